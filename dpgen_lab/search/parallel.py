@@ -40,16 +40,19 @@ def run_in_order(
     if done == len(jobs):
         return
     with ExitStack() as cleanup:
-        if executor is None:
+        futures: list[Any] = []
+        if executor is not None:
+            cleanup.callback(lambda: [future.cancel() for future in filter(None, futures)])
+        else:
             from loky import ProcessPoolExecutor
 
             executor = ProcessPoolExecutor(
                 min(_cores(), len(jobs) - done), env=_worker_environment()
             )
+            # No cancelling first: loky trips over a cancelled future, and then kills no worker.
             cleanup.callback(executor.shutdown, wait=True, kill_workers=True)
         _watches[token := uuid.uuid4().hex] = watch
-        futures = [_submit(executor, work, job(), token, watch) for job in jobs[done:]]
-        cleanup.callback(lambda: [future.cancel() for future in futures if future is not None])
+        futures += [_submit(executor, work, job(), token, watch) for job in jobs[done:]]
         for job, future in zip(jobs[done:], futures, strict=True):
             if (outcome := _result(future, watch)) is None:
                 emit(Notice("A worker gave no result, so its job runs here instead."))
