@@ -8,6 +8,7 @@ from typing import Any
 
 from .engine import Job
 from .language import tree as t
+from .language import walk
 from .runtime import checked_inputs
 from .search import leads
 from .search.checking import Checker
@@ -16,6 +17,7 @@ from .search.synthesis import rescale, synthesize
 from .utility import Utility, UtilityError
 
 _SECONDS_BEFORE_REFUTING, _SECONDS_FOR_A_MULTIPLE = 1.5, 1.0
+_USUAL_SITES = 4  # with more, a proof that is going well takes longer too
 
 
 class _RefutedAlready(Exception):
@@ -47,7 +49,8 @@ def check_or_refute(job: Job) -> None:
         if job.witness is not None:
             session.watch.once_after(_SECONDS_FOR_A_MULTIPLE, give_up)
 
-    session.watch.once_after(_SECONDS_BEFORE_REFUTING, interlude)
+    size = max(len(walk.noise_sites(job.program)) / _USUAL_SITES, 1)
+    session.watch.once_after(_SECONDS_BEFORE_REFUTING * size, interlude)
     with suppress(_RefutedAlready):
         checker.run()
     session.watch.once_after(math.inf, give_up)

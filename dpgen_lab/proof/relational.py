@@ -75,6 +75,7 @@ class RelationalProgram:
     def __init__(self, layout: Layout, inputs: Inputs, alignment: Alignment) -> None:
         self.layout, self.inputs, self.alignment = layout, inputs, alignment
         self.sites = list(layout.site_names.values())
+        self._symbols: dict[Slot, Term] = {}
         self._selectors = self._selectors_by_loop()
         self.states: dict[Cut, State] = {layout.cuts[0]: self._initial_state()}
         self.edges_from: dict[Cut, list[Edge]] = {}
@@ -91,6 +92,11 @@ class RelationalProgram:
             self._connect(edge)
 
     def symbol(self, slot: Slot) -> Term:
+        if slot not in self._symbols:
+            self._symbols[slot] = self._new_symbol(slot)
+        return self._symbols[slot]
+
+    def _new_symbol(self, slot: Slot) -> Term:
         sort: T.Sort = "Real"
         if slot.kind not in ("used", "kept"):
             kind = self.layout.types.get(slot.name, t.Type("int"))  # only lengths have no type
@@ -151,7 +157,7 @@ class RelationalProgram:
             return None
 
         shifts = {drawn.site: T.absolute(drawn.shift) for drawn in run.draws}
-        arrival: State = {Slot("value", name): term for name, term in run.here.store.items()}
+        arrival: State = {slot: run.here.store[slot.name] for slot in state if slot.kind == "value"}
         for slot in state:
             if slot.kind == "dist":
                 arrival[slot] = _gap(run.there.store, run.here.store, slot.name)
@@ -159,7 +165,7 @@ class RelationalProgram:
                     store = (run.shadow or run.there).store
                     arrival[Slot("shadow", slot.name)] = _gap(store, run.here.store, slot.name)
             elif slot.kind == "used":
-                so_far = state[Slot(aligned.usage, slot.name)]
+                so_far = state[Slot(aligned.usage, slot.name) if switches else slot]
                 arrival[slot] = so_far + shifts[slot.name] if slot.name in shifts else so_far
                 if entering:
                     kept = state[Slot(shadowed.usage, slot.name)] if shadowed else arrival[slot]
@@ -178,7 +184,7 @@ class RelationalProgram:
             }
             return True
         state = self.states[cut]
-        loose = [s for s, term in arrival.items() if state[s].is_fixed and state[s] is not term]
+        loose = [s for s, term in arrival.items() if state[s] is not term and state[s].is_fixed]
         state.update({slot: self.symbol(slot) for slot in loose})
         return bool(loose)
 

@@ -16,7 +16,7 @@ from ..proof.prover import Certificate, prove
 from ..proof.relational import RelationalProgram
 from ..proof.terms import Rational
 from .aligning.cegis import Candidate, Cegis
-from .aligning.templates import selector_choices
+from .aligning.selectors import selector_choices
 from .basis.bench import Bench
 from .basis.drafts import Draft, Failure
 from .bounding.budget import Budget

@@ -15,7 +15,8 @@ from ..proof.expressions import Unprovable
 from ..proof.solver import Watch
 from ..sketch.instrument import with_scales
 from .aligning.cegis import Candidate, Cegis
-from .aligning.templates import selector_choices
+from .aligning.hints import Hints
+from .aligning.selectors import selector_choices
 from .basis.bench import Bench, Emit
 from .basis.drafts import Draft, Failure, Finding, Task, noise_of
 from .bounding.budget import certificate_of
@@ -54,27 +55,37 @@ class _Drafter:
         self._finding = Finding()
         loops = (s for s in walk.statements(bench.program.body) if isinstance(s, t.While))
         self._has_ledger = any(loop.budgeted for loop in loops)
+        self._hints = Hints(task.sketch, bench.layout)
 
     def run(self) -> Finding:
+        choices = selector_choices(self._bench.layout)
+        if (hint := self._task.hint) is not None and not self._has_ledger:
+            cegis = Cegis(self._bench, hinted := self._hints.selectors(hint))
+            holes = self._hints.holes(hint, cegis.template)
+            self._search(cegis, None if holes is None else cegis.tried_first(holes))
+            choices = [] if self._finding.draft else [c for c in choices if c != hinted]
+        for selectors in choices:
+            self._search(Cegis(self._bench, selectors))
+        return self._finding
+
+    def _search(self, cegis: Cegis, first: Candidate | None = None) -> None:
         finding = self._finding
-        for selectors in selector_choices(self._bench.layout):
-            cegis = Cegis(self._bench, selectors)
-            for draft in self._drafts(cegis):
-                if finding.draft is None or draft.merit < finding.draft.merit:
-                    finding.draft = draft
-                    self._ceiling = min(self._ceiling, draft.noise if draft.score is None else inf)
-            self._fail(cegis.failure)
-        return finding
+        for draft in self._drafts(cegis, first):
+            if finding.draft is None or draft.merit < finding.draft.merit:
+                finding.draft = draft
+                self._ceiling = min(self._ceiling, draft.noise if draft.score is None else inf)
+        self._fail(cegis.failure)
 
     def _fail(self, failure: Failure) -> None:
         if failure.rank > self._finding.failure.rank:
             self._finding.failure = failure
 
-    def _drafts(self, cegis: Cegis) -> Iterator[Draft]:
+    def _drafts(self, cegis: Cegis, first: Candidate | None) -> Iterator[Draft]:
         wanted, attempt = _ALIGNMENTS_OF_A_LEDGER if self._has_ledger else 1, 0
         if (only := self._task.only_attempt) is not None:
             wanted = only + 1
-        while attempt < wanted and (candidate := cegis.next_candidate()):
+        while attempt < wanted and (candidate := first or cegis.next_candidate()):
+            first = None
             accountant = Accountant(candidate.states, self._bench.at_typical)
             idle = self._idle_sites(cegis, candidate)
             if not (idle or self._has_ledger or self._is_promising(cegis, candidate, accountant)):
@@ -92,9 +103,9 @@ class _Drafter:
                 continue
             try:
                 if only in (None, attempt):
-                    yield replace(
-                        self._draft(cegis, candidate, accountant, invariants), attempt=attempt
-                    )
+                    draft = self._draft(cegis, candidate, accountant, invariants)
+                    hint = self._hints.of(cegis.template, candidate.holes)
+                    yield replace(draft, attempt=attempt, hint=hint)
             except NoScales as refusal:
                 cegis.report(candidate.holes, "infeasible", f"Aligned, but {refusal}.")
                 self._fail(Failure(0, str(refusal), 5 if "scale_" in str(refusal) else 3))

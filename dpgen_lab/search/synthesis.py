@@ -20,7 +20,7 @@ from ..sketch.blanket import blanket_sketch
 from ..sketch.instrument import Choice, Sketch
 from ..sketch.space import Part, SketchSpace
 from .basis.describe import alignment_texts, unscaled_text
-from .basis.drafts import Draft, Failure, Finding, Task
+from .basis.drafts import Draft, Failure, Finding, Hint, Task
 from .drafting import search_sketch
 from .parallel import run_in_order
 from .session import Session
@@ -94,11 +94,11 @@ class _Synthesis:
         self._options = _portable(session.options)
         self._failures = 0  # sketches in a row that gave nothing, while none is proved
         self._has_blanket = self._has_better = False
+        self._hints: dict[Choice, Hint] = {}
 
     def run(self) -> None:
         parts, session = self._space.parts, self._session
-        if session.options.executor is None:  # so that a stop or a time-out has something to keep
-            session.watch.once_after(_SECONDS_BEFORE_BLANKET, self._try_blanket)
+        self._schedule_blanket()
         if not all(part.tiers for part in parts):
             tiers: tuple[tuple[Choice, ...], ...] = ()
         elif len(parts) <= 1:
@@ -121,6 +121,16 @@ class _Synthesis:
                 Notice("No sketch was proved, so the noise goes on the inputs themselves.")
             )
 
+    def _schedule_blanket(self) -> None:
+        """If the search stalls from here on, give a stop or a time-out something to keep.
+
+        The whole of a program takes about as long as its parts did, and that is no stall.
+        """
+        session, watch = self._session, self._session.watch
+        if session.options.executor is None:
+            wait = max(_SECONDS_BEFORE_BLANKET, min(session.elapsed, watch.remaining / 2))
+            watch.once_after(wait, self._try_blanket)
+
     def _try_blanket(self) -> None:
         """Prove the last resort, unless the user has limited the search and wants to know why."""
         options, session = self._options, self._session
@@ -142,14 +152,18 @@ class _Synthesis:
     def _combined(self, parts: Sequence[Part]) -> tuple[tuple[Choice, ...], ...]:
         """Whole sketches, from the best choices of each part."""
         rankings = []
+        is_settled = all(len(part.tiers) == 1 and len(part.tiers[0]) == 1 for part in parts)
         for part in parts:
-            only = len(part.tiers) == 1 and len(part.tiers[0]) == 1
-            rankings.append(list(part.tiers[0]) if only else self._ranked(part))
+            rankings.append(list(part.tiers[0]) if is_settled else self._ranked(part))
             if not rankings[-1]:
                 return ()
-        wholes = [
-            reduce(or_, choices) for choices in islice(product(*rankings), _MOST_SCORED_SKETCHES)
-        ]
+            if self._session.watch.remaining > 2 * _SECONDS_BEFORE_BLANKET:
+                self._schedule_blanket()
+        wholes: list[Choice] = []
+        for choices in islice(product(*rankings), _MOST_SCORED_SKETCHES):
+            wholes.append(reduce(or_, choices))
+            if all(choice in self._hints for choice in choices):
+                self._hints[wholes[-1]] = reduce(or_, map(self._hints.__getitem__, choices))
         if self._options.utility is not None:
             return (tuple(wholes),)
         return tuple(filter(None, (tuple(wholes[:1]), tuple(wholes[1:_MOST_WHOLE_SKETCHES]))))
@@ -162,6 +176,7 @@ class _Synthesis:
 
         def note(choice: Choice, draft: Draft) -> bool:
             found.append((draft.merit, choice))
+            self._hints[choice] = draft.hint
             return True
 
         def task(choice: Choice) -> Task:
@@ -204,7 +219,8 @@ class _Synthesis:
         return Task(sketch, self._session.program, self._session.typical, options)
 
     def _whole_task(self, choice: Choice) -> Task:
-        return self._task(self._space.sketch(choice), self._options)
+        task = self._task(self._space.sketch(choice), self._options)
+        return replace(task, hint=self._hints.get(choice))
 
     def _improve(
         self,

@@ -60,10 +60,14 @@ class Instrumenter:
     """`stand_ins` names, for reads that are to count as public, the parameter read instead."""
 
     def __init__(
-        self, places: Places, choice: Choice, stand_ins: Mapping[Place, str] | None = None
+        self,
+        places: Places,
+        choice: Choice,
+        names: Names,
+        stand_ins: Mapping[Place, str] | None = None,
     ) -> None:
         self._places, self._choice, self._stand_ins = places, choice, stand_ins or {}
-        self._names = Names(places.program)
+        self._names = names
         self._noise: dict[Place, str] = {}
         self._copies: dict[Place, t.Expr] = {}  # what stands for each threshold
         self._inputs: dict[str, t.Expr] = {}
@@ -72,12 +76,13 @@ class Instrumenter:
             self._at.setdefault(id(site.statement), []).append(site)
 
     def sketch(self, header: t.Program | None = None) -> Sketch:
+        """With a `header`, only the statements of its body are written."""
         program = self._places.program
         body: list[t.Statement] = []
         for name, site in self._places.inputs.items():
             if site in self._choice.sites:
                 body += self._noisy_input(name, site)
-        body += self._block(program.body)
+        body += self._block((header or program).body)
         if self._places.result in self._choice.sites:
             self._add_to_result(body)
         noisy = replace(header or program, body=tuple(body))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from itertools import count
 
 from ..language import tree as t
@@ -12,6 +13,11 @@ class Names:
     def __init__(self, program: t.Program) -> None:
         self._taken = walk.mentioned_in(program.body) | {p.name for p in program.parameters}
         self._taken |= {program.output, program.name, t.EPSILON}
+
+    def copy(self) -> Names:
+        twin = copy(self)
+        twin._taken = set(self._taken)
+        return twin
 
     def fresh(self, stem: str) -> str:
         """`stem` itself if it is free."""

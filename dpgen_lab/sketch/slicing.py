@@ -34,5 +34,25 @@ def sliced(
         elif isinstance(statement, t.Assign | t.Draw) and (wanted or statement.target in needed):
             kept.append(statement)
             expr = statement.value if isinstance(statement, t.Assign) else statement.scale
-            needed = (needed - {statement.target}) | walk.names_in(expr)
+            read = walk.names_in(expr)
+            if statement.target not in needed and _only_appends(expr, statement.target):
+                read.remove(statement.target)  # the items before this one are another part's
+            needed = (needed - {statement.target}) | read
     return tuple(reversed(kept)), needed
+
+
+def touched(block: t.Block, is_wanted: Callable[[t.Statement], bool], needed: set[str]) -> t.Block:
+    """The statements of which the slice keeps any part, each whole and as the same object."""
+    kept: list[t.Statement] = []
+    for statement in reversed(block):
+        part, needed = sliced((statement,), is_wanted, needed)
+        kept += [statement] if part else []
+    return tuple(reversed(kept))
+
+
+def _only_appends(expr: t.Expr, name: str) -> bool:
+    parts = list(walk.subexpressions(expr))
+    appends = any(isinstance(p, t.Append) and p.sequence == t.Name(name) for p in parts)
+    return appends and not any(
+        isinstance(p, t.Index | t.Length) and p.sequence == name for p in parts
+    )

@@ -15,7 +15,7 @@ from .names import Names
 from .places import Mode, Place, Use
 from .prepare import prepare
 from .sharing import find_providers, find_thresholds
-from .slicing import sliced
+from .slicing import sliced, touched
 from .taint import LEAK, Places, Taint
 
 _MOST_SWITCHES = 3
@@ -50,6 +50,8 @@ class SketchSpace:
         self._thresholds = find_thresholds(self._whole)
         self._without = without
         self._taints: dict[Mode, Taint] = {}
+        self._names = Names(places.program)
+        self._bodies: dict[Part, t.Block] = {}
         every = [*places.inputs.values(), *self._thresholds, *places.by_use.values(), places.result]
         position = {id(s): n for n, s in enumerate(walk.statements(places.program.body))}
         every.sort(key=lambda p: position.get(id(p.statement), -1 if p.kind == "input" else 1e9))
@@ -71,7 +73,7 @@ class SketchSpace:
         return self._places.program
 
     def sketch(self, choice: Choice) -> Sketch:
-        return Instrumenter(self._places, choice).sketch()
+        return Instrumenter(self._places, choice, self._names.copy()).sketch()
 
     def without(self, choice: Choice, keys: Collection[str]) -> Choice:
         sites = frozenset(site for site in choice.sites if site.key not in keys)
@@ -85,30 +87,39 @@ class SketchSpace:
     def sketch_of_part(self, part: Part, choice: Choice) -> Sketch:
         """One part on its own, with any data of other parts that it needs held still."""
         places, program, own = self._places, self._places.program, set(part.places)
-        names = Names(program)
+        names = self._names.copy()
         fixed = {name: names.fresh(f"{name}_fixed") for name in sorted(places.private_lists)}
         others = [read for read in places.reads.values() if read not in own]
         stand_ins = {r: fixed[r.expr.sequence] for r in others if isinstance(r.expr, t.Index)}
-        sketch = Instrumenter(places, choice, stand_ins).sketch(_with_copies(program, fixed))
         spans = {place.statement.span for place in own if place.statement}
         reaches_output = places.result in own or program.output_type == t.Type("bool")
-        body, _ = sliced(
-            sketch.program.body,
-            lambda statement: isinstance(statement, t.Draw) or statement.span in spans,
-            {program.output} if reaches_output else set(),
-        )
+        needed = {program.output} if reaches_output else set()
+
+        def is_wanted(statement: t.Statement) -> bool:
+            return isinstance(statement, t.Draw) or statement.span in spans
+
+        if part not in self._bodies:
+            self._bodies[part] = touched(program.body, is_wanted, needed) or program.body
+        header = replace(_with_copies(program, fixed), body=self._bodies[part])
+        sketch = Instrumenter(places, choice, names, stand_ins).sketch(header)
+        body, _ = sliced(sketch.program.body, is_wanted, needed)
         if program.output not in walk.assigned_in(body):
             body = (t.Assign(program.output, _blank(program.output_type)), *body)
         body, mentioned = _unbudgeted(body), walk.mentioned_in(body)
         header = _with_copies(program, {old: new for old, new in fixed.items() if new in mentioned})
         still = {read.expr.name for read in others if isinstance(read.expr, t.Name)} & mentioned
+        # Nothing public refers to a private scalar, so one that the part never reads can go.
+        unread = {p.name for p in program.parameters if p.private and not p.type.is_list}
+        unread -= {*mentioned, program.output}
         parameters = [
-            replace(p, private=p.private and p.name not in still) for p in header.parameters
+            replace(p, private=p.private and p.name not in still)
+            for p in header.parameters
+            if p.name not in unread
         ]
         alone = replace(
             header,
             parameters=tuple(parameters),
-            adjacencies=tuple(a for a in program.adjacencies if a.name not in still),
+            adjacencies=tuple(a for a in program.adjacencies if a.name not in still | unread),
             output_type=sketch.program.output_type,
             body=body,
         )

@@ -69,7 +69,7 @@ class Cegis:
         self._tracer = Tracer(self._machine, scaled=prices is not None)
         self._holes: Holes | None = dict.fromkeys(self.template.holes, mpq(0))
         self._trials = Trials(bench, self.template, self._machine)
-        self._evidence = Evidence(self.template, self._trials.weights(bench.typical, self._prices))
+        self._evidence = Evidence(self.template)
         self._searcher = self._new_searcher()
         self._widening = Widening(bench, self._evidence, self._searcher)
         self._source = text or unscaled_text(bench.program)
@@ -104,12 +104,18 @@ class Cegis:
         why = f"With this noise, {self.failure.reason}."
         self.bench.emit(RoundFinished(0, self._source, {}, "infeasible", why))
 
+    def tried_first(self, holes: Holes) -> Candidate | None:
+        """Test an alignment that is known to be cheap, before any is sought."""
+        if not self._widening.admits(holes) or self._searcher.counterexamples(holes):
+            return None
+        return self._completed(holes)
+
     def next_candidate(self) -> Candidate | None:
         """Go round until a candidate survives testing. None, with `failure`, if none can."""
         while not self._is_spent():
             self._rounds += 1
             try:
-                holes = self._widening.propose() if self._holes is None else self._holes
+                holes = self._propose() if self._holes is None else self._holes
             except Undecided:
                 return None
             self._holes = None
@@ -122,6 +128,11 @@ class Cegis:
             elif not self._learn_sizes(holes) and (candidate := self._completed(holes)):
                 return candidate
         return None
+
+    def _propose(self) -> Holes | None:
+        if not self._evidence.weights:
+            self._evidence.weights = self._trials.weights(self.bench.typical, self._prices)
+        return self._widening.propose()
 
     def _is_spent(self) -> bool:
         """Whether this template has had its share of the work. No clock is read, so runs repeat."""
@@ -153,7 +164,11 @@ class Cegis:
         }
         larger: dict[Leaf, list[Visit]] = {}
         for scenario in self._trials.tests:
-            visits = list(self._machine.run(scenario.prefix(min(scenario.length, 10)), holes))
+            visits = list(
+                self._machine.run(
+                    scenario.prefix(min(scenario.length, 10 * self.bench.stages)), holes
+                )
+            )
             yardstick = self._evidence.yardstick(visits[0])
             for count, visit in enumerate(visits, 1):
                 for drawn, shift in zip(visit.edge.run.draws, visit.shifts, strict=True):

@@ -24,8 +24,9 @@ class Undecided(Exception):
 class Evidence:
     """Constraints that the holes must meet, and the sizes of the shifts that they pay for."""
 
-    def __init__(self, template: Template, weights: Mapping[Leaf, Rational]) -> None:
-        self.template, self.weights = template, weights
+    def __init__(self, template: Template) -> None:
+        self.template = template
+        self.weights: Mapping[Leaf, Rational] = {}  # set before the first proposal
         self.constraints: dict[Term, None] = {}
         self.sizes: dict[Leaf, dict[Term, None]] = {leaf: {} for leaf in template.leaves}
         # Sizes are charged in whole steps of this, which the solver finds much easier.

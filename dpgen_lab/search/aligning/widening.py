@@ -38,6 +38,9 @@ class Widening:
             self._widen()
         return holes
 
+    def admits(self, holes: Holes) -> bool:
+        return not self._is_given or self._holds(holes)
+
     def _from_narrow_to_wide(self) -> Holes | None:
         while (holes := self._within(self.bounds)) is None:
             widest = self._evidence.within(self._evidence.ranges(_WIDEST))

@@ -49,6 +49,11 @@ class Bench:
         return rational_gcd([ONE.value, *reaches, *constants_in(self.program)])
 
     @cached_property
+    def stages(self) -> int:
+        """How many loops a run may pass through in turn. Limits on its length are for each."""
+        return max(len({id(cut.loops[0]) for cut in self.layout.cuts if cut.loops}), 1)
+
+    @cached_property
     def small_points(self) -> list[Point]:
         longest = self.query_length if self.options.search == "auto" else _DEFAULT_LENGTHS["auto"]
         return self.points.small(12, longest) or [self.typical]

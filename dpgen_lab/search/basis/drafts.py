@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
+from typing import NamedTuple
 
 from ...language import tree as t
 from ...language import walk
 from ...options import Options
 from ...proof.expressions import Evaluator
 from ...proof.prover import Certificate
-from ...proof.terms import Term
+from ...proof.terms import Rational, Term
 from ...reports import Trace
 from ...sketch.instrument import Sketch
 from .bench import Bench
@@ -28,6 +29,26 @@ class Failure:
     trace: Trace | None = None
 
 
+class Shift(NamedTuple):
+    """A draw's shift on one way through the tests after it."""
+
+    pick: Rational  # which distance it cancels, from 1; 0 for none
+    constants: Mapping[tuple[Term, tuple[bool, ...]], Rational]  # by unit, and what lists rise
+
+
+@dataclass(frozen=True)
+class Hint:
+    """An alignment in terms that hold in any sketch with the same sites. It is only a guess."""
+
+    # By the key of the site, and the outcomes of the tests after its draw.
+    shifts: Mapping[tuple[str, tuple[bool, ...]], Shift] = field(default_factory=dict)
+    # The test's place in the source, its outcome, and whether the shadow run starts early.
+    selectors: frozenset[tuple[t.Span, bool, bool]] = frozenset()
+
+    def __or__(self, other: Hint) -> Hint:
+        return Hint({**self.shifts, **other.shifts}, self.selectors | other.selectors)
+
+
 @dataclass(frozen=True)
 class Task:
     sketch: Sketch
@@ -38,6 +59,7 @@ class Task:
     only_attempt: int | None = None  # of the alignments that a ledger may have, the one to tune
     ceiling: float = inf  # the noise to beat; it saves time, and never changes the winner
     keeps_sites: bool = False  # of a user's own program, whose draws all stay
+    hint: Hint | None = None  # from the searches of its parts
 
 
 @dataclass(frozen=True)
@@ -51,6 +73,7 @@ class Draft:
     noise: float = 0.0
     score: float | None = None
     attempt: int = 0  # which of its sketch's alignments it has
+    hint: Hint = field(default_factory=Hint)
 
     @property
     def merit(self) -> tuple[float, ...]:

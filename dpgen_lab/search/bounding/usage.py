@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
@@ -20,6 +20,7 @@ from ..basis.publics import Valuation
 from .features import Feature, Features, find_features
 from .invariants import Invariants
 from .potentials import Demand, Potentials
+from .reach import Reach
 from .states import States
 from .units import split_factor
 
@@ -86,32 +87,37 @@ class Accountant:
     def _fit(self, weights: Mapping[str, Term], features: Features) -> Potentials:
         program = self._program
         costs = {edge: _cost(edge, weights) for edge in program.edges}
-        ahead = self._cuts_before(edge for edge, cost in costs.items() if cost is not T.ZERO)
+        reach = Reach(program, costs, is_shared=len(weights) > 1)
         keys: dict[Hashable, list[Feature]] = {self._start: features[self._start[0]]}
+
+        def potential(cut: Cut, kind: str) -> Hashable:
+            if cut in reach.untouched:
+                return self._start
+            if (cut, kind) not in keys:
+                keys[cut, kind] = reach.useful(cut, features[cut])
+            return cut, kind
+
         demands = []
-        for edge in (edge for edge in program.edges if edge.source in ahead):
-            payer, target = (edge.source, edge.origin.usage), edge.target
-            keys[payer] = features[edge.source]
-            if target not in ahead:
+        for edge in (edge for edge in program.edges if edge.source in reach.ahead):
+            payer, target = potential(edge.source, edge.origin.usage), edge.target
+            if target not in reach.ahead:
                 demands.append(Demand(edge, payer, costs[edge], None))
                 continue
-            keys[target, "used"] = features[target]
-            demands.append(Demand(edge, payer, costs[edge], (target, "used")))
+            demands.append(Demand(edge, payer, costs[edge], potential(target, "used")))
             if program.shadow_loop(target):
-                keys[target, "kept"] = features[target]
+                kept = potential(target, "kept")
                 if edge.shadow_origin is None:
-                    demands.append(Demand(edge, payer, costs[edge], (target, "kept")))
+                    demands.append(Demand(edge, payer, costs[edge], kept))
                 else:
-                    keys[payer := (edge.source, edge.shadow_origin.usage)] = features[edge.source]
-                    demands.append(Demand(edge, payer, T.ZERO, (target, "kept")))
+                    payer = potential(edge.source, edge.shadow_origin.usage)
+                    demands.append(Demand(edge, payer, T.ZERO, kept))
+        demands = [demand for demand in demands if not self._is_met(demand)]
         return Potentials(self._states, keys, demands, self._start, self._point)
 
-    def _cuts_before(self, edges: Iterable[Edge]) -> set[Cut]:
-        """The cuts from which one of the edges can still be taken."""
-        found = {edge.source for edge in edges}
-        while new := {e.source for e in self._program.edges if e.target in found} - found:
-            found |= new
-        return found
+    def _is_met(self, demand: Demand) -> bool:
+        """Whether any potential meets a demand, as none is negative and the first never changes."""
+        stays = demand.payer == demand.rest == self._start
+        return demand.cost is T.ZERO and (demand.rest is None or stays)
 
     def _proved(
         self,
@@ -210,7 +216,7 @@ class Accountant:
         size = self._point.of(whole)
         if potentials.fit is None or not size or potentials.least > (len(group) - 1) * size:
             return False
-        bound = self._proved(weights, potentials, invariants)
+        bound = self._proved(weights, potentials, invariants, (len(group) - 0.5) * size)
         if bound is None or (count := -(-potentials.least // size)) >= len(group):
             return False
         usage.together[group] = (int(count), bound)

@@ -29,7 +29,7 @@ def costliest_trace(program: RelationalProgram, bench: Bench, points: Sequence[P
         point = {**point, bench.inputs.epsilon: bench.typical[bench.inputs.epsilon]}
         prices = {site: Valuation(point).of(T.inverse(scale)) for site, scale in scales.items()}
         for style in range(10):
-            visits = inventor.invent(point, style, _LONGEST_RUN, steady=style > 5)[1]
+            visits = inventor.invent(point, style, _LONGEST_RUN * bench.stages, steady=style > 5)[1]
             spent = kept = 0
             for visit in visits:
                 costs = (

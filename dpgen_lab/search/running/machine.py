@@ -56,7 +56,7 @@ class Machine:
         return compile_terms([edge.guard for edge in self.program.edges_from[cut]])
 
     def _compile_effects(self, edge: Edge) -> tuple[Compiled, list[Term]]:
-        changing = carried(self.program, edge)
+        changing = {s: term for s, term in carried(self.program, edge).items() if term is not s}
         terms = [
             T.any_of(edge.run.failures),
             *(obligation.formula for obligation in edge.run.obligations),

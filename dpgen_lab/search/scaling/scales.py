@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import combinations, islice, product
 from math import ceil, floor, log10, prod
 
@@ -99,9 +99,11 @@ class Scaler:
             return self._decimals(self.split(weights))  # whole steps would be too fine to matter
         bases = [self._basis(k) for k in range(len(self.sites))]
         ranges = [self._ranges(k, basis, unit, optimum[k]) for k, basis in enumerate(bases)]
+        rounded = self._rounded_ratios(self.split(weights), unit)
+        ceiling = self._noise_of_multiples(rounded, unit, self.split(weights))
         for _ in range(25):
             values = [float(unit) * self._at_points(basis) for basis in bases]
-            chosen = self._search(self.split(weights), ranges, values)
+            chosen = self._search(self.split(weights), ranges, values, ceiling)
             if chosen is None:
                 break
             forms = [
@@ -113,23 +115,33 @@ class Scaler:
                 if verdict:
                     return scales
                 break
-        return self._multiples(
-            [mpq(ceil(r - 1e-9)) for r in self._ratios(self.split(weights))], unit
-        )
+        return self._multiples(rounded, unit)
+
+    def _rounded_ratios(self, split: Split, unit: Rational) -> list[Rational]:
+        """The best ratios, each raised until its scale has whole coefficients."""
+        steps = (unit / T.rational_gcd(parts.values()) for parts in self._parts)
+        ratios = zip(self._ratios(split), steps, strict=True)
+        return [ceil(ratio / float(step) - 1e-9) * step for ratio, step in ratios]
+
+    def _noise_of_multiples(self, ratios: list[Rational], unit: Rational, split: Split) -> float:
+        """The mark to beat. With many sites a search is cut short, and may well do worse."""
+        try:
+            self._multiples(ratios, unit)
+        except NoScales:
+            return np.inf
+        scales = np.array(ratios, dtype=float) * split.usage[:, 0]
+        return float(split.weights @ scales**2) * (1 + 1e-6) if scales.all() else np.inf
 
     def _search(
-        self, split: Split, ranges: list[list[range]], values: list[Floats]
+        self, split: Split, ranges: list[list[range]], values: list[Floats], ceiling: float
     ) -> list[Sequence[int]] | None:
         if self._bench.options.search == "swarm":
-            return swarm_scales(self._bench, split, ranges, values)
-        # Of equal scales the one with the fewest parameters comes first, and wins.
-        grids = [
-            np.array(sorted(product(*own), key=lambda row: row[::-1]), dtype=float)
-            for own in ranges
-        ]
+            return swarm_scales(self._bench, split, ranges, values, ceiling)
+        grids = [_grid(tuple(own)) for own in ranges]
         if not all(grid.size for grid in grids):
             return None
-        rows = split.best_forms([grid @ own for grid, own in zip(grids, values, strict=True)])
+        forms = [grid @ own for grid, own in zip(grids, values, strict=True)]
+        rows = split.best_forms(forms, ceiling)
         return None if rows is None else [grid[row] for grid, row in zip(grids, rows, strict=True)]
 
     def _basis(self, k: int) -> list[Term]:
@@ -286,6 +298,12 @@ class Scaler:
         if answer.status == "sat":
             self._points.append(bench.publics.point_of(answer.model))
         return {"unsat": True, "sat": False}.get(answer.status)
+
+
+@lru_cache(maxsize=16)
+def _grid(ranges: tuple[range, ...]) -> Floats:
+    """Of equal scales the one with the fewest parameters comes first, and wins."""
+    return np.array(sorted(product(*ranges), key=lambda row: row[::-1]), dtype=float)
 
 
 def _power(base: t.Expr, exponent: Fraction, times: int) -> t.Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from ..basis.compiled import Floats
 
 _SLACK = 1e-12
 _MOST_BRANCHES = 1500
+_FEW_SITES = 4
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,29 @@ class Split:
             prices = np.maximum(prices * (costs / costs.max()) ** 2, 1e-200)
         return np.asarray(scales * costs.max())
 
-    def best_forms(self, forms: Sequence[Floats]) -> list[int] | None:
-        """For each site, the best row of its `forms` (scales by point) that fit at every point."""
+    def best_forms(self, forms: Sequence[Floats], ceiling: float = np.inf) -> list[int] | None:
+        """For each site, the best row of its `forms` (scales by point) that fit at every point.
+
+        None if no choice has a weighted sum of squares below `ceiling`.
+        """
+        if len(forms) <= _FEW_SITES:
+            return self._branch_and_bound(forms, ceiling)
+        # Sites that are alike take one scale, or every way to swap them would be tried.
+        traits = zip(self.usage, self.runs.T, self.weights, forms, strict=True)
+        kinds = [tuple(trait.tobytes() for trait in site) for site in traits]
+        counts = Counter(kinds)
+        first, copies = [kinds.index(kind) for kind in counts], np.array(list(counts.values()))
+        merged = Split(
+            self.usage[first] * copies[:, None], self.runs[:, first], self.weights[first] * copies
+        )
+        rows = merged._branch_and_bound([forms[site] for site in first], ceiling)
+        return None if rows is None else [rows[list(counts).index(kind)] for kind in kinds]
+
+    def _branch_and_bound(self, forms: Sequence[Floats], ceiling: float) -> list[int] | None:
         with np.errstate(divide="ignore", invalid="ignore"):
             costs = [np.where(u > 0, u / f, 0.0) for u, f in zip(self.usage, forms, strict=True)]
         ease = (self.weights * self.usage[:, 0] ** 2) ** (1 / 3)
-        best: tuple[float, list[int] | None] = (np.inf, None)
+        best: tuple[float, list[int] | None] = (ceiling, None)
         branches = 0
 
         def extend(chosen: list[int], noise: float, left: Floats) -> None:

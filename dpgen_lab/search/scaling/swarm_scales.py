@@ -15,7 +15,7 @@ _FLIGHTS = 6  # a swarm can settle early, and a fresh one is cheap
 
 
 def swarm_scales(
-    bench: Bench, split: Split, ranges: list[list[range]], values: list[Floats]
+    bench: Bench, split: Split, ranges: list[list[range]], values: list[Floats], ceiling: float
 ) -> list[Sequence[int]] | None:
     """Whole coefficients for each site's scale that fit at every point of the split."""
     if not all(own and all(own) for own in ranges):
@@ -37,6 +37,7 @@ def swarm_scales(
 
     flights = [fly(bench, Flight("scale", low, high), cost) for _ in range(_FLIGHTS)]
     position = min(flights, key=lambda flight: flight[1])[0]
-    if measure(position[None])[1][0] > 0:
+    noise, excess = measure(position[None])
+    if excess[0] > 0 or noise[0] > 2 * ceiling:
         return None
     return [[int(c) for c in row] for row in np.split(np.round(position), ends)]
