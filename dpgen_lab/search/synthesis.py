@@ -30,7 +30,9 @@ _MOST_SCORED_SKETCHES = 48
 _FINALISTS = 3
 _SECONDS_BEFORE_BLANKET = 5.0
 _FAILURES_BEFORE_BLANKET, _MOST_FAILURES = 3, 12
+_MOST_TRIED_IN_FULL, _MOST_LOSSES = 16, 6
 
+_SKIPPING = f"{_MOST_LOSSES} sketches in a row did worse than the best, so the rest are skipped."
 NEEDS_UTILITY = (
     "while-priv answers for as long as the budget lasts, so the least noise is no measure of it; "
     "give a utility, such as utility=dpgen_lab.utility.true_positives(example_inputs) in Python "
@@ -229,17 +231,22 @@ class _Synthesis:
         task: Callable[[Choice], Task],
         accept: Callable[[Choice, Draft], bool],
     ) -> None:
-        noise, has_draft = inf, False
+        noise, has_draft, losses = inf, False, 0
         findings = self._findings(choices, tried, lambda c: replace(task(c), ceiling=noise))
         with closing(findings):
             for choice, finding in findings:
-                if (draft := finding.draft) and accept(choice, draft):
+                draft = finding.draft
+                losses = losses + 1 if noise < (draft.noise if draft else inf) else 0
+                if draft and accept(choice, draft):
                     has_draft, self._failures = True, 0
                     noise = noise if draft.score is not None else min(noise, draft.noise)
                 elif not (has_draft or finding.needless):
                     self._failures += 1
                     if self._gives_up():
                         return
+                if losses == _MOST_LOSSES and len(choices) > _MOST_TRIED_IN_FULL:
+                    self._session.emit(Notice(_SKIPPING))
+                    return
 
     def _tournament(self, choices: Sequence[Choice], tried: set[Choice]) -> None:
         """Score every sketch roughly, and tune only the best few in earnest."""

@@ -11,6 +11,7 @@ from ...proof import terms as T
 from ...proof.terms import Rational, Term
 from ..basis.compiled import compile_terms
 from ..basis.unparse import fraction
+from ..bounding.units import is_gap
 from ..running.machine import Replay, Visit, carried
 from .templates import Holes, Leaf, Template
 
@@ -51,9 +52,7 @@ class Evidence:
                 leaf = self.template.leaf_on[edge.run.path, drawn.site]
                 self.sizes[leaf][T.scaled(now(drawn.shift), scale)] = None
             updates = carried(program, edge).items()
-            state = {
-                s: now(term) for s, term in updates if s.data[1].startswith(("dist.", "shadow."))
-            }
+            state = {symbol: now(term) for symbol, term in updates if is_gap(symbol)}
 
     def require(self, formula: Term) -> None:
         if formula is not T.TRUE:

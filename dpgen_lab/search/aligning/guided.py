@@ -5,13 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...proof import terms as T
-from ...proof.rewrite import symbols
-from ...proof.solver import Answer
-from ...proof.terms import Term
 from ..basis.bench import Bench
-from ..bounding.units import split_factor
 from ..running.machine import Machine, Scenario, Visit
-from .evidence import Evidence, Ranges, Undecided
+from .evidence import Evidence, Ranges
+from .minimising import Minimiser
 from .templates import Holes
 
 _COUNTEREXAMPLES_A_ROUND = 4
@@ -21,7 +18,7 @@ class GuidedSearcher:
     def __init__(self, bench: Bench, machine: Machine, scenarios: Sequence[Scenario]) -> None:
         self._bench, self._machine, self._scenarios = bench, machine, scenarios
         self._rounds = 0
-        self._solved: dict[Problem, Answer] = {}
+        self._minimiser = Minimiser(bench.solver)
 
     def counterexamples(self, holes: Holes) -> list[list[Visit]]:
         """The shortest failing runs, one for each assertion that fails, each cut at its failure."""
@@ -59,42 +56,5 @@ class GuidedSearcher:
             largest = T.scaled(T.symbol("hole", f"largest{number}", "Int"), evidence.resolution)
             formulas += [T.between(-largest, size, largest) for size in (T.ZERO, *sizes)]
             costs.append(T.scaled(largest, weight))
-        values: dict[Term, Term] = {}
-        for problem in _independent(formulas, T.total(costs)):
-            if problem not in self._solved:
-                self._solved[problem] = self._bench.solver.descend(*problem)
-            if self._solved[problem].status == "unknown":
-                raise Undecided
-            if self._solved[problem].status == "unsat":
-                return None
-            values |= self._solved[problem].model
-        return {hole: values[hole].data for hole in ranges}
-
-
-Problem = tuple[tuple[Term, ...], Term]
-
-
-def _independent(formulas: list[Term], cost: Term) -> list[Problem]:
-    """The problem in parts that share no hole, as the solver's time grows steeply with size."""
-    parts = [*formulas, *(T.polynomial({m: c}) for m, c in T.monomials(cost))]
-    mentions = [symbols((part,)) for part in parts]
-    leaders: dict[Term, Term] = {}
-
-    def leader(hole: Term) -> Term:
-        while leaders.setdefault(hole, hole) is not hole:
-            hole = leaders[hole]
-        return hole
-
-    for found in mentions:
-        for hole in found:
-            leaders[leader(hole)] = leader(found[0])
-    groups: dict[Term | None, list[Term]] = {}
-    for part, found in zip(parts, mentions, strict=True):
-        groups.setdefault(leader(found[0]) if found else None, []).append(part)
-    return [
-        (
-            tuple(p for p in group if p.sort == "Bool"),
-            split_factor(T.total(p for p in group if p.sort != "Bool"))[1],
-        )
-        for group in groups.values()
-    ]
+        values = self._minimiser.least(formulas, T.total(costs))
+        return None if values is None else {hole: values[hole].data for hole in ranges}

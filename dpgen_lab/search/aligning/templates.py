@@ -26,11 +26,12 @@ from ..basis.unparse import Unparser
 from ..bounding.units import sensitivities, split_factor
 from .linear import offsets
 
-_DEEPEST_LOOKAHEAD = 4
+_MOST_LEAVES = 16  # for one site; that is four tests in a row, or a long chain of `else if`
 _MOST_OFFSETS, _MOST_USES = 4, 12
 _LARGEST_EXPRESSION = 200
 _UNKNOWN = t.Name("?")
 Holes = Mapping[Term, Rational]
+Outcomes = tuple[tuple[int, bool], ...]  # of tests, by number, in the order of a path
 
 
 @dataclass(eq=False)
@@ -38,7 +39,7 @@ class Leaf:
     """One way through the tests after a draw."""
 
     site: str
-    outcomes: tuple[tuple[int, bool], ...]
+    outcomes: Outcomes
     offsets: list[t.Expr] = field(default_factory=list)
     pick: Term = T.ZERO  # the hole that says which offset is cancelled, from 1; 0 for none
     # Holes for the constant, by unit and by which monotone lists rise.
@@ -81,14 +82,13 @@ class Template:
         for site, found in futures.items():
             # A test matters to a shift only if the noise is used at it or after it.
             matters = {f.outcomes[:n] for _, f in found for n in range(f.tests_before_last_use)}
-            leaves: dict[tuple[tuple[int, bool], ...], Leaf] = {}
-            for path, future in found:
-                depth = 0
-                while depth < min(len(future.outcomes), _DEEPEST_LOOKAHEAD):
-                    if future.outcomes[:depth] not in matters:
-                        break
-                    depth += 1
-                key = future.outcomes[:depth]
+            ways = [future.deciding(matters) for _, future in found]
+            depth = max(map(len, ways))
+            while len({way[:depth] for way in ways}) > _MOST_LEAVES:
+                depth -= 1
+            leaves: dict[Outcomes, Leaf] = {}
+            for (path, future), way in zip(found, ways, strict=True):
+                key = way[:depth]
                 leaf = self.leaf_on[path, site] = leaves.setdefault(key, Leaf(site, key))
                 leaf.offsets = list(dict.fromkeys(leaf.offsets + future.offsets))[:_MOST_OFFSETS]
             self.leaves += leaves.values()
@@ -223,6 +223,11 @@ class _Future:
         )
         if loops and first is loops[-1] and self._is_read_again(draw, values, loops[-1]):
             self.tests_before_last_use = max(self.tests_before_last_use, 1)
+
+    def deciding(self, matters: set[Outcomes]) -> Outcomes:
+        """The outcomes up to the last test that matters."""
+        starts = (self.outcomes[:n] for n in range(len(self.outcomes)))
+        return next((start for start in starts if start not in matters), self.outcomes)
 
     @staticmethod
     def _is_read_again(draw: t.Draw, values: Mapping[str, t.Expr], loop: t.While) -> bool:

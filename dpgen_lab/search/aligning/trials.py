@@ -59,7 +59,8 @@ class Trials:
         most = dict.fromkeys(self._template.leaves, 1)
         looping = any(cut.loops for cut in self._bench.layout.cuts)
         if self._template.units and looping:
-            for style in range(8 if len(most) > 4 else 4):
+            widest = max(Counter(leaf.site for leaf in most).values(), default=0)
+            for style in range(max(8, 2 * widest) if len(most) > 4 else 4):
                 visits = self._inventor.invent(point, style, self._opening, steady=True)[1]
                 counts = Counter(
                     self._template.leaf_on[visit.edge.run.path, drawn.site]

@@ -17,7 +17,7 @@ from gmpy2 import mpq
 from ...proof import terms as T
 from ...proof.layout import Cut
 from ...proof.relational import Edge
-from ...proof.rewrite import subterms
+from ...proof.rewrite import subterms, symbols
 from ...proof.solver import GLANCE
 from ...proof.terms import Rational, Term
 from ..basis.compiled import compile_terms
@@ -160,7 +160,7 @@ class Potentials:
             debt = debt + edge.after(self.term(demand.rest, edge.target, invariants))
         if debt.value is not None and debt.value <= 0:
             return "unsat"
-        known = [*invariants[edge.source], edge.guard]
+        known = [*self._bearing_on(demand, invariants[edge.source]), edge.guard]
         assuming = self._states.program.inputs.assuming
         answer = solver.solve(assuming([*known, T.less(T.ZERO, debt)]))
         if answer.status != "sat":
@@ -174,6 +174,13 @@ class Potentials:
             models += islice((found.model for found in answers if found.status == "sat"), 1)
         added = [self._add_model(demand, Valuation(model)) for model in models]
         return "sat" if any(added) else "unknown"
+
+    def _bearing_on(self, demand: Demand, facts: list[Term]) -> list[Term]:
+        """The facts less those on other distances, of which a wide loop may have hundreds."""
+        payer = (self._terms[n] for n in self._numbers[demand.payer])
+        rest = (demand.edge.after(self._terms[n]) for n in self._numbers.get(demand.rest, ()))
+        read = set(symbols([demand.cost, *payer, *rest]))
+        return [fact for fact in facts if self._states.gaps_in(fact) <= read]
 
     def _add_model(self, demand: Demand, model: Valuation) -> bool:
         edge = demand.edge

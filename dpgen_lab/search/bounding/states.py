@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeVar
 
 from ...language import tree as t
@@ -17,7 +17,7 @@ from ...proof.terms import Term
 from ..basis.bench import Bench
 from ..basis.compiled import Values
 from ..running.machine import Machine, Scenario, carried
-from .units import usage_units
+from .units import is_gap, usage_units
 
 _MOST_SAMPLES = 160
 Sample = TypeVar("Sample")
@@ -55,6 +55,7 @@ class States:
         self.machine = Machine(program, bench.watch.check)
         self.cuts = sorted(program.states, key=lambda cut: cut.number)
         self.live = live_symbols(program)
+        self._changing = cache(_changing_symbols)
         self.samples: dict[Cut, list[Values]] = {cut: [] for cut in self.cuts}
         # For each edge, the values before it and after it; None after the last.
         self.moves: dict[Edge, list[tuple[Values, Values | None]]] = {e: [] for e in program.edges}
@@ -71,7 +72,10 @@ class States:
 
     def fits(self, term: Term, cut: Cut) -> bool:
         """Whether a term speaks only of the inputs and of state that matters at a cut."""
-        return term.is_fixed or all(s.is_fixed or s in self.live[cut] for s in symbols((term,)))
+        return term.is_fixed or self.live[cut].keys() >= self._changing(term)
+
+    def gaps_in(self, term: Term) -> set[Term]:
+        return set(filter(is_gap, self._changing(term)))
 
     def slots(self, cut: Cut, *kinds: str) -> list[tuple[Slot, Term]]:
         return [
@@ -135,6 +139,10 @@ class States:
         """The edges that do not close a loop, the last first."""
         edges = [e for e in self.program.edges if e.target and e.target.number > e.source.number]
         return sorted(edges, key=lambda edge: -edge.source.number)
+
+
+def _changing_symbols(term: Term) -> set[Term]:
+    return {symbol for symbol in symbols((term,)) if not symbol.is_fixed}
 
 
 def _thinned(samples: list[Sample]) -> list[Sample]:

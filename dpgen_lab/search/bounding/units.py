@@ -46,7 +46,7 @@ def sensitivities(
                 source = atom.args[0] if atom.op == "element" else atom
                 if source in reaches:
                     found[factor * reaches[source]] = None
-                elif atom.op == "symbol" and atom.data[1].startswith(("dist.", "shadow.")):
+                elif is_gap(atom):
                     arrivals = (
                         edge.updates[atom] for edge in program.edges if atom in edge.updates
                     )
@@ -98,9 +98,7 @@ def usage_units(program: RelationalProgram, publics: Publics) -> list[Term]:
     """What the bounds on the shifts may be multiples of, 1 first."""
     gaps = [drawn.shift for edge in program.edges for drawn in edge.run.draws]
     gaps += [
-        s
-        for s in symbols(o.formula for e in program.edges for o in e.run.obligations)
-        if _is_gap(s)
+        s for s in symbols(o.formula for e in program.edges for o in e.run.obligations) if is_gap(s)
     ]
     sizes = sensitivities(program, gaps, publics)
     units = [T.ONE, *(split_factor(size)[1] for size in sizes)]
@@ -115,12 +113,13 @@ def usage_units(program: RelationalProgram, publics: Publics) -> list[Term]:
         units += [T.minimum(reach, width) for reach in reaches for width in widths]
     for part in subterms(gaps):
         for monomial, _ in T.monomials(part) if part.op == "sum" else ():
-            if any(map(_is_gap, monomial)):
+            if any(map(is_gap, monomial)):
                 units.append(T.product(publics.magnitude(a) for a in monomial if a.is_public))
     return list(dict.fromkeys(units))[:_MOST_UNITS]
 
 
-def _is_gap(term: Term) -> bool:
+def is_gap(term: Term) -> bool:
+    """Whether a term is the symbol for how far a variable is from another run's."""
     return term.op == "symbol" and term.data[1].startswith(("dist.", "shadow."))
 
 

@@ -6,6 +6,7 @@ import random
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 
 from gmpy2 import mpq
 
@@ -20,6 +21,7 @@ from ..basis.compiled import Compiled, Tape, Values, compile_terms
 from ..basis.publics import Point, Valuation
 from .machine import Machine, Scenario, Visit
 
+_FEW_LEVERS = 2
 _MOVES = ((1,), (-1,), (1, -1), (1, -1), (1, -1, 0, mpq(1, 2)))
 
 
@@ -61,7 +63,7 @@ class Inventor:
         self._levers = cache(self._find_levers)
         self._constants = constants_in(self._inputs.program)
 
-    def _find_levers(self, cut: Cut) -> list[_Lever]:
+    def _find_levers(self, cut: Cut) -> list[list[_Lever]]:
         levers: dict[Term, list[_Lever]] = {}
         for atom in subterms(edge.guard for edge in self._machine.program.edges_from[cut]):
             if atom.op in ("le", "eq") and "noise" in atom.roles:
@@ -71,7 +73,7 @@ class Inventor:
                     lever = _Lever(options[-1], parts[options[-1],], compile_terms(atom.args))
                     levers.setdefault(options[-1], []).append(lever)
         in_order = self._machine.noise_at[cut].values()
-        return [lever for noise in in_order for lever in levers.get(noise, ())]
+        return [levers[noise] for noise in in_order if noise in levers]
 
     def invent(
         self, point: Point, style: int, longest: int, *, steady: bool = False
@@ -83,10 +85,16 @@ class Inventor:
         scenario = Scenario(self._input_values(point, valuation, style), length=longest)
         leanings: dict[Term, int] = {}
 
+        def pulled(levers: list[_Lever]) -> list[_Lever]:
+            """The last lever that is pulled decides, so of many each must get its turn."""
+            if len(levers) <= _FEW_LEVERS:
+                return levers
+            return [levers[style // 2 % len(levers)] if steady else rng.choice(levers)]
+
         def set_noise(cut: Cut, values: Values) -> None:
             for noise in self._machine.noise_at[cut].values():
                 values[noise] = unit * rng.randint(-4, 4) / 2
-            for lever in self._levers(cut):
+            for lever in chain.from_iterable(map(pulled, self._levers(cut))):
                 if lever.noise not in leanings:
                     steady_way = 1 if style >> len(leanings) % 3 & 1 else -1
                     leanings[lever.noise] = steady_way if steady else rng.choice((-1, 0, 0, 1))
