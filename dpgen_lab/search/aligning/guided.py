@@ -12,6 +12,7 @@ from .minimising import Minimiser
 from .templates import Holes
 
 _COUNTEREXAMPLES_A_ROUND = 4
+_USUAL_STEPS = 3
 
 
 class GuidedSearcher:
@@ -53,8 +54,12 @@ class GuidedSearcher:
         """The cheapest holes that survive every counterexample."""
         formulas, costs = evidence.within(ranges), [evidence.simplicity()]
         for number, (sizes, weight) in enumerate(evidence.charges()):
-            largest = T.scaled(T.symbol("hole", f"largest{number}", "Int"), evidence.resolution)
+            steps = T.symbol("hole", f"largest{number}", "Int")
+            largest = T.scaled(steps, evidence.resolution)
             formulas += [T.between(-largest, size, largest) for size in (T.ZERO, *sizes)]
             costs.append(T.scaled(largest, weight))
+            # Spelled out, the usual cases are tried first, and a cheap answer comes sooner.
+            usual = (T.equal(steps, T.number(n)) for n in range(_USUAL_STEPS))
+            formulas.append(T.any_of([*usual, T.at_most(T.number(_USUAL_STEPS), steps)]))
         values = self._minimiser.least(formulas, T.total(costs))
         return None if values is None else {hole: values[hole].data for hole in ranges}
