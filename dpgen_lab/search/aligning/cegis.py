@@ -106,9 +106,9 @@ class Cegis:
 
     def tried_first(self, holes: Holes) -> Candidate | None:
         """Test an alignment that is known to be cheap, before any is sought."""
-        if not self._widening.admits(holes) or self._searcher.counterexamples(holes):
-            return None
-        return self._completed(holes)
+        visits = (v for test in self._trials.tests for v in self._machine.run(test, holes))
+        breaks = any(o.kind != "scale" for visit in visits for o in visit.broken)
+        return None if breaks or not self._widening.admits(holes) else self._completed(holes)
 
     def next_candidate(self) -> Candidate | None:
         """Go round until a candidate survives testing. None, with `failure`, if none can."""

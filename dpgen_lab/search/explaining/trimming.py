@@ -7,6 +7,7 @@ from dataclasses import replace
 from ...proof import terms as T
 from ...proof.layout import Cut
 from ...proof.prover import Certificate, Proof, goal_of
+from ...proof.rewrite import symbols
 from ...proof.solver import BRIEF, Solver
 from ...proof.terms import Term
 
@@ -14,13 +15,22 @@ from ...proof.terms import Term
 def trimmed(proof: Proof, solver: Solver) -> Certificate:
     relational, certificate = proof.relational, proof.certificate
     kept = {number: list(facts) for number, facts in certificate.invariants.items()}
+    used = set(map(relational.used, relational.sites))
+    every = dict.fromkeys(fact for facts in kept.values() for fact in facts)
+    # The budget rests on these, so they stay.
+    costs = {fact: sites for fact in every if (sites := used.intersection(symbols((fact,))))}
 
     def suffices(cut: Cut) -> bool:
         trial = replace(certificate, invariants={n: tuple(facts) for n, facts in kept.items()})
-        gaps = [
-            T.all_of((e.guard, T.negation(goal_of(e, trial)))) for e in relational.edges_from[cut]
-        ]
-        query = relational.inputs.assuming([*kept[cut.number], T.any_of(gaps)])
+        known, gaps = dict.fromkeys(kept[cut.number]), []
+        for edge in relational.edges_from[cut]:
+            goal = goal_of(edge, trial)
+            news = (g for g in (goal.args if goal.op == "and" else (goal,)) if g not in known)
+            gaps.append(T.all_of((edge.guard, T.negation(T.all_of(news)))))
+        # Most facts on costs are only passed along, and a long program has many.
+        at_issue = set(symbols(gaps))
+        facts = [f for f in known if f not in costs or not costs[f].isdisjoint(at_issue)]
+        query = relational.inputs.assuming([*facts, T.any_of(gaps)])
         return solver.solve(query, want_model=False, effort=BRIEF).status == "unsat"
 
     def drop(cut: Cut, facts: list[Term]) -> None:
@@ -39,5 +49,5 @@ def trimmed(proof: Proof, solver: Solver) -> Certificate:
         if kept.get(cut.number) and cut in relational.states
     ]
     for cut in cuts * 2:  # one fact can be needed only by another that goes later
-        drop(cut, kept[cut.number][::-1])
+        drop(cut, [fact for fact in reversed(kept[cut.number]) if fact not in costs])
     return replace(certificate, invariants={number: tuple(facts) for number, facts in kept.items()})
