@@ -168,6 +168,18 @@ def test_a_submission_may_add_noise_and_nothing_else(text, complaint):
     assert found is None if complaint is None else complaint in found
 
 
+@pytest.mark.parametrize(
+    ("task", "submission"),
+    [
+        ("y := x; out := y", "e := Lap(1 / epsilon); y := x + e; out := y"),
+        ("y := x; out := y", "e := Lap(1 / epsilon); z := x + e; y := z; out := y"),
+        ("b := 1; out := x", "b := 1; e := Lap(b / epsilon); out := x + e"),
+    ],
+)
+def test_noise_may_touch_the_tasks_own_variables(task, submission):
+    assert departure(parse(HEADER + submission), parse(HEADER + task)) is None
+
+
 def test_examples_copies_the_lessons_and_overwrites_nothing(shell, tmp_path):
     lessons = sorted((Path(__file__).parents[1] / "example_notebooks").glob("*.ipynb"))
     first, second, *_ = copies = [tmp_path / "course" / lesson.name for lesson in lessons]

@@ -33,7 +33,7 @@ def departure(submission: t.Program, task: t.Program) -> str | None:
             return f"It does not keep the task's {name}."
     task = without_noise(task)
     kept = set(variable_types(task))
-    ours, theirs = _plain_body(without_noise(submission), kept), _plain_body(task, kept)
+    ours, theirs = _plain_body(without_noise(submission, kept), kept), _plain_body(task, kept)
     if ours == theirs:
         return None
     for mine, wanted in zip_longest(_outline(ours), _outline(theirs)):

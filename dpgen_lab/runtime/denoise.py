@@ -13,12 +13,15 @@ from .liveness import live_before
 _ZERO = t.Number(Fraction(0))
 
 
-def without_noise(program: t.Program) -> t.Program:
-    """What `program` computes when every draw is zero, tidied as a person would write it."""
+def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program:
+    """What `program` computes when every draw is zero, tidied as a person would write it.
+
+    The variables in `keep` are not tidied away.
+    """
     if not walk.noise_sites(program):
         return program
     parameters = {parameter.name for parameter in program.parameters}
-    interface = parameters | {program.output}
+    interface = {*parameters, program.output, *keep}
     assigned = {s.target for s in walk.statements(program.body) if isinstance(s, t.Assign)}
     silent = {draw.target for draw in walk.noise_sites(program).values()} - assigned - interface
 
@@ -39,7 +42,7 @@ def without_noise(program: t.Program) -> t.Program:
     }
     for name in sorted(touched - interface):
         body = _inlined(body, name, program.output)
-    body = _rewritten(_without_unread(body, program), _with_bodies)
+    body = _rewritten(_without_unread(body, program, keep), _with_bodies)
     return replace(program, body=body or (t.Skip(),))
 
 
@@ -111,10 +114,10 @@ def _inlined(body: t.Block, name: str, output: str) -> t.Block:
     return _rewritten(body, lambda s: () if s == write else (walk.map_expression(s, substituted),))
 
 
-def _without_unread(body: t.Block, program: t.Program) -> t.Block:
+def _without_unread(body: t.Block, program: t.Program, keep: Set[str]) -> t.Block:
     """Drop the variables, such as `b := 2 / epsilon`, that only the scales read."""
     while True:
-        unread = _reads(program.body) - _reads(body) - {program.output}
+        unread = _reads(program.body) - _reads(body) - {program.output, *keep}
 
         def needed(statement: t.Statement, unread: Set[str] = unread) -> t.Block:
             idle = (
