@@ -17,6 +17,7 @@ from .options import OptionError, Options
 from .proof.solver import Watch
 from .search.basis.bench import Emit
 from .search.parallel import run_in_order
+from .utility import UtilityError
 
 _MOST_CELLS = 10_000
 _COLUMNS = ("status", "noise", "score", "scales", "seconds", "reason", "source")
@@ -137,7 +138,7 @@ def _run(cell: _Cell, watch: Watch, _: Emit) -> Row:
     try:
         search = check if walk.noise_sites(parse(cell.source)) else synthesize
         result = search(cell.source, **cell.options, stop=_StoppedWith(watch))
-    except (SourceError, OptionError) as error:
+    except (SourceError, OptionError, UtilityError) as error:
         return {**row, "status": "error", "reason": str(error).splitlines()[0]}
     row |= {"status": result.status, "score": result.score, "reason": result.reason}
     if mechanism := result.mechanism:
