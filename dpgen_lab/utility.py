@@ -37,6 +37,7 @@ Scores = NDArray[np.float64]
 Scorer = Callable[[Batch, Batch, dict[str, Any]], Scores]
 
 _REMEMBERED_TRUTHS = 64
+_ARGUMENTS = ("output", "truth", "inputs")  # of a custom function
 
 
 class UtilityError(ValueError):
@@ -207,7 +208,8 @@ def custom(
     if not callable(function):
         raise UtilityError("the first argument of custom must be a function")
     name = getattr(function, "__name__", type(function).__name__).strip("<>")
-    scorer = _Custom(function, name, _argument_count(function, name), vectorised)
+    count, keywords = _arguments_of(function, name)
+    scorer = _Custom(function, name, count, vectorised, keywords)
     return Utility(name, scorer, _examples(example_inputs), runs, epsilon)
 
 
@@ -261,21 +263,30 @@ def _negated_error(power: int, outputs: Batch, truth: Batch, inputs: dict[str, A
     return scores
 
 
-def _argument_count(function: Callable[..., Any], name: str) -> int:
-    """As many arguments as the function requires, so that its defaults are left alone."""
+def _arguments_of(function: Callable[..., Any], name: str) -> tuple[int, tuple[str, ...]]:
+    """How many arguments go by position, and which by keyword. Other defaults are left alone."""
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # a built-in such as `max`
-        return 1
-    parameters = signature.parameters
-    named = max((k for k, key in ((2, "truth"), (3, "inputs")) if key in parameters), default=1)
-    open_ended = any(each.kind is each.VAR_POSITIONAL for each in parameters.values())
-    for count in (2, 3, 1) if open_ended else (named, 1, 2, 3):
+        return 1, ()
+    parameters = signature.parameters.values()
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    names = [each.name for each in positional]
+    named = 2 if names[1:2] == ["truth"] else 1
+    # In `(output, expected=None, inputs=None)`, the second is the truth by another name.
+    if names[2:3] == ["inputs"] and (named == 2 or positional[1].default is None):
+        named = 3
+    by_keyword = {p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    by_keyword -= set(function.keywords if isinstance(function, partial) else ())
+    open_ended = any(each.kind is each.VAR_POSITIONAL for each in parameters)
+    least = max(named, sum(each.default is each.empty for each in positional))
+    for count in (2, 3, 1) if open_ended else range(least, 4):
+        keywords = tuple(key for key in _ARGUMENTS[count:] if key in by_keyword - {*names[:count]})
         try:
-            signature.bind(*[None] * count)
+            signature.bind(*[None] * count, **dict.fromkeys(keywords))
         except TypeError:
             continue
-        return count
+        return count, keywords
     raise UtilityError(f"{name} must take (output), (output, truth) or (output, truth, inputs)")
 
 
@@ -285,9 +296,10 @@ class _Custom:
     name: str
     arguments: int
     vectorised: bool
+    keywords: tuple[str, ...] = ()
 
     def __call__(self, outputs: Batch, truth: Batch, inputs: dict[str, Any]) -> Scores:
-        inputs = copy.deepcopy(inputs) if self.arguments == 3 else {}
+        inputs = copy.deepcopy(inputs) if self.arguments == 3 or "inputs" in self.keywords else {}
         if self.vectorised:
             width = max(outputs.table.shape[1], truth.table.shape[1])
             given = self._call(_as_array(outputs, width), _as_array(truth, width)[0], inputs)
@@ -301,8 +313,9 @@ class _Custom:
         return self._checked(given, len(outputs))
 
     def _call(self, *arguments: Any) -> Any:
+        named = {key: arguments[_ARGUMENTS.index(key)] for key in self.keywords}
         try:
-            return self.function(*arguments[: self.arguments])
+            return self.function(*arguments[: self.arguments], **named)
         except Exception as error:
             raise UtilityError(
                 f"the utility {self.name} raised {type(error).__name__}: {error}"

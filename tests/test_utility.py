@@ -1,10 +1,12 @@
 import pickle
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from dpgen_lab import utility
+from dpgen_lab import sweep, utility
+from dpgen_lab.language import format_program
 from dpgen_lab.utility import UtilityError
 from runtime.builders import ledger, load, on_list, program
 
@@ -74,6 +76,13 @@ def distance(output, truth):
         lambda output, truth=None: -abs(output - truth),
         lambda output, truth, inputs: -abs(output - 2 * inputs["size"]),
         lambda *both: distance(*both),
+        lambda output, weight=1, truth=None: weight * distance(output, truth),
+        lambda output, truth, weight=2, inputs=None: distance(output, weight * inputs["size"]),
+        lambda output, inputs=None: distance(output, 2 * inputs["size"]),
+        lambda output, expected=None, inputs=None: distance(output, expected),
+        lambda output, *, truth: distance(output, truth),
+        lambda output, truth=None, /: distance(output, truth),
+        partial(lambda output, truth: distance(output, 2 * truth), truth=3),
     ],
 )
 def test_custom_signatures(function, vectorised):
@@ -127,6 +136,13 @@ def test_a_faulty_function_is_reported(function, vectorised, message):
 def test_a_faulty_setup_is_reported(make, message):
     with pytest.raises(UtilityError, match=message):
         make().scores(NOISY_SUM, SUM)
+
+
+def test_a_faulty_utility_costs_a_sweep_only_its_own_row():
+    faulty = utility.custom(lambda output: 1 / 0, EXAMPLE)
+    good, bad = sweep(format_program(SUM), {"utility": [None, faulty]})
+    assert (good["status"], bad["status"]) == ("verified", "error")
+    assert "ZeroDivisionError" in bad["reason"]
 
 
 def test_scalar_bool_and_int_outputs():
