@@ -18,7 +18,7 @@ from .run import Request
 if TYPE_CHECKING:
     from ..language.tree import Program
 
-_FUNCTION = re.compile(r"(?im)^\W*function\s+(\w+)")
+_FUNCTION = re.compile(r"(?im)^[^\w#/\n]*function\s+(\w+)")  # not in a comment
 _NAME_VARIABLES = ("against", "utility", "executor", "data")
 
 

@@ -67,6 +67,12 @@ def test_a_cell_too_broken_to_name_its_function_still_drops_its_result(notebook)
     assert "PartialSum" not in notebook.names
 
 
+def test_a_comment_does_not_name_the_result_to_drop(terminal):
+    terminal.run(f"%%dpgen first\n{SCALAR}")
+    terminal.run(f"%%dpgen\n# Function first, once more\n{SCALAR}")
+    assert {"first", "F"} <= terminal.names.keys()
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
