@@ -41,6 +41,14 @@ class Request:
             }
         )
 
+    def lifted_defaults(self) -> list[str]:
+        """The options that %config sets and this request does not, which no flag can say."""
+        return [
+            name
+            for name, value in self.defaults.items()
+            if name not in self.options and flags_for({name: value})
+        ]
+
     def magic_line(self) -> str:
         named = [word for flag, name in self.variables.items() for word in (flag_of(flag), name)]
         modes = ["--check"] * self.check + ["--repair"] * self.repair

@@ -98,6 +98,16 @@ def test_limits_that_are_too_tight_are_explained(notebook):
     assert notebook.names["m"].status == "verified"
 
 
+def test_a_default_from_config_can_be_lifted(notebook):
+    notebook.run("%config DPGenMagics.scale_bounds = (0, 0)")
+    tune = notebook.dashboard("m", SUM).open("Tune")
+    assert notebook.names["m"].status == "unknown"
+    tune["option-scale-bounds-free"].value = True
+    assert notebook.names["m"].status == "verified"
+    assert "First run %config DPGenMagics.scale_bounds = None" in tune.text
+    assert "no scale_bounds" in Screen(tune["history"]).text
+
+
 def test_a_slip_in_a_control_keeps_the_result(notebook):
     screen = notebook.dashboard("m", SUM)
     first = notebook.names["m"]

@@ -91,8 +91,9 @@ class TuneTab(Tab):
         except OptionError as error:
             self._message.value = warning(str(error))
             return
-        request = replace(self.run.request, options=options)
-        if request.flags() != self.run.request.flags():
+        shown = self.run.request
+        request = replace(shown, options=options)
+        if (request.flags(), request.lifted_defaults()) != (shown.flags(), shown.lifted_defaults()):
             self._runner.rerun(request)
         else:
             self.redraw()

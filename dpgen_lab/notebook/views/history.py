@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...console.flags import flags_for
+from ...console.flags import OPTIONS, flags_for
 from ...console.wording import figure
 from ..run import Run
 from .actions import copy_button
@@ -22,7 +22,13 @@ _LIMITS = {
 
 def reproduction(run: Run) -> Html:
     line = run.request.magic_line()
-    return tag("div.actions.reproduce", "To reproduce: ", code(line), copy_button(line))
+    resets = (
+        note("First run ", code(f"%config DPGenMagics.{name} = {OPTIONS[name].default!r}"))
+        for name in run.request.lifted_defaults()
+    )
+    return join(
+        tag("div.actions.reproduce", "To reproduce: ", code(line), copy_button(line)), resets
+    )
 
 
 def history(runs: Sequence[Run], shown: Run) -> Html:
@@ -43,9 +49,10 @@ def _cells(run: Run, scored: bool) -> list[Content]:
         tag("div", chip(draw.name, index), " ", code(draw.scale))
         for index, draw in enumerate(mechanism.draws if mechanism else ())
     )
+    lifted = (f"(no {name})" for name in run.request.lifted_defaults())
     cells: list[Content] = [
         str(run.number),
-        code(" ".join(run.request.flags()) or "defaults"),
+        code(" ".join([*run.request.flags(), *lifted]) or "defaults"),
         verdict,
         scales,
     ]
