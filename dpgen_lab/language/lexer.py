@@ -66,7 +66,7 @@ def scan(text: str) -> Iterator[Line]:
     """The lines of `text` that hold any code."""
     allowance = MAX_TOKENS
     for number, line in enumerate(text.splitlines(), 1):
-        tokens = list(islice(_tokens(line, number), allowance + 1))
+        tokens = list(islice(tokens_in(line, number), allowance + 1))
         allowance -= len(tokens)
         if allowance < 0:
             message = f"The program is too long: the limit is {MAX_TOKENS:,} words and symbols."
@@ -77,7 +77,7 @@ def scan(text: str) -> Iterator[Line]:
             yield Line(indentation, tokens, comment)
 
 
-def _tokens(line: str, number: int) -> Iterator[Token]:
+def tokens_in(line: str, number: int) -> Iterator[Token]:
     plain, columns = spelling.plain_line(line)
     start = 0
     while start < len(plain):

@@ -7,7 +7,7 @@ import dpgen_lab
 from dpgen_lab.console.wording import figure
 from dpgen_lab.notebook import bundle
 from dpgen_lab.notebook.plots.canvas import svg
-from notebook_tools import MECHANISM_TYPE, Page, program
+from notebook_tools import MECHANISM_TYPE, SCALAR, Page, program
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +34,22 @@ def test_the_html_reads_without_its_style(verified):
     first = verified.mechanism.draws[0]
     assert re.match(r" *\d+ \+ eta1 := Lap\(.*← shift", listing[first.line - 1])
     assert all(assumption in Page(bare).text for assumption in verified.assumptions)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "η₁ := Lap(1 / ε)\nout := x + η₁",
+        "eta1 := lap(1 / epsilon)\nout := x + eta1",
+        "eta1 ← (Lap(1 / epsilon))\nout := x + eta1",
+        "Lap := 1; b := Lap\neta1 := Lap(b / epsilon)\nout := x + eta1",
+    ],
+)
+def test_a_draw_has_its_shift_and_colour_however_it_is_spelt(body):
+    result = dpgen_lab.check(SCALAR.replace("out := x", body))
+    listing = re.search(r"(?s)<pre .*?</pre>", bundle.mime_bundle(result)["text/html"]).group()
+    assert f"shift {result.mechanism.alignments['eta1']}" in Page(listing).text
+    assert re.findall(r"dpgen-chip dpgen-draw-(\d)", listing) == ["0", "0"]
 
 
 def test_an_output_carries_only_the_style_that_it_uses(verified):

@@ -6,9 +6,13 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ...console.wording import source_lines
+from ...language import SourceError
+from ...language.lexer import COMMENT, tokens_in
+from ...language.spelling import plain_name
 from .markup import Content, Html, chip, draw_class, tag
 
 if TYPE_CHECKING:
@@ -19,7 +23,7 @@ _KEYWORDS = frozenset({
     "while", "while-priv", "return", "skip", "and", "or", "not", "mod", "assert", "Lap",
 })  # fmt: skip
 _TOKEN = re.compile(r"(?P<comment>(#|//).*)|(?P<word>while-priv|[^\W\d]\w*)|[^\w#/]+|.")
-_DRAW = re.compile(r"([^\W\d]\w*)\s*:=\s*Lap\b")
+_DRAW = re.compile(r"(\S+) := (?:\( )*(?i:lap) \(")  # in the text that `_plain_code` gives
 
 
 def draw_names(source: str) -> list[str]:
@@ -31,10 +35,20 @@ def _draws_by_line(source: str) -> Iterator[list[str]]:
     seen: Counter[str] = Counter()
     for text in source_lines(source):
         names = []
-        for variable in _DRAW.findall(re.split("#|//", text)[0]):
+        for variable in _DRAW.findall(_plain_code(text)):
             seen[variable] += 1
             names.append(variable if seen[variable] == 1 else f"{variable}#{seen[variable]}")
         yield names
+
+
+def _plain_code(line: str) -> str:
+    """The line's tokens as the parser spells them, so that `η ← LAP(` is seen to be a draw."""
+    words = []
+    with suppress(SourceError):  # the text need not be a valid program
+        for token in tokens_in(line, 1):
+            if token.kind != COMMENT:
+                words.append(token.text)
+    return " ".join(words)
 
 
 def code(text: str, colours: Mapping[str, int] | None = None) -> Html:
@@ -47,8 +61,8 @@ def _tokens(text: str, colours: Mapping[str, int]) -> Iterator[Content]:
         token = match.group()
         if match.group("comment"):
             yield tag("i.comment", token)
-        elif token in colours:
-            yield chip(token, colours[token])
+        elif (name := plain_name(token)) in colours:
+            yield chip(token, colours[name])
         else:
             yield tag("b.keyword", token) if token in _KEYWORDS else token
 
