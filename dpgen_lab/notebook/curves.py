@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import utility
@@ -123,7 +124,11 @@ class Study:
 
 def _plain(inputs: Mapping[str, Any]) -> dict[str, Any]:
     """A user's utility expects floats where the check of the inputs made fractions."""
-    return {k: v if isinstance(v, list | int) else float(v) for k, v in inputs.items()}
+
+    def plain(value: Any) -> Any:
+        return float(value) if isinstance(value, Fraction) else value
+
+    return {k: list(map(plain, v)) if isinstance(v, list) else plain(v) for k, v in inputs.items()}
 
 
 def _picks_a_label(program: t.Program) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..language import tree as t
-from ..runtime import checked_inputs
+from ..runtime import InputError, checked_inputs
 from ..runtime.inputs import length_aliases
 
 SPREAD = 100  # made-up real numbers lie within this distance of 0
@@ -80,6 +80,8 @@ def with_parameter(
     )
     if resized is None:
         return completed(program, {}, changed | {name: value})
+    if value < 0:
+        raise InputError(f"{name} cannot be negative")
     # Lists of one length are usually tied by the precondition, so they change together.
     for each in lists:
         if len(inputs[each]) == len(inputs[resized]) > 0:
