@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import runtime
 from .language import tree as t
 from .runtime import Batch
+from .runtime.limits import input_size
 from .runtime.sampling_options import check_runs
 
 __all__ = [
@@ -145,7 +146,7 @@ class Utility:
 
     def _past_the_cutoff(self, truth: Batch, source: t.Program, values: dict[str, Any]) -> Batch:
         """The truth for places that the source, having given its N answers, never reaches."""
-        elements = sum(len(value) for value in values.values() if isinstance(value, list))
+        elements = input_size(values)
         if not truth.type.is_list or truth.lengths[0] >= elements:
             return truth
         inputs = {p.name: values[p.name] for p in source.parameters} | {str(self.minimum): elements}

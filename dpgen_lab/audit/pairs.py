@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import runtime
 from ..language import tree as t
+from ..runtime.limits import input_size
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Pair:
 
     @property
     def elements(self) -> int:
-        return sum(len(value) for value in self.inputs.values() if isinstance(value, list))
+        return input_size(self.inputs)
 
     def swapped(self) -> Pair:
         private = {name: self.inputs[name] for name in self.neighbour}

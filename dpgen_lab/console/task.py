@@ -51,10 +51,7 @@ def departure(submission: t.Program, task: t.Program) -> str | None:
 def _outline(block: t.Block, depth: int = 0) -> Iterator[tuple[int, str, int]]:
     for statement in block:
         yield depth, format_statement(statement), statement.span.line
-        if isinstance(statement, t.If):
-            yield from _outline(statement.then + statement.otherwise, depth + 1)
-        elif isinstance(statement, t.While):
-            yield from _outline(statement.body, depth + 1)
+        yield from _outline(walk.inside(statement), depth + 1)
 
 
 def _plain_body(program: t.Program, kept: Set[str]) -> t.Block:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeVar
@@ -59,9 +59,7 @@ def assemble(clauses: Sequence[Clause], body: t.Block) -> t.Program:
         raise SourceError.at(signature.span, message)
     bound = _at_most_one(clauses, Bound, "bound")
     parameters = tuple(p for p in signature.parameters if not _restates_epsilon(p))
-    conditions = list(
-        _conjuncts(e for c in clauses if isinstance(c, Precondition) for e in c.conditions)
-    )
+    conditions = _conjuncts(e for c in clauses if isinstance(c, Precondition) for e in c.conditions)
     equations = _conjuncts(e for c in clauses if isinstance(c, Typical) for e in c.equations)
     adjacencies = [_adjacency(condition) for condition in conditions]
     return t.Program(
@@ -91,15 +89,8 @@ def _restates_epsilon(parameter: t.Parameter) -> bool:
     return parameter == t.Parameter(t.EPSILON, t.Type("real"))
 
 
-def _conjuncts(conditions: Iterable[t.Expr]) -> Iterator[t.Expr]:
-    """Like `walk.conjuncts`, but safe on a chain whose depth has not been checked."""
-    pending = list(conditions)[::-1]
-    while pending:
-        condition = pending.pop()
-        if isinstance(condition, t.Binary) and condition.op == "and":
-            pending += [condition.right, condition.left]
-        else:
-            yield condition
+def _conjuncts(conditions: Iterable[t.Expr]) -> list[t.Expr]:
+    return [part for condition in conditions for part in walk.conjuncts(condition)]
 
 
 def _adjacency(condition: t.Expr) -> t.Adjacency | None:

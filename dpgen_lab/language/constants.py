@@ -49,18 +49,18 @@ def _evaluate(expr: t.Expr) -> Fraction | None:
             return -value
         case t.Power(base, exponent) if exponent.denominator == 1:
             value = _evaluate(base)
-            return None if value is None else _printable(value**exponent.numerator, expr.span)
+            return None if value is None else _within_digits(value**exponent.numerator, expr.span)
         case t.Binary(op) if op in _ARITHMETIC:
             left, right = _evaluate(expr.left), _evaluate(expr.right)
             if left is None or right is None:
                 return None
             if op == "/" and right == 0:
                 raise SourceError.at(expr.span, "This divides by zero.")
-            return _printable(_ARITHMETIC[op](left, right), expr.span)
+            return _within_digits(_ARITHMETIC[op](left, right), expr.span)
     return None
 
 
-def _printable(value: Fraction, span: t.Span) -> Fraction:
+def _within_digits(value: Fraction, span: t.Span) -> Fraction:
     if is_literal(value) or max(abs(value.numerator), value.denominator) < _CEILING:
         return value
     raise SourceError.at(span, _TOO_MANY_DIGITS)

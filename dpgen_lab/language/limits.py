@@ -90,10 +90,4 @@ def check_size(program: t.Program) -> None:
             raise SourceError.at(statement.span, message)
         if (own := walk.expression_of(statement)) is not None:
             terms = check_expression(own, terms)
-        pending.extend((inner, depth + 1) for inner in reversed(_inside(statement)))
-
-
-def _inside(statement: t.Statement) -> t.Block:
-    if isinstance(statement, t.If):
-        return statement.then + statement.otherwise
-    return statement.body if isinstance(statement, t.While) else ()
+        pending.extend((inner, depth + 1) for inner in reversed(walk.inside(statement)))

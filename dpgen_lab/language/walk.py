@@ -71,15 +71,19 @@ def names_in(expr: t.Expr) -> set[str]:
     return names
 
 
+def inside(statement: t.Statement) -> t.Block:
+    """The statements directly under an `if`, in both its branches, or under a loop."""
+    if isinstance(statement, t.If):
+        return statement.then + statement.otherwise
+    return statement.body if isinstance(statement, t.While) else ()
+
+
 def statements(block: t.Block) -> Iterator[t.Statement]:
     """Every statement at any depth, in the order of the text."""
     for statement in block:
         yield statement
-        if isinstance(statement, t.If):
-            yield from statements(statement.then)
-            yield from statements(statement.otherwise)
-        elif isinstance(statement, t.While):
-            yield from statements(statement.body)
+        if isinstance(statement, t.If | t.While):
+            yield from statements(inside(statement))
 
 
 def expression_of(statement: t.Statement) -> t.Expr | None:
@@ -92,6 +96,13 @@ def expression_of(statement: t.Statement) -> t.Expr | None:
         case t.If() | t.While():
             return statement.test
     return None
+
+
+def expressions_in(block: t.Block) -> Iterator[t.Expr]:
+    """Every expression of a block, and every part of one, at any depth."""
+    for statement in statements(block):
+        if (expr := expression_of(statement)) is not None:
+            yield from subexpressions(expr)
 
 
 def map_blocks(statement: t.Statement, change: Callable[[t.Block], t.Block]) -> t.Statement:
@@ -152,19 +163,26 @@ def assigned_in(block: t.Block) -> set[str]:
     return {s.target for s in statements(block) if isinstance(s, t.Assign | t.Draw)}
 
 
+def read_in(block: t.Block) -> set[str]:
+    held = filter(None, map(expression_of, statements(block)))
+    return {name for expr in held for name in names_in(expr)}
+
+
 def mentioned_in(block: t.Block) -> set[str]:
     """The variables that a block reads or writes."""
-    names = assigned_in(block)
-    for statement in statements(block):
-        if (expr := expression_of(statement)) is not None:
-            names |= names_in(expr)
-    return names
+    return assigned_in(block) | read_in(block)
 
 
 def conjuncts(expr: t.Expr) -> list[t.Expr]:
-    if isinstance(expr, t.Binary) and expr.op == "and":
-        return conjuncts(expr.left) + conjuncts(expr.right)
-    return [expr]
+    """Without recursion, as a precondition is split before its depth is checked."""
+    parts, pending = [], [expr]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, t.Binary) and node.op == "and":
+            pending += [node.right, node.left]
+        else:
+            parts.append(node)
+    return parts
 
 
 def noise_sites(program: t.Program) -> dict[str, t.Draw]:

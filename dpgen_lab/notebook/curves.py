@@ -12,6 +12,7 @@ from .. import utility
 from ..language import tree as t
 from ..language import walk
 from ..runtime import InputError
+from ..runtime.limits import input_size
 from .study_data import public_values, with_parameter
 
 if TYPE_CHECKING:
@@ -48,8 +49,7 @@ class Study:
         """Without a `score`, the measure is the error against the noise-free program."""
         self._mechanism, self._inputs, self._check = mechanism, dict(inputs), check
         self._public = public_values(mechanism.program, inputs)
-        size = sum(len(value) for value in inputs.values() if isinstance(value, list))
-        self.runs = min(max(CELLS // max(size, 1), 20), 2000)
+        self.runs = min(max(CELLS // max(input_size(inputs), 1), 20), 2000)
         self._sign = -1 if score is None else 1
         if score is not None:
             self.label, self._utility = f"score: {score.name}", score
@@ -133,11 +133,9 @@ def _plain(inputs: Mapping[str, Any]) -> dict[str, Any]:
 
 def _picks_a_label(program: t.Program) -> bool:
     """Whether the output is a choice, such as an index, so that being near counts for nothing."""
-    expressions = filter(None, map(walk.expression_of, walk.statements(program.body)))
     rounds_noise = any(
         isinstance(node, t.Call) and node.function in ("round", "floor")
-        for expression in expressions
-        for node in walk.subexpressions(expression)
+        for node in walk.expressions_in(program.body)
     )
     return program.output_type == t.Type("int") and not rounds_noise
 

@@ -107,9 +107,7 @@ def _inlined(body: t.Block, name: str, output: str) -> t.Block:
         return body
 
     def substituted(expr: t.Expr) -> t.Expr:
-        if value == _ZERO:
-            return _zeroed(expr, {name})
-        return value if expr == t.Name(name) else walk.map_children(expr, substituted)
+        return _zeroed(expr, {name}) if value == _ZERO else walk.substituted(expr, {name: value})
 
     return _rewritten(body, lambda s: () if s == write else (walk.map_expression(s, substituted),))
 
@@ -117,7 +115,7 @@ def _inlined(body: t.Block, name: str, output: str) -> t.Block:
 def _without_unread(body: t.Block, program: t.Program, keep: Set[str]) -> t.Block:
     """Drop the variables, such as `b := 2 / epsilon`, that only the scales read."""
     while True:
-        unread = _reads(program.body) - _reads(body) - {program.output, *keep}
+        unread = walk.read_in(program.body) - walk.read_in(body) - {program.output, *keep}
 
         def needed(statement: t.Statement, unread: Set[str] = unread) -> t.Block:
             idle = (
@@ -133,8 +131,3 @@ def _without_unread(body: t.Block, program: t.Program, keep: Set[str]) -> t.Bloc
         if trimmed == body:
             return body
         body = trimmed
-
-
-def _reads(block: t.Block) -> set[str]:
-    expressions = map(walk.expression_of, walk.statements(block))
-    return {name for expr in expressions if expr is not None for name in walk.names_in(expr)}

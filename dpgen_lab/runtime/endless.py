@@ -51,11 +51,8 @@ def _sources(names: Set[str], block: t.Block) -> set[str] | None:
 def _under_tests(block: t.Block, tested: Set[str]) -> Iterator[tuple[t.Statement, Set[str]]]:
     """Each simple statement, with the variables that the tests round it read."""
     for statement in block:
-        if isinstance(statement, t.If):
-            inner = statement.then + statement.otherwise
-            yield from _under_tests(inner, tested | walk.names_in(statement.test))
-        elif isinstance(statement, t.While):
-            yield from _under_tests(statement.body, tested | walk.names_in(statement.test))
+        if isinstance(statement, t.If | t.While):
+            yield from _under_tests(walk.inside(statement), tested | walk.names_in(statement.test))
         else:
             yield statement, tested
 

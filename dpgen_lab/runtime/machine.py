@@ -50,17 +50,15 @@ class Machine:
             for name, kind in self.types.items()
             if kind.is_list and name not in inputs
         }
-        statements = list(walk.statements(program.body))
         self.reads_built_lists = any(
             isinstance(node, t.Index) and node.sequence in self.built_lists
-            for expr in filter(None, map(walk.expression_of, statements))
-            for node in walk.subexpressions(expr)
+            for node in walk.expressions_in(program.body)
         )
         self.loops_need_lanes = False  # whether any loop is more than arithmetic on scalars
         self.alone = ScalarBlock(program, program.body)
         # Equal draws, and even one node used twice, are told apart by their order in the text.
         self._sites = iter(walk.noise_sites(program))
-        returns = any(isinstance(each, t.Return) for each in statements)
+        returns = any(isinstance(each, t.Return) for each in walk.statements(program.body))
         output = frozenset({program.output})
         self.run = self._block(program.body, output, output if returns else frozenset())
 

@@ -117,8 +117,7 @@ def _can_be_output(name: str, body: t.Block, program: t.Program) -> bool:
     """A number that is worked on, such as a running total, is not itself what gets released."""
     if name not in walk.assigned_in(body) - {parameter.name for parameter in program.parameters}:
         return False
-    held = filter(None, map(walk.expression_of, walk.statements(body)))
-    return program.output_type.is_list or not any(name in walk.names_in(expr) for expr in held)
+    return program.output_type.is_list or name not in walk.read_in(body)
 
 
 def _without_empty_start(output: str, body: list[t.Statement]) -> t.Block:
