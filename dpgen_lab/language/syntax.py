@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -13,6 +14,9 @@ from .errors import SourceError
 from .hints import syntax_error
 from .layout import ASSIGNMENTS, tokenize
 from .lexer import NAME, SYMBOL, Token
+
+# lark builds a parser with `ast`, which Python 3.11 cannot run on two threads at once.
+_building = threading.Lock()
 
 
 @cache
@@ -35,7 +39,8 @@ def _parser() -> tuple[lark.Lark, dict[str, str]]:
 
 def read(text: str, rule: str) -> Any:
     """What `TreeBuilder` makes of `text`, read as one of the grammar's start rules."""
-    parser, terminals = _parser()
+    with _building:
+        parser, terminals = _parser()
     tokens = tokenize(text)
     if not tokens:
         raise SourceError("There is no code here, only blank lines or comments.", 1, 1)

@@ -12,6 +12,7 @@ from dpgen_lab.language import (
     format_expression,
     parse,
     parse_expression,
+    syntax,
     variable_types,
     walk,
 )
@@ -216,6 +217,13 @@ def test_what_only_the_prover_judges_is_accepted():
     (loop,) = body("while-priv (flag)\n  eta := Lap(-q[0])")
     assert loop.budgeted
     assert isinstance(loop.body[0], t.Draw)
+
+
+def test_threads_that_start_together_build_one_parser(svt):
+    syntax._parser.cache_clear()
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(parse, [svt] * 4))
+    assert syntax._parser.cache_info().misses == 1
 
 
 def test_threads_can_parse_at_once(svt):
