@@ -74,7 +74,7 @@ def _dispatch(words: list[str]) -> int:
     if len(flags.operands) > 1:
         raise OptionError(f"dpgen-lab synth takes one file, not {len(flags.operands)}.")
     if flags.save:
-        _check_destination(Path(flags.save), flags.operands[0])
+        _check_destination(Path(flags.save), [flags.operands[0], flags.against, flags.examples])
     if not flags.quiet:
         options["on_event"] = TextProgress(sys.stderr)
     outcome = judge(flags.operands[0], flags, options, task)
@@ -93,12 +93,13 @@ def _show(outcome: Outcome, as_json: bool) -> None:
         print(outcome.text)
 
 
-def _check_destination(path: Path, source: str) -> None:
+def _check_destination(path: Path, sources: Sequence[str | None]) -> None:
     """Refuses before the search, so that a long one is not lost to a typing slip."""
     if path.is_dir() or not path.parent.is_dir():
         raise OptionError(f"--save cannot write {path}: it is a folder, or its folder is missing.")
-    if path.exists() and os.path.exists(source) and path.samefile(source):
-        raise OptionError(f"--save would overwrite the program {source}.")
+    for source in filter(None, sources):
+        if path.exists() and os.path.exists(source) and path.samefile(source):
+            raise OptionError(f"--save would overwrite {source}, which this command reads.")
 
 
 def _save(result: Result, path: Path) -> bool:

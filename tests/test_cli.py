@@ -180,6 +180,14 @@ def test_noise_may_touch_the_tasks_own_variables(task, submission):
     assert departure(parse(HEADER + submission), parse(HEADER + task)) is None
 
 
+def test_save_spares_the_task(shell, tmp_path):
+    task = tmp_path / "task.dp"
+    task.write_text(text := Path(SUM).read_text())
+    answer = PROGRAMS / "private" / "partial_sum.dp"
+    assert shell("check", answer, "--against", task, "--save", task)[0] == 2
+    assert task.read_text() == text
+
+
 def test_examples_copies_the_lessons_and_overwrites_nothing(shell, tmp_path):
     lessons = sorted((Path(__file__).parents[1] / "example_notebooks").glob("*.ipynb"))
     first, second, *_ = copies = [tmp_path / "course" / lesson.name for lesson in lessons]

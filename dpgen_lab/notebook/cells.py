@@ -13,6 +13,7 @@ from IPython.display import DisplayHandle, display
 
 from ..console.progress import TextProgress
 from ..console.slips import is_slip
+from ..options import OptionError
 from .arguments import intended_name, make_request, read_line
 from .bundle import error_bundle, progress_bundle, run_bundle
 from .endings import CellFailed, CellStopped
@@ -58,9 +59,16 @@ class Cells:
         key = cell_id or f"name {name}"
         for gone in [key, *about.get("deletedCells", ())]:
             self._close(gone)
+        earlier = self._shell.user_ns.get(name)
         unbound = name if self._unbind(name) else None
         try:
             flags = read_line(line)
+            if unbound and flags.against == name:
+                self._shell.user_ns[name], unbound = earlier, None
+                raise OptionError(
+                    f"This cell would replace its own task, {name}. Give its result another name, "
+                    f"as in %%dpgen answer --against {name}"
+                )
             program = parse(cell)
             run = Run(make_request(flags, cell, program, defaults, self._shell.user_ns))
             if cell_id:

@@ -7,6 +7,8 @@ import dpgen_lab
 from dpgen_lab.console.wording import figure
 from dpgen_lab.notebook import bundle
 from dpgen_lab.notebook.plots.canvas import svg
+from dpgen_lab.notebook.views.trace import inputs_view
+from dpgen_lab.reports import Trace
 from notebook_tools import MECHANISM_TYPE, SCALAR, Page, program
 
 
@@ -83,3 +85,8 @@ def test_text_in_a_chart_stays_text():
 )
 def test_figures(value, text):
     assert figure(value) == text
+
+
+def test_close_neighbours_do_not_look_the_same():
+    trace = Trace({"x": 1000.25}, {"x": 1000.26}, (), 1.0, None, "")
+    assert re.findall(r"1000[.\d]*", inputs_view(trace)) == ["1000.25", "1000.26"]

@@ -98,6 +98,14 @@ def test_a_slip_on_the_first_line_has_no_traceback(notebook, flags, message):
     assert live_widgets() == before
 
 
+def test_a_cell_does_not_replace_its_own_task(terminal):
+    terminal.run(f"%%dpgen m\n{SCALAR}")
+    task = terminal.names["m"]
+    cell = terminal.run(f"%%dpgen m --against m\n{task.mechanism.source}")
+    assert "another name" in str(cell.error)
+    assert terminal.names["m"] is task
+
+
 def test_an_exercise_is_held_to_its_task(terminal):
     def answer(body):
         return terminal.run(f"%%dpgen m --against task\n{SCALAR.replace('out := x', body)}")

@@ -38,11 +38,19 @@ def inputs_view(trace: Trace | Evidence, about: Content = None) -> Html:
 
 
 def _compared(pairs: Mapping[str, tuple[Any, Any]], more: Content = None) -> Html:
+    texts = [_told_apart(*pair) for pair in pairs.values()]
     rows = [
-        row(["input", *(value_text(a) for a, _ in pairs.values())]),
-        row(["neighbour", *(_marked(value_text(b), a != b) for a, b in pairs.values())]),
+        row(["input", *(ours for ours, _ in texts)]),
+        row(["neighbour", *(_marked(theirs, ours != theirs) for ours, theirs in texts)]),
     ]
     return tag("div.inputs", table(["", *pairs], rows), more)
+
+
+def _told_apart(ours: Any, theirs: Any) -> tuple[str, str]:
+    """Both values, with all their digits if a few would make them look the same."""
+    if ours != theirs and value_text(ours) == value_text(theirs):
+        return repr(float(ours)), repr(float(theirs))
+    return value_text(ours), value_text(theirs)
 
 
 def _list_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
