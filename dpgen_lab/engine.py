@@ -5,6 +5,7 @@ from __future__ import annotations
 import queue
 import threading
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
@@ -69,7 +70,8 @@ class Job:
     def _work(self) -> None:
         try:
             self.session.stage("parse")
-            self.work(self)
+            with closing(self.session.solver):
+                self.work(self)
             self._finished = True
         except Stopped:
             pass

@@ -86,8 +86,12 @@ class Solver:
 
     def __init__(self, watch: Watch) -> None:
         self.watch = watch
-        self._context = z3.Context()
+        self._context: Any = z3.Context()
         self._probes: dict[tuple[int, T.Sort], Any] = {}
+
+    def close(self) -> None:
+        """Free the context's 17 MB now. A search is full of cycles, which are collected late."""
+        self._context, self._probes = None, {}
 
     def solve(
         self, formulas: Iterable[Term], *, want_model: bool = True, effort: int = THOROUGH

@@ -6,6 +6,7 @@ This is the unit of parallel work. Its result depends on its arguments alone.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from math import inf
 
@@ -37,7 +38,9 @@ def search_sketch(task: Task, watch: Watch, emit: Emit) -> Finding:
     except SourceError as error:
         return Finding(failure=Failure(0, f"with noise added, {error.message}", -1))
     try:
-        finding = _Drafter(task, Bench(printed, task.typical, task.options, watch, emit)).run()
+        bench = Bench(printed, task.typical, task.options, watch, emit)
+        with closing(bench.solver):
+            finding = _Drafter(task, bench).run()
     except OverflowError:
         finding = Finding(failure=Failure(0, "its numbers grow too large; rescale the inputs", 3))
     except Unprovable as refusal:

@@ -49,7 +49,7 @@ def run_in_order(
             executor = ProcessPoolExecutor(
                 min(_cores(), len(jobs) - done), env=_worker_environment()
             )
-            # No cancelling first: loky trips over a cancelled future, and then kills no worker.
+            # No cancelling first: loky logs a traceback if it shuts down with a cancelled future.
             cleanup.callback(executor.shutdown, wait=True, kill_workers=True)
         _watches[token := uuid.uuid4().hex] = watch
         futures += [_submit(executor, work, job(), token, watch) for job in jobs[done:]]

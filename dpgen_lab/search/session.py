@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from ..events import Event, Notice, RoundFinished, Stage, StageStarted
@@ -49,13 +50,16 @@ class Session:
         self.typical: Point = {}
         self.named_typical: dict[str, Any] = {}
 
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.watch)
+
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._started
 
     def open(self, examples: Mapping[str, Any]) -> None:
         """Check the precondition and settle the typical values."""
-        self.solver = Solver(self.watch)
         self.publics = Publics(Inputs(self.program), self.solver)
         self.publics.require_satisfiable(self.text)
         given = self.options.typical

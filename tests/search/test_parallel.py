@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
@@ -9,6 +10,7 @@ from distributed import Client, LocalCluster
 
 import dpgen_lab
 from dpgen_lab.events import Notice
+from dpgen_lab.proof.solver import Stopped, Watch
 from dpgen_lab.search import parallel
 from support.samples import read, synthesized
 
@@ -23,6 +25,10 @@ def same_as_local(result):
 
 def notices(result):
     return [event.text for event in result.events if isinstance(event, Notice)]
+
+
+def slow_job(*_):
+    time.sleep(30)
 
 
 def test_threads():
@@ -51,6 +57,15 @@ def test_the_default_pool_gives_the_same_and_leaves_no_worker(monkeypatch):
     result = dpgen_lab.synthesize(NUM_SVT)
     assert same_as_local(result)
     assert not notices(result)
+    assert not multiprocessing.active_children()
+
+
+def test_a_stop_with_jobs_still_queued_is_silent_and_leaves_no_worker(monkeypatch, capfd, caplog):
+    monkeypatch.setattr(parallel, "_pool_pays", lambda *_: True)
+    with pytest.raises(Stopped):
+        list(parallel.run_in_order(slow_job, [int] * 200, None, Watch(0.3), print))
+    assert not capfd.readouterr().err
+    assert not caplog.records
     assert not multiprocessing.active_children()
 
 

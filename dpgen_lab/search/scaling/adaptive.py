@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import closing
 from itertools import islice, product
 from math import ceil, floor
 
@@ -53,10 +54,11 @@ def _certified(program: t.Program, sketched: States) -> Certificate:
     old = sketched.bench
     bench = Bench(parse(format_program(program)), old.typical, old.options, old.watch, old.emit)
     relational = RelationalProgram(bench.layout, bench.inputs, sketched.program.alignment)
-    states = States(relational, sketched.scenarios, bench)
-    budget = Budget(states, find_invariants(states))
-    if not budget.balance():
-        raise NoScales("its ledger was not proved to cover the cost")
+    with closing(bench.solver):
+        states = States(relational, sketched.scenarios, bench)
+        budget = Budget(states, find_invariants(states))
+        if not budget.balance():
+            raise NoScales("its ledger was not proved to cover the cost")
     return budget.certificate
 
 

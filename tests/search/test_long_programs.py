@@ -1,0 +1,114 @@
+"""A long program gets the noise of its pieces, for work in step with its length."""
+
+import gc
+
+import pytest
+import z3
+
+import dpgen_lab
+from dpgen_lab.events import Notice, RoundFinished
+from dpgen_lab.language import format_program, parse, walk
+from dpgen_lab.proof.solver import Solver
+from dpgen_lab.sketch.space import SketchSpace
+from support.samples import read
+from support.verdicts import is_verified
+
+
+def repeated(name, times):
+    header, body = read("base", name).split("\n\n", 1)
+    return f"{header}\n{body * times}"
+
+
+def bands(count):
+    header = read("base", "svt").split("\n\n")[0].replace("list bool", "list int")
+    tests = "  else ".join(
+        f"if (q[i] >= T + {10 * band})\n    out := {band} :: out; count := count + 1\n"
+        for band in range(count, 0, -1)
+    )
+    loop = f"while (i < size and count < N)\n  {tests}  else\n    out := 0 :: out\n  i := i + 1\n"
+    return f"{header}\ni := 0; count := 0\n{loop}"
+
+
+def rounds(result):
+    return [event for event in result.events if isinstance(event, RoundFinished)]
+
+
+@pytest.fixture(scope="module")
+def searches():
+    """For two and for six sparse vectors in a row, the result and how often z3 was asked."""
+    found, solve = {}, Solver.solve
+    for times in (2, 6):
+        queries = []
+
+        def counted(*arguments, queries=queries, **keywords):
+            queries.append(None)
+            return solve(*arguments, **keywords)
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Solver, "solve", counted)
+            found[times] = dpgen_lab.synthesize(repeated("svt", times)), len(queries)
+    return found
+
+
+def test_each_copy_gets_its_share_of_the_budget(searches):
+    mechanism = searches[6][0].mechanism
+    assert mechanism.noise <= 6**3 * 360
+    assert len(set(mechanism.scales(mechanism.typical).values())) == 2
+    assert is_verified(mechanism.source)
+
+
+def test_three_times_the_program_is_about_three_times_the_queries(searches):
+    assert searches[6][1] < 3.5 * searches[2][1]
+
+
+def test_the_whole_starts_from_the_alignments_of_its_parts(searches):
+    whole = [r.outcome for r in rounds(searches[6][0]) if r.source.count("Lap") == 12]
+    assert whole == ["proved"]
+
+
+def test_the_whole_takes_its_shadow_runs_from_its_parts():
+    header, body = read("base", "noisy_max").split("\n\n", 1)
+    header = header.replace("returns max: int", "returns all: list int")
+    result = dpgen_lab.synthesize(f"{header}\n" + f"{body}all := max :: all\n" * 2)
+    assert result.mechanism.noise == 2**3 * 8
+    assert [r.outcome for r in rounds(result) if r.source.count("while") == 2] == ["proved"]
+
+
+def test_a_part_leaves_out_what_other_parts_append():
+    space = SketchSpace(parse(repeated("gap_svt", 3)))
+    last = space.parts[-1]
+    text = format_program(space.sketch_of_part(last, last.tiers[0][0]).program)
+    assert text.count("while") == 1
+
+
+def test_a_part_keeps_the_items_that_it_reads():
+    space = SketchSpace(
+        parse(
+            "function F(x: private real, y: private real)\nreturns out: list real\n"
+            "precondition differ(x, 1) and differ(y, 1)\n"
+            "out := 7 :: out\nout := x :: out\nout := (y + out[0]) :: out\n"
+        )
+    )
+    sketches = [space.sketch_of_part(part, part.tiers[0][0]).program for part in space.parts]
+    assert ["7 :: out" in format_program(sketch) for sketch in sketches] == [False, True]
+    assert [len(walk.noise_sites(sketch)) for sketch in sketches] == [1, 1]
+
+
+def test_a_long_chain_of_tests_shares_one_draw_and_its_search_ends_early():
+    result = dpgen_lab.synthesize(bands(6))
+    assert result.mechanism.noise == 360
+    assert any("skipped" in event.text for event in result.events if isinstance(event, Notice))
+
+
+def test_a_search_frees_its_solvers_without_the_garbage_collector():
+    def contexts():
+        return sum(type(thing) is z3.Context for thing in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = contexts()
+        assert dpgen_lab.synthesize(read("base", "svt")).status == "verified"
+        assert contexts() == before
+    finally:
+        gc.enable()
