@@ -12,7 +12,8 @@ from math import inf
 
 from ..language import SourceError, format_program, parse, walk
 from ..language import tree as t
-from ..proof.expressions import Unprovable
+from ..proof import terms as T
+from ..proof.expressions import Unprovable, length_key
 from ..proof.solver import Watch
 from ..sketch.instrument import with_scales
 from .aligning.cegis import Candidate, Cegis
@@ -171,6 +172,20 @@ class _Drafter:
             task.sketch.site_keys,
             noise_of(scales, self._bench),
             score,
+            is_inflated=score is None and self._grows_with_length(usage),
+        )
+
+    def _grows_with_length(self, usage: Usage) -> bool:
+        bench = self._bench
+        if any(m.kind in ("all_differ", "monotone") for m in bench.inputs.movements.values()):
+            return False
+        lengths = [bench.publics.symbols.get(length_key(name)) for name in bench.inputs.movements]
+        parts = (part for bound in usage.alone.values() for part in bound.parts)
+        factors = {atom for part in parts for monomial, _ in T.monomials(part) for atom in monomial}
+        return any(
+            bench.publics.holds(T.at_most(length, factor + T.ONE))
+            for length in filter(None, lengths)
+            for factor in factors
         )
 
 

@@ -16,23 +16,25 @@ from ..language import tree as t
 from ..options import OptionError, Options
 from ..proof.layout import Layout
 from ..reports import SiteReport
-from ..sketch.blanket import blanket_sketch
 from ..sketch.instrument import Choice, Sketch
 from ..sketch.space import Part, SketchSpace
 from .basis.describe import alignment_texts, unscaled_text
 from .basis.drafts import Draft, Failure, Finding, Hint, Task
 from .drafting import search_sketch
+from .last_resort import LastResort
 from .parallel import run_in_order
 from .session import Session
 
 _MOST_WHOLE_SKETCHES = 8  # beyond this, independent parts are searched one by one
 _MOST_SCORED_SKETCHES = 48
 _FINALISTS = 3
-_SECONDS_BEFORE_BLANKET = 5.0
-_FAILURES_BEFORE_BLANKET, _MOST_FAILURES = 3, 12
 _MOST_TRIED_IN_FULL, _MOST_LOSSES = 16, 6
 
 _SKIPPING = f"{_MOST_LOSSES} sketches in a row did worse than the best, so the rest are skipped."
+_NOISY_LIST = (
+    "Each item of {name} gets noise, as a list may hold only what is safe to release. "
+    "Using the values where they are computed, with no list between, may need less."
+)
 NEEDS_UTILITY = (
     "while-priv answers for as long as the budget lasts, so the least noise is no measure of it; "
     "give a utility, such as utility=dpgen_lab.utility.true_positives(example_inputs) in Python "
@@ -86,6 +88,16 @@ def _announce(session: Session, space: SketchSpace) -> None:
     )
 
 
+def _remark_on_lists(session: Session, mechanism: t.Program) -> None:
+    """Say so if a list that only passes values on has forced noise onto each of them."""
+    draws = {draw.target for draw in walk.noise_sites(mechanism).values()}
+    for statement in walk.statements(mechanism.body):
+        match statement:
+            case t.Assign(name, t.Append(item)) if name != mechanism.output:
+                if draws & walk.names_in(item):
+                    session.emit(Notice(_NOISY_LIST.format(name=name)))
+
+
 def _portable(options: Options) -> Options:
     return replace(options, executor=None, on_event=None, stop=None)
 
@@ -94,13 +106,13 @@ class _Synthesis:
     def __init__(self, session: Session, space: SketchSpace) -> None:
         self._session, self._space = session, space
         self._options = _portable(session.options)
-        self._failures = 0  # sketches in a row that gave nothing, while none is proved
-        self._has_blanket = self._has_better = False
+        self._last_resort = LastResort(session, space.source, self._options)
+        self._best: Draft | None = None  # of the proved sketches; the last resort is not one
         self._hints: dict[Choice, Hint] = {}
 
     def run(self) -> None:
         parts, session = self._space.parts, self._session
-        self._schedule_blanket()
+        self._last_resort.schedule()
         if not all(part.tiers for part in parts):
             tiers: tuple[tuple[Choice, ...], ...] = ()
         elif len(parts) <= 1:
@@ -109,47 +121,22 @@ class _Synthesis:
             tiers = self._combined(parts)
         tried: set[Choice] = set()
         for tier in tiers:
-            if self._gives_up():
+            if self._last_resort.must_do():
                 break
             if self._options.utility is None:
                 self._improve(tier, tried, self._whole_task, self._offer)
             else:
                 self._tournament(tier, tried)
-            if self._has_better:
-                return
-        self._try_blanket()
+            if self._best is not None and not self._best.is_inflated:
+                break
+        if self._best is not None:
+            _remark_on_lists(session, self._best.program)
+            return
+        self._last_resort.secure()
         if session.best is not None:
             session.emit(
                 Notice("No sketch was proved, so the noise goes on the inputs themselves.")
             )
-
-    def _schedule_blanket(self) -> None:
-        """If the search stalls from here on, give a stop or a time-out something to keep.
-
-        The whole of a program takes about as long as its parts did, and that is no stall.
-        """
-        session, watch = self._session, self._session.watch
-        if session.options.executor is None:
-            wait = max(_SECONDS_BEFORE_BLANKET, min(session.elapsed, watch.remaining / 2))
-            watch.once_after(wait, self._try_blanket)
-
-    def _try_blanket(self) -> None:
-        """Prove the last resort, unless the user has limited the search and wants to know why."""
-        options, session = self._options, self._session
-        limits = (options.without, options.alignment_bounds, options.scale_bounds)
-        if self._has_blanket or session.best or any(limits) or options.scale_parameters is not None:
-            return
-        self._has_blanket = True
-        task = replace(self._task(blanket_sketch(self._space.source), options), keeps_sites=True)
-        if (draft := search_sketch(task, session.watch, session.emit).draft) and not session.best:
-            session.submit(draft)
-            session.stage("search")
-
-    def _gives_up(self) -> bool:
-        """While sketches keep failing, secure the last resort, and in the end settle for it."""
-        if self._failures >= _FAILURES_BEFORE_BLANKET:
-            self._try_blanket()
-        return self._failures >= _MOST_FAILURES and self._session.best is not None
 
     def _combined(self, parts: Sequence[Part]) -> tuple[tuple[Choice, ...], ...]:
         """Whole sketches, from the best choices of each part."""
@@ -159,8 +146,7 @@ class _Synthesis:
             rankings.append(list(part.tiers[0]) if is_settled else self._ranked(part))
             if not rankings[-1]:
                 return ()
-            if self._session.watch.remaining > 2 * _SECONDS_BEFORE_BLANKET:
-                self._schedule_blanket()
+            self._last_resort.postpone()
         wholes: list[Choice] = []
         for choices in islice(product(*rankings), _MOST_SCORED_SKETCHES):
             wholes.append(reduce(or_, choices))
@@ -173,11 +159,12 @@ class _Synthesis:
     def _ranked(self, part: Part) -> list[Choice]:
         """A part's workable choices, the least noisy first, as the default utility sees them."""
         options = replace(self._options, utility=None, scale_bounds=None, scale_parameters=None)
-        found: list[tuple[tuple[float, ...], Choice]] = []
+        found: list[tuple[Draft, Choice]] = []
         tried: set[Choice] = set()
 
         def note(choice: Choice, draft: Draft) -> bool:
-            found.append((draft.merit, choice))
+            place = next((n for n, (old, _) in enumerate(found) if draft.beats(old)), len(found))
+            found.insert(place, (draft, choice))
             self._hints[choice] = draft.hint
             return True
 
@@ -188,9 +175,9 @@ class _Synthesis:
             if any(loop.budgeted for place in part.places for loop in place.loops):
                 return list(tier)
             self._improve(tier, tried, task, note)
-            if found or self._gives_up():
+            if (found and not found[0][0].is_inflated) or self._last_resort.must_do():
                 break
-        return [choice for _, choice in sorted(found, key=lambda entry: entry[0])]
+        return [choice for _, choice in found]
 
     def _findings(
         self,
@@ -238,11 +225,11 @@ class _Synthesis:
                 draft = finding.draft
                 losses = losses + 1 if noise < (draft.noise if draft else inf) else 0
                 if draft and accept(choice, draft):
-                    has_draft, self._failures = True, 0
+                    has_draft, self._last_resort.failures = True, 0
                     noise = noise if draft.score is not None else min(noise, draft.noise)
                 elif not (has_draft or finding.needless):
-                    self._failures += 1
-                    if self._gives_up():
+                    self._last_resort.failures += 1
+                    if self._last_resort.must_do():
                         return
                 if losses == _MOST_LOSSES and len(choices) > _MOST_TRIED_IN_FULL:
                     self._session.emit(Notice(_SKIPPING))
@@ -272,20 +259,18 @@ class _Synthesis:
             self._improve(finalists, tried.difference(finalists), final, self._offer)
 
     def _offer(self, _: Choice, draft: Draft) -> bool:
-        best = self._session.best
-        if best is None or not self._has_better or draft.merit < best.draft.merit:
+        best = self._best
+        if best is None or draft.beats(best):
             is_proved = self._session.submit(draft)
-            self._has_better |= is_proved
+            self._best = draft if is_proved else best
             return is_proved
         if draft.score is not None:
-            self._report(
-                draft, f"It scores {draft.score:.6g}, against {best.draft.score:.6g} for the best."
-            )
+            why = f"It scores {draft.score:.6g}, against {best.score:.6g} for the best."
+        elif draft.merit < best.merit:
+            why = f"Its noise is only {draft.noise:.6g}, but it is drawn too often."
         else:
-            self._report(
-                draft,
-                f"Its noise is {draft.noise:.6g}, against {best.draft.noise:.6g} for the best.",
-            )
+            why = f"Its noise is {draft.noise:.6g}, against {best.noise:.6g} for the best."
+        self._report(draft, why)
         return False
 
     def _report(self, draft: Draft, why: str) -> None:

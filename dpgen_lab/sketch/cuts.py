@@ -138,11 +138,11 @@ class Cuts:
             seen.add(site := later)
         # Noise seldom leaves a test for equality with any meaning.
         return max(
-            delay, self._ends_in_totals(first), first.kind == "operand" and first.form == "whole"
+            delay, self._after_totals(first), first.kind == "operand" and first.form == "whole"
         )
 
-    def _ends_in_totals(self, site: Place) -> bool:
-        """Whether all that a site feeds leaves its loop as totals, which could take the noise."""
+    def _after_totals(self, site: Place) -> int:
+        """The delay of a site whose data all leaves its loop as totals, which come first."""
         reached = self._reached(site) if site.loops else []
         totals = {
             place
@@ -156,7 +156,9 @@ class Cuts:
                 if len(p.loops) > len(place.loops)
             )
         }
-        return bool(totals) and self._way_to_leak([site], totals) is None
+        if not totals or self._way_to_leak([site], totals) is not None:
+            return 0
+        return 1 + max(self.delay(total) for total in totals)
 
 
 def _starts_with(loops: tuple[t.While, ...], prefix: tuple[t.While, ...]) -> bool:

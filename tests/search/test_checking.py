@@ -49,6 +49,11 @@ def test_a_cost_that_grows_with_a_parameter_has_no_multiple():
     assert check_proof_only(read("broken", "svt_scale_ignores_n")).provable_multiple is None
 
 
+@pytest.mark.parametrize("seed", [3, 5])
+def test_a_noisy_guard_is_proved_whatever_the_seed(seed):
+    assert dpgen_lab.check(read("handwritten", "noisy_loop_guard"), seed=seed).status == "verified"
+
+
 def test_noisy_max_needs_half_the_noise_only_when_monotone():
     monotone = read("handwritten", "monotone_noisy_max")
     assert dpgen_lab.check(monotone).status == "verified"

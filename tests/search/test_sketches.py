@@ -4,10 +4,17 @@ import re
 
 import pytest
 
+import dpgen_lab
 from dpgen_lab import runtime
+from dpgen_lab.events import Notice
 from dpgen_lab.language import format_program, parse, walk
 from dpgen_lab.sketch.space import SketchSpace
-from support.samples import names, read
+from support.samples import names, read, synthesized
+
+ONE_MOVES = (
+    "function F(q: private list real)\nreturns out: {}\n"
+    "precondition one_differ(q, 1) and len(q) >= 2\n"
+)
 
 
 def bodies(space, tier=0):
@@ -26,6 +33,43 @@ def test_noise_on_a_total_is_tried_before_noise_on_its_terms():
     space = SketchSpace(parse(read("base", "partial_sum")))
     assert ["out := sum + eta1" in text for text in bodies(space)] == [True]
     assert ["sum := sum + q[i] + eta1" in text for text in bodies(space, 1)] == [True]
+
+
+def test_noise_on_two_totals_is_tried_before_noise_on_what_feeds_both():
+    body = (
+        "s := 0; ss := 0; i := 0\nwhile (i < len(q))\n"
+        "  x := min(max(q[i], 0), 1); s := s + x; ss := ss + x * x; i := i + 1\n"
+        "out := ss / 2 - s * s\n"
+    )
+    space = SketchSpace(parse(ONE_MOVES.format("real") + body))
+    in_loop = [{any(site.loops for site in c.sites) for c in t} for t in space.parts[0].tiers]
+    assert in_loop[:3] == [{False}, {False}, {True}]
+
+
+def test_a_total_that_one_element_can_swing_does_not_end_the_search():
+    body = (
+        "s := 0; i := 0\nwhile (i < len(q))\n  s := s + q[i]; i := i + 1\n"
+        "c := 0; i := 0; m := s / len(q)\nwhile (i < len(q))\n"
+        "  if (q[i] > m)\n    c := c + 1\n  i := i + 1\nout := c\n"
+    )
+    result = dpgen_lab.synthesize(ONE_MOVES.format("int") + body)
+    proved = [e.noise for e in result.events if getattr(e, "outcome", "") == "proved"]
+    assert proved[0] > 10_000
+    assert result.mechanism.noise < 100
+
+
+def test_noise_that_a_list_forces_on_each_item_is_remarked_on():
+    body = (
+        "xs := []; i := 0\nwhile (i < len(q))\n  xs := q[i] :: xs; i := i + 1\n"
+        "out := xs[0] + xs[1]\n"
+    )
+
+    def notices(result):
+        return [event.text for event in result.events if isinstance(event, Notice)]
+
+    (notice,) = notices(dpgen_lab.synthesize(ONE_MOVES.format("real") + body))
+    assert notice.startswith("Each item of xs gets noise")
+    assert not notices(synthesized("all_answers", "further"))
 
 
 def test_unrelated_leaks_are_separate_parts():

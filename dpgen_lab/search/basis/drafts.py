@@ -74,6 +74,19 @@ class Draft:
     score: float | None = None
     attempt: int = 0  # which of its sketch's alignments it has
     hint: Hint = field(default_factory=Hint)
+    # One element moves, yet a bound grows with the list's length: noise upstream may do better.
+    is_inflated: bool = False
+
+    def beats(self, other: Draft) -> bool:
+        """Against an inflated draft every draw counts, as many small draws can pile up too."""
+        if self.is_inflated == other.is_inflated:
+            return self.merit < other.merit
+        return self._piled_noise < other._piled_noise
+
+    @property
+    def _piled_noise(self) -> float:
+        sites = len(walk.noise_sites(self.program))
+        return self.noise * max(_draws(self.program.body) / max(sites, 1), 1)
 
     @property
     def merit(self) -> tuple[float, ...]:
