@@ -41,6 +41,18 @@ def sliced(
     return tuple(reversed(kept)), needed
 
 
+def without_returns(block: t.Block, under: Callable[[t.If], bool]) -> t.Block:
+    """The block less the returns inside the chosen `if`s."""
+
+    def visit(statement: t.Statement, inside: bool) -> t.Statement:
+        if isinstance(statement, t.Return):
+            return t.Skip() if inside else statement
+        inside = inside or (isinstance(statement, t.If) and under(statement))
+        return walk.map_blocks(statement, lambda inner: tuple(visit(s, inside) for s in inner))
+
+    return tuple(visit(statement, False) for statement in block)
+
+
 def touched(block: t.Block, is_wanted: Callable[[t.Statement], bool], needed: set[str]) -> t.Block:
     """The statements of which the slice keeps any part, each whole and as the same object."""
     kept: list[t.Statement] = []

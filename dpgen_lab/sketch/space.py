@@ -15,7 +15,7 @@ from .names import Names
 from .places import Mode, Place, Use
 from .prepare import prepare
 from .sharing import find_providers, find_thresholds
-from .slicing import sliced, touched
+from .slicing import sliced, touched, without_returns
 from .taint import LEAK, Places, Taint
 
 _MOST_SWITCHES = 3
@@ -102,7 +102,10 @@ class SketchSpace:
             self._bodies[part] = touched(program.body, is_wanted, needed) or program.body
         header = replace(_with_copies(program, fixed), body=self._bodies[part])
         sketch = Instrumenter(places, choice, names, stand_ins).sketch(header)
-        body, _ = sliced(sketch.program.body, is_wanted, needed)
+        # With its data held still, another part might end every test run before this one starts.
+        theirs = {p.statement.span for p in places.by_use.values() if p.statement} - spans
+        body = without_returns(sketch.program.body, lambda test: test.span in theirs)
+        body, _ = sliced(body, is_wanted, needed)
         if program.output not in walk.assigned_in(body):
             body = (t.Assign(program.output, _blank(program.output_type)), *body)
         body, mentioned = _unbudgeted(body), walk.mentioned_in(body)

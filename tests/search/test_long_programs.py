@@ -94,6 +94,19 @@ def test_a_part_keeps_the_items_that_it_reads():
     assert [len(walk.noise_sites(sketch)) for sketch in sketches] == [1, 1]
 
 
+def test_a_part_is_not_cut_off_by_the_return_of_another():
+    space = SketchSpace(
+        parse(
+            "function F(x: private real, y: private real, c: real)\nreturns out: real\n"
+            "precondition differ(x, 1) and differ(y, 1)\n"
+            "if (c = 0)\n  return 7\nif (x > 0)\n  return 8\nreturn y / c\n"
+        )
+    )
+    last = space.parts[-1]
+    text = format_program(space.sketch_of_part(last, last.tiers[0][0]).program)
+    assert ("return 7" in text, "return 8" in text) == (True, False)
+
+
 def test_a_long_chain_of_tests_shares_one_draw_and_its_search_ends_early():
     result = dpgen_lab.synthesize(bands(6))
     assert result.mechanism.noise == 360
