@@ -1,4 +1,4 @@
-"""What surrounds a search: loading, checking, refuting, sampling, and growth with size."""
+"""What surrounds a search: loading, checking, refuting, sampling, and longer lists."""
 
 from __future__ import annotations
 
@@ -85,21 +85,10 @@ def longer_lists() -> list[Row]:
     ]
 
 
-def longer_programs() -> list[Row]:
-    warm_up()
-    rows = []
-    for name in ("svt", "smart_sum"):
-        header, body = read(name).split("\n\n", 1)
-        once, tenfold = (dpgen_lab.synthesize(f"{header}\n{body * n}") for n in (1, 10))
-        figures = f"{tenfold.elapsed:.1f} s against {once.elapsed:.2f} s, {peak_megabytes():.0f} MB"
-        rows.append([f"{name}'s body ten times over ({tenfold.status})", figures, ""])
-    return rows
-
-
 def table(isolated: Callable[..., Any], _: int) -> Iterator[Row]:
     yield ["What", "Measured", "Target"]
     yield from isolated(loading)
     yield from isolated(checking, "private", "verified", "0.5 s")
     yield from isolated(checking, "broken", "refuted", "5 s")
-    for measurement in (sampling, longer_lists, longer_programs):
+    for measurement in (sampling, longer_lists):
         yield from isolated(measurement)

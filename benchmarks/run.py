@@ -11,9 +11,10 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import around
+import growth
 import searches
 
-PARTS = {"searches": searches.table, "around": around.table}
+PARTS = {"searches": searches.table, "around": around.table, "growth": growth.table}
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
