@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 from ..language import parse, walk
 from ..language import tree as t
@@ -48,19 +49,36 @@ def prove(text: str, certificate: Certificate, solver: Solver) -> Proof:
             raise Unprovable(statement.span.line, "while-priv is for synthesis to fill in")
     relational = RelationalProgram(Layout(program), Inputs(program), certificate.alignment)
     require_translations(relational)
-    queries = []
-    for title, line, formulas in _queries(relational, certificate):
-        answer = solver.solve(relational.inputs.assuming(formulas), want_model=False)
-        if answer.status != "unsat":
-            verb = "does not hold" if answer.status == "sat" else "could not be decided"
-            raise Unprovable(line, f"this step {verb}: {title}")
-        queries.append((title, answer.script))
+    queries: list[tuple[str, str]] = []
+    for claim in _claims(relational, certificate):
+        queries += _settled(claim, relational.inputs, solver)
     return Proof(text, certificate, relational, tuple(queries))
 
 
-def _queries(
-    relational: RelationalProgram, certificate: Certificate
-) -> Iterator[tuple[str, int, list[Term]]]:
+class _Claim(NamedTuple):
+    """Wherever all that is `known` holds, so does `goal`."""
+
+    title: str
+    line: int
+    known: list[Term]
+    goal: Term
+
+
+def _settled(claim: _Claim, inputs: Inputs, solver: Solver) -> Iterator[tuple[str, str]]:
+    """The unsatisfiable queries that prove a claim: one, or one for each part of its goal."""
+    answer = solver.solve(inputs.assuming([*claim.known, T.negation(claim.goal)]), want_model=False)
+    if answer.status == "unsat":
+        yield claim.title, answer.script
+    elif answer.status == "unknown" and claim.goal.op == "and":
+        for count, part in enumerate(claim.goal.args, 1):
+            title = f"{claim.title}, part {count}"
+            yield from _settled(claim._replace(title=title, goal=part), inputs, solver)
+    else:
+        verb = "does not hold" if answer.status == "sat" else "could not be decided"
+        raise Unprovable(claim.line, f"this step {verb}: {claim.title}")
+
+
+def _claims(relational: RelationalProgram, certificate: Certificate) -> Iterator[_Claim]:
     inputs = relational.inputs.all_symbols
     for cut, edges in relational.edges_from.items():
         # Nothing is assumed at the start but the precondition.
@@ -70,12 +88,12 @@ def _queries(
         for count, edge in enumerate(edges, 1):
             goal = goal_of(edge, certificate)
             title = f"Path {count} from {place} keeps the runs together and the invariants true"
-            yield title, cut.line, [*known, edge.guard, T.negation(goal)]
+            yield _Claim(title, cut.line, [*known, edge.guard], goal)
     line = min((drawn.line for e in relational.edges for drawn in e.run.draws), default=0)
     _require_mentions(certificate.usage, inputs.union(map(relational.used, relational.sites)), line)
     bound = relational.inputs.program.bound
     overspent = overspending(relational, site_scales(relational), certificate.usage, bound)
-    yield "The total cost is within the budget", line, overspent
+    yield _Claim("The total cost is within the budget", line, overspent, T.FALSE)
 
 
 def goal_of(edge: Edge, certificate: Certificate) -> Term:

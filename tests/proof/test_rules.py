@@ -190,6 +190,26 @@ def test_unknown_is_not_yes():
     refused(SCALAR + LAPLACE, cancel("x"), solver=Undecided(Watch()), because="not be decided")
 
 
+class OneThingAtATime(Solver):
+    """Gives up on a goal with several parts."""
+
+    def solve(self, formulas, **keywords):
+        if any(f.op == "not" and f.args[0].op == "and" for f in formulas):
+            return Answer("unknown")
+        return super().solve(formulas, **keywords)
+
+
+def test_a_goal_that_is_too_much_at_once_is_proved_in_parts():
+    proof = attempt(SCALAR + LAPLACE, cancel("x"), solver=OneThingAtATime(Watch()))
+    assert [title.rsplit(", ")[-1] for title, _ in proof.queries[:2]] == ["part 1", "part 2"]
+
+
+@pytest.mark.parametrize(("shift", "most"), [(None, 1), (cancel("x"), Fraction(1, 2))])
+def test_every_part_of_a_split_goal_must_hold(shift, most):
+    solver = OneThingAtATime(Watch())
+    refused(SCALAR + LAPLACE, shift, most, solver=solver, because="does not hold")
+
+
 SHADOWED = (
     "i := 0\nwhile ({guard})\n  eta := Lap(1 / epsilon)\n"
     "  if (q[i] + eta > 0)\n    {then}\n  i := i + 1\n"

@@ -9,6 +9,7 @@ from ...proof import terms as T
 from ...proof.rewrite import Substitution, symbols
 from ...proof.solver import Answer, Solver
 from ...proof.terms import Term
+from ..basis.linking import linked
 from ..basis.publics import Valuation
 from ..bounding.units import split_factor
 from .evidence import Undecided
@@ -65,24 +66,10 @@ class Minimiser:
 def _independent(formulas: Iterable[Term], cost: Term) -> list[Problem]:
     """The problem in parts that share no hole."""
     parts = [*formulas, *(T.polynomial({m: c}) for m, c in T.monomials(cost))]
-    mentions = [symbols((part,)) for part in parts]
-    leaders: dict[Term, Term] = {}
-
-    def leader(hole: Term) -> Term:
-        while leaders.setdefault(hole, hole) is not hole:
-            hole = leaders[hole]
-        return hole
-
-    for found in mentions:
-        for hole in found:
-            leaders[leader(hole)] = leader(found[0])
-    groups: dict[Term | None, list[Term]] = {}
-    for part, found in zip(parts, mentions, strict=True):
-        groups.setdefault(leader(found[0]) if found else None, []).append(part)
     return [
         (
             tuple(p for p in group if p.sort == "Bool"),
             split_factor(T.total(p for p in group if p.sort != "Bool"))[1],
         )
-        for group in groups.values()
+        for group in linked(parts, lambda part: symbols((part,)))
     ]

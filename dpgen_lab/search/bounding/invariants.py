@@ -13,11 +13,13 @@ from ...proof.path_run import Obligation
 from ...proof.relational import Edge
 from ...proof.terms import Term
 from ..basis.compiled import compile_terms
+from ..basis.linking import linked
 from ..basis.publics import Valuation
 from ..running.machine import carried
 from .states import States
 
 Invariants = dict[Cut, list[Term]]
+_FEW_DISTANCES = 6
 
 
 def find_invariants(states: States, *, generous: bool = False) -> Invariants:
@@ -40,27 +42,44 @@ def find_invariants(states: States, *, generous: bool = False) -> Invariants:
 
 def inductive_part(states: States, guesses: Invariants) -> Invariants:
     """The largest part of the guesses that holds on arrival at each cut (Houdini's method)."""
-    program, solver = states.program, states.bench.solver
+    program = states.program
     pending = {edge: None for edge in program.edges if edge.target}
     while pending:
         edge = next(iter(pending))
         assert edge.target is not None
         wanted = guesses[edge.target]
-        known = [*guesses[edge.source], edge.guard]
-        goal = T.all_of(map(edge.after, wanted))
-        answer = solver.solve(program.inputs.assuming([*known, T.negation(goal)]))
-        kept = wanted
-        if answer.status == "sat":
-            model = Valuation(answer.model)
-            kept = [fact for fact in wanted if model.of(edge.after(fact))]
-        if answer.status != "unsat" and len(kept) == len(wanted):
-            kept = [fact for fact in wanted if follows(states, known, edge.after(fact))]
+        steps = _apart(states, [*guesses[edge.source], edge.guard], list(map(edge.after, wanted)))
+        broken = {goal for known, goals in steps for goal in _some_broken(states, known, goals)}
+        kept = [fact for fact in wanted if edge.after(fact) not in broken]
         if len(kept) == len(wanted):
             del pending[edge]
         else:
             guesses[edge.target] = kept
             pending.update({e: None for e in program.edges_from[edge.target] if e.target})
     return guesses
+
+
+def _apart(
+    states: States, known: list[Term], goals: list[Term]
+) -> Iterator[tuple[list[Term], list[Term]]]:
+    """One question for each distance, if there are many: together they can swamp the solver."""
+    groups = linked([*known, *goals], states.gaps_in)
+    if len(groups) <= _FEW_DISTANCES:
+        yield known, goals
+        return
+    for group in map(set, groups):
+        if own := [goal for goal in goals if goal in group]:
+            yield [fact for fact in known if fact in group or not states.gaps_in(fact)], own
+
+
+def _some_broken(states: States, known: list[Term], goals: list[Term]) -> list[Term]:
+    """Goals that do not follow; none only if they all do."""
+    query = states.program.inputs.assuming([*known, T.negation(T.all_of(goals))])
+    if (answer := states.bench.solver.solve(query)).status == "unsat":
+        return []
+    model = Valuation(answer.model)
+    broken = [goal for goal in goals if answer.status == "sat" and not model.of(goal)]
+    return broken or [goal for goal in goals if not follows(states, known, goal)]
 
 
 def follows(states: States, known: list[Term], fact: Term) -> bool:
