@@ -5,6 +5,7 @@ import random
 import pytest
 
 from dpgen_lab import runtime
+from dpgen_lab.events import Notice
 from dpgen_lab.language import walk
 from support.samples import names, read, synthesized
 from support.verdicts import is_verified
@@ -17,6 +18,11 @@ def test_noise_is_what_an_expert_would_add(name):
     expected = float(read("further", name).splitlines()[0].removeprefix("# noise "))
     assert result.mechanism.noise == pytest.approx(expected)
     assert is_verified(result.mechanism.source)
+
+
+def test_a_long_list_of_sketches_is_not_tried_to_its_end():
+    events = synthesized("six_bands", "further").events
+    assert any("skipped" in event.text for event in events if isinstance(event, Notice))
 
 
 def random_value(kind, rng):

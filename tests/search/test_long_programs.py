@@ -6,27 +6,17 @@ import pytest
 import z3
 
 import dpgen_lab
-from dpgen_lab.events import Notice, RoundFinished
+from dpgen_lab.events import RoundFinished
 from dpgen_lab.language import format_program, parse, walk
 from dpgen_lab.proof.solver import Solver
 from dpgen_lab.sketch.space import SketchSpace
 from support.samples import read
-from support.verdicts import is_verified
+from support.verdicts import check_proof_only, is_verified
 
 
 def repeated(name, times):
     header, body = read("base", name).split("\n\n", 1)
     return f"{header}\n{body * times}"
-
-
-def bands(count):
-    header = read("base", "svt").split("\n\n")[0].replace("list bool", "list int")
-    tests = "  else ".join(
-        f"if (q[i] >= T + {10 * band})\n    out := {band} :: out; count := count + 1\n"
-        for band in range(count, 0, -1)
-    )
-    loop = f"while (i < size and count < N)\n  {tests}  else\n    out := 0 :: out\n  i := i + 1\n"
-    return f"{header}\ni := 0; count := 0\n{loop}"
 
 
 def rounds(result):
@@ -107,10 +97,24 @@ def test_a_part_is_not_cut_off_by_the_return_of_another():
     assert ("return 7" in text, "return 8" in text) == (True, False)
 
 
-def test_a_long_chain_of_tests_shares_one_draw_and_its_search_ends_early():
-    result = dpgen_lab.synthesize(bands(6))
-    assert result.mechanism.noise == 360
-    assert any("skipped" in event.text for event in result.events if isinstance(event, Notice))
+def test_a_rare_difference_deep_in_a_long_program_is_aligned():
+    counts = "".join(
+        f"c := 0; i := 0\nwhile (i < len(q))\n"
+        f"  c := c + (q[i] = {17 * n} * T ? 1 : 0); i := i + 1\n"
+        f"eta{n} := Lap(8 / epsilon); out := (c + eta{n}) :: out\n"
+        for n in range(1, 9)
+    )
+    header = "function F(T: real, q: private list real)\nreturns out: list real\n"
+    assert is_verified(f"{header}precondition one_differ(q, 1) and T > 0\n{counts}")
+
+
+def test_a_trace_of_a_long_run_ends_at_its_failure():
+    text = (
+        "function F(x: private real)\nreturns out: real\nprecondition differ(x, 1)\n"
+        "i := 0\nwhile (i < 900)\n  i := i + 1\nout := x\n"
+    )
+    trace = rounds(check_proof_only(text))[0].counterexample
+    assert (trace.failure, trace.steps[-1].line) == ("output", 7)
 
 
 def test_a_search_frees_its_solvers_without_the_garbage_collector():

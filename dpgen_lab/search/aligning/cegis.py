@@ -16,7 +16,8 @@ from ...proof import terms as T
 from ...proof.alignment import Alignment, Selector
 from ...proof.conditions import require_translations
 from ...proof.expressions import Unprovable
-from ...proof.relational import RelationalProgram
+from ...proof.path_run import Obligation
+from ...proof.relational import Edge, RelationalProgram
 from ...proof.rewrite import Substitution
 from ...proof.terms import Rational
 from ...reports import Trace
@@ -24,7 +25,7 @@ from ..basis.bench import Bench
 from ..basis.describe import alignment_texts, unscaled_text
 from ..basis.drafts import Failure
 from ..basis.publics import Point, Valuation
-from ..bounding.invariants import Invariants, find_invariants, open_obligation
+from ..bounding.invariants import Invariants, find_invariants, open_obligations
 from ..bounding.states import States
 from ..running.machine import Machine, Visit
 from ..running.traces import Tracer
@@ -199,10 +200,13 @@ class Cegis:
     def secure(self, candidate: Candidate) -> Invariants | None:
         """Invariants under which the runs agree at every length, or the reason goes back in."""
         invariants = find_invariants(candidate.states)
-        if (gap := open_obligation(candidate.states, invariants)) is None:
+        gaps = open_obligations(candidate.states, invariants)
+        if (gap := next(gaps, None)) is None:
             return invariants
         self._setbacks += 1
         first = min(self.bench.query_length, 8) + 1
+        if self.bench.stages > first and self._shift_idle_draws(candidate, [gap, *gaps]):
+            return None
         for steps in (min(first, 3), first, 2 * first):
             scenario = breaking_run(candidate.states.program, steps, self.bench)
             visits = list(self._machine.run(scenario, candidate.holes)) if scenario else []
@@ -212,7 +216,7 @@ class Cegis:
                 self._refute(candidate.holes, [visits[: failing[0]]])
                 return None
         invariants = find_invariants(candidate.states, generous=True)
-        if open_obligation(candidate.states, invariants) is None:
+        if not any(open_obligations(candidate.states, invariants)):
             return invariants
         line, subject = gap[1].line, _SUBJECTS[gap[1].kind]
         reason = f"no invariant was found that shows, for every length, that {subject}"
@@ -221,6 +225,22 @@ class Cegis:
         self._evidence.forbid(candidate.holes)
         self._setbacks += 2
         return None
+
+    def _shift_idle_draws(self, candidate: Candidate, gaps: list[tuple[Edge, Obligation]]) -> bool:
+        """No short run gets far into a long program, so blame the unshifted draws by each gap."""
+        blamed: dict[Leaf, int] = {}
+        for edge, obligation in gaps:
+            earlier = [drawn for drawn in edge.run.draws if drawn.line <= obligation.line]
+            if earlier and obligation.kind == "output":
+                leaf = self.template.leaf_on[edge.run.path, earlier[-1].site]
+                if leaf.holes and leaf.is_zero(candidate.holes):
+                    blamed[leaf] = obligation.line
+        for leaf in blamed:
+            self._evidence.forbid(dict.fromkeys(leaf.holes, 0))
+        if blamed:
+            why = f"On line {min(blamed.values())}, the outputs may differ unless noise is shifted."
+            self.report(candidate.holes, "unproved", why)
+        return bool(blamed)
 
     def insist_on_every_site(self) -> None:
         for site in self.template.relational.sites:

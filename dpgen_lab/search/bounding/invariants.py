@@ -89,14 +89,13 @@ def follows(states: States, known: list[Term], fact: Term) -> bool:
     return states.bench.solver.solve(query, want_model=False).status == "unsat"
 
 
-def open_obligation(states: States, invariants: Invariants) -> tuple[Edge, Obligation] | None:
-    """A place where the invariants do not show that the runs agree. Scales are left for later."""
+def open_obligations(states: States, invariants: Invariants) -> Iterator[tuple[Edge, Obligation]]:
+    """Where the invariants do not show that the runs agree. Scales are left for later."""
     for edge in states.program.edges:
         asked = [o for o in edge.run.obligations if o.kind != "scale"]
         known = [*invariants[edge.source], edge.guard]
         if not follows(states, known, T.all_of(o.formula for o in asked)):
-            return edge, next((o for o in asked if not follows(states, known, o.formula)), asked[0])
-    return None
+            yield edge, next((o for o in asked if not follows(states, known, o.formula)), asked[0])
 
 
 def _facts_on_values(states: States) -> Iterator[Term]:

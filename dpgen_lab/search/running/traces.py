@@ -42,8 +42,9 @@ class Tracer:
                 digits = 4 if step.cost > 1.001 * bound else 12
                 cost = f"{step.cost:.{digits}g}"
                 summary = f"The budget runs out on line {step.line}: the cost is {cost} * epsilon."
-            if failure or len(steps) == _MOST_STEPS:
+            if failure:
                 break
+        steps = steps[-_MOST_STEPS:] if failure else steps[:_MOST_STEPS]
         inputs, neighbour = input_pair(self._program.inputs, visits[0].values)
         return Trace(inputs, neighbour, tuple(steps), float(bound), failure, summary)  # type: ignore[arg-type]
 
