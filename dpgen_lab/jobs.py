@@ -17,7 +17,7 @@ from .search.synthesis import rescale, synthesize
 from .utility import Utility, UtilityError
 
 _SECONDS_BEFORE_REFUTING, _SECONDS_FOR_A_MULTIPLE = 1.5, 1.0
-_USUAL_SITES = 4  # with more, a proof that is going well takes longer too
+_USUAL_STATEMENTS = 16  # with more, a proof that is going well takes longer too
 
 
 class _RefutedAlready(Exception):
@@ -49,7 +49,7 @@ def check_or_refute(job: Job) -> None:
         if job.witness is not None:
             session.watch.once_after(_SECONDS_FOR_A_MULTIPLE, give_up)
 
-    size = max(len(walk.noise_sites(job.program)) / _USUAL_SITES, 1)
+    size = max(len(list(walk.statements(job.program.body))) / _USUAL_STATEMENTS, 1)
     session.watch.once_after(_SECONDS_BEFORE_REFUTING * size, interlude)
     with suppress(_RefutedAlready):
         checker.run()

@@ -45,9 +45,11 @@ class LastResort:
         self._is_tried = True
         sketch = blanket_sketch(self._source)
         task = Task(sketch, session.program, session.typical, options, keeps_sites=True)
-        if (draft := search_sketch(task, session.watch, session.emit).draft) and not session.best:
-            session.submit(draft)
-            session.stage("search")
+        with session.on_part(""):
+            draft = search_sketch(task, session.watch, session.emit).draft
+            if draft and not session.best:
+                session.submit(draft)
+                session.stage("search")
 
     def must_do(self) -> bool:
         """While sketches keep failing, secure it, and in the end settle for it."""

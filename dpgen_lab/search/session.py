@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -46,6 +47,8 @@ class Session:
         self._stage: Stage | None = None
         self.events: list[Event] = []
         self.best: Proved | None = None
+        self.caveat = ""  # why the best may have more noise than it needs
+        self._part = ""
         self.failure = Failure(0, "no proof was found", -2)
         self.typical: Point = {}
         self.named_typical: dict[str, Any] = {}
@@ -73,8 +76,19 @@ class Session:
         if isinstance(event, RoundFinished):
             self._rounds += 1
             event = replace(event, round=self._rounds)
+            if self._part:  # its noise is for the whole budget, and no match for the whole's
+                event = replace(event, why=f"{self._part}: {event.why}", noise=None)
         self.events.append(replace(event, elapsed=self.elapsed))
         self._sink(self.events[-1])
+
+    @contextmanager
+    def on_part(self, label: str) -> Iterator[None]:
+        """Within this, rounds are of one part of the program alone; "" is the whole."""
+        outer, self._part = self._part, label
+        try:
+            yield
+        finally:
+            self._part = outer
 
     def stage(self, stage: Stage) -> None:
         if stage != self._stage:

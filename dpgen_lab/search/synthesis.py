@@ -95,6 +95,9 @@ def _remark_on_lists(session: Session, mechanism: t.Program) -> None:
         match statement:
             case t.Assign(name, t.Append(item)) if name != mechanism.output:
                 if draws & walk.names_in(item):
+                    session.caveat = (
+                        f"each item of {name} gets noise; with no such list, less may do"
+                    )
                     session.emit(Notice(_NOISY_LIST.format(name=name)))
 
 
@@ -134,6 +137,7 @@ class _Synthesis:
             return
         self._last_resort.secure()
         if session.best is not None:
+            session.caveat = "the noise is on the inputs themselves, as nothing finer was proved"
             session.emit(
                 Notice("No sketch was proved, so the noise goes on the inputs themselves.")
             )
@@ -142,8 +146,9 @@ class _Synthesis:
         """Whole sketches, from the best choices of each part."""
         rankings = []
         is_settled = all(len(part.tiers) == 1 and len(part.tiers[0]) == 1 for part in parts)
-        for part in parts:
-            rankings.append(list(part.tiers[0]) if is_settled else self._ranked(part))
+        for number, part in enumerate(parts, 1):
+            with self._session.on_part(f"Part {number} of {len(parts)}"):
+                rankings.append(list(part.tiers[0]) if is_settled else self._ranked(part))
             if not rankings[-1]:
                 return ()
             self._last_resort.postpone()

@@ -12,11 +12,12 @@ _ADVICE = {
 }
 
 
-def why_verified(program: t.Program, *, ended_early: bool) -> str:
+def why_verified(program: t.Program, caveat: str, *, ended_early: bool) -> str:
     budget = budget_text(program) if program.bound == 1 else f"({budget_text(program)})"
     lengths = " for every length" if any(p.type.is_list for p in program.parameters) else ""
-    early = " (the search ended early, so there may be a better one)" if ended_early else ""
-    return f"{budget}-DP{lengths}, when {adjacency_text(program)}{early}."
+    caveat = "the search ended early, so there may be a better one" if ended_early else caveat
+    aside = f" ({caveat})" if caveat else ""
+    return f"{budget}-DP{lengths}, when {adjacency_text(program)}{aside}."
 
 
 def why_unknown(

@@ -56,6 +56,15 @@ def test_the_whole_starts_from_the_alignments_of_its_parts(searches):
     assert whole == ["proved"]
 
 
+def test_the_rounds_of_a_part_say_so_and_claim_no_noise(searches):
+    *parts, whole = rounds(searches[2][0])
+    assert {(r.why[:12], r.noise) for r in parts} == {
+        ("Part 1 of 2:", None),
+        ("Part 2 of 2:", None),
+    }
+    assert whole.noise == 2**3 * 360
+
+
 def test_the_whole_takes_its_shadow_runs_from_its_parts():
     header, body = read("base", "noisy_max").split("\n\n", 1)
     header = header.replace("returns max: int", "returns all: list int")

@@ -192,6 +192,7 @@ def test_a_program_that_no_sketch_suits_gets_noise_on_its_inputs(monkeypatch):
     monkeypatch.setattr("dpgen_lab.sketch.cuts.Cuts.minimal", lambda *_: [])
     result = dpgen_lab.synthesize(read("further", "private_threshold"))
     assert "noisy_q[i] >= T" in result.mechanism.source
+    assert "inputs themselves" in result.reason
     assert any("inputs themselves" in e.text for e in result.events if isinstance(e, events.Notice))
     inputs = {"T": 0, "size": 3, "q": [-1e4, 1e4, 1e4]}
     assert result.mechanism.sample(inputs, seed=0) == [[False, True]]

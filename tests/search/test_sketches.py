@@ -67,7 +67,9 @@ def test_noise_that_a_list_forces_on_each_item_is_remarked_on():
     def notices(result):
         return [event.text for event in result.events if isinstance(event, Notice)]
 
-    (notice,) = notices(dpgen_lab.synthesize(ONE_MOVES.format("real") + body))
+    result = dpgen_lab.synthesize(ONE_MOVES.format("real") + body)
+    (notice,) = notices(result)
+    assert "each item of xs gets noise" in result.reason
     assert notice.startswith("Each item of xs gets noise")
     assert not notices(synthesized("all_answers", "further"))
 
