@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial, reduce
-from itertools import islice, product
+from itertools import islice, product, takewhile
 from math import inf
 from operator import or_
 
@@ -101,6 +101,17 @@ def _remark_on_lists(session: Session, mechanism: t.Program) -> None:
                     session.emit(Notice(_NOISY_LIST.format(name=name)))
 
 
+def _tiers_to_try(part: Part, best: Callable[[], Draft | None]) -> Iterator[tuple[Choice, ...]]:
+    """Tiers until one gives a draft, and one more if noise further upstream may beat that."""
+    for position, tier in enumerate(part.tiers):
+        if (draft := best()) is None:
+            yield tier
+            continue
+        if draft.is_inflated and position < part.label_tier:
+            yield tier
+        return
+
+
 def _portable(options: Options) -> Options:
     return replace(options, executor=None, on_event=None, stop=None)
 
@@ -116,12 +127,12 @@ class _Synthesis:
     def run(self) -> None:
         parts, session = self._space.parts, self._session
         self._last_resort.schedule()
-        if not all(part.tiers for part in parts):
-            tiers: tuple[tuple[Choice, ...], ...] = ()
-        elif len(parts) <= 1:
-            tiers = parts[0].tiers if parts else ((Choice(),),)
-        else:
-            tiers = self._combined(parts)
+        tiers: Iterable[tuple[Choice, ...]] = ()
+        if len(parts) == 1:
+            tiers = _tiers_to_try(parts[0], lambda: self._best)
+        elif all(part.tiers for part in parts):
+            wholes = self._combined(parts) if parts else ((Choice(),),)
+            tiers = takewhile(lambda _: self._best is None, wholes)
         tried: set[Choice] = set()
         for tier in tiers:
             if self._last_resort.must_do():
@@ -130,8 +141,6 @@ class _Synthesis:
                 self._improve(tier, tried, self._whole_task, self._offer)
             else:
                 self._tournament(tier, tried)
-            if self._best is not None and not self._best.is_inflated:
-                break
         if self._best is not None:
             _remark_on_lists(session, self._best.program)
             return
@@ -176,11 +185,11 @@ class _Synthesis:
         def task(choice: Choice) -> Task:
             return self._task(self._space.sketch_of_part(part, choice), options)
 
-        for tier in part.tiers:
+        for tier in _tiers_to_try(part, lambda: found[0][0] if found else None):
             if any(loop.budgeted for place in part.places for loop in place.loops):
                 return list(tier)
             self._improve(tier, tried, task, note)
-            if (found and not found[0][0].is_inflated) or self._last_resort.must_do():
+            if self._last_resort.must_do():
                 break
         return [choice for _, choice in found]
 

@@ -11,7 +11,7 @@ from .places import Place
 from .taint import LEAK, Taint
 
 _MOST_BRANCHES = 1500
-_LAST_RESORT = 100
+LABEL_DELAY = 100
 
 
 class Cuts:
@@ -130,7 +130,7 @@ class Cuts:
     def _find_delay(self, site: Place) -> int:
         """How many better places for this noise must fail before it is tried here."""
         if site not in self._taint.amounts and site.kind != "operand":
-            return _LAST_RESORT  # noise on an index or a label hides what it names
+            return LABEL_DELAY  # noise on an index or a label hides what it names
         first, seen, delay = site, {site}, 0
         while (later := self._later(site)) is not None and later not in seen:
             if later in self._taint.amounts or later.kind == "operand":

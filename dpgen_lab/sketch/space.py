@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from ..language import tree as t
 from ..language import walk
-from .cuts import Cuts
+from .cuts import LABEL_DELAY, Cuts
 from .instrument import Choice, Instrumenter, Sketch
 from .names import Names
 from .places import Mode, Place, Use
@@ -32,6 +32,7 @@ class Part:
 
     places: tuple[Place, ...]
     tiers: tuple[tuple[Choice, ...], ...]
+    label_tier: int  # from here on, tiers put noise on an index or another label
 
 
 class SketchSpace:
@@ -65,7 +66,7 @@ class SketchSpace:
         self.sites = [site for site in every if site in useful]
         for number, site in enumerate(self.sites, 1):
             site.key = f"s{number}"
-        parts = [Part(tuple(group), self._tiers(group)) for group in groups]
+        parts = list(map(self._part, groups))
         self.parts = [part for part in parts if part.tiers != ((Choice(),),)]
 
     @property
@@ -149,7 +150,7 @@ class SketchSpace:
                 groups.append([place for place in places if place in members])
         return groups
 
-    def _tiers(self, group: list[Place]) -> tuple[tuple[Choice, ...], ...]:
+    def _part(self, group: list[Place]) -> Part:
         off = [site for site in group if site.is_site and site.key in self._without]
         tiers: dict[int, list[Choice]] = {}
         seen = set()
@@ -160,7 +161,8 @@ class SketchSpace:
         # Among many, the plainest goes first: it is quick, and gives the rest a mark to beat.
         for tier in (tier for tier in tiers.values() if len(tier) > _FEW):
             tier.insert(0, tier.pop(tier.index(min(tier, key=lambda choice: len(choice.sites)))))
-        return tuple(tuple(tier[:_MOST_IN_A_TIER]) for tier in tiers.values())
+        kept = tuple(tuple(tier[:_MOST_IN_A_TIER]) for tier in tiers.values())
+        return Part(tuple(group), kept, sum(delay < LABEL_DELAY for delay in tiers))
 
     def _choices(self, group: list[Place], off: Collection[Place]) -> list[tuple[int, Choice]]:
         places, members = self._places, set(group)

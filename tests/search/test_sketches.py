@@ -74,6 +74,12 @@ def test_noise_that_a_list_forces_on_each_item_is_remarked_on():
     assert not notices(synthesized("all_answers", "further"))
 
 
+def test_noise_on_a_label_has_tiers_of_its_own():
+    (part,) = (space := SketchSpace(parse(read("base", "noisy_max")))).parts
+    assert "max + eta1" in bodies(space, part.label_tier)[0]
+    assert not any("max + eta" in text for n in range(part.label_tier) for text in bodies(space, n))
+
+
 def test_unrelated_leaks_are_separate_parts():
     assert len(SketchSpace(parse(read("further", "loops_in_sequence"))).parts) == 2
 

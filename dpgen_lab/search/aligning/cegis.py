@@ -165,11 +165,8 @@ class Cegis:
         }
         larger: dict[Leaf, list[Visit]] = {}
         for scenario in self._trials.tests:
-            visits = list(
-                self._machine.run(
-                    scenario.prefix(min(scenario.length, 10 * self.bench.stages)), holes
-                )
-            )
+            opening = scenario.prefix(min(scenario.length, 10 * self.bench.stages))
+            visits = list(self._machine.run(opening, holes))
             yardstick = self._evidence.yardstick(visits[0])
             for count, visit in enumerate(visits, 1):
                 for drawn, shift in zip(visit.edge.run.draws, visit.shifts, strict=True):

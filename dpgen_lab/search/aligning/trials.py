@@ -24,13 +24,16 @@ class Trials:
         self._bench, self._template = bench, template
         self._inventor = Inventor(machine, dict.fromkeys(template.holes, mpq(0)), bench.rng)
         self._opening = _LONGEST_OPENING * bench.stages
+        # The most ways that follow one draw. Each must be met, with a near tie on either side.
+        self._widest = max(Counter(leaf.site for leaf in template.leaves).values(), default=0)
         self.tests = self._test_runs()
 
     def _test_runs(self) -> list[Scenario]:
         points, steps, cut_short = self._bench.small_points, 0, 0
         scenarios: list[Scenario] = []
-        stages = self._bench.stages
-        while len(scenarios) < _TEST_RUNS and (steps < _TEST_STEPS * stages or len(scenarios) < 4):
+        stages, breadth = self._bench.stages, max(self._widest // 2 - 1, 1)
+        most_runs, most_steps = _TEST_RUNS * breadth, _TEST_STEPS * stages * breadth
+        while len(scenarios) < most_runs and (steps < most_steps or len(scenarios) < 4):
             style = len(scenarios)
             scenario, visits = self._inventor.invent(
                 points[style % len(points)], style, _LONGEST_RUN * stages
@@ -59,8 +62,7 @@ class Trials:
         most = dict.fromkeys(self._template.leaves, 1)
         looping = any(cut.loops for cut in self._bench.layout.cuts)
         if self._template.units and looping:
-            widest = max(Counter(leaf.site for leaf in most).values(), default=0)
-            for style in range(max(8, 2 * widest) if len(most) > 4 else 4):
+            for style in range(max(8, 2 * self._widest) if len(most) > 4 else 4):
                 visits = self._inventor.invent(point, style, self._opening, steady=True)[1]
                 counts = Counter(
                     self._template.leaf_on[visit.edge.run.path, drawn.site]
