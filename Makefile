@@ -21,7 +21,10 @@ unexport PYTHONDONTWRITEBYTECODE
 lab: .venv/lab.stamp
 	$(BIN)/jupyter lab --allow-root $(LAB_FLAGS) example_notebooks/01_quick_start.ipynb
 
-test: lint pytest-oldest pytest
+# Linting and installing each keep only one core busy, so those two targets run side by side.
+test: .venv/dev.stamp
+	$(MAKE) -j $(JOBS) lint pytest-oldest
+	$(MAKE) pytest
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
