@@ -116,8 +116,7 @@ class Mechanism:
 
     @cached_property
     def noise_free(self) -> t.Program:
-        has_noise = bool(walk.noise_sites(self._origin))
-        return runtime.without_noise(self._origin) if has_noise else self._origin
+        return runtime.without_noise(self._origin)
 
     @cached_property
     def draws(self) -> tuple[DrawReport, ...]:

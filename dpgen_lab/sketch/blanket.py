@@ -17,11 +17,9 @@ from .prepare import copy_loop
 def blanket_sketch(program: t.Program) -> Sketch:
     names, opening = Names(program), list[t.Statement]()
     copies: dict[str, str] = {}
-    exprs = filter(None, map(walk.expression_of, walk.statements(program.body)))
-    parts = [part for expr in exprs for part in walk.subexpressions(expr)]
     read = {
         p.name if isinstance(p, t.Name) else p.sequence
-        for p in parts
+        for p in walk.expressions_in(program.body)
         if isinstance(p, t.Name | t.Index)
     }
     for parameter in program.parameters:

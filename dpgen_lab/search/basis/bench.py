@@ -65,6 +65,5 @@ class Bench:
 
 def constants_in(program: t.Program) -> list[Rational]:
     """The numbers that a program mentions, near which its behaviour is likely to change."""
-    exprs = filter(None, map(walk.expression_of, walk.statements(program.body)))
-    parts = (part for expr in exprs for part in walk.subexpressions(expr))
+    parts = walk.expressions_in(program.body)
     return sorted({mpq(0), *(mpq(part.value) for part in parts if isinstance(part, t.Number))})

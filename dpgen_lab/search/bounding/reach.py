@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from ...proof import terms as T
 from ...proof.layout import Cut
@@ -30,8 +30,13 @@ class Reach:
             self._read(edge.source, [costs[edge], *([edge.guard] if is_shared else [])])
             self._count_passes(edge)
         self._trace_back()
-        self.ahead = self._before(edge.source for edge in paying)  # where something is left to pay
-        behind = self._after(edge.target for edge in paying)
+        # Where something is left to pay, and where something may have been paid.
+        self.ahead = _closure(
+            (e.source for e in paying), lambda cut: (e.source for e in self._into.get(cut, ()))
+        )
+        behind = _closure(
+            (e.target for e in paying), lambda cut: (e.target for e in program.edges_from[cut])
+        )
         # Where nothing has yet happened that bears on the cost, as at the start.
         self.untouched = {cut for cut in self.ahead - behind if not self._state[cut]}
 
@@ -63,15 +68,10 @@ class Reach:
                 if edge.updates[symbol] is not symbol:
                     self._count_passes(edge)
 
-    def _before(self, cuts: Iterable[Cut]) -> set[Cut]:
-        found = fresh = set(cuts)
-        while fresh := {e.source for cut in fresh for e in self._into.get(cut, ())} - found:
-            found = found | fresh
-        return found
 
-    def _after(self, cuts: Iterable[Cut | None]) -> set[Cut]:
-        found = fresh = set(filter(None, cuts))
-        edges_from = self._program.edges_from
-        while fresh := {e.target for cut in fresh for e in edges_from[cut] if e.target} - found:
-            found = found | fresh
-        return found
+def _closure(starts: Iterable[Cut | None], step: Callable[[Cut], Iterable[Cut | None]]) -> set[Cut]:
+    """These cuts, and all that any number of steps lead to."""
+    found = fresh = set(filter(None, starts))
+    while fresh := {near for cut in fresh for near in step(cut) if near} - found:
+        found = found | fresh
+    return found

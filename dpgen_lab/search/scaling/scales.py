@@ -92,17 +92,19 @@ class Scaler:
 
     def _whole(self, weights: Floats | None) -> Scales:
         unit = T.rational_gcd(c for parts in self._parts for c in parts.values())
-        optimum = self.split(weights).optimum()
+        split = self.split(weights)
+        optimum = split.optimum()
         if optimum.max() > _FINEST_STEPS * float(unit) * max(
             self._at_points(self._amounts)[:, 0].min() / float(unit), 1
         ):
-            return self._decimals(self.split(weights))  # whole steps would be too fine to matter
+            return self._decimals(split)  # whole steps would be too fine to matter
         bases = [self._basis(k) for k in range(len(self.sites))]
         ranges = [self._ranges(k, basis, unit, optimum[k]) for k, basis in enumerate(bases)]
-        rounded = self._rounded_ratios(self.split(weights), unit)
-        ceiling = self._noise_of_multiples(rounded, unit, self.split(weights))
+        rounded = self._rounded_ratios(split, unit)
+        ceiling = self._noise_of_multiples(rounded, unit, split)
         for _ in range(25):
             values = [float(unit) * self._at_points(basis) for basis in bases]
+            # A new split each time, as a failed fit adds a point.
             chosen = self._search(self.split(weights), ranges, values, ceiling)
             if chosen is None:
                 break
