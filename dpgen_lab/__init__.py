@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import events, utility
-    from .api import check, privatize, synthesize
+    from .api.entry import check, privatize, synthesize
+    from .api.loading import load
+    from .api.sweeping import sweep
     from .language import Lap, Private, SourceError, within_budget
-    from .loading import load
-    from .mechanism import Mechanism
     from .options import OptionError
-    from .result import Interrupted, Result
+    from .results.mechanism import Mechanism
+    from .results.result import Interrupted, Result
     from .runtime import InputError, ReleaseError, RunError
-    from .sweeping import sweep
 
 __version__ = "0.1.0"
 
@@ -41,14 +41,14 @@ __all__ = [
 
 # Names load on first use, so that `%load_ext dpgen_lab` is quick.
 _HOMES = {
-    "api": ("check", "privatize", "synthesize"),
+    "api.entry": ("check", "privatize", "synthesize"),
     "language": ("Lap", "Private", "SourceError", "within_budget"),
-    "mechanism": ("Mechanism",),
+    "results.mechanism": ("Mechanism",),
     "options": ("OptionError",),
-    "result": ("Interrupted", "Result"),
+    "results.result": ("Interrupted", "Result"),
     "runtime": ("InputError", "ReleaseError", "RunError"),
-    "loading": ("load",),
-    "sweeping": ("sweep",),
+    "api.loading": ("load",),
+    "api.sweeping": ("sweep",),
 }
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import dpgen_lab
-from dpgen_lab.cli import main
-from dpgen_lab.console.task import departure
+from dpgen_lab.cli.command import main
+from dpgen_lab.cli.task import departure
 from dpgen_lab.language import parse
 
 PROGRAMS = Path(__file__).parent / "programs"
@@ -203,7 +203,7 @@ def test_examples_copies_the_lessons_and_overwrites_nothing(shell, tmp_path):
 def test_ctrl_c_still_prints_a_result():
     endless = ["--search", "swarm", "--swarm-iterations", "1000000", "--swarm-patience", "1000000"]
     with subprocess.Popen(
-        [sys.executable, "-m", "dpgen_lab.cli", "synth", SUM, "--json", *endless],
+        [sys.executable, "-m", "dpgen_lab.cli.command", "synth", SUM, "--json", *endless],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -7,7 +7,7 @@ import pytest
 
 from dpgen_lab import sweep, utility
 from dpgen_lab.language import format_program
-from dpgen_lab.utility import UtilityError
+from dpgen_lab.utility.measures import UtilityError
 from runtime.builders import ledger, load, on_list, program
 
 NOISY_SUM, SUM = load("private/partial_sum"), load("base/partial_sum")

@@ -11,9 +11,9 @@ import lark
 
 from .builder import TreeBuilder
 from .errors import SourceError
-from .hints import syntax_error
 from .layout import ASSIGNMENTS, tokenize
 from .lexer import NAME, SYMBOL, Token
+from .syntax_errors import syntax_error
 
 # lark builds a parser with `ast`, which Python 3.11 cannot run on two threads at once.
 _building = threading.Lock()

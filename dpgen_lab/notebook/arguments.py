@@ -10,8 +10,8 @@ import unicodedata
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..console.flags import FlagParser, add_option_flags, help_of, options_from
-from ..console.wording import CHECKED_INSTEAD
+from ..cli.flags import FlagParser, add_option_flags, help_of, options_from
+from ..cli.wording import CHECKED_INSTEAD
 from ..options import OptionError, Options
 from .run import Request
 
@@ -138,8 +138,8 @@ def _look_up(flag: str, word: str, namespace: Mapping[str, Any]) -> Any:
 
 
 def _hold_to_task(program: Program, task: Any) -> None:
-    from ..console.task import departure, parse_task
-    from ..result import Result
+    from ..cli.task import departure, parse_task
+    from ..results.result import Result
 
     if not isinstance(task, str | Result):
         raise OptionError("--against must name a program's text, or a result.")

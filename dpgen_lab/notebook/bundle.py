@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..console.summary import draw_summaries, plain
-from ..console.text import mechanism_text, result_text
-from ..console.wording import distinct_values, printable
+from ..cli.summary import draw_summaries, plain
+from ..cli.text import mechanism_text, result_text
+from ..cli.wording import distinct_values, printable
 from .views.card import banner, mechanism_view, standalone, verdict
 from .views.failure import failure_view, repair_view
 from .views.history import tight_limits
@@ -21,8 +21,8 @@ from .views.trace import inputs_view, steps_view
 if TYPE_CHECKING:
     from ..audit import Audit, Evidence
     from ..language import SourceError
-    from ..mechanism import Mechanism
-    from ..result import Repair, Result
+    from ..results.mechanism import Mechanism
+    from ..results.result import Repair, Result
     from .run import Run
 
 MECHANISM_TYPE = "application/vnd.dpgen.mechanism+json"

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from IPython.display import DisplayHandle, display
 
-from ..console.progress import TextProgress
-from ..console.slips import is_slip
+from ..cli.progress import TextProgress
+from ..cli.slips import is_slip
 from ..options import OptionError
 from .arguments import intended_name, make_request, read_line
 from .bundle import error_bundle, progress_bundle, run_bundle
@@ -146,7 +146,7 @@ class Cells:
         """Drops an earlier result, which a failed cell must not appear to have made."""
         if name not in self._shell.user_ns:
             return False
-        from ..result import Result
+        from ..results.result import Result
 
         stale = isinstance(self._shell.user_ns[name], Result)
         if stale:

@@ -16,7 +16,7 @@ from ..runtime.limits import input_size
 from .study_data import public_values, with_parameter
 
 if TYPE_CHECKING:
-    from ..mechanism import Mechanism
+    from ..results.mechanism import Mechanism
 
 EPSILONS = (0.1, 0.2, 0.35, 0.5, 1.0, 2.0, 3.5, 5.0, 10.0)
 FACTORS = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)

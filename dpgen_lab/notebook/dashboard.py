@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import ipywidgets as widgets
 
-from ..console.slips import explain
-from ..console.wording import REFUTING, figure
+from ..cli.slips import explain
+from ..cli.wording import REFUTING, figure
 from .controls import close, html, set_visible, styled
 from .job import Job, Scheduler
 from .run import Request, Run

@@ -8,12 +8,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ..console.flags import OBJECT_OPTIONS, OPTIONS, flag_of, flags_for
+from ..cli.flags import OBJECT_OPTIONS, OPTIONS, flag_of, flags_for
 from ..events import Event, Notice, RoundFinished, SketchReady, StageStarted, SwarmProgress
 
 if TYPE_CHECKING:
-    from ..mechanism import Mechanism
-    from ..result import Repair, Result
+    from ..results.mechanism import Mechanism
+    from ..results.result import Repair, Result
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Run:
         self, stop: threading.Event | None, listener: Callable[[Event], None] | None = None
     ) -> Result:
         """The caller stores the result, so that a run never ends in the middle of a frame."""
-        from .. import api
+        from ..api import entry as api
 
         def on_event(event: Event) -> None:
             self.record(event)

@@ -7,7 +7,7 @@ from typing import Any
 import traitlets
 from IPython.core.magic import Magics
 
-from ..console.flags import OPTIONS, kind_of
+from ..cli.flags import OPTIONS, kind_of
 from ..options import OptionError, Options
 
 _TRAITS: dict[str, Any] = {

@@ -7,8 +7,8 @@ from functools import reduce
 
 from ..language import tree as t
 from ..language.walk import is_formula
-from . import terms as T
-from .terms import Term
+from ..logic import terms as T
+from ..logic.terms import Term
 
 Store = dict[str, Term]
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from ..language import tree as t
 from ..language import variable_types
-from . import terms as T
+from ..logic import terms as T
+from ..logic.rewrite import subterms
+from ..logic.terms import Term
 from .expressions import NO_ITEMS, Evaluator, Store, length_key, sort_of
-from .rewrite import subterms
-from .terms import Term
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Running programs: fast sampling for study, exact release for real data, and export."""
 
 from .batch import Batch
-from .denoise import without_noise
 from .errors import InputError, ReleaseError, RunError
 from .exact import evaluate, rational
 from .inputs import checked_inputs
@@ -24,5 +23,4 @@ __all__ = [
     "sample",
     "to_latex",
     "to_python",
-    "without_noise",
 ]

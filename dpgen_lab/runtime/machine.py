@@ -9,12 +9,12 @@ import numpy as np
 
 from ..language import tree as t
 from ..language import variable_types, walk
+from ..language.liveness import live_before
 from . import lanes
 from .frame import Frame
 from .lane_expressions import Evaluator, compile_expression
 from .lane_lists import plain_variables
 from .lanes import Mask
-from .liveness import live_before
 from .single_run import ScalarBlock, SingleRun
 
 Step = Callable[[Frame, Mask], None]

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 from ..language import format_expression, variable_types, walk
 from ..language import tree as t
-from .liveness import live_before
+from ..language.liveness import live_before
 from .python_expressions import PythonExpressions, appended
 
 _IMPORTS = """\

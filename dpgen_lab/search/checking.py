@@ -8,13 +8,13 @@ from fractions import Fraction
 
 from ..language import format_program, walk
 from ..language import tree as t
-from ..proof import terms as T
-from ..proof.alignment import Alignment
-from ..proof.conditions import site_scales
+from ..logic import terms as T
+from ..logic.terms import Rational
 from ..proof.expressions import Unprovable
-from ..proof.prover import Certificate, prove
-from ..proof.relational import RelationalProgram
-from ..proof.terms import Rational
+from ..proof.induction.alignment import Alignment
+from ..proof.induction.conditions import site_scales
+from ..proof.induction.prover import Certificate, prove
+from ..proof.induction.relational import RelationalProgram
 from .aligning.cegis import Candidate, Cegis
 from .aligning.selectors import selector_choices
 from .basis.bench import Bench

@@ -12,9 +12,9 @@ from math import inf
 
 from ..language import SourceError, format_program, parse, walk
 from ..language import tree as t
-from ..proof import terms as T
+from ..logic import terms as T
+from ..logic.solver import Watch
 from ..proof.expressions import Unprovable, length_key
-from ..proof.solver import Watch
 from ..sketch.instrument import with_scales
 from .aligning.cegis import Candidate, Cegis
 from .aligning.hints import Hints

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..events import Event, RoundFinished
 from ..language import tree as t
-from ..proof import terms as T
+from ..logic import terms as T
+from ..logic.solver import Solver, Watch
 from ..proof.inputs import Inputs
-from ..proof.solver import Solver, Watch
 from .basis.points import Points
 from .basis.publics import Publics, Valuation
 

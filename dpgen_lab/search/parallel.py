@@ -13,7 +13,7 @@ from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
 from ..events import Event, Notice
-from ..proof.solver import Watch
+from ..logic.solver import Watch
 from .basis.bench import Emit
 
 Job = TypeVar("Job")

@@ -12,11 +12,11 @@ from typing import Any
 from ..events import Event, Notice, RoundFinished, Stage, StageStarted
 from ..language import format_program
 from ..language import tree as t
+from ..logic.solver import Solver, Watch
 from ..options import Options
 from ..proof.expressions import Unprovable
+from ..proof.induction.prover import Proof, prove
 from ..proof.inputs import Inputs
-from ..proof.prover import Proof, prove
-from ..proof.solver import Solver, Watch
 from .basis.bench import Emit
 from .basis.describe import alignment_texts
 from .basis.drafts import Draft, Failure

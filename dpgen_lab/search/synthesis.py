@@ -11,11 +11,11 @@ from math import inf
 from operator import or_
 
 from ..events import Notice, RoundFinished, SketchReady
+from ..events.reports import SiteReport
 from ..language import format_program, walk
 from ..language import tree as t
 from ..options import OptionError, Options
-from ..proof.layout import Layout
-from ..reports import SiteReport
+from ..proof.induction.layout import Layout
 from ..sketch.instrument import Choice, Sketch
 from ..sketch.space import Part, SketchSpace
 from .basis.describe import alignment_texts, unscaled_text

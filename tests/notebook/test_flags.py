@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from dpgen_lab.console import commands
-from dpgen_lab.console.flags import OBJECT_OPTIONS, OPTIONS, flag_of, flags_for, options_from
+from dpgen_lab.cli import commands
+from dpgen_lab.cli.flags import OBJECT_OPTIONS, OPTIONS, flag_of, flags_for, options_from
 from dpgen_lab.notebook.arguments import make_parser, read_line
 from dpgen_lab.options import OptionError
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from dpgen_lab.console.flags import OPTIONS, flag_of
+from dpgen_lab.cli.flags import OPTIONS, flag_of
 from notebook_tools import MECHANISM_TYPE, SCALAR, WIDGET_TYPE, Page, live_widgets, program
 
 SUM = program("base/partial_sum")

@@ -7,11 +7,11 @@ import pytest
 
 import dpgen_lab
 from dpgen_lab.language import parse_expression
-from dpgen_lab.proof import terms as T
-from dpgen_lab.proof.alignment import Alignment, Selector, dist, outcome
+from dpgen_lab.logic import terms as T
+from dpgen_lab.logic.solver import Solver, Watch
 from dpgen_lab.proof.expressions import Unprovable
-from dpgen_lab.proof.prover import Certificate, prove
-from dpgen_lab.proof.solver import Solver, Watch
+from dpgen_lab.proof.induction.alignment import Alignment, Selector, dist, outcome
+from dpgen_lab.proof.induction.prover import Certificate, prove
 from support.verdicts import check_proof_only
 
 PROGRAMS = Path(__file__).parents[1] / "programs"

@@ -7,15 +7,15 @@ import pytest
 
 from dpgen_lab.language import parse, parse_expression, walk
 from dpgen_lab.language import tree as t
-from dpgen_lab.proof import alignment as A
-from dpgen_lab.proof import terms as T
-from dpgen_lab.proof.alignment import Alignment, Selector
+from dpgen_lab.logic import terms as T
+from dpgen_lab.logic.solver import Answer, Solver, Watch
 from dpgen_lab.proof.expressions import Unprovable
+from dpgen_lab.proof.induction import alignment as A
+from dpgen_lab.proof.induction.alignment import Alignment, Selector
+from dpgen_lab.proof.induction.layout import Layout
+from dpgen_lab.proof.induction.prover import Certificate, prove
+from dpgen_lab.proof.induction.relational import RelationalProgram
 from dpgen_lab.proof.inputs import Inputs
-from dpgen_lab.proof.layout import Layout
-from dpgen_lab.proof.prover import Certificate, prove
-from dpgen_lab.proof.relational import RelationalProgram
-from dpgen_lab.proof.solver import Answer, Solver, Watch
 from support.verdicts import is_verified
 
 SCALAR = "function F(x: private real, c: real)\nreturns out: real\nprecondition differ(x, 1)\n"

@@ -9,10 +9,10 @@ from gmpy2 import mpq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dpgen_lab.proof import terms as T
-from dpgen_lab.proof.rewrite import Substitution
-from dpgen_lab.proof.solver import Solver, Watch
-from dpgen_lab.search.basis.compiled import compile_terms
+from dpgen_lab.logic import terms as T
+from dpgen_lab.logic.compiled import compile_terms
+from dpgen_lab.logic.rewrite import Substitution
+from dpgen_lab.logic.solver import Solver, Watch
 
 SYMBOLS = {
     "x": T.symbol("public", "x"),

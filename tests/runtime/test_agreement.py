@@ -11,6 +11,7 @@ from dpgen_lab import runtime
 from dpgen_lab.language import format_program, parse
 from dpgen_lab.runtime import noise
 from dpgen_lab.runtime.interpreter import Interpreter
+from dpgen_lab.sketch.denoise import without_noise
 from runtime.builders import exported, program
 
 PROGRAMS = int(os.environ.get("FUZZ_EXAMPLES", 90))
@@ -115,7 +116,7 @@ def test_sampler_interpreter_and_export_agree(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_removing_the_noise_is_setting_it_to_zero(seed):
     subject = generated(seed)
-    bare = parse(format_program(runtime.without_noise(subject)))
+    bare = parse(format_program(without_noise(subject)))
     values = runtime.checked_inputs(subject, INPUTS, 1)
     expected = unless_it_fails(Interpreter(subject).run, values, lambda site: 0)
     assert same(unless_it_fails(Interpreter(bare).run, values, None), expected)

@@ -8,7 +8,7 @@ import z3
 import dpgen_lab
 from dpgen_lab.events import RoundFinished
 from dpgen_lab.language import format_program, parse, walk
-from dpgen_lab.proof.solver import Solver
+from dpgen_lab.logic.solver import Solver
 from dpgen_lab.sketch.space import SketchSpace
 from support.samples import read
 from support.verdicts import check_proof_only, is_verified

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 
 import dpgen_lab
 from dpgen_lab.events import Notice
-from dpgen_lab.proof.solver import Stopped, Watch
+from dpgen_lab.logic.solver import Stopped, Watch
 from dpgen_lab.search import parallel
 from support.samples import read, synthesized
 

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ...console.wording import figure
+from ...cli.wording import figure
 from ..views.markup import Html, tag
 
 Painter = Callable[[Axes], None]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from ...console.wording import SWARM_MEASURES, figure
+from ...cli.wording import SWARM_MEASURES, figure
 from ...events import RoundFinished, SwarmProgress
 from ..views.markup import Html, note, section
 from .canvas import ACCENT, MUTED, legend, log_scale, svg, whole_ticks

@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ...console.wording import figure
+from ...cli.wording import figure
 from ..curves import Curve
 from ..views.markup import Html
 from .canvas import ACCENT, ALARM, MUTED, legend, log_scale, svg

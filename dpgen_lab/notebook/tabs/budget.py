@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...console.wording import figure, percent
+from ...cli.wording import figure, percent
 from ..controls import Widget, html, row, set_visible
 from ..views.card import overlap_note, typical_values
 from ..views.listing import code
@@ -26,7 +26,7 @@ from ..views.trace import inputs_view, steps_view
 from .base import DRAWING, Tab
 
 if TYPE_CHECKING:
-    from ...mechanism import Mechanism
+    from ...results.mechanism import Mechanism
 
 
 class BudgetTab(Tab):

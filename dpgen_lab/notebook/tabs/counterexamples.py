@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import ipywidgets as widgets
 
-from ...reports import Trace
+from ...events.reports import Trace
 from ..controls import Widget, html, row, set_choices, set_visible, styled
 from ..views.listing import code, draw_names, listing
 from ..views.markup import Html, chip, folded, join, note, section, tag

@@ -7,7 +7,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from ...console.flags import (
+from ...cli.flags import (
     OBJECT_OPTIONS,
     OPTIONS,
     help_of,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import ipywidgets as widgets
 
-from ...console.slips import explain
+from ...cli.slips import explain
 from ..controls import Widget, html, row, set_choices, set_visible, styled
 from ..job import Job
 from ..views.actions import copy_button, download_link
@@ -21,8 +21,8 @@ from ..views.rounds import candidate_listing, noise_by_round, rounds_table
 from .base import Tab
 
 if TYPE_CHECKING:
-    from ...mechanism import Mechanism
-    from ...result import Result
+    from ...results.mechanism import Mechanism
+    from ...results.result import Result
 
 
 class MechanismTab(Tab):

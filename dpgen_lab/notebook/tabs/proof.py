@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...console.slips import explain
+from ...cli.slips import explain
 from ..controls import Widget, html, row, set_visible
 from ..job import Job
 from ..views.failure import no_proof

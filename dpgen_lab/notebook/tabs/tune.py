@@ -8,7 +8,7 @@ from typing import Protocol
 
 import ipywidgets as widgets
 
-from ...console.wording import distinct_values
+from ...cli.wording import distinct_values
 from ...options import OptionError, Options
 from ..controls import Widget, close, html, row, set_choices, set_visible, styled
 from ..job import Scheduler

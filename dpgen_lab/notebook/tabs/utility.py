@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import ipywidgets as widgets
 
-from ...console.slips import explain
-from ...console.wording import PUBLIC_EXAMPLES, distinct_values, values_text
+from ...cli.slips import explain
+from ...cli.wording import PUBLIC_EXAMPLES, distinct_values, values_text
 from ..controls import Widget, html, row, set_choices, set_visible, styled
 from ..job import Job
 from ..run import Run
@@ -18,7 +18,7 @@ from ..views.markup import Content, Html, join, note, section, tag, warning
 from .base import DRAWING, Tab
 
 if TYPE_CHECKING:
-    from ...mechanism import Mechanism
+    from ...results.mechanism import Mechanism
     from ..curves import Curve
 
 _SCORE, _ERROR = "your utility", "error"

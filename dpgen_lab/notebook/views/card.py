@@ -5,26 +5,14 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING
 
-from ...console.wording import PUBLIC_EXAMPLES, distinct_values, figure, percent, reason_of
+from ...cli.wording import PUBLIC_EXAMPLES, distinct_values, figure, percent, reason_of
 from .listing import code, mechanism_listing
-from .markup import (
-    Content,
-    Html,
-    bar,
-    chip,
-    columns,
-    draw_class,
-    join,
-    note,
-    section,
-    tag,
-    values,
-)
+from .markup import Content, Html, bar, chip, columns, draw_class, join, note, section, tag, values
 from .styles import stylesheet
 
 if TYPE_CHECKING:
-    from ...mechanism import Mechanism
-    from ...result import Result
+    from ...results.mechanism import Mechanism
+    from ...results.result import Result
 
 HEADLINES = {"verified": "✓ Verified", "refuted": "✗ Refuted", "unknown": "? Unknown"}
 # Without these classes MathJax would typeset whatever lies between two dollar signs.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...console.wording import NO_REPAIR, REPAIRS, multiple_sentence
+from ...cli.wording import NO_REPAIR, REPAIRS, multiple_sentence
 from .actions import copy_button
 from .listing import diff_listing, listing
 from .markup import Html, columns, join, note, section, tag
@@ -12,7 +12,7 @@ from .refutation import evidence_view
 from .trace import inputs_view
 
 if TYPE_CHECKING:
-    from ...result import Repair, Result
+    from ...results.result import Repair, Result
 
 
 def _program(result: Result) -> Html:

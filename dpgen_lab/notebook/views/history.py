@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...console.flags import OPTIONS, flags_for
-from ...console.wording import figure
+from ...cli.flags import OPTIONS, flags_for
+from ...cli.wording import figure
 from ..run import Run
 from .actions import copy_button
 from .card import HEADLINES

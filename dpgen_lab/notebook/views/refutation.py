@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...console.wording import figure
+from ...cli.wording import figure
 from .card import banner
 from .markup import Html, columns, join, note, row, section, table, tag
 from .trace import inputs_view

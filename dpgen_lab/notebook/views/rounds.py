@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ...console.wording import FATES, count, figure
+from ...cli.wording import FATES, count, figure
 from ...events import RoundFinished
 from ..run import Run
 from .listing import listing

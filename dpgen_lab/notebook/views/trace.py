@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ...console.wording import count, figure, step_text, value_text
-from ...reports import Trace, TraceStep
+from ...cli.wording import count, figure, step_text, value_text
+from ...events.reports import Trace, TraceStep
 from .listing import code
 from .markup import Content, Html, chip, folded, note, row, section, table, tag, values
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ...proof import terms as T
-from ...proof.layout import Cut
-from ...proof.relational import RelationalProgram
-from ...proof.rewrite import Substitution
-from ...proof.solver import BRIEF
-from ...proof.terms import Term
+from ...logic import terms as T
+from ...logic.rewrite import Substitution
+from ...logic.solver import BRIEF
+from ...logic.terms import Term
+from ...proof.induction.layout import Cut
+from ...proof.induction.relational import RelationalProgram
 from ..basis.bench import Bench
 from ..basis.publics import Valuation
 from ..running.machine import Scenario, carried

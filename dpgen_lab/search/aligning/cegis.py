@@ -12,15 +12,15 @@ from typing import Protocol
 from gmpy2 import mpq
 
 from ...events import Outcome, RoundFinished
-from ...proof import terms as T
-from ...proof.alignment import Alignment, Selector
-from ...proof.conditions import require_translations
+from ...events.reports import Trace
+from ...logic import terms as T
+from ...logic.rewrite import Substitution
+from ...logic.terms import Rational
 from ...proof.expressions import Unprovable
-from ...proof.path_run import Obligation
-from ...proof.relational import Edge, RelationalProgram
-from ...proof.rewrite import Substitution
-from ...proof.terms import Rational
-from ...reports import Trace
+from ...proof.induction.alignment import Alignment, Selector
+from ...proof.induction.conditions import require_translations
+from ...proof.induction.path_run import Obligation
+from ...proof.induction.relational import Edge, RelationalProgram
 from ..basis.bench import Bench
 from ..basis.describe import alignment_texts, unscaled_text
 from ..basis.drafts import Failure

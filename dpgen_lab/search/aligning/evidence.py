@@ -7,9 +7,9 @@ from math import ceil, floor
 
 from gmpy2 import mpq
 
-from ...proof import terms as T
-from ...proof.terms import Rational, Term
-from ..basis.compiled import compile_terms
+from ...logic import terms as T
+from ...logic.compiled import compile_terms
+from ...logic.terms import Rational, Term
 from ..basis.unparse import fraction
 from ..bounding.units import is_gap
 from ..running.machine import Replay, Visit, carried

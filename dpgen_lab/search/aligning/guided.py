@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...proof import terms as T
+from ...logic import terms as T
 from ..basis.bench import Bench
 from ..running.machine import Machine, Scenario, Visit
 from .evidence import Evidence, Ranges

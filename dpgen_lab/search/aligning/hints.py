@@ -8,9 +8,9 @@ from gmpy2 import mpq
 
 from ...language import tree as t
 from ...language import walk
-from ...proof.alignment import Selector
-from ...proof.layout import Layout
-from ...proof.terms import Rational, Term
+from ...logic.terms import Rational, Term
+from ...proof.induction.alignment import Selector
+from ...proof.induction.layout import Layout
 from ...sketch.instrument import Sketch
 from ..basis.drafts import Hint, Shift
 from ..bounding.units import split_factor

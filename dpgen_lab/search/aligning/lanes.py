@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from ...proof import terms as T
+from ...logic import terms as T
+from ...logic.compiled import Compiled, Floats, Tape, Values, compile_terms
+from ...logic.terms import Term
+from ...proof.induction.layout import Cut
 from ...proof.inputs import Movement
-from ...proof.layout import Cut
-from ...proof.terms import Term
 from ..basis.bench import constants_in
-from ..basis.compiled import Compiled, Floats, Tape, Values, compile_terms
 from ..basis.publics import Point, Valuation
 from ..bounding.states import live_symbols
 from ..running.machine import Machine, Scenario, Visit, carried

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from ...language import tree as t
 from ...language import walk
-from ...proof.alignment import dist
+from ...proof.induction.alignment import dist
 
 Parts = dict[t.Expr, Fraction]
 

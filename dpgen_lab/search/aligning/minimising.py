@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 
-from ...proof import terms as T
-from ...proof.rewrite import Substitution, symbols
-from ...proof.solver import Answer, Solver
-from ...proof.terms import Term
+from ...logic import terms as T
+from ...logic.rewrite import Substitution, symbols
+from ...logic.solver import Answer, Solver
+from ...logic.terms import Term
 from ..basis.linking import linked
 from ..basis.publics import Valuation
 from ..bounding.units import split_factor

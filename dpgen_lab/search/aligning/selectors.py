@@ -6,8 +6,8 @@ from itertools import islice, product
 
 from ...language import tree as t
 from ...language import walk
-from ...proof.alignment import Selector
-from ...proof.layout import NOISE, Layout
+from ...proof.induction.alignment import Selector
+from ...proof.induction.layout import NOISE, Layout
 
 _MOST_CHOICES = 8
 

@@ -7,11 +7,11 @@ from functools import reduce
 import numpy as np
 from gmpy2 import mpq
 
-from ...proof import terms as T
-from ...proof.rewrite import symbols
-from ...proof.terms import Term
+from ...logic import terms as T
+from ...logic.compiled import Floats, compile_terms
+from ...logic.rewrite import symbols
+from ...logic.terms import Term
 from ..basis.bench import Bench
-from ..basis.compiled import Floats, compile_terms
 from ..basis.particles import Flight, fly, whole_number_box
 from ..running.machine import Machine, Visit
 from .evidence import Evidence, Ranges

@@ -12,15 +12,15 @@ from itertools import islice, product
 
 from ...language import tree as t
 from ...language import walk
-from ...proof import alignment as A
-from ...proof import terms as T
-from ...proof.alignment import Alignment, Selector
+from ...logic import terms as T
+from ...logic.rewrite import subterms
+from ...logic.terms import Rational, Term
+from ...proof.induction import alignment as A
+from ...proof.induction.alignment import Alignment, Selector
+from ...proof.induction.layout import NOISE, Layout, Path, Step, Test
+from ...proof.induction.path_run import PathRun
+from ...proof.induction.relational import RelationalProgram
 from ...proof.inputs import Inputs
-from ...proof.layout import NOISE, Layout, Path, Step, Test
-from ...proof.path_run import PathRun
-from ...proof.relational import RelationalProgram
-from ...proof.rewrite import subterms
-from ...proof.terms import Rational, Term
 from ..basis.publics import Publics
 from ..basis.unparse import Unparser
 from ..bounding.units import sensitivities, split_factor

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from gmpy2 import mpq
 
-from ...proof.terms import Rational
+from ...logic.terms import Rational
 from ..basis.bench import Bench
 from ..basis.publics import Point
 from ..running.machine import Machine, Scenario

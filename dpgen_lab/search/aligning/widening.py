@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 from ...events import Notice
-from ...proof.solver import BRIEF
+from ...logic.solver import BRIEF
 from ..basis.bench import Bench
 from .evidence import Evidence, Ranges
 from .templates import Holes

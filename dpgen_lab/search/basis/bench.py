@@ -11,11 +11,11 @@ from gmpy2 import mpq
 from ...events import Event
 from ...language import tree as t
 from ...language import walk
+from ...logic.solver import Solver, Watch
+from ...logic.terms import ONE, Rational, rational_gcd
 from ...options import Options
+from ...proof.induction.layout import Layout
 from ...proof.inputs import Inputs
-from ...proof.layout import Layout
-from ...proof.solver import Solver, Watch
-from ...proof.terms import ONE, Rational, rational_gcd
 from .points import Points
 from .publics import Point, Publics, Valuation
 from .unparse import Unparser

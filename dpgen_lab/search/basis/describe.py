@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ...language import format_expression, format_program, walk
 from ...language import tree as t
-from ...proof.alignment import Alignment
-from ...proof.layout import Layout
+from ...proof.induction.alignment import Alignment
+from ...proof.induction.layout import Layout
 from ...sketch.instrument import with_scales
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
+from ...events.reports import Trace
 from ...language import tree as t
 from ...language import walk
+from ...logic.terms import Rational, Term
 from ...options import Options
 from ...proof.expressions import Evaluator
-from ...proof.prover import Certificate
-from ...proof.terms import Rational, Term
-from ...reports import Trace
+from ...proof.induction.prover import Certificate
 from ...sketch.instrument import Sketch
 from .bench import Bench
 from .publics import Point

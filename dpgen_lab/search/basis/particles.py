@@ -13,8 +13,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ...events import SwarmProgress
+from ...logic.compiled import Floats
 from .bench import Bench
-from .compiled import Floats
 
 _importing = threading.Lock()
 _ITERATIONS_A_REPORT = 5

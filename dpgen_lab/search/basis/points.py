@@ -8,10 +8,10 @@ from functools import lru_cache
 from gmpy2 import mpq
 
 from ...language import tree as t
-from ...proof import terms as T
-from ...proof.rewrite import Substitution, subterms
-from ...proof.terms import Rational, Term
-from .compiled import compile_terms
+from ...logic import terms as T
+from ...logic.compiled import compile_terms
+from ...logic.rewrite import Substitution, subterms
+from ...logic.terms import Rational, Term
 from .publics import Point, Publics
 
 _SMALL_REALS = tuple(map(mpq, (1, 2, 3, "1/2", "3/2", 0, -1, 5)))

@@ -11,13 +11,13 @@ from typing import Any
 from gmpy2 import mpq
 
 from ...language import SourceError, format_expression
+from ...logic import terms as T
+from ...logic.rewrite import Substitution
+from ...logic.solver import Solver
+from ...logic.terms import Rational, Term
 from ...options import OptionError
-from ...proof import terms as T
 from ...proof.expressions import Evaluator
 from ...proof.inputs import Inputs
-from ...proof.rewrite import Substitution
-from ...proof.solver import Solver
-from ...proof.terms import Rational, Term
 
 Point = dict[Term, Rational]  # public symbols, and any elements that the precondition reads
 

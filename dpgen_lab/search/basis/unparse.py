@@ -8,9 +8,9 @@ from math import lcm
 
 from ...language import format_expression, walk
 from ...language import tree as t
-from ...proof import terms as T
+from ...logic import terms as T
+from ...logic.terms import Rational, Term
 from ...proof.inputs import Inputs
-from ...proof.terms import Rational, Term
 
 _FLIPPED = {"<=": ">", "=": "!="}
 _MIRRORED = {"<=": ">=", ">": "<", "=": "=", "!=": "!="}

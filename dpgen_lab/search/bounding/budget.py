@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from fractions import Fraction
 from math import ceil, floor, log10
 
+from ...events.reports import Trace
 from ...language import tree as t
 from ...language import walk
-from ...proof import terms as T
-from ...proof.alignment import Alignment
-from ...proof.conditions import site_scales
-from ...proof.prover import Certificate, overspending
-from ...proof.solver import GLANCE, THOROUGH, Answer
-from ...proof.terms import Rational, Term
-from ...reports import Trace
+from ...logic import terms as T
+from ...logic.solver import GLANCE, THOROUGH, Answer
+from ...logic.terms import Rational, Term
+from ...proof.induction.alignment import Alignment
+from ...proof.induction.conditions import site_scales
+from ...proof.induction.prover import Certificate, overspending
 from ..basis.publics import Point, Valuation
 from ..running.costly import costliest_trace
 from .invariants import Invariants

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from itertools import combinations_with_replacement
 
-from ...proof import terms as T
-from ...proof.layout import Cut
-from ...proof.rewrite import Substitution, subterms
-from ...proof.terms import Term
+from ...logic import terms as T
+from ...logic.rewrite import Substitution, subterms
+from ...logic.terms import Term
+from ...proof.induction.layout import Cut
 from .states import States
 
 # A product of factors, each of which counts as 0 where it is negative.

@@ -11,9 +11,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 import numpy as np
 from gmpy2 import mpq
 
-from ...proof import terms as T
-from ...proof.solver import Solver
-from ...proof.terms import Rational, Term
+from ...logic import terms as T
+from ...logic.solver import Solver
+from ...logic.terms import Rational, Term
 
 # The sum of value * coefficient must not be negative. Number COST has the coefficient 1.
 Row = frozenset[tuple[int, Rational]]

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from itertools import combinations, product
 
 from ...language import walk
-from ...proof import terms as T
+from ...logic import terms as T
+from ...logic.compiled import compile_terms
+from ...logic.terms import Term
 from ...proof.expressions import Evaluator
-from ...proof.layout import Cut
-from ...proof.path_run import Obligation
-from ...proof.relational import Edge
-from ...proof.terms import Term
-from ..basis.compiled import compile_terms
+from ...proof.induction.layout import Cut
+from ...proof.induction.path_run import Obligation
+from ...proof.induction.relational import Edge
 from ..basis.linking import linked
 from ..basis.publics import Valuation
 from ..running.machine import carried

@@ -14,13 +14,13 @@ from math import inf
 
 from gmpy2 import mpq
 
-from ...proof import terms as T
-from ...proof.layout import Cut
-from ...proof.relational import Edge
-from ...proof.rewrite import subterms, symbols
-from ...proof.solver import GLANCE
-from ...proof.terms import Rational, Term
-from ..basis.compiled import compile_terms
+from ...logic import terms as T
+from ...logic.compiled import compile_terms
+from ...logic.rewrite import subterms, symbols
+from ...logic.solver import GLANCE
+from ...logic.terms import Rational, Term
+from ...proof.induction.layout import Cut
+from ...proof.induction.relational import Edge
 from ..basis.publics import Valuation
 from .features import Feature
 from .fitting import COST, Fitter

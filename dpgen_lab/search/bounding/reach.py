@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 
-from ...proof import terms as T
-from ...proof.layout import Cut
-from ...proof.relational import Edge, RelationalProgram
-from ...proof.rewrite import symbols
-from ...proof.terms import Term
+from ...logic import terms as T
+from ...logic.rewrite import symbols
+from ...logic.terms import Term
+from ...proof.induction.layout import Cut
+from ...proof.induction.relational import Edge, RelationalProgram
 from .features import Feature
 
 

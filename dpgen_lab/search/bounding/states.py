@@ -8,14 +8,14 @@ from typing import TypeVar
 
 from ...language import tree as t
 from ...language import walk
-from ...proof import terms as T
+from ...logic import terms as T
+from ...logic.compiled import Values
+from ...logic.rewrite import subterms, symbols
+from ...logic.terms import Term
 from ...proof.expressions import Evaluator
-from ...proof.layout import NOISE, Cut
-from ...proof.relational import Edge, RelationalProgram, Slot
-from ...proof.rewrite import subterms, symbols
-from ...proof.terms import Term
+from ...proof.induction.layout import NOISE, Cut
+from ...proof.induction.relational import Edge, RelationalProgram, Slot
 from ..basis.bench import Bench
-from ..basis.compiled import Values
 from ..running.machine import Machine, Scenario, carried
 from .units import is_gap, usage_units
 

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from gmpy2 import mpq
 
 from ...language import walk
-from ...proof import terms as T
-from ...proof.relational import RelationalProgram
-from ...proof.rewrite import subterms, symbols
-from ...proof.terms import Rational, Term
+from ...logic import terms as T
+from ...logic.rewrite import subterms, symbols
+from ...logic.terms import Rational, Term
+from ...proof.induction.relational import RelationalProgram
 from ..basis.publics import Publics
 
 _MOST_UNITS = 6

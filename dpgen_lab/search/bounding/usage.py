@@ -11,11 +11,11 @@ from typing import cast
 
 from ...language import tree as t
 from ...language import walk
-from ...proof import terms as T
-from ...proof.layout import Cut
-from ...proof.relational import Edge, Slot
-from ...proof.rewrite import symbols
-from ...proof.terms import Rational, Term
+from ...logic import terms as T
+from ...logic.rewrite import symbols
+from ...logic.terms import Rational, Term
+from ...proof.induction.layout import Cut
+from ...proof.induction.relational import Edge, Slot
 from ..basis.publics import Valuation
 from .features import Feature, Features, find_features
 from .invariants import Invariants

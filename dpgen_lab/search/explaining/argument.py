@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+from ...events.reports import ProofReport, ProofStep
 from ...language import format_expression
-from ...proof import terms as T
-from ...proof.conditions import site_scales
+from ...logic import terms as T
+from ...logic.solver import Solver, Watch
 from ...proof.expressions import Unprovable
-from ...proof.layout import Cut
-from ...proof.prover import Proof, prove
-from ...proof.solver import Solver, Watch
-from ...reports import ProofReport, ProofStep
+from ...proof.induction.conditions import site_scales
+from ...proof.induction.layout import Cut
+from ...proof.induction.prover import Proof, prove
 from ..basis.describe import alignment_texts, assumptions_of, budget_text
 from ..basis.unparse import Unparser
 from .listing import listing

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...proof import terms as T
-from ...proof.layout import Cut
-from ...proof.prover import Certificate, Proof, goal_of
-from ...proof.rewrite import symbols
-from ...proof.solver import BRIEF, Solver
-from ...proof.terms import Term
+from ...logic import terms as T
+from ...logic.rewrite import symbols
+from ...logic.solver import BRIEF, Solver
+from ...logic.terms import Term
+from ...proof.induction.layout import Cut
+from ...proof.induction.prover import Certificate, Proof, goal_of
 
 
 def trimmed(proof: Proof, solver: Solver) -> Certificate:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...proof import terms as T
-from ...proof.conditions import site_scales
-from ...proof.relational import RelationalProgram
-from ...reports import Trace
+from ...events.reports import Trace
+from ...logic import terms as T
+from ...proof.induction.conditions import site_scales
+from ...proof.induction.relational import RelationalProgram
 from ..basis.bench import Bench
 from ..basis.publics import Point, Valuation
 from .machine import Machine, Visit

@@ -8,13 +8,13 @@ from functools import cache
 
 from gmpy2 import mpq
 
-from ...proof import terms as T
-from ...proof.layout import Cut
-from ...proof.path_run import Obligation
-from ...proof.relational import Edge, RelationalProgram
-from ...proof.rewrite import Substitution
-from ...proof.terms import Rational, Term
-from ..basis.compiled import Compiled, Values, compile_terms, tamed
+from ...logic import terms as T
+from ...logic.compiled import Compiled, Values, compile_terms, tamed
+from ...logic.rewrite import Substitution
+from ...logic.terms import Rational, Term
+from ...proof.induction.layout import Cut
+from ...proof.induction.path_run import Obligation
+from ...proof.induction.relational import Edge, RelationalProgram
 
 _ZERO = mpq(0)
 

@@ -10,14 +10,14 @@ from itertools import chain
 
 from gmpy2 import mpq
 
-from ...proof import terms as T
+from ...logic import terms as T
+from ...logic.compiled import Compiled, Tape, Values, compile_terms
+from ...logic.rewrite import subterms
+from ...logic.terms import Rational, Term
 from ...proof.expressions import NO_ITEMS, length_key
+from ...proof.induction.layout import Cut
 from ...proof.inputs import Inputs, Movement
-from ...proof.layout import Cut
-from ...proof.rewrite import subterms
-from ...proof.terms import Rational, Term
 from ..basis.bench import constants_in
-from ..basis.compiled import Compiled, Tape, Values, compile_terms
 from ..basis.publics import Point, Valuation
 from .machine import Machine, Scenario, Visit
 

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ...events.reports import Trace, TraceStep
 from ...language import expression_type, format_statement, walk
 from ...language import tree as t
-from ...proof import terms as T
+from ...logic import terms as T
+from ...logic.compiled import Values, compile_terms
+from ...logic.terms import Rational, Term
 from ...proof.expressions import Evaluator
+from ...proof.induction.layout import Step
 from ...proof.inputs import Inputs
-from ...proof.layout import Step
-from ...proof.terms import Rational, Term
-from ...reports import Trace, TraceStep
-from ..basis.compiled import Values, compile_terms
 from .machine import Machine, Visit
 
 _MOST_ELEMENTS = 2000

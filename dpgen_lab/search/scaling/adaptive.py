@@ -12,13 +12,13 @@ from gmpy2 import mpq
 
 from ...language import format_program, parse, walk
 from ...language import tree as t
-from ...proof import terms as T
-from ...proof.prover import Certificate
-from ...proof.relational import RelationalProgram
-from ...proof.terms import Term
+from ...logic import terms as T
+from ...logic.compiled import Floats
+from ...logic.terms import Term
+from ...proof.induction.prover import Certificate
+from ...proof.induction.relational import RelationalProgram
 from ..aligning.templates import Template
 from ..basis.bench import Bench
-from ..basis.compiled import Floats
 from ..basis.drafts import Draft, Task, noise_of
 from ..bounding.budget import Budget
 from ..bounding.invariants import Invariants, find_invariants

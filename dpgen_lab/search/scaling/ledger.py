@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from ...language import tree as t
 from ...language import walk
-from ...proof import terms as T
-from ...proof.terms import Term
+from ...logic import terms as T
+from ...logic.terms import Term
 from ...sketch.instrument import with_scales
 from ...sketch.names import Names
 from ..aligning.templates import Leaf, Template

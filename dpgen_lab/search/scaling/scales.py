@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 from ...events import Notice
 from ...language import tree as t
 from ...language import walk
-from ...proof import terms as T
+from ...logic import terms as T
+from ...logic.compiled import Floats
+from ...logic.rewrite import Substitution, symbols
+from ...logic.terms import Rational, Term
 from ...proof.expressions import Evaluator
-from ...proof.prover import overspending
-from ...proof.rewrite import Substitution, symbols
-from ...proof.terms import Rational, Term
+from ...proof.induction.prover import overspending
 from ..basis.bench import Bench
-from ..basis.compiled import Floats
 from ..basis.publics import Point, Valuation
 from ..bounding.invariants import Invariants, follows
 from ..bounding.states import States

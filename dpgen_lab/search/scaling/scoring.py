@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ...language import tree as t
-from ...proof import terms as T
-from ...proof.terms import Term
+from ...logic import terms as T
+from ...logic.compiled import Floats
+from ...logic.terms import Term
 from ...sketch.names import Names
 from ..basis.bench import Bench
-from ..basis.compiled import Floats
 from ..basis.drafts import Task
 from ..basis.particles import Flight, fly
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..basis.compiled import Floats
+from ...logic.compiled import Floats
 
 _SLACK = 1e-12
 _MOST_BRANCHES = 1500

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...logic.compiled import Floats
 from ..basis.bench import Bench
-from ..basis.compiled import Floats
 from ..basis.particles import Flight, fly, whole_number_box
 from .split import Split
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...logic.compiled import Floats
 from ...sketch.instrument import with_scales
 from ..basis.bench import Bench
-from ..basis.compiled import Floats
 from ..basis.drafts import Task
 from ..bounding.usage import Usage
 from .scales import Scaler, Scales

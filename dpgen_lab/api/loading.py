@@ -1,0 +1,92 @@
+"""Opens saved results. A file records a verdict, but loading never believes it."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..language import parse, walk
+from ..language import tree as t
+from ..options import OptionError, Options
+from ..results.result import Result
+from ..results.saving import FORMAT, VERSION
+from .entry import check
+
+_RETRIES = 2
+
+
+def load(file: str | os.PathLike[str]) -> Result:
+    """A saved result, from its path or its JSON text. Its verdict is established afresh."""
+    is_text = isinstance(file, str) and file.lstrip().startswith("{")
+    try:
+        record = json.loads(file if is_text else Path(file).read_bytes())  # type: ignore[arg-type]
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"This is not a saved result, as it is not JSON: {error}") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise ValueError("This JSON is not a result that dpgen-lab saved.")
+    if record.get("version") != VERSION:
+        raise ValueError(
+            f"This result has format version {record.get('version')!r}, and this dpgen-lab reads "
+            f"version {VERSION}; upgrade dpgen-lab to open it."
+        )
+    try:
+        return _restored(record)
+    except (AttributeError, KeyError, TypeError) as error:
+        raise ValueError(f"This saved result is damaged: {error!r}") from None
+
+
+def _restored(record: dict[str, Any]) -> Result:
+    text = str(record["source"])
+    program, options = parse(text), Options.from_keywords(record["options"])
+    saved = Result(
+        str(record["reason"]),
+        text,
+        program,
+        "check" if record["mode"] == "check" or walk.noise_sites(program) else "synthesize",
+        line=record["line"],
+        typical=dict(record["typical"]),
+        options=options,
+        elapsed=float(record["elapsed"]),
+        stopped=record["stopped"],
+    )
+    mechanism = record["mechanism"]
+    if mechanism is None and saved.mode == "synthesize":
+        if record["status"] == "unknown":
+            return saved
+        return replace(saved, reason="The file holds no mechanism to prove; synthesize it again.")
+    # What was checked is the source itself, whatever the file says of a mechanism.
+    text = text if saved.mode == "check" else mechanism["source"]
+    fresh = _checked(text, options.seed, saved.typical)
+    # The search for a proof is randomised, so a proof that once existed gets further tries.
+    for seed in range(_RETRIES if mechanism is not None else 0):
+        if fresh.status == "unknown" and fresh.provable_multiple is None:
+            fresh = _checked(text, options.seed + 1 + seed, saved.typical)
+    if fresh.mechanism is None or _claim(fresh.program) != _claim(program):
+        return fresh
+    if saved.mode == "synthesize":
+        fresh.mechanism._restore(
+            program, mechanism["added_lines"], mechanism["changed_lines"], mechanism["sites"]
+        )
+    return replace(
+        saved,
+        reason=fresh.reason,
+        mechanism=fresh.mechanism,
+        line=None,
+        score=record["score"],
+        events=fresh.events,
+    )
+
+
+def _checked(text: str, seed: int, typical: Mapping[str, Any]) -> Result:
+    try:
+        return check(text, seed=seed, typical=typical)
+    except OptionError:  # real values lose digits in JSON
+        return check(text, seed=seed)
+
+
+def _claim(program: t.Program) -> tuple[object, ...]:
+    return program.parameters, program.bound, program.adjacencies, program.facts

@@ -1,0 +1,122 @@
+"""The `dpgen-lab` command. Results go to standard output, and all else to standard error."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..options import OptionError
+from . import commands
+from .lessons import copy_lessons
+from .marking import files_in, mark_all
+from .outcome import EXITS, INTERRUPTED, Outcome, failed, judge, read_task
+from .progress import TextProgress
+from .summary import summary
+from .wording import printable
+
+if TYPE_CHECKING:
+    from ..results.result import Result
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        code = _dispatch(words)
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        outcome, code = (
+            Outcome(summary(None, "unknown", "Interrupted."), "Interrupted."),
+            INTERRUPTED,
+        )
+    except Exception as error:
+        # Python's own exit status for an exception, 1, would read as "refuted".
+        outcome = failed(None, error)
+        code = EXITS[outcome.summary["status"]]
+    _show(outcome, "--json" in words)
+    return code
+
+
+def _dispatch(words: list[str]) -> int:
+    command = words[0] if words else None
+    if command in ("-h", "--help"):
+        print(commands.usage())
+        return 0
+    if command == "--version":
+        from importlib.metadata import version
+
+        print(f"dpgen-lab {version('dpgen-lab')}")
+        return 0
+    if command not in commands.COMMANDS:
+        problem = f"There is no command {command!r}." if command else "Give a command."
+        raise OptionError(f"{problem}\n{commands.usage()}")
+    flags = commands.make_parser(command).read(words[1:])
+    if command == "examples":
+        return _examples(flags.operands)
+    flags.check = flags.check or command == "check"
+    if not flags.operands:
+        raise OptionError(f"dpgen-lab {command} needs a file, or - for standard input.")
+    options = commands.options_of(flags)
+    task = read_task(flags.against) if flags.against else None
+    if flags.check and (len(flags.operands) > 1 or os.path.isdir(flags.operands[0])):
+        return mark_all(files_in(flags.operands), flags, options, task)
+    if len(flags.operands) > 1:
+        raise OptionError(f"dpgen-lab synth takes one file, not {len(flags.operands)}.")
+    if flags.save:
+        _check_destination(Path(flags.save), [flags.operands[0], flags.against, flags.examples])
+    if not flags.quiet:
+        options["on_event"] = TextProgress(sys.stderr)
+    outcome = judge(flags.operands[0], flags, options, task)
+    _show(outcome, flags.json)
+    if flags.save and outcome.result is not None and not _save(outcome.result, Path(flags.save)):
+        return EXITS["error"]
+    return INTERRUPTED if outcome.interrupted else EXITS[outcome.summary["status"]]
+
+
+def _show(outcome: Outcome, as_json: bool) -> None:
+    if outcome.result is None:
+        print(printable(outcome.text), file=sys.stderr)
+    if as_json:
+        print(json.dumps(outcome.summary, indent=2, allow_nan=False))
+    elif outcome.result is not None:
+        print(outcome.text)
+
+
+def _check_destination(path: Path, sources: Sequence[str | None]) -> None:
+    """Refuses before the search, so that a long one is not lost to a typing slip."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise OptionError(f"--save cannot write {path}: it is a folder, or its folder is missing.")
+    for source in filter(None, sources):
+        if path.exists() and os.path.exists(source) and path.samefile(source):
+            raise OptionError(f"--save would overwrite {source}, which this command reads.")
+
+
+def _save(result: Result, path: Path) -> bool:
+    try:
+        if path.suffix != ".dp" or result.mechanism is not None:
+            result.save(path)
+        else:
+            print(f"There is no mechanism, so {path} was not written.", file=sys.stderr)
+    except OSError as error:
+        print(f"{path} could not be written: {error.strerror}.", file=sys.stderr)
+        return False
+    return True
+
+
+def _examples(operands: Sequence[str]) -> int:
+    if len(operands) != 1:
+        raise OptionError("dpgen-lab examples takes one folder.")
+    for path, written in copy_lessons(Path(operands[0])):
+        print(f"wrote {path}" if written else f"kept  {path} (it was there already)")
+    return 0

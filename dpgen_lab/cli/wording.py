@@ -1,0 +1,125 @@
+"""Numbers, values and labels, worded the same way in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, Context
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from ..events.reports import TraceStep
+
+if TYPE_CHECKING:
+    from ..language.tree import Program
+    from ..results.result import Result
+
+FATES = {
+    "counterexample": "counterexample",
+    "infeasible": "nothing fits",
+    "outranked": "outranked",
+    "unproved": "not proved",
+    "proved": "proved",
+}
+SWARM_MEASURES = {
+    "counterexample": "failed assertions",
+    "alignment": "penalised cost",
+    "scale": "noise",
+    "utility": "score",
+}
+CHECKED_INSTEAD = "This program already draws noise, so it was checked as it stands."
+REPAIRS = {
+    "scales": "The draws are in the right places, and new scales are enough.",
+    "synthesis": "New scales are not enough, so the noise was removed and placed afresh.",
+}
+REFUTING = "No proof so far: looking for two inputs whose outputs can be told apart."
+PUBLIC_EXAMPLES = (
+    "The utility's example inputs shape the scales, so they must be public or made up."
+)
+NO_REPAIR = "No proved repair was found."
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """A number to a few significant digits, with no exponent at everyday sizes."""
+    value = float(value)
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if 10**digits <= abs(value) + 0.5 < 1e9:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def value_text(value: Any, most: int = 8) -> str:
+    """A value of the language. A long list keeps only its first `most` items."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Real):
+        return figure(float(value))
+    if isinstance(value, list | tuple):
+        rest = [f"… {len(value) - most} more"] if len(value) > most else []
+        return f"[{', '.join([*map(value_text, value[:most]), *rest])}]"
+    return "–" if value is None else str(value)
+
+
+def values_text(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {value_text(value)}" for name, value in values.items())
+
+
+def distinct_values(program: Program, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Public values without `len(q)`, where a parameter such as `size` says the same."""
+    from ..runtime.inputs import length_aliases
+
+    repeated = {f"len({each})" for name, each in length_aliases(program).items() if name in values}
+    return {name: value for name, value in values.items() if name not in repeated}
+
+
+def step_text(step: TraceStep) -> tuple[str, str]:
+    """What a statement gave on the input, and on its neighbour."""
+
+    def one(value: Any, sides: tuple[float, float] | None) -> str:
+        compared = f" ({figure(sides[0])} against {figure(sides[1])})" if sides else ""
+        return value_text(value) + compared
+
+    return one(step.value, step.sides), one(step.neighbour_value, step.neighbour_sides)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 or share == 0 else "<1%"
+
+
+def printable(text: str) -> str:
+    """`text` without the control characters by which a file could rewrite a terminal."""
+    return _CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text.replace("\r\n", "\n"))
+
+
+def reason_of(result: Result) -> str:
+    """The reason, for showing after the status: it does not say the status again."""
+    reason = re.sub(rf"(?i)^{result.status}\s*[:.]\s*", "", result.reason)
+    return reason if reason.startswith("epsilon") else reason[:1].upper() + reason[1:]
+
+
+def multiple_sentence(result: Result) -> str | None:
+    """What a failed check can still be proved to satisfy."""
+    if result.mode != "check" or result.mechanism is not None or result.stopped:
+        return None
+    if (multiple := result.provable_multiple) is None:
+        return "No constant multiple of epsilon could be proved for this program."
+    # Rounding down would claim more than was proved.
+    shown = Context(prec=5, rounding=ROUND_CEILING).create_decimal(repr(float(multiple)))
+    bound = result.program.bound
+    claimed = "epsilon" if bound == 1 else f"{figure(float(bound))} * epsilon"
+    return (
+        f"The least budget that could be proved is {shown.normalize():f} * epsilon, "
+        f"where the program claims {claimed}."
+    )
+
+
+def source_lines(source: str) -> list[str]:
+    """Lines as the parser counts them."""
+    return source.rstrip().splitlines()

@@ -1,1 +1,0 @@
-"""What the magic and the shell command share: flags, and results and progress as plain text."""

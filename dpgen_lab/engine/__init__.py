@@ -1,0 +1,1 @@
+"""Runs a search as a job that can be watched and stopped."""

@@ -1,0 +1,1 @@
+"""Terms, their SMT-LIB text, and the one door to z3."""

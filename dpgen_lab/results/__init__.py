@@ -1,0 +1,1 @@
+"""What users hold: results and mechanisms, and their saved form."""

@@ -1,0 +1,184 @@
+"""A proved mechanism: its text, its scales and alignments, and ways to run and export it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from .. import runtime
+from ..events.reports import DrawReport, ProofReport, Trace
+from ..language import format_expression, format_statement, walk
+from ..language import tree as t
+from ..language.flow import lines_using
+from ..logic.solver import Watch
+from ..options import Options
+from ..proof.induction.conditions import site_scales
+from ..runtime.inputs import checked_epsilon, length_aliases
+from ..search.basis.bench import Bench
+from ..search.basis.describe import alignment_texts
+from ..search.basis.publics import Point, Valuation
+from ..search.basis.unparse import Unparser
+from ..search.explaining.argument import explain
+from ..search.running.costly import costliest_trace
+from ..search.session import Proved
+from ..sketch.denoise import without_noise
+
+
+class Mechanism:
+    """Only a search makes one, from a proof of its `source`."""
+
+    def __init__(
+        self, proved: Proved, origin: t.Program, point: Point, typical: Mapping[str, Any]
+    ) -> None:
+        self._proof, self._draft, self._origin, self._point = (
+            proved.proof,
+            proved.draft,
+            origin,
+            point,
+        )
+        self._relational = relational = proved.proof.relational
+        self.source: str = proved.proof.text
+        self.program: t.Program = relational.inputs.program
+        self.typical = dict(typical)
+        self.alignments = alignment_texts(relational.alignment, relational.layout)
+        unparser, self._scale_terms = Unparser(relational.inputs), site_scales(relational)
+        # A scale may be written with local variables; these are over the parameters alone.
+        self._scales = {site: unparser.expr(scale) for site, scale in self._scale_terms.items()}
+        self._usage = {site: unparser.expr(amount) for site, amount in proved.draft.usage.items()}
+        self.noise: float = proved.draft.noise
+        self._site_keys = proved.draft.site_keys
+        self.added_lines, self.changed_lines = _edits(origin, proved.draft.program, self.program)
+
+    def scales(
+        self, values: Mapping[str, Any] | None = None, epsilon: float = 1.0
+    ) -> dict[str, float]:
+        """Each draw's scale. `values` needs only the parameters that the scales mention."""
+        known = self._known(values, epsilon)
+        return {site: float(runtime.evaluate(scale, known)) for site, scale in self._scales.items()}
+
+    def usage(self, values: Mapping[str, Any] | None = None) -> dict[str, float]:
+        """The most that each draw's shifts add up to in a run; infinite under a ledger."""
+        known = self._known(values, 1)
+        return {
+            site: float(runtime.evaluate(self._usage[site], known))
+            if site in self._usage
+            else math.inf
+            for site in self._scales
+        }
+
+    def _known(self, values: Mapping[str, Any] | None, epsilon: float) -> dict[str, Any]:
+        known = {**(values or {}), t.EPSILON: checked_epsilon(epsilon)}
+        for name, sequence in length_aliases(self.program).items():
+            length = f"len({sequence})"
+            if name in known and sequence not in known:
+                known.setdefault(length, known[name])
+            elif sequence in known or length in known:
+                known.setdefault(name, runtime.evaluate(t.Length(sequence), known))
+        return known
+
+    def sample(
+        self,
+        inputs: Mapping[str, Any],
+        epsilon: float = 1.0,
+        runs: int = 1,
+        seed: int | None = None,
+    ) -> list[Any]:
+        """Many outputs, fast. Floating-point noise leaks, so this is for study; see `release`."""
+        return runtime.sample(self.program, inputs, epsilon, runs, seed)
+
+    def release(self, inputs: Mapping[str, Any], epsilon: float = 1.0) -> Any:
+        """One output, with exact noise that is fit for real data. Each call spends the budget."""
+        # The shifts are meant where the prover has the draws: at their first use.
+        program = replace(self.program, body=self._relational.layout.body)
+        return runtime.release(program, self._relational.alignment.shifts, inputs, epsilon)
+
+    def to_python(self) -> str:
+        """The source of a standalone Python function."""
+        return runtime.to_python(self.program)
+
+    def to_latex(self) -> str:
+        return runtime.to_latex(self.program, self.alignments)
+
+    def to_smtlib(self) -> str:
+        """The proof's queries as one SMT-LIB script. Any solver should answer `unsat` to each."""
+        return "(reset)\n".join(f"; {title}\n{script}" for title, script in self.proof.queries)
+
+    @cached_property
+    def proof(self) -> ProofReport:
+        return explain(self._proof)
+
+    def trace(self, seed: int = 0) -> Trace:
+        """A costly run beside its neighbour's, with the cost so far at each step."""
+        bench = Bench(self.program, self._point, Options(seed=seed), Watch(), lambda event: None)
+        return costliest_trace(self._relational, bench, [self._point])
+
+    @cached_property
+    def noise_free(self) -> t.Program:
+        return without_noise(self._origin)
+
+    @cached_property
+    def draws(self) -> tuple[DrawReport, ...]:
+        at_typical, bound = Valuation(self._point), float(self.program.bound)
+        shares = {
+            site: float(at_typical.of(amount) / scale) / bound
+            for site, amount in self._draft.usage.items()
+            if site in self._scale_terms and (scale := at_typical.of(self._scale_terms[site])) > 0
+        }
+        metered = [site for site in self._scales if site not in self._usage]
+        shares |= dict.fromkeys(metered, max(1 - sum(shares.values()), 0))
+        return tuple(
+            DrawReport(
+                site,
+                draw.target,
+                draw.span.line,
+                format_expression(draw.scale),
+                self.alignments[site],
+                format_expression(self._usage[site])
+                if site in self._usage
+                else "what the ledger allows",
+                min(shares.get(site, 0.0), 1.0),
+                lines_using(draw, self.program),
+                self._site_keys.get(site),
+            )
+            for site, draw in walk.noise_sites(self.program).items()
+        )
+
+    def _restore(
+        self,
+        origin: t.Program,
+        added: Iterable[int],
+        changed: Iterable[int],
+        sites: Mapping[str, str],
+    ) -> None:
+        """Take back, from a saved result, how this text relates to its source."""
+        self._origin, self._site_keys = origin, dict(sites)
+        self.added_lines, self.changed_lines = tuple(map(int, added)), tuple(map(int, changed))
+
+    def __repr__(self) -> str:
+        scales = ", ".join(f"{draw.name} = Lap({draw.scale})" for draw in self.draws)
+        return f"<Mechanism {self.program.name}: {scales or 'no noise'}>"
+
+    def _repr_mimebundle_(self, **_: Any) -> Any:
+        from ..notebook.bundle import mechanism_bundle
+
+        return mechanism_bundle(self)
+
+
+def _edits(
+    origin: t.Program, written: t.Program, printed: t.Program
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The added and the changed lines of `printed`. `written` is it with the spans of `origin`."""
+    texts = {(s.span, format_statement(s)) for s in walk.statements(origin.body)}
+    spans = {span for span, _ in texts} - {t.Span()}
+    pairs = zip(walk.statements(written.body), walk.statements(printed.body), strict=True)
+    edits = {
+        new.span.line: old.span in spans
+        for old, new in pairs
+        if (old.span, format_statement(old)) not in texts
+    }
+    return tuple(n for n, known in edits.items() if not known), tuple(
+        n for n, known in edits.items() if known
+    )

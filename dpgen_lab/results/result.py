@@ -1,0 +1,117 @@
+"""What synthesize and check return."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from ..events import Event
+from ..events.reports import Trace
+from ..language import tree as t
+from ..options import Options
+from ..search.basis.describe import assumptions_of
+from .mechanism import Mechanism
+from .saving import dumps
+
+if TYPE_CHECKING:
+    from ..audit import Audit, Witness
+
+Status = Literal["verified", "refuted", "unknown"]
+Mode = Literal["synthesize", "check"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`verified` rests on a proof and `refuted` on a witness. `unknown` is neither yes nor no."""
+
+    reason: str
+    source: str
+    program: t.Program
+    mode: Mode
+    mechanism: Mechanism | None = None
+    witness: Witness | None = None
+    line: int | None = None  # of `source`, where a proof failed
+    counterexample: Trace | None = None
+    provable_multiple: float | None = None  # the least multiple of epsilon that was proved
+    score: float | None = None  # under the utility, on random numbers that the search never saw
+    typical: Mapping[str, Any] = field(default_factory=dict)
+    options: Options = field(default_factory=Options)
+    events: tuple[Event, ...] = ()
+    elapsed: float = 0.0
+    stopped: Literal["stop", "timeout"] | None = None
+    _find_repair: Callable[[Result, Mapping[str, Any]], Repair | None] | None = None
+
+    @property
+    def status(self) -> Status:
+        if self.mechanism is not None:
+            return "verified"
+        return "unknown" if self.witness is None else "refuted"
+
+    @property
+    def name(self) -> str:
+        return self.program.name
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return assumptions_of(self.program)
+
+    def audit(self, seed: int | None = 0) -> Audit:
+        """Measure the privacy loss by sampling. It can catch a leak, but proves nothing."""
+        from ..audit import audit
+        from ..search.leads import public_values
+
+        if self.mechanism is None and self.mode == "synthesize":
+            raise ValueError("There is no mechanism to audit, as the search proved none.")
+        program = self.mechanism.program if self.mechanism else self.program
+        return audit(program, publics=public_values(program, seed or 0), seed=seed)
+
+    def repair(self, **options: Any) -> Repair | None:
+        """For a noisy program that was not verified, a proved one close to it, if one is found."""
+        return self._find_repair(self, options) if self._find_repair else None
+
+    def to_json(self) -> str:
+        return dumps(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write JSON for `dpgen_lab.load` or, to a `.dp` file, the mechanism's text."""
+        if Path(path).suffix != ".dp":
+            text = self.to_json()
+        elif self.mechanism is None:
+            raise ValueError("There is no mechanism to write to a .dp file; save it as .json.")
+        else:
+            text = self.mechanism.source
+        Path(path).write_text(text, encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return f"<Result {self.name}, {self.status}: {self.reason}>"
+
+    def _repr_mimebundle_(self, **_: Any) -> Any:
+        from ..notebook.bundle import mime_bundle
+
+        return mime_bundle(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Repair:
+    kind: Literal["scales", "synthesis"]  # new scales sufficed, or the noise was placed afresh
+    result: Result  # verified
+    diff: str
+
+    def __repr__(self) -> str:
+        return self.diff
+
+    def _repr_mimebundle_(self, **_: Any) -> Any:
+        from ..notebook.bundle import repair_bundle
+
+        return repair_bundle(self)
+
+
+class Interrupted(KeyboardInterrupt):
+    """The search was interrupted. `result` holds the best mechanism that was proved by then."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
