@@ -148,7 +148,7 @@ class Patterns:
         distance *= part
         return Fraction(Context(8, ROUND_DOWN).divide(distance.numerator, distance.denominator))
 
-    def _random_signs(self, kind: t.AdjacencyKind, count: int) -> list[int]:
+    def _random_signs(self, kind: str, count: int) -> list[int]:
         chance, way = self._chance, self._chance.choice((-1, 1))
         if kind == "one_differ":
             place = chance.choice((0, count - 1, chance.randrange(max(count, 1))))

@@ -4,7 +4,7 @@ from .errors import SourceError
 from .inference import expression_type, variable_types
 from .markers import Lap, Private, within_budget
 from .parser import parse, parse_expression
-from .printer import format_expression, format_program, format_statement
+from .printer import format_bound, format_expression, format_program, format_statement
 from .spelling import decode
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "SourceError",
     "decode",
     "expression_type",
+    "format_bound",
     "format_expression",
     "format_program",
     "format_statement",

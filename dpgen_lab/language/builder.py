@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from lark import Token, v_args
@@ -12,6 +14,7 @@ from lark.visitors import Transformer_NonRecursive
 from . import clauses, constants, forms
 from . import tree as t
 from .errors import SourceError, suggestion
+from .lowering import NO_INDEX
 
 _SCALARS: dict[str, t.Scalar] = {
     "real": "real",
@@ -26,6 +29,25 @@ _SCALARS: dict[str, t.Scalar] = {
 
 def _span(place: Meta | Token) -> t.Span:
     return t.Span(place.line or 0, place.column or 0, place.end_line or 0, place.end_column or 0)
+
+
+def _scalar(word: Token, others: str) -> t.Scalar:
+    if word.lower() not in _SCALARS:
+        raise SourceError.at(
+            _span(word),
+            f"`{word}` is not a type here. The types are `real`, `int`, `bool` and {others}."
+            f"{suggestion(word, ['real', 'int', 'bool'])}",
+        )
+    return _SCALARS[word.lower()]
+
+
+def _distinct(words: Sequence[Token], noun: str) -> tuple[str, ...]:
+    seen: dict[str, None] = {}
+    for word in words:
+        if word in seen or (noun == "column" and not word):
+            raise SourceError.at(_span(word), f"Each {noun} needs a name of its own.")
+        seen[str(word)] = None
+    return tuple(seen)
 
 
 @v_args(meta=True, inline=True)
@@ -50,25 +72,45 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
         return [t.Parameter(str(name), declared, private, span=_span(name)) for name in names]
 
     def type(self, meta: Meta, *words: Token) -> tuple[t.Type, bool]:
-        scalar, kinds = words[-1], {word.type for word in words}
-        if scalar.lower() not in _SCALARS:
-            raise SourceError.at(
-                _span(scalar),
-                f"`{scalar}` is not a type here. The types are `real`, `int`, `bool` and a "
-                f"`list` of one of them.{suggestion(scalar, ['real', 'int', 'bool'])}",
-            )
-        return t.Type(_SCALARS[scalar.lower()], "LIST" in kinds), "PRIVATE" in kinds
+        kinds = {word.type for word in words}
+        scalar = _scalar(words[-1], "a `list` of one of them, or `table(age: real, ...)`")
+        return t.Type(scalar, "LIST" in kinds), "PRIVATE" in kinds
+
+    def table(self, meta: Meta, *parts: Any) -> tuple[t.Type, bool]:
+        *marks, word = (part for part in parts if isinstance(part, Token))
+        if word.lower() != "table":
+            raise SourceError.at(_span(word), "Only a table has columns: `table(age: real)`.")
+        found = [column for part in parts if isinstance(part, list) for column in part]
+        _distinct([name for name, _ in found], "column")
+        return t.Type("real", True, tuple(column for _, column in found)), bool(marks)
+
+    def columns(self, meta: Meta, *parts: Any) -> list[tuple[Token, t.Column]]:
+        *names, word = (part for part in parts if isinstance(part, Token))
+        categories = parts[-1] if isinstance(parts[-1], tuple) else ()
+        if bool(categories) != (word.lower() == "category"):
+            message = 'A category lists its names, as in `category("east", "north")`.'
+            raise SourceError.at(_span(word), message)
+        scalar = "int" if categories else _scalar(word, '`category("east", "north")`')
+        return [(name, t.Column(str(name), scalar, categories)) for name in names]
+
+    def categories(self, meta: Meta, *names: Token) -> tuple[str, ...]:
+        return _distinct(names, "category")
 
     def returns(self, meta: Meta, name: Token, declared: tuple[t.Type, bool]) -> clauses.Returns:
         output_type, private = declared
         if private:
             raise SourceError.at(_span(meta), "The output is released, so it cannot be `private`.")
+        if output_type.columns:
+            raise SourceError.at(_span(meta), "The output is a value or a list, not a table.")
         return clauses.Returns(str(name), output_type, span=_span(name))
 
     def bound(self, meta: Meta, expr: t.Expr, factor: Token | None = None) -> clauses.Bound:
         if factor is not None:
             expr = t.Binary("*", expr, t.Name(str(factor)), span=_span(meta))
         return clauses.Bound(expr, span=_span(meta))
+
+    def pair_bound(self, meta: Meta, epsilon: t.Expr, delta: t.Expr) -> clauses.Bound:
+        return clauses.Bound(epsilon, delta, span=_span(meta))
 
     def precondition(self, meta: Meta, *conditions: t.Expr) -> clauses.Precondition:
         return clauses.Precondition(conditions, span=_span(meta))
@@ -81,13 +123,18 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
 
     body = block
 
-    def assignment(self, meta: Meta, target: Token, value: t.Expr) -> t.Statement:
-        return forms.assignment(str(target), value, _span(meta))
+    def place(self, meta: Meta, name: Token, index: t.Expr | None = None) -> t.Expr:
+        if index is None:
+            return t.Name(str(name), span=_span(name))
+        return t.Index(str(name), index, span=_span(meta))
 
-    def update(self, meta: Meta, target: Token, op: Token, value: t.Expr) -> t.Statement:
-        current = t.Name(str(target), span=_span(target))
-        updated = t.Binary(op[0], current, value, span=_span(meta))
-        return t.Assign(str(target), updated, span=_span(meta))
+    def assignment(self, meta: Meta, place: t.Name | t.Index, value: t.Expr) -> t.Statement:
+        if isinstance(place, t.Index):
+            return forms.store(place.sequence, place.index, value, _span(meta))
+        return forms.assignment(place.name, value, _span(meta))
+
+    def update(self, meta: Meta, place: t.Name | t.Index, op: Token, value: t.Expr) -> t.Statement:
+        return forms.update(place, op[0], value, _span(meta))
 
     def skip(self, meta: Meta) -> t.Statement:
         return t.Skip(span=_span(meta))
@@ -105,6 +152,10 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
 
     def while_statement(self, meta: Meta, word: Token, test: t.Expr, body: t.Block) -> t.Statement:
         return t.While(test, body, word.type == "WHILE_PRIV", span=_span(meta))
+
+    def for_statement(self, meta: Meta, name: Token, source: t.Expr, body: t.Block) -> t.Statement:
+        test = t.Binary("in", t.Name(str(name), span=_span(name)), source, span=_span(meta))
+        return t.While(test, body, span=_span(meta))
 
     def conditional(self, meta: Meta, test: t.Expr, then: t.Expr, otherwise: t.Expr) -> t.Expr:
         return t.Conditional(test, then, otherwise, span=_span(meta))
@@ -138,8 +189,14 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
     def name(self, meta: Meta, name: Token) -> t.Expr:
         return t.Name(str(name), span=_span(name))
 
-    def index(self, meta: Meta, sequence: Token, index: t.Expr) -> t.Expr:
-        return t.Index(str(sequence), index, span=_span(meta))
+    def category(self, meta: Meta, name: Token) -> t.Expr:
+        return t.Number(Fraction(0), str(name), span=_span(name))
+
+    def index(self, meta: Meta, sequence: Token, index: t.Expr, column: str = "") -> t.Expr:
+        return t.Index(str(sequence), index, str(column), span=_span(meta))
+
+    def cell(self, meta: Meta, row: Token, column: Token) -> t.Expr:
+        return t.Index(str(row), NO_INDEX, str(column), span=_span(meta))
 
     def call(self, meta: Meta, function: Token, *arguments: t.Expr) -> t.Expr:
         return forms.call(str(function), arguments, _span(meta))

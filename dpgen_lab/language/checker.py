@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..privacy.adjacencies import ADJACENCIES
 from . import tree as t
 from . import walk
 from .constants import constant_value
 from .errors import SourceError, suggestion
-from .expression_checker import ExpressionChecker, describe, same_kind
-from .inference import INT, REAL, join, variable_types
+from .expression_checker import ExpressionChecker, describe, quoted, same_kind
+from .guarantees import implicit_names
+from .inference import INT, REAL, example_of, join, variable_types
 from .limits import check_size
 
 _INSTEAD_OF_NAME = {
     "eps": " Did you mean `epsilon`?",
+    "epsilon": " It has a value only where the bound mentions it.",
+    **dict.fromkeys(("delta", "mu"), " It is implicit only under `bound (epsilon, delta)`."),
+    "rho": " It is implicit only under `bound rho`.",
     "nil": " The empty list is `[]`.",
     **dict.fromkeys(
         ("inf", "infinity"), " There is no infinity: test for the first round with `i = 0`."
@@ -33,8 +38,8 @@ def check_program(program: t.Program, header: str = "the header") -> None:
 def _parameters(program: t.Program) -> dict[str, t.Parameter]:
     parameters: dict[str, t.Parameter] = {}
     for parameter in program.parameters:
-        if parameter.name == t.EPSILON:
-            message = "`epsilon` is the budget, a public real that needs no declaration."
+        if parameter.name in implicit_names(program.guarantee):
+            message = f"`{parameter.name}` is the budget, a public real that needs no declaration."
             raise SourceError.at(parameter.span, message)
         if parameter.name in parameters:
             raise SourceError.at(parameter.span, f"There are two parameters `{parameter.name}`.")
@@ -43,13 +48,19 @@ def _parameters(program: t.Program) -> dict[str, t.Parameter]:
 
 
 def _check_facts(program: t.Program, parameters: dict[str, t.Parameter]) -> None:
+    budget = dict.fromkeys(implicit_names(program.guarantee), REAL)
+    resized = {a.name for a in program.adjacencies if ADJACENCIES[a.kind].hides_length}
+
     def check_read(name: str, reader: t.Expr) -> None:
-        if name == t.EPSILON:
-            problem = (
-                "A precondition cannot mention `epsilon`: a proof covers every positive value."
-            )
-        elif name not in parameters:
+        if name in budget:
+            return
+        if name not in parameters:
             problem = f"`{name}` is not a parameter.{suggestion(name, parameters)}"
+        elif name in resized:
+            problem = (
+                f"Under `add_remove` even the length of `{name}` is private, so a precondition "
+                f"cannot rely on it. To divide by it, write `max(len({name}), 1)`."
+            )
         elif parameters[name].private and not isinstance(reader, t.Length):
             problem = (
                 f"`{name}` is private, so a precondition can state only its adjacency"
@@ -60,7 +71,7 @@ def _check_facts(program: t.Program, parameters: dict[str, t.Parameter]) -> None
             return
         raise SourceError.at(reader.span, problem)
 
-    checker = ExpressionChecker({name: p.type for name, p in parameters.items()}, check_read)
+    checker = ExpressionChecker({n: p.type for n, p in parameters.items()} | budget, check_read)
     for fact in program.facts:
         checker.condition(fact)
 
@@ -70,12 +81,14 @@ def _check_adjacencies(program: t.Program, parameters: dict[str, t.Parameter], h
     for adjacency in program.adjacencies:
         if problem := _adjacency_problem(adjacency, parameters, covered):
             raise SourceError.at(adjacency.span, problem)
-        _check_distance(adjacency.distance, parameters)
+        _check_distance(adjacency, parameters)
         covered.add(adjacency.name)
     for name, parameter in parameters.items():
         if parameter.private and name not in covered:
             example = f"`precondition differ({name}, 1)`"
-            if parameter.type.is_list:
+            if parameter.type.columns:
+                example = f"`precondition add_remove({name})`, or use `replace_one`"
+            elif parameter.type.is_list:
                 example = f"`precondition all_differ({name}, 1)`, or use `one_differ` or `monotone`"
             raise SourceError.at(
                 parameter.span,
@@ -95,24 +108,31 @@ def _adjacency_problem(
         return f"`{name}` has an adjacency, but it is not declared private."
     if name in covered:
         return f"`{name}` already has an adjacency, and each private input takes exactly one."
-    if declared.is_list and adjacency.kind == "differ":
+    rule = ADJACENCIES[adjacency.kind]
+    if declared.columns and not rule.takes_rows:
+        return f"`{name}` is a table, so use `add_remove({name})` or `replace_one({name})`."
+    if declared.is_list and not rule.is_for_lists:
         return f"`{name}` is a list, so use `all_differ`, `one_differ` or `monotone`."
-    if not declared.is_list and adjacency.kind != "differ":
+    if not declared.is_list and rule.is_for_lists:
         return f"`{adjacency.kind}` is for lists. For the scalar `{name}`, use `differ`."
     return None
 
 
-def _check_distance(distance: t.Expr, parameters: dict[str, t.Parameter]) -> None:
-    nearest = ""
+def _check_distance(adjacency: t.Adjacency, parameters: dict[str, t.Parameter]) -> None:
+    distance, nearest = adjacency.distance, ""
+    counts_rows = ADJACENCIES[adjacency.kind].takes_rows
     if isinstance(distance, t.Name):
         parameter = parameters.get(distance.name)
-        if parameter and not parameter.private and parameter.type in (INT, REAL):
+        allowed = (INT,) if counts_rows else (INT, REAL)
+        if parameter and not parameter.private and parameter.type in allowed:
             return
         nearest = "" if parameter else suggestion(distance.name, parameters)
-    elif (constant_value(distance) or 0) > 0:
+    elif (value := constant_value(distance) or 0) > 0 and not (counts_rows and value % 1):
         return
-    message = f"A distance must be a positive number or a public numeric parameter.{nearest}"
-    raise SourceError.at(distance.span, message)
+    message = "A distance must be a positive number or a public numeric parameter."
+    if counts_rows:
+        message = "The number of rows must be a positive whole number or a public `int`."
+    raise SourceError.at(distance.span, message + nearest)
 
 
 class _BodyChecker:
@@ -121,12 +141,13 @@ class _BodyChecker:
     def __init__(self, program: t.Program, parameters: dict[str, t.Parameter]) -> None:
         self.program = program
         self.parameters = parameters
+        self.budget = implicit_names(program.guarantee)
         self.statements = list(walk.statements(program.body))
         self.draws_noise = any(isinstance(statement, t.Draw) for statement in self.statements)
         self.types = variable_types(program)
         self.expressions = ExpressionChecker(self.types, self._check_read)
         # What each variable was declared as, or first assigned.
-        self.first_types = {program.output: program.output_type, t.EPSILON: REAL}
+        self.first_types = {program.output: program.output_type} | dict.fromkeys(self.budget, REAL)
         self.first_types |= {name: parameter.type for name, parameter in parameters.items()}
 
     def check(self) -> None:
@@ -142,8 +163,8 @@ class _BodyChecker:
 
     def _check_output_name(self) -> None:
         output, span = self.program.output, self.program.span
-        if output == t.EPSILON:
-            raise SourceError.at(span, "`epsilon` is the budget, so it cannot name the output.")
+        if output in self.budget:
+            raise SourceError.at(span, f"`{output}` is the budget, so it cannot name the output.")
         if parameter := self.parameters.get(output):
             if parameter.type.is_list or not same_kind(parameter.type, self.program.output_type):
                 raise SourceError.at(
@@ -160,11 +181,20 @@ class _BodyChecker:
                 self._check_assignment(statement.target, found, statement.span)
             case t.Draw():
                 replace(self.expressions, in_scale=True).number(statement.scale)
-                self._check_assignment(statement.target, REAL, statement.span)
+                drawn = self.expressions.check(example_of(statement))
+                self._check_assignment(statement.target, drawn, statement.span)
             case t.Return():
                 self._check_output(self.expressions.check(statement.value), statement.span)
             case t.If() | t.While():
                 self.expressions.condition(statement.test)
+                if isinstance(statement, t.While) and statement.is_for:
+                    self._check_range(statement)
+
+    def _check_range(self, loop: t.While) -> None:
+        for side in walk.children(loop.test):
+            if self.expressions.check(side) != INT:
+                message = f"A `for` loop counts in whole numbers, but {quoted(side)} is a real."
+                raise SourceError.at(side.span, message)
 
     def _check_read(self, name: str, reader: t.Expr) -> None:
         if name not in self.types:
@@ -176,8 +206,8 @@ class _BodyChecker:
             raise SourceError.at(reader.span, message)
 
     def _check_assignment(self, target: str, found: t.Type, span: t.Span) -> None:
-        if target == t.EPSILON:
-            raise SourceError.at(span, "`epsilon` is the budget, and cannot be assigned.")
+        if target in self.budget:
+            raise SourceError.at(span, f"`{target}` is the budget, and cannot be assigned.")
         if target in self.parameters and self.parameters[target].type.is_list:
             message = f"The list parameter `{target}` cannot be changed. Build a new list."
             raise SourceError.at(span, message)

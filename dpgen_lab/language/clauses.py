@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeVar
 
+from ..privacy.adjacencies import ADJACENCIES
+from ..privacy.budgets import DELTA
 from . import tree as t
 from . import walk
 from .constants import constant_value
 from .errors import SourceError, suggestion
-from .forms import ADJACENCIES
-from .limits import check_expression
+from .guarantees import chosen_names, read_bound
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Returns(t.Node):
 @dataclass(frozen=True)
 class Bound(t.Node):
     budget: t.Expr
+    delta: t.Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Typical(t.Node):
 
 Clause = Signature | Returns | Bound | Precondition | Typical
 _Single = TypeVar("_Single", Signature, Returns, Bound)
+_DEFAULT_BOUND = Fraction(1), t.Guarantee()
 
 
 def assemble(clauses: Sequence[Clause], body: t.Block) -> t.Program:
@@ -58,7 +61,9 @@ def assemble(clauses: Sequence[Clause], body: t.Block) -> t.Program:
         message = "The header needs a line that names the output, such as `returns out: real`."
         raise SourceError.at(signature.span, message)
     bound = _at_most_one(clauses, Bound, "bound")
-    parameters = tuple(p for p in signature.parameters if not _restates_epsilon(p))
+    multiple, guarantee = read_bound(bound.budget, bound.delta) if bound else _DEFAULT_BOUND
+    restated = [t.Parameter(name, t.Type("real")) for name in chosen_names(guarantee)]
+    parameters = tuple(p for p in signature.parameters if p not in restated)
     conditions = _conjuncts(e for c in clauses if isinstance(c, Precondition) for e in c.conditions)
     equations = _conjuncts(e for c in clauses if isinstance(c, Typical) for e in c.equations)
     adjacencies = [_adjacency(condition) for condition in conditions]
@@ -67,13 +72,14 @@ def assemble(clauses: Sequence[Clause], body: t.Block) -> t.Program:
         parameters=parameters,
         output=returns.name,
         output_type=returns.type,
-        bound=_multiple_of_epsilon(bound.budget) if bound else Fraction(1),
+        bound=multiple,
         adjacencies=tuple(adjacency for adjacency in adjacencies if adjacency),
         facts=tuple(
             c for c, adjacency in zip(conditions, adjacencies, strict=True) if not adjacency
         ),
-        typical=typical_values(equations, parameters),
+        typical=typical_values(equations, parameters, guarantee),
         body=body,
+        guarantee=guarantee,
         span=returns.span,
     )
 
@@ -85,63 +91,30 @@ def _at_most_one(clauses: Sequence[Clause], kind: type[_Single], word: str) -> _
     return found[0] if found else None
 
 
-def _restates_epsilon(parameter: t.Parameter) -> bool:
-    return parameter == t.Parameter(t.EPSILON, t.Type("real"))
-
-
 def _conjuncts(conditions: Iterable[t.Expr]) -> list[t.Expr]:
     return [part for condition in conditions for part in walk.conjuncts(condition)]
 
 
 def _adjacency(condition: t.Expr) -> t.Adjacency | None:
-    for kind in ADJACENCIES:
-        match condition:
-            case t.Call(function, (t.Name(name), distance)) if function == kind:
-                return t.Adjacency(kind, name, distance, span=condition.span)
-            case t.Call(function) if function == kind:
-                raise SourceError.at(
-                    condition.span,
-                    f"`{kind}` takes a private parameter and a distance, as in `{kind}(q, 1)`.",
-                )
-    return None
-
-
-def _multiple_of_epsilon(budget: t.Expr) -> Fraction:
-    def at_one(expr: t.Expr) -> t.Expr:
-        if expr == t.Name(t.EPSILON):
-            return t.Number(Fraction(1), span=expr.span)
-        return walk.map_children(expr, at_one)
-
-    check_expression(budget)
-    multiple = constant_value(at_one(budget)) if _degree(budget) == 1 else None
-    if multiple is None or multiple <= 0:
-        raise SourceError.at(
-            budget.span,
-            "The bound must be a positive constant multiple of epsilon, "
-            "such as `epsilon`, `2 * epsilon` or `epsilon / 2`.",
-        )
-    return multiple
-
-
-def _degree(expr: t.Expr) -> int | None:
-    """k, if `expr` has the form c * epsilon^k."""
-    match expr:
-        case t.Name(t.EPSILON):
-            return 1
-        case t.Binary("+" | "-" | "*" | "/" as op):
-            left, right = _degree(expr.left), _degree(expr.right)
-            if left is None or right is None:
-                return None
-            if op in ("+", "-"):
-                return left if left == right else None
-            return left + right if op == "*" else left - right
-    return None if walk.names_in(expr) else 0
+    if not isinstance(condition, t.Call) or condition.function not in ADJACENCIES:
+        return None
+    rule = ADJACENCIES[condition.function]
+    match condition.arguments:
+        case (t.Name(name), distance) if rule.change != "replace":
+            return t.Adjacency(rule.name, name, distance, span=condition.span)
+        case (t.Name(name),) if rule.takes_rows:
+            return t.Adjacency(rule.name, name, walk.constant(1), span=condition.span)
+    wanted = "a private parameter" if rule.takes_rows else "a private parameter and a distance"
+    raise SourceError.at(condition.span, f"`{rule.name}` takes {wanted}, as in `{rule.example()}`.")
 
 
 def typical_values(
-    equations: Iterable[t.Expr], parameters: Sequence[t.Parameter]
+    equations: Iterable[t.Expr],
+    parameters: Sequence[t.Parameter],
+    guarantee: t.Guarantee = _DEFAULT_BOUND[1],
 ) -> tuple[tuple[str, Fraction | bool], ...]:
-    declared = {parameter.name: parameter for parameter in parameters}
+    budget = {name: t.Parameter(name, t.Type("real")) for name in chosen_names(guarantee)}
+    declared = {parameter.name: parameter for parameter in parameters} | budget
     values: dict[str, Fraction | bool] = {}
     for equation in equations:
         match equation:
@@ -155,6 +128,9 @@ def typical_values(
         values[key] = _typical_value(written, key, scalar)
         if isinstance(subject, t.Length) and values[key] < 0:
             raise SourceError.at(written.span, "A length cannot be negative.")
+        if key in budget and (values[key] <= 0 or (key == DELTA and values[key] >= 1)):
+            wanted = "between 0 and 1" if key == DELTA else "positive"
+            raise SourceError.at(written.span, f"`{key}` must be {wanted}.")
     return tuple(values.items())
 
 
@@ -162,9 +138,7 @@ def _typical_subject(
     subject: t.Name | t.Length, declared: dict[str, t.Parameter]
 ) -> tuple[str, t.Scalar]:
     name = subject.name if isinstance(subject, t.Name) else subject.sequence
-    if name == t.EPSILON:
-        problem = "`epsilon` has no typical value: a mechanism serves every epsilon."
-    elif name not in declared:
+    if name not in declared:
         problem = f"`{name}` is not a parameter.{suggestion(name, declared)}"
     elif isinstance(subject, t.Length):
         if declared[name].type.is_list:

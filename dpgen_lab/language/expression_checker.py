@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from ..privacy.adjacencies import ADJACENCIES
+from ..privacy.distributions import DISTRIBUTIONS
 from . import tree as t
+from .builtins import BUILTINS
 from .errors import SourceError, suggestion
-from .forms import ADJACENCIES, FUNCTIONS, LAP
+from .forms import CALLABLE
 from .inference import BOOL, INT, REAL, expression_type
+from .lowering import NO_ATTRIBUTES
 from .printer import format_expression
 
 _INSTEAD_OF_FUNCTION = {
@@ -17,15 +21,16 @@ _INSTEAD_OF_FUNCTION = {
         "Write `eta := Lap(scale)` to draw Laplace noise.",
     ),
     **dict.fromkeys(
-        ("gauss", "gaussian", "normal", "exponential", "uniform", "random"),
-        "The only noise is Laplace noise: `eta := Lap(scale)`.",
+        ("gaussian", "normal", "exponential", "uniform", "random", "bernoulli", "coin"),
+        f"The draws are `{'`, `'.join(DISTRIBUTIONS)}`, as in `eta := Gauss(sigma)`.",
     ),
     **dict.fromkeys(("length", "size"), "Write `len(q)` for the length of a list."),
     "sum": "Add up a list with a loop.",
     "ceil": "Write `-floor(-x)` to round up.",
     "int": "Write `floor(x)` or `round(x)` for a whole number.",
     "pow": "Write `x ^ 2` for a power.",
-    "sqrt": "In a noise scale, write `x ^ (1 / 2)`.",
+    "log": "Write `ln(x)` for the natural logarithm.",
+    "range": "A range belongs in a loop: `for i in range(n)`.",
     "append": "Write `out := x :: out` to append.",
 }
 
@@ -57,16 +62,22 @@ class ExpressionChecker:
         match expr:
             case t.Name():
                 self.check_read(expr.name, expr)
+                if self.types[expr.name].columns:
+                    message = f"`{expr.name}` is a table. Go over it with `for p in {expr.name}`."
+                    raise SourceError.at(expr.span, message)
             case t.Length():
                 self._sequence(expr)
             case t.Index():
                 self._sequence(expr)
-                if self.number(expr.index) == REAL:
-                    raise SourceError.at(
-                        expr.index.span,
-                        f"An index must be an int, but {quoted(expr.index)} is a real. "
-                        "Round it with `floor(...)`.",
-                    )
+                self._column(expr)
+                self._whole(expr.index, "An index")
+            case t.Zeros():
+                self._whole(expr.size, "A length")
+            case t.Stored():
+                self._sequence(expr)
+                self._whole(expr.index, "An index")
+                if self.check(expr.value).is_list:
+                    raise SourceError.at(expr.value.span, "A list cannot hold a list.")
             case t.Unary("not"):
                 self.condition(expr.operand)
             case t.Unary():
@@ -76,7 +87,7 @@ class ExpressionChecker:
             case t.Power():
                 self.number(expr.base)
                 if expr.exponent.denominator != 1 and not self.in_scale:
-                    message = "A fractional exponent is allowed only in the scale of a `Lap`."
+                    message = "A fractional exponent is allowed only in the scale of a draw."
                     raise SourceError.at(expr.span, message)
             case t.Conditional():
                 self._conditional(expr)
@@ -104,7 +115,23 @@ class ExpressionChecker:
                 f"Write a comparison, such as {advice}.",
             )
 
-    def _sequence(self, expr: t.Index | t.Length) -> None:
+    def _whole(self, expr: t.Expr, role: str) -> None:
+        if self.number(expr) == REAL:
+            raise SourceError.at(
+                expr.span,
+                f"{role} must be an int, but {quoted(expr)} is a real. Round it with `floor(...)`.",
+            )
+
+    def _column(self, expr: t.Index) -> None:
+        names = [column.name for column in self.types[expr.sequence].columns]
+        if expr.column and not names:
+            raise SourceError.at(expr.span, NO_ATTRIBUTES)
+        if names and expr.column not in names:
+            problem = f"has no column `{expr.column}`" if expr.column else "is read by column"
+            advice = suggestion(expr.column, names) or f" It has `{'`, `'.join(names)}`."
+            raise SourceError.at(expr.span, f"The table `{expr.sequence}` {problem}.{advice}")
+
+    def _sequence(self, expr: t.Index | t.Length | t.Stored) -> None:
         self.check_read(expr.sequence, expr)
         found = self.types[expr.sequence]
         if not found.is_list:
@@ -149,20 +176,22 @@ class ExpressionChecker:
 
     def _call(self, expr: t.Call) -> None:
         name, count = expr.function, len(expr.arguments)
-        if name not in FUNCTIONS:
+        if name not in BUILTINS:
             raise SourceError.at(expr.span, self._not_a_function(expr))
-        if name in ("min", "max") and count < 2:
-            message = f"`{name}` takes two or more numbers. To search a list, use a loop."
-            raise SourceError.at(expr.span, message)
-        if name not in ("min", "max") and count != 1:
-            raise SourceError.at(expr.span, f"`{name}` takes one number.")
+        if not (builtin := BUILTINS[name]).takes(count):
+            if "..." in builtin.parameters:
+                wanted = "two or more numbers. To search a list, use a loop"
+            else:
+                wanted = f"{len(builtin.parameters)} numbers: `{builtin.usage}`"
+            wanted = "one number" if builtin.takes(1) else wanted
+            raise SourceError.at(expr.span, f"`{name}` takes {wanted}.")
         for argument in expr.arguments:
             self.number(argument)
 
     def _not_a_function(self, expr: t.Call) -> str:
         name = expr.function
-        if name == LAP:
-            draw = format_expression(expr) if quoted(expr) != "this" else "Lap(scale)"
+        if name in DISTRIBUTIONS:
+            draw = format_expression(expr) if quoted(expr) != "this" else f"{name}(...)"
             return (
                 f"A draw is a statement of its own. Write `eta := {draw}` on the line before, "
                 "and use `eta` here."
@@ -173,6 +202,5 @@ class ExpressionChecker:
             return f"`{name}` is a list. Write `{name}[i]` for an element."
         if name.lower() in _INSTEAD_OF_FUNCTION:
             return f"There is no function `{name}`. {_INSTEAD_OF_FUNCTION[name.lower()]}"
-        known = (LAP, "len", *FUNCTIONS, *ADJACENCIES)
-        nearest = suggestion(name, known) or f" There are `len`, `{'`, `'.join(FUNCTIONS)}`."
+        nearest = suggestion(name, CALLABLE) or f" There are `len`, `{'`, `'.join(BUILTINS)}`."
         return f"There is no function `{name}`.{nearest}"

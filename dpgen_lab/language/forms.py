@@ -3,38 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
-from typing import get_args
 
+from ..privacy.adjacencies import ADJACENCIES
+from ..privacy.distributions import DISTRIBUTIONS
 from . import tree as t
+from .builtins import BUILTINS
 from .errors import SourceError
 
-LAP = "Lap"
-ADJACENCIES: tuple[t.AdjacencyKind, ...] = get_args(t.AdjacencyKind)
-FUNCTIONS = ("abs", "floor", "round", "min", "max")
-
-_BY_LOWER_CASE = {name.lower(): name for name in (LAP, "len", *FUNCTIONS, *ADJACENCIES)}
+CALLABLE = (*DISTRIBUTIONS, "len", "zeros", *BUILTINS, *ADJACENCIES)
+_BY_LOWER_CASE = {name.lower(): name for name in CALLABLE}  # `exp` is the function, not the draw
 
 
 def call(function: str, arguments: Sequence[t.Expr], span: t.Span) -> t.Expr:
     """A call in any letter case. Draws and adjacencies stay calls until their place is known."""
-    function = _BY_LOWER_CASE.get(function.lower(), function)
+    if function not in CALLABLE:
+        function = _BY_LOWER_CASE.get(function.lower(), function)
     match function, arguments:
         case "len", [t.Name(sequence)]:
             return t.Length(sequence, span=span)
         case "len", _:
             raise SourceError.at(span, "`len` takes the name of one list, as in `len(q)`.")
+        case "zeros", [size]:
+            return t.Zeros(size, span=span)
+        case "zeros", _:
+            raise SourceError.at(span, "`zeros` takes the length of the list, as in `zeros(3)`.")
     return t.Call(function, tuple(arguments), span=span)
 
 
 def assignment(target: str, value: t.Expr, span: t.Span) -> t.Statement:
-    if not (isinstance(value, t.Call) and value.function == LAP):
+    if not (isinstance(value, t.Call) and value.function in DISTRIBUTIONS):
         return t.Assign(target, value, span=span)
+    noise = DISTRIBUTIONS[value.function]
     if len(value.arguments) != 1:
-        message = "`Lap` takes one argument, its scale, as in `Lap(2 / epsilon)`. Its mean is 0."
+        message = f"`{noise.name}` takes one argument, its {noise.parameter}: {noise.help}"
         raise SourceError.at(value.span, message)
-    return t.Draw(target, value.arguments[0], span=span)
+    return t.Draw(target, value.arguments[0], noise.name, span=span)
+
+
+def store(sequence: str, index: t.Expr, value: t.Expr, span: t.Span) -> t.Assign:
+    """`sequence[index] := value`."""
+    return t.Assign(sequence, t.Stored(sequence, index, value, span=span), span=span)
+
+
+def update(place: t.Name | t.Index, op: str, operand: t.Expr, span: t.Span) -> t.Assign:
+    """`place += operand`, or the same with another operator."""
+    value = t.Binary(op, place, operand, span=span)
+    if isinstance(place, t.Name):
+        return t.Assign(place.name, value, is_short=True, span=span)
+    return replace(store(place.sequence, place.index, value, span), is_short=True)
 
 
 def comparison(operands: Sequence[t.Expr], operators: Sequence[str], span: t.Span) -> t.Expr:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import reduce
 
+from ..privacy.distributions import DISTRIBUTIONS
 from . import tree as t
 from . import walk
+from .builtins import BUILTINS
+from .guarantees import implicit_names
 
 BOOL, INT, REAL = t.Type("bool"), t.Type("int"), t.Type("real")
 
@@ -34,9 +38,15 @@ def expression_type(expr: t.Expr, types: Mapping[str, t.Type]) -> t.Type:
         case t.Number():
             return INT if expr.value.denominator == 1 else REAL
         case t.Index():
-            return t.Type(types[expr.sequence].scalar)
-        case t.Length() | t.Call("floor" | "round"):
+            return t.Type(types[expr.sequence].column(expr.column).scalar)
+        case t.Length():
             return INT
+        case t.Call(name) if name in BUILTINS and BUILTINS[name].result != "widest":
+            return INT if BUILTINS[name].result == "int" else REAL
+        case t.Zeros():
+            return t.Type("int", is_list=True)
+        case t.Stored():
+            return widest(join(_EMPTY_LIST, types[expr.sequence]), expr.value)
         case t.Binary("/"):
             return REAL
         case t.Power() if expr.exponent.denominator != 1:
@@ -51,13 +61,13 @@ def expression_type(expr: t.Expr, types: Mapping[str, t.Type]) -> t.Type:
 
 
 def variable_types(program: t.Program) -> dict[str, t.Type]:
-    """The type of each parameter, of epsilon, of the output and of each local.
+    """The type of each parameter, of the budget's names, of the output and of each local.
 
     A variable is as wide as anything assigned to it anywhere, so an `int` parameter or output
     that receives a real is reported as `real`.
     """
     declared = {parameter.name: parameter.type for parameter in program.parameters}
-    declared[t.EPSILON] = REAL
+    declared |= dict.fromkeys(implicit_names(program.guarantee), REAL)
     declared[program.output] = join(program.output_type, declared.get(program.output, BOOL))
     types = defaultdict(lambda: BOOL, declared)
 
@@ -84,10 +94,16 @@ def _flows(program: t.Program) -> list[tuple[str, t.Expr]]:
             case t.Assign():
                 flows.append((statement.target, statement.value))
             case t.Draw():
-                flows.append((statement.target, t.Name(t.EPSILON, span=statement.span)))
+                flows.append((statement.target, example_of(statement)))
             case t.Return():
                 flows.append((program.output, statement.value))
     return flows
+
+
+def example_of(draw: t.Draw) -> t.Expr:
+    """A value of the type that a draw gives."""
+    is_coin = DISTRIBUTIONS[draw.distribution].cost == "coin"
+    return t.Boolean(True) if is_coin else t.Number(Fraction(1, 2))
 
 
 def _may_widen(declared: t.Type | None, widened: t.Type) -> bool:

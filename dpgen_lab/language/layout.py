@@ -36,7 +36,7 @@ def tokenize(text: str) -> list[Token]:
 def starts_clause(tokens: list[Token]) -> bool:
     """Whether a line is part of the header, as `bound epsilon` is and `bound := 1` is not."""
     first, rest = tokens[0], tokens[1:2]
-    is_assigned = any(token.is_symbol(*ASSIGNMENTS) for token in rest)
+    is_assigned = any(token.is_symbol(*ASSIGNMENTS, "[") for token in rest)
     return first.kind == NAME and first.text.lower() in CLAUSES and not is_assigned
 
 

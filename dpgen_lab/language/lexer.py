@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from .errors import SourceError
 from .limits import MAX_NAME_LENGTH, MAX_TOKENS
 from .tree import Span
 
-NAME, NUMBER, SYMBOL = "NAME", "NUMBER", "SYMBOL"
+NAME, NUMBER, STRING, SYMBOL = "NAME", "NUMBER", "STRING", "SYMBOL"
 COMMENT = "COMMENT"
 
 _SYMBOL = "|".join(map(re.escape, sorted(spelling.SYMBOLS, key=len, reverse=True)))
@@ -22,6 +23,8 @@ _TOKEN = re.compile(
     rf"""(?P<space>[\s\x1a]+)
     | (?P<COMMENT>(?:\#|//).*)
     | (?P<NUMBER>(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?)
+    | (?P<STRING>"(?:[^"\\]|\\.)*"|(?<!\w)'[^']*'
+        |[\u201c\u201d][^\u201c\u201d]*\u201d|\u2018[^\u2019]*\u2019)
     | (?P<budgeted>(?i:while[-_]priv)\b)
     | (?P<SYMBOL>{_SYMBOL}|\\(?=\s*$))
     """,
@@ -33,12 +36,11 @@ _ADVICE = {
     "\x1b": "This text holds a terminal's colour codes. Copy the program as plain text.",
     "&": "Write `and` (or `&&`) to join conditions.",
     "|": "Write `or` (or `||`) to join conditions, and `abs(x)` for an absolute value.",
-    ".": "There are no methods or attributes. To append to a list, write `out := x :: out`.",
     "`": "Backquotes are not part of a program. Remove the Markdown fence.",
     **dict.fromkeys("{}", "Blocks are marked by indentation, not by braces."),
     **dict.fromkeys(
         "\"'\u2018\u2019\u201c\u201d",
-        "There are no strings, and a name cannot hold a quote. A comment starts with `#`.",
+        "This quote is never closed, and a name cannot hold one. A comment starts with `#`.",
     ),
 }
 
@@ -53,7 +55,7 @@ class Token(NamedTuple):
 
     def reads_as(self, *keywords: str) -> bool:
         """Whether this is one of the keywords in any letter case, in which it may yet be a name."""
-        return self.text.lower() in keywords
+        return self.kind != STRING and self.text.lower() in keywords
 
 
 class Line(NamedTuple):
@@ -94,9 +96,18 @@ def tokens_in(line: str, number: int) -> Iterator[Token]:
             yield Token(SYMBOL, spelling.SYMBOLS.get(text, text), span)
         elif kind == "budgeted":
             yield Token(SYMBOL, "while-priv", span)
+        elif kind == STRING:  # as written, since it must match the data letter for letter
+            yield Token(STRING, _unquoted(line[span.column - 1 : span.end_column - 1], span), span)
         elif kind in (NUMBER, COMMENT):
             yield Token(kind, text, span)
         start = end
+
+
+def _unquoted(written: str, span: Span) -> str:
+    try:
+        return str(json.loads(written, strict=False)) if written[0] == '"' else written[1:-1]
+    except ValueError:
+        raise SourceError.at(span, r"In quotes, write `\\` for a backslash.") from None
 
 
 def _word_ends(line: str, start: int) -> int:

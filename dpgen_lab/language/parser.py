@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from . import tree as t
+from . import walk
 from .checker import check_program
 from .clauses import Clause
 from .errors import quoting
 from .limits import check_expression
+from .lowering import lowered
 from .mixed_appends import split_mixed_appends
 from .spelling import decode
 
@@ -17,9 +20,9 @@ def parse(text: str | bytes) -> t.Program:
     """The program in `text`, type-checked and within the limits. Raises only SourceError."""
     source = decode(text)
     with quoting(source):
-        program = split_mixed_appends(_read(source, "program"))
+        program = split_mixed_appends(lowered(_read(source, "program")))
         check_program(program)
-    return program
+    return replace(program, body=walk.numbered(program.body))
 
 
 def parse_expression(text: str) -> t.Expr:

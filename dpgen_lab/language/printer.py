@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
 from fractions import Fraction
 
+from ..privacy.adjacencies import ADJACENCIES
 from . import tree as t
+from . import walk
 from .constants import is_literal
-from .limits import MAX_DIGITS
+from .guarantees import amount_of, delta_of
+from .limits import MAX_DIGITS, MAX_NAME_LENGTH
+from .lowering import NO_INDEX
+from .raising import raised
+from .spelling import is_reserved, plain_name
 
 _CONDITIONAL, _APPEND, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(
     11
@@ -23,7 +30,8 @@ _INDENT = "  "
 
 
 def format_program(program: t.Program) -> str:
-    body = list(_block_lines(program.body, "")) if program.body else []
+    tables = {p.name for p in program.parameters if p.type.columns}
+    body = list(_block_lines(raised(program.body, tables), "")) if program.body else []
     return "\n".join([*_header_lines(program), "", *body]).rstrip() + "\n"
 
 
@@ -31,13 +39,15 @@ def format_statement(statement: t.Statement) -> str:
     """One line: a whole simple statement, or the line that opens an `if` or a loop."""
     match statement:
         case t.Assign():
-            return f"{statement.target} := {format_expression(statement.value)};"
-        case t.Draw():
-            return f"{statement.target} := Lap({format_expression(statement.scale)});"
+            return f"{_assignment(statement)};"
+        case t.Draw(target, scale, distribution):
+            return f"{target} := {distribution}({format_expression(scale)});"
         case t.Return():
             return f"return {format_expression(statement.value)};"
         case t.If():
             return f"if ({format_expression(statement.test)}) then"
+        case t.While(t.Binary("in", variable, source)):
+            return f"for {format_expression(variable)} in {format_expression(source)}"
         case t.While():
             keyword = "while-priv" if statement.budgeted else "while"
             return f"{keyword} ({format_expression(statement.test)})"
@@ -49,14 +59,54 @@ def format_expression(expr: t.Expr) -> str:
     return _written(expr)[0]
 
 
+def format_bound(program: t.Program) -> str:
+    amount, delta = format_expression(amount_of(program)), delta_of(program)
+    return amount if delta is None else f"({amount}, {format_expression(delta)})"
+
+
+def format_type(kind: t.Type) -> str:
+    def declared(column: t.Column) -> str:
+        names = ", ".join(map(_quoted, column.categories))
+        return f"{_field(column.name)}: {f'category({names})' if names else column.scalar}"
+
+    return f"table({', '.join(map(declared, kind.columns))})" if kind.columns else str(kind)
+
+
+def _assignment(statement: t.Assign) -> str:
+    place: t.Expr = t.Name(statement.target)
+    value = statement.value
+    if isinstance(value, t.Stored):
+        place, value = t.Index(value.sequence, value.index), value.value
+    match value:
+        case t.Binary("+" | "-" | "*" | "/" as op, left, right) if statement.is_short:
+            if left == place:
+                return f"{format_expression(place)} {op}= {format_expression(right)}"
+    return f"{format_expression(place)} := {format_expression(value)}"
+
+
+def _field(name: str) -> str:
+    is_word = name.isascii() and name.isidentifier() and len(name) <= MAX_NAME_LENGTH
+    return name if is_word and plain_name(name) == name and not is_reserved(name) else _quoted(name)
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=not text.isprintable())
+
+
+def _adjacency(adjacency: t.Adjacency) -> str:
+    if ADJACENCIES[adjacency.kind].takes_rows and adjacency.distance == walk.constant(1):
+        return f"{adjacency.kind}({adjacency.name})"
+    return f"{adjacency.kind}({adjacency.name}, {format_expression(adjacency.distance)})"
+
+
 def _header_lines(program: t.Program) -> Iterator[str]:
-    parameters = (f"{p.name}: {'private ' * p.private}{p.type}" for p in program.parameters)
+    parameters = (
+        f"{p.name}: {'private ' * p.private}{format_type(p.type)}" for p in program.parameters
+    )
     yield f"function {program.name}({', '.join(parameters)})"
     yield f"returns {program.output}: {program.output_type}"
-    yield f"bound {_budget(program.bound)}"
-    conditions = [
-        f"{a.kind}({a.name}, {format_expression(a.distance)})" for a in program.adjacencies
-    ]
+    yield f"bound {format_bound(program)}"
+    conditions = list(map(_adjacency, program.adjacencies))
     alone = len(conditions) + len(program.facts) == 1
     conditions += [_operand(fact, _CONDITIONAL if alone else _NOT) for fact in program.facts]
     if conditions:
@@ -64,14 +114,6 @@ def _header_lines(program: t.Program) -> Iterator[str]:
     if program.typical:
         values = (f"{key} = {_constant(value)}" for key, value in program.typical)
         yield f"typical {', '.join(values)}"
-
-
-def _budget(multiple: Fraction) -> str:
-    if multiple == 1:
-        return t.EPSILON
-    if multiple.numerator == 1 and multiple.denominator < 10**MAX_DIGITS:
-        return f"{t.EPSILON} / {multiple.denominator}"
-    return f"{_constant(multiple)} * {t.EPSILON}"
 
 
 def _block_lines(block: t.Block, margin: str) -> Iterator[str]:
@@ -102,6 +144,8 @@ def _operand(expr: t.Expr, at_least: int) -> str:
 def _written(expr: t.Expr) -> tuple[str, int]:
     """The text of an expression, and how tightly its outermost operator binds."""
     match expr:
+        case t.Number(label=str(label)):
+            return _quoted(label), _ATOM
         case t.Number():
             text = _constant(expr.value)
             return text, _PRODUCT if "/" in text else _SIGN if expr.value < 0 else _ATOM
@@ -109,8 +153,14 @@ def _written(expr: t.Expr) -> tuple[str, int]:
             return _constant(expr.value), _ATOM
         case t.Name():
             return expr.name, _ATOM
-        case t.Index():
-            return f"{expr.sequence}[{format_expression(expr.index)}]", _ATOM
+        case t.Index(sequence, index, column):
+            at = "" if index == NO_INDEX else f"[{format_expression(index)}]"
+            return f"{sequence}{at}{f'.{_field(column)}' if column else ''}", _ATOM
+        case t.Zeros():
+            return f"zeros({format_expression(expr.size)})", _ATOM
+        case t.Stored(sequence, index, value):
+            stored = f"{sequence}[{format_expression(index)}] := {format_expression(value)}"
+            return stored, _CONDITIONAL
         case t.Length():
             return f"len({expr.sequence})", _ATOM
         case t.Call():

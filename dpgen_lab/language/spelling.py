@@ -12,7 +12,7 @@ from .tree import EPSILON
 
 SYMBOLS = {
     **{symbol: symbol for symbol in (":=", "::", "+=", "-=", "*=", "/=", "<=", ">=", "!=")},
-    **{symbol: symbol for symbol in "<>=+-*/^()[],;:?"},
+    **{symbol: symbol for symbol in "<>=+-*/^()[],;:?."},
     **dict.fromkeys(["&&", "\N{LOGICAL AND}", "\N{N-ARY LOGICAL AND}"], "and"),
     **dict.fromkeys(["||", "\N{LOGICAL OR}", "\N{N-ARY LOGICAL OR}"], "or"),
     **dict.fromkeys(["!", "\N{NOT SIGN}"], "not"),

@@ -11,8 +11,8 @@ import lark
 
 from .builder import TreeBuilder
 from .errors import SourceError
-from .layout import ASSIGNMENTS, tokenize
-from .lexer import NAME, SYMBOL, Token
+from .layout import ASSIGNMENTS, CLAUSES, tokenize
+from .lexer import NAME, STRING, SYMBOL, Token
 from .syntax_errors import syntax_error
 
 # lark builds a parser with `ast`, which Python 3.11 cannot run on two threads at once.
@@ -71,10 +71,11 @@ def read(text: str, rule: str) -> Any:
 def _is_named(word: Token, following: Token) -> bool:
     """Whether a word that could be a keyword is being assigned or declared."""
     is_declared = word.text.lower() == "private" and following.is_symbol(":", ",")
-    return is_declared or following.is_symbol(*ASSIGNMENTS)
+    is_indexed = word.text.lower() in ("for", "skip", *CLAUSES) and following.is_symbol("[")
+    return is_declared or is_indexed or following.is_symbol(*ASSIGNMENTS)
 
 
 def _for_lark(kind: str, token: Token) -> lark.Token:
     span = token.span
-    text = token.text if kind == NAME else token.text.lower()
+    text = token.text if kind in (NAME, STRING) else token.text.lower()
     return lark.Token(kind, text, 0, span.line, span.column, span.end_line, span.end_column, 0)

@@ -7,11 +7,11 @@ from collections.abc import Collection
 from .errors import SourceError, suggestion
 from .layout import CLAUSES, DEDENT, INDENT, NEWLINE, starts_clause
 from .lexer import NAME, NUMBER, Token
+from .lowering import NO_ATTRIBUTES
 from .spelling import RESERVED
 
 _STATEMENT_WORDS = ("if", "else", "elif", "while", "while-priv", "return", "skip")
 _FROM_OTHER_LANGUAGES = {
-    "for": "There is no `for` loop. Count with `while`: `i := 0`, `while (i < n)`, `i := i + 1`.",
     "def": "A program starts with `function`. For a Python function, use `dpgen_lab.privatize`.",
     **dict.fromkeys(
         ("break", "continue"), "A loop ends only by its test. Set a flag, and add it to the test."
@@ -69,7 +69,11 @@ def _known_slip(
 ) -> SourceError | None:
     token, previous = tokens[position], tokens[max(position - 1, 0)]
     following = tokens[min(position + 1, len(tokens) - 1)]
-    if ":=" in expected and (slip := _after_first_word(previous, token, following)):
+    if (
+        ":=" in expected
+        and previous.kind == NAME
+        and (slip := _after_first_word(previous, token, following))
+    ):
         return slip
     if token.is_symbol(":=") and previous.is_symbol(*RESERVED):
         return _reserved(previous)
@@ -78,7 +82,11 @@ def _known_slip(
     if token.is_symbol("else", "elif") and "while" in expected:
         return _lone_else(token)
     message = None
-    if token.is_symbol(":=") or (token.kind == NAME and following.is_symbol(":=")):
+    if "in" in expected or previous.reads_as("for"):
+        message = "Write `for x in q`, or `for i in range(n)`."
+    elif token.is_symbol(".") or (position > 1 and tokens[position - 2].is_symbol(".")):
+        message = NO_ATTRIBUTES
+    elif token.is_symbol(":=") or (token.kind == NAME and following.is_symbol(":=")):
         message = "`:=` assigns. To compare, write `=`; between two statements, put `;`."
     elif token.is_symbol("if") and "?" in expected:
         message = "Write a conditional value as `test ? a : b`."
@@ -111,9 +119,8 @@ def _after_first_word(word: Token, token: Token, following: Token) -> SourceErro
         return SourceError.at(token.span, f"To assign, write `{name} := ...`.")
     if token.is_symbol(":") and name.lower() not in _FROM_OTHER_LANGUAGES:
         return SourceError.at(token.span, f"Write `{name} := ...`. A variable needs no type.")
-    if token.is_symbol("["):
-        message = f"An element cannot be assigned. To append, write `{name} := x :: {name}`."
-        return SourceError.at(token.span, message)
+    if token.is_symbol("."):
+        return SourceError.at(token.span, NO_ATTRIBUTES)
     if token.is_symbol("+", "-") and following.text == token.text:
         return SourceError.at(token.span, f"Write `{name} := {name} {token.text} 1`.")
     if name.lower() in _FROM_OTHER_LANGUAGES:

@@ -1,4 +1,4 @@
-"""The syntax tree. Nodes are immutable, and spans take no part in equality."""
+"""The syntax tree. Nodes are immutable. Spans, ids and spellings take no part in equality."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
-EPSILON = "epsilon"
+from ..privacy.budgets import EPSILON as EPSILON
+from ..privacy.budgets import PURE
+from ..privacy.distributions import LAPLACE
 
 COMPARISONS = ("<", "<=", ">", ">=", "=", "!=")
 
 Scalar = Literal["real", "int", "bool"]
-AdjacencyKind = Literal["differ", "all_differ", "one_differ", "monotone"]
 
 
 @dataclass(frozen=True)
@@ -25,17 +26,37 @@ class Span:
 
 
 @dataclass(frozen=True)
+class Column:
+    """A category is an `int`: the position of its name."""
+
+    name: str
+    scalar: Scalar
+    categories: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Type:
+    """A table is a list that has columns, and its `scalar` means nothing."""
+
     scalar: Scalar
     is_list: bool = False
+    columns: tuple[Column, ...] = ()
+
+    def column(self, name: str) -> Column:
+        """A table's column, or for any other name the items themselves as one."""
+        return next((c for c in self.columns if c.name == name), Column(name, self.scalar))
 
     def __str__(self) -> str:
+        if self.columns:
+            return "table"
         return f"list {self.scalar}" if self.is_list else self.scalar
 
 
 @dataclass(frozen=True)
 class Node:
     span: Span = field(default=Span(), compare=False, repr=False, kw_only=True)
+    # Its place in a parsed or `walk.numbered` program, from 1. A copy keeps it.
+    id: int = field(default=0, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -43,6 +64,7 @@ class Number(Node):
     """A non-negative exact decimal. It is an `int` when its value is whole."""
 
     value: Fraction
+    label: str | None = field(default=None, compare=False)  # the category that it stands for
 
 
 @dataclass(frozen=True)
@@ -59,6 +81,7 @@ class Name(Node):
 class Index(Node):
     sequence: str
     index: Expr
+    column: str = ""  # of a table
 
 
 @dataclass(frozen=True)
@@ -100,7 +123,7 @@ class Conditional(Node):
 
 @dataclass(frozen=True)
 class Call(Node):
-    """`abs`, `floor` or `round` of one argument; `min` or `max` of two or more."""
+    """One of the functions in builtins.py."""
 
     function: str
     arguments: tuple[Expr, ...]
@@ -119,6 +142,22 @@ class Append(Node):
     sequence: Expr
 
 
+@dataclass(frozen=True)
+class Zeros(Node):
+    """A list of so many zeros, which is empty if the size is negative."""
+
+    size: Expr
+
+
+@dataclass(frozen=True)
+class Stored(Node):
+    """The list with one element replaced. `h[i] := v` assigns this to `h`, its only use."""
+
+    sequence: str
+    index: Expr
+    value: Expr
+
+
 Expr = (
     Number
     | Boolean
@@ -132,6 +171,8 @@ Expr = (
     | Call
     | EmptyList
     | Append
+    | Zeros
+    | Stored
 )
 
 
@@ -139,14 +180,16 @@ Expr = (
 class Assign(Node):
     target: str
     value: Expr
+    is_short: bool = field(default=False, compare=False, repr=False)  # written as `x += e`
 
 
 @dataclass(frozen=True)
 class Draw(Node):
-    """`target := Lap(scale)`."""
+    """`target := Lap(scale)`, or another of privacy/distributions.py. A coin's scale is its p."""
 
     target: str
     scale: Expr
+    distribution: str = LAPLACE.name
 
 
 @dataclass(frozen=True)
@@ -168,11 +211,13 @@ class If(Node):
 
 @dataclass(frozen=True)
 class While(Node):
-    """A loop; `budgeted` marks `while-priv`."""
+    """A loop; `budgeted` marks `while-priv`. `loops.for_loop` explains the other two."""
 
     test: Expr
     body: Block
     budgeted: bool = False
+    is_for: bool = field(default=False, compare=False, repr=False)
+    over: str = field(default="", compare=False, repr=False)
 
 
 Statement = Assign | Draw | Skip | Return | If | While
@@ -188,11 +233,23 @@ class Parameter(Node):
 
 @dataclass(frozen=True)
 class Adjacency(Node):
-    """How one private input may move. `distance` is a positive constant or a public parameter."""
+    """How one private input may move. `distance` is a positive constant or a public parameter.
 
-    kind: AdjacencyKind
+    For `add_remove` it counts rows, and for `replace_one` it is 1.
+    """
+
+    kind: str  # a key of privacy/adjacencies.py
     name: str
     distance: Expr
+
+
+@dataclass(frozen=True)
+class Guarantee(Node):
+    """The kind of a program's bound. A part that is None is left to the caller, by its name."""
+
+    kind: str = PURE.name  # a key of privacy/budgets.py
+    fixed: Expr | None = None  # a constant epsilon
+    delta: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -201,8 +258,9 @@ class Program(Node):
     parameters: tuple[Parameter, ...]
     output: str
     output_type: Type
-    bound: Fraction  # the budget, as a multiple of epsilon
+    bound: Fraction  # the budget, as a multiple of the guarantee's epsilon or rho
     adjacencies: tuple[Adjacency, ...]
     facts: tuple[Expr, ...]  # the public conjuncts of the precondition
     typical: tuple[tuple[str, Fraction | bool], ...]  # keyed by a name, or by "len(q)"
     body: Block
+    guarantee: Guarantee = Guarantee()

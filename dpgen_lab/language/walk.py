@@ -7,8 +7,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
+from itertools import count
+from typing import TypeVar, assert_never
 
 from . import tree as t
+from .builtins import BUILTINS
+
+_Node = TypeVar("_Node", bound=t.Node)
 
 
 def children(expr: t.Expr) -> tuple[t.Expr, ...]:
@@ -27,7 +32,13 @@ def children(expr: t.Expr) -> tuple[t.Expr, ...]:
             return expr.arguments
         case t.Append():
             return (expr.item, expr.sequence)
-    return ()
+        case t.Zeros():
+            return (expr.size,)
+        case t.Stored():
+            return (expr.index, expr.value)
+        case t.Number() | t.Boolean() | t.Name() | t.Length() | t.EmptyList():
+            return ()
+    assert_never(expr)
 
 
 def map_children(expr: t.Expr, change: Callable[[t.Expr], t.Expr]) -> t.Expr:
@@ -48,7 +59,13 @@ def map_children(expr: t.Expr, change: Callable[[t.Expr], t.Expr]) -> t.Expr:
             return replace(expr, arguments=tuple(map(change, expr.arguments)))
         case t.Append():
             return replace(expr, item=change(expr.item), sequence=change(expr.sequence))
-    return replace(expr)
+        case t.Zeros():
+            return replace(expr, size=change(expr.size))
+        case t.Stored():
+            return replace(expr, index=change(expr.index), value=change(expr.value))
+        case t.Number() | t.Boolean() | t.Name() | t.Length() | t.EmptyList():
+            return replace(expr)
+    assert_never(expr)
 
 
 def subexpressions(expr: t.Expr) -> Iterator[t.Expr]:
@@ -66,7 +83,7 @@ def names_in(expr: t.Expr) -> set[str]:
     for node in subexpressions(expr):
         if isinstance(node, t.Name):
             names.add(node.name)
-        elif isinstance(node, t.Index | t.Length):
+        elif isinstance(node, t.Index | t.Length | t.Stored):
             names.add(node.sequence)
     return names
 
@@ -128,13 +145,36 @@ def map_expression(statement: t.Statement, change: Callable[[t.Expr], t.Expr]) -
     return statement
 
 
-def copied(block: t.Block) -> t.Block:
-    """A tree in which no node stands twice, so that id() names a place."""
+def numbered(block: t.Block) -> t.Block:
+    """A copy in which each node has an id of its own. Equal blocks are numbered alike."""
+    ids = count(1)
 
-    def fresh(expr: t.Expr) -> t.Expr:
-        return map_children(expr, fresh)
+    def expression(expr: t.Expr) -> t.Expr:
+        return _with_id(map_children(expr, expression), next(ids))
 
-    return tuple(map_blocks(map_expression(replace(s), fresh), copied) for s in block)
+    def within(block: t.Block) -> t.Block:
+        copies = (map_blocks(map_expression(replace(s), expression), within) for s in block)
+        return tuple(_with_id(copy, next(ids)) for copy in copies)
+
+    return within(block)
+
+
+def _with_id(fresh: _Node, number: int) -> _Node:
+    object.__setattr__(fresh, "id", number)  # nothing else holds it yet, and a second copy is slow
+    return fresh
+
+
+def may_fail(expr: t.Expr) -> bool:
+    """Whether evaluating an expression might stop the run."""
+    for node in subexpressions(expr):
+        match node:
+            case t.Binary("/" | "mod", _, t.Number(divisor)) if divisor:
+                continue
+            case t.Index() | t.Stored() | t.Binary("/" | "mod"):
+                return True
+            case t.Call(function) if function in BUILTINS and BUILTINS[function].undefined:
+                return True
+    return False
 
 
 def substituted(expr: t.Expr, values: Mapping[str, t.Expr]) -> t.Expr:

@@ -5,6 +5,7 @@ The generated source holds only names and operators of our own, never text of th
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -72,6 +73,8 @@ EXACT: Mapping[str, Any] = {
     "floor": lambda x: mpq(x // 1),
     "mod": lambda x, y: x % y if y else 0,
     "root": lambda x, degree: mpq(float(max(x, 0)) ** (1 / degree)),
+    "exp": lambda x: mpq(math.exp(min(x, 700))),
+    "ln": lambda x: mpq(math.log(x)) if x > 0 else 0,
     "element": lambda sequence, index: sequence.read(int(index)),
     "appended": Appended,
     "le": "{} <= 0",

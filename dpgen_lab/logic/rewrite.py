@@ -15,6 +15,8 @@ _BUILDERS: dict[str, Callable[..., Term]] = {
     "min": T.minimum,
     "abs": T.absolute,
     "floor": T.floor,
+    "exp": T.exp,
+    "ln": T.ln,
     "mod": T.remainder,
     "appended": T.appended,
     "le": lambda gap: T.at_most(gap, T.ZERO),
@@ -59,6 +61,8 @@ def rebuild(term: Term, done: Mapping[Term, Term]) -> Term:
         return T.polynomial(parts)
     if term.op == "root":
         return T.root(args[0], term.data)
+    if term.op == "apply":
+        return T.apply(term.data[0], term.data[1], args, term.sort)
     if term.op == "element":
         return T.element(args[0], args[1], term.sort)
     return _BUILDERS[term.op](*args)

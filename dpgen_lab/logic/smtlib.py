@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 
 from . import terms as T
+from .intervals import enclosure
 from .rewrite import subterms
 from .terms import Sort, Term
 
@@ -60,9 +61,8 @@ class Script:
             return _numeral(term.data, sort)
         if op == "truth":
             return "true" if term.data else "false"
-        if op == "symbol":
-            safe = _UNSAFE.sub(lambda found: f"${ord(found[0]):x}$", term.data[1])
-            return self._declare(f"{term.data[0]}.{safe}", sort)
+        if op == "symbol" or (op == "apply" and not args):
+            return self._declare(_name_of(term), sort)
         if self._is_opaque(term):
             return self._opaque(term, sort)
         body = self._formula(term) if sort == "Bool" else self._arithmetic(term, sort)
@@ -81,7 +81,7 @@ class Script:
             return self.sort(term) != "Int" or divisor is None or divisor <= 0
         if term.op == "floor":
             return self._over_reals
-        return term.op in ("inverse", "root", "element", "appended", "times")
+        return term.op in ("inverse", "root", "exp", "ln", "element", "appended", "times", "apply")
 
     def _declare(self, name: str, sort: Sort, arity: int = 0) -> str:
         if name not in self._functions:
@@ -91,9 +91,10 @@ class Script:
 
     def _opaque(self, term: Term, sort: Sort) -> str:
         # A constant says less than a function does, and suits the solvers for real arithmetic.
-        if self._over_reals or (term.is_public and term.op in ("inverse", "root")):
+        if self._over_reals or (term.is_public and term.op in ("inverse", "root", "exp", "ln")):
             return self._declare(f"{term.op}.{len(self._names)}", sort)
-        function = self._declare(f"{term.op}{term.data or ''}.{sort}", sort, len(term.args))
+        name = _name_of(term) if term.op == "apply" else f"{term.op}{term.data or ''}.{sort}"
+        function = self._declare(name, sort, len(term.args))
         return f"({function} {' '.join(self._as(arg, 'Real') for arg in term.args)})"
 
     def _formula(self, term: Term) -> str:
@@ -126,6 +127,11 @@ class Script:
         return f"(mod {left} {right})"
 
 
+def _name_of(term: Term) -> str:
+    role, name = term.data
+    return f"{role}.{_UNSAFE.sub(lambda found: f'${ord(found[0]):x}$', name)}"
+
+
 def _applied(operator: str, operands: list[str]) -> str:
     return operands[0] if len(operands) == 1 else f"({operator} {' '.join(operands)})"
 
@@ -154,6 +160,8 @@ def _axioms(atom: Term) -> list[Term]:
         (power,) = atom.args
         is_root = T.all_of((T.at_most(T.ZERO, atom), T.equal(T.product([atom] * atom.data), power)))
         return [T.implies(T.at_most(T.ZERO, power), is_root)]
+    if atom.op in ("exp", "ln"):
+        return _transcendental(atom)
     if atom.op == "mod":
         divisor = atom.args[1]
         in_range = T.all_of((T.at_most(T.ZERO, atom), T.less(atom, divisor)))
@@ -161,3 +169,13 @@ def _axioms(atom: Term) -> list[Term]:
     if atom.op == "floor":
         return [T.at_most(atom, atom.args[0]), T.less(atom.args[0], atom + T.ONE)]
     return []
+
+
+def _transcendental(atom: Term) -> list[Term]:
+    (x,) = atom.args
+    if x.value is not None and (ends := enclosure("exp" if atom.op == "exp" else "ln", x.value)):
+        return [T.between(T.number(ends[0]), atom, T.number(ends[1]))]
+    if atom.op == "exp":  # 1 + x <= exp(x), and the same at -x
+        return [T.less(T.ZERO, atom), T.at_most(T.ONE + x, atom), T.at_most(atom - atom * x, T.ONE)]
+    tangents = T.at_most(atom, x - T.ONE), T.at_most(x - T.ONE, atom * x)
+    return [T.implies(T.less(T.ZERO, x), T.all_of(tangents))]

@@ -200,10 +200,10 @@ class Solver:
 
 
 def _unknowns(parts: list[Term]) -> list[Term]:
-    return [part for part in parts if part.op in ("symbol", "element", "mod", "root")]
+    return [part for part in parts if part.op in ("symbol", "apply", "element", "mod", "root")]
 
 
 def _is_nonlinear(term: Term) -> bool:
     if term.op == "sum":
         return any(len(monomial) > 1 for monomial, _ in term.data)
-    return term.op in ("inverse", "root")
+    return term.op in ("inverse", "root", "exp", "ln")

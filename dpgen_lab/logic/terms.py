@@ -10,11 +10,12 @@ import threading
 import weakref
 import zlib
 from collections.abc import Iterable
+from fractions import Fraction
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any, Literal
 
-from gmpy2 import gcd, lcm, mpq
+from gmpy2 import gcd, iroot, lcm, mpq
 
 Rational = Any  # gmpy2.mpq, which ships no types
 Sort = Literal["Int", "Real", "Bool"]
@@ -86,7 +87,7 @@ def _make(op: str, args: tuple[Term, ...], data: Any, sort: Sort) -> Term:
         return known
     term = Term()
     term.op, term.args, term.data, term.sort = key
-    roles = frozenset((data[0],)) if op == "symbol" else _NO_ROLES
+    roles = frozenset((data[0],)) if op in ("symbol", "apply") else _NO_ROLES
     for arg in args:
         if not arg.roles <= roles:
             roles = roles | arg.roles
@@ -104,9 +105,18 @@ def symbol(role: Role, name: str, sort: Sort = "Real") -> Term:
     return _make("symbol", (), (role, name), sort)
 
 
+def apply(role: Role, name: str, args: Iterable[Term], sort: Sort = "Real") -> Term:
+    """A function of which nothing is known but its name."""
+    return _make("apply", tuple(args), (role, name), sort)
+
+
 def number(value: Any) -> Term:
     value = mpq(value)
     return _make("number", (), value, "Int" if value.denominator == 1 else "Real")
+
+
+def fraction(value: Rational) -> Fraction:
+    return Fraction(int(value.numerator), int(value.denominator))
 
 
 ZERO, ONE = number(0), number(1)
@@ -276,7 +286,24 @@ def root(term: Term, degree: int) -> Term:
         raise ValueError("a root has a positive degree")
     if degree == 1 or term is ZERO or term is ONE:
         return term
+    if term.value is not None and term.value > 0:
+        (top, is_top), (bottom, is_bottom) = (
+            iroot(n, degree) for n in term.value.as_integer_ratio()
+        )
+        if is_top and is_bottom:
+            return number(mpq(top, bottom))
     return _make("root", (term,), degree, "Real")
+
+
+def exp(term: Term) -> Term:
+    return ONE if term is ZERO else _make("exp", (term,), None, "Real")
+
+
+def ln(term: Term) -> Term:
+    """The logarithm of a positive term. Nothing is known of any other."""
+    if term.op == "exp":
+        return term.args[0]
+    return ZERO if term is ONE else _make("ln", (term,), None, "Real")
 
 
 def element(sequence: Term, index: Term, sort: Sort) -> Term:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import reduce
 
 from ..language import tree as t
+from ..language.builtins import BUILTINS, expanded
 from ..language.walk import is_formula
 from ..logic import terms as T
 from ..logic.terms import Term
@@ -86,7 +86,7 @@ class Evaluator:
                 return T.choice(test, then, otherwise)
             case t.Call():
                 return self._call(expr, reached)
-            case t.Append() | t.EmptyList():
+            case t.Append() | t.EmptyList() | t.Zeros() | t.Stored():
                 raise Unprovable(expr.span.line, "a list is used as a number")
         return T.indicator(self.formula(expr, reached))
 
@@ -128,12 +128,14 @@ class Evaluator:
         return {"+": Term.__add__, "-": Term.__sub__, "*": Term.__mul__}[expr.op](left, right)
 
     def _call(self, expr: t.Call, reached: Term) -> Term:
+        if (meaning := expanded(expr)) is not None:
+            return self.number(meaning, reached)
+        builtin = BUILTINS[expr.function]
         values = [self.number(argument, reached) for argument in expr.arguments]
-        if expr.function in ("min", "max"):
-            return reduce(T.minimum if expr.function == "min" else T.maximum, values)
-        if expr.function == "round":
-            return T.floor(values[0] + T.number("1/2"))
-        return {"abs": T.absolute, "floor": T.floor}[expr.function](values[0])
+        if builtin.undefined:
+            self.failures.append(T.all_of((reached, builtin.undefined(*values))))
+        assert builtin.term is not None
+        return builtin.term(*values)
 
     def execute(self, statement: t.Statement, reached: Term = T.TRUE) -> None:
         """Run a statement that has no draw, loop, list or return in it, whichever way it goes."""

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 from ..language import tree as t
 from ..language import variable_types
+from ..language.guarantees import amount_of, delta_of, implicit_names
 from ..logic import terms as T
 from ..logic.rewrite import subterms
 from ..logic.terms import Term
+from ..privacy.budgets import BUDGETS, MU, facts_on_mu, gaussian_mu
 from .expressions import NO_ITEMS, Evaluator, Store, length_key, sort_of
 
 
@@ -17,7 +19,7 @@ from .expressions import NO_ITEMS, Evaluator, Store, length_key, sort_of
 class Movement:
     """How one private input differs in the neighbouring run."""
 
-    kind: t.AdjacencyKind
+    kind: str
     type: t.Type
     reach: Term  # the d of its adjacency
     value: Term
@@ -47,8 +49,9 @@ class Inputs:
         self.program = program
         self.types = variable_types(program)
         self.epsilon = T.symbol("public", t.EPSILON)
-        self.symbols: Store = {t.EPSILON: self.epsilon}
-        self.public_facts = [T.less(T.ZERO, self.epsilon)]
+        self.symbols: Store = {n: T.symbol("public", n) for n in implicit_names(program.guarantee)}
+        self.public_facts: list[Term] = []
+        self._declare_budget()
         self._flag_lists: set[Term] = set()
         self._private_facts: list[Term] = []
         for parameter in program.parameters:
@@ -56,6 +59,23 @@ class Inputs:
         public = Evaluator(self.types, self.symbols)
         self.public_facts += [public.formula(fact) for fact in program.facts]
         self.movements = {a.name: self._movement(a, public) for a in program.adjacencies}
+
+    def _declare_budget(self) -> None:
+        """Sets the epsilon that shifts may cost in all, and the mu if Gaussian noise can serve."""
+        kind, public = BUDGETS[self.program.guarantee.kind], Evaluator(self.types, self.symbols)
+        amount = public.number(amount_of(self.program))
+        self.public_facts += [T.less(T.ZERO, symbol) for symbol in self.symbols.values()]
+        if (written := delta_of(self.program)) is not None:
+            delta = public.number(written)
+            if amount.value is not None and delta.value is not None:
+                mu = gaussian_mu(T.fraction(amount.value), T.fraction(delta.value))
+                self.symbols[MU], self.public_facts = T.number(mu), []
+            else:
+                self.public_facts.append(T.less(delta, T.ONE))
+                self.public_facts += facts_on_mu(amount, delta, self.symbols[MU])
+        self.allowance = kind.pure(amount)
+        mu_term = self.symbols.get(MU, T.ZERO)
+        self.gaussian_allowance = kind.gaussian(amount, mu_term) if kind.gaussian else None
 
     def _declare(self, parameter: t.Parameter) -> None:
         name, kind = parameter.name, parameter.type

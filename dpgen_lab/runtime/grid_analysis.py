@@ -85,7 +85,7 @@ class GridAnalysis:
         self._empty = unknown(WHOLE)
         self._heads: dict[tuple[int, str], _Summary] = {}
         self._refinements: Counter[tuple[int, str]] = Counter()
-        program = replace(program, body=walk.copied(program.body))
+        program = replace(program, body=walk.numbered(program.body))
         self._site_names = {id(draw): name for name, draw in walk.noise_sites(program).items()}
         self._may_use_shadow = _tests_in_a_loop(program.body)
         state = {}

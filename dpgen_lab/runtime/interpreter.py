@@ -27,7 +27,7 @@ class Interpreter:
     """A prepared program, which makes one run at a time."""
 
     def __init__(self, program: t.Program) -> None:
-        self._program = replace(program, body=walk.copied(program.body))
+        self._program = replace(program, body=walk.numbered(program.body))
         self._types = variable_types(program)
         self._sites = {id(site): name for name, site in walk.noise_sites(self._program).items()}
         self._watched: dict[int, list[str] | None] = {}

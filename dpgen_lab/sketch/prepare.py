@@ -21,7 +21,7 @@ def prepare(program: t.Program) -> t.Program:
             running = names.fresh(f"{parameter.name}_left")
             start = t.Assign(running, t.Name(parameter.name))
             body = (start, *_renamed(body, parameter.name, running))
-    return replace(program, body=walk.copied(body))
+    return replace(program, body=walk.numbered(body))
 
 
 def _renamed(block: t.Block, old: str, new: str) -> t.Block:

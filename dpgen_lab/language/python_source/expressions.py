@@ -5,6 +5,8 @@ from __future__ import annotations
 import ast
 from fractions import Fraction
 
+from ...privacy.adjacencies import ADJACENCIES
+from ...privacy.distributions import LAPLACE
 from .. import constants, forms
 from .. import tree as t
 from ..limits import MAX_DIGITS, check_expression
@@ -42,9 +44,11 @@ class Expressions:
 
     def lower(self, node: ast.expr, may_draw: bool = False) -> t.Expr:
         match node:
-            case ast.Call(function, arguments, []) if may_draw and last_word(function) == forms.LAP:
+            case ast.Call(function, arguments, []) if (
+                may_draw and last_word(function) == LAPLACE.name
+            ):
                 scales = [self.lower(argument) for argument in arguments]
-                return forms.call(forms.LAP, scales, self.scope.span(node))
+                return forms.call(LAPLACE.name, scales, self.scope.span(node))
         expr = self._lower(node)
         # Some forms repeat an operand, so that a short line could stand for a huge tree.
         self._terms = check_expression(expr, self._terms)
@@ -150,7 +154,7 @@ class Expressions:
                 return _floor(self._lower(argument))
             case ast.Name("ceil") | ast.Attribute(ast.Name("math"), "ceil"), [argument]:
                 return _ceiling(self._lower(argument))
-        if name in forms.ADJACENCIES:
+        if name in ADJACENCIES:
             return forms.call(name, [self._lower(argument) for argument in node.args], span)
         if name in _BUILT_INS and self.called(node, name) is not None:
             return self._built_in(name, node, span)

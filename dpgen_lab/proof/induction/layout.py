@@ -12,6 +12,8 @@ from dataclasses import dataclass, field, replace
 from ...language import expression_type, variable_types, walk
 from ...language import tree as t
 from ...language.flow import Flow, is_plain
+from ...privacy.adjacencies import ADJACENCIES
+from ...privacy.distributions import LAPLACE
 from ..expressions import Unprovable
 
 _PATHS_BEFORE_A_CUT, _PATHS_BEFORE_A_LOOP = 7, 3
@@ -72,8 +74,9 @@ class _Rest:
 class Layout(Flow[str]):
     def __init__(self, program: t.Program) -> None:
         super().__init__()
+        _require_covered(program)
         self.types = variable_types(program)
-        self.program = replace(program, body=walk.copied(program.body))
+        self.program = replace(program, body=walk.numbered(program.body))
         self.site_names = {id(draw): name for name, draw in walk.noise_sites(self.program).items()}
         self.body = _with_late_draws(self.program.body, _constants(program))
         self.run(self.body, {p.name: frozenset({PRIVATE}) for p in program.parameters if p.private})
@@ -236,6 +239,17 @@ class Layout(Flow[str]):
             else:
                 taken += (Step(statement, in_plain_if=plain),)
                 yield from self._follow(None if isinstance(statement, t.Return) else after, taken)
+
+
+def _require_covered(program: t.Program) -> None:
+    """Tables, element assignment and other noise are for the proof by summaries."""
+    outside: list[t.Node] = [p for p in program.parameters if p.type.columns]
+    outside += [a for a in program.adjacencies if ADJACENCIES[a.kind].takes_rows]
+    outside += [e for e in walk.expressions_in(program.body) if isinstance(e, t.Stored | t.Zeros)]
+    outside += [d for d in walk.noise_sites(program).values() if d.distribution != LAPLACE.name]
+    outside += [program.guarantee] if program.guarantee != t.Guarantee() else []
+    if outside:
+        raise Unprovable(outside[0].span.line, "a proof by induction does not cover this")
 
 
 def _values_read(expr: t.Expr, skipping: set[int] | None = None) -> Iterator[str]:

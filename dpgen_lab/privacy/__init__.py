@@ -1,0 +1,1 @@
+"""Distributions, adjacencies and kinds of budget: one definition of each."""
