@@ -57,6 +57,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f".{name}", __name__)
     for module, names in _HOMES.items():
         if name in names:
+            import_module(".render.bundle", __name__)  # so that results can draw themselves
             return getattr(import_module(f".{module}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
+from ..events.display import Displayed
+
 
 @dataclass(frozen=True)
 class Distribution:
@@ -63,7 +65,7 @@ class Witness(Evidence):
 
 
 @dataclass(frozen=True, repr=False)
-class Audit(Evidence):
+class Audit(Evidence, Displayed):
     """The evidence for the worst pair of inputs found. Passing it is not a proof."""
 
     @property
@@ -75,11 +77,6 @@ class Audit(Evidence):
         if self.passed:
             return None
         return Witness(**{field.name: getattr(self, field.name) for field in fields(self)})
-
-    def _repr_mimebundle_(self, **_: Any) -> Any:
-        from ..notebook.bundle import audit_bundle
-
-        return audit_bundle(self)
 
     def __repr__(self) -> str:
         rows = {

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..options import OptionError
-from . import commands
+from ..render.summary import summary
+from ..render.wording import printable
+from .arguments import COMMANDS, make_parser, options_of, usage
 from .lessons import copy_lessons
 from .marking import files_in, mark_all
-from .outcome import EXITS, INTERRUPTED, Outcome, failed, judge, read_task
+from .outcome import EXITS, INTERRUPTED, Mark, failed, judge, read_task
 from .progress import TextProgress
-from .summary import summary
-from .wording import printable
 
 if TYPE_CHECKING:
     from ..results.result import Result
@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 141
     except KeyboardInterrupt:
         outcome, code = (
-            Outcome(summary(None, "unknown", "Interrupted."), "Interrupted."),
+            Mark(summary(None, "unknown", "Interrupted."), "Interrupted."),
             INTERRUPTED,
         )
     except Exception as error:
@@ -51,23 +51,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _dispatch(words: list[str]) -> int:
     command = words[0] if words else None
     if command in ("-h", "--help"):
-        print(commands.usage())
+        print(usage())
         return 0
     if command == "--version":
         from importlib.metadata import version
 
         print(f"dpgen-lab {version('dpgen-lab')}")
         return 0
-    if command not in commands.COMMANDS:
+    if command not in COMMANDS:
         problem = f"There is no command {command!r}." if command else "Give a command."
-        raise OptionError(f"{problem}\n{commands.usage()}")
-    flags = commands.make_parser(command).read(words[1:])
+        raise OptionError(f"{problem}\n{usage()}")
+    flags = make_parser(command).read(words[1:])
     if command == "examples":
         return _examples(flags.operands)
     flags.check = flags.check or command == "check"
     if not flags.operands:
         raise OptionError(f"dpgen-lab {command} needs a file, or - for standard input.")
-    options = commands.options_of(flags)
+    options = options_of(flags)
     task = read_task(flags.against) if flags.against else None
     if flags.check and (len(flags.operands) > 1 or os.path.isdir(flags.operands[0])):
         return mark_all(files_in(flags.operands), flags, options, task)
@@ -84,7 +84,7 @@ def _dispatch(words: list[str]) -> int:
     return INTERRUPTED if outcome.interrupted else EXITS[outcome.summary["status"]]
 
 
-def _show(outcome: Outcome, as_json: bool) -> None:
+def _show(outcome: Mark, as_json: bool) -> None:
     if outcome.result is None:
         print(printable(outcome.text), file=sys.stderr)
     if as_json:
@@ -94,7 +94,7 @@ def _show(outcome: Outcome, as_json: bool) -> None:
 
 
 def _check_destination(path: Path, sources: Sequence[str | None]) -> None:
-    """Refuses before the search, so that a long one is not lost to a typing slip."""
+    """Refuses before the search, so that a long one is not lost to a typing mistake."""
     if path.is_dir() or not path.parent.is_dir():
         raise OptionError(f"--save cannot write {path}: it is a folder, or its folder is missing.")
     for source in filter(None, sources):

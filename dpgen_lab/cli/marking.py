@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..options import OptionError
-from .outcome import EXITS, INTERRUPTED, Outcome, judge
-from .summary import summary
-from .text import table_text
-from .wording import count, figure, printable
+from ..render.summary import summary
+from ..render.text import table_text
+from ..render.wording import count, figure, printable
+from .outcome import EXITS, INTERRUPTED, Mark, judge
 
 if TYPE_CHECKING:
     from ..language.tree import Program
@@ -26,7 +26,7 @@ def mark_all(
 ) -> int:
     if flags.save:
         raise OptionError("--save takes the result of one file. For several, use --json.")
-    outcomes: list[Outcome] = []
+    outcomes: list[Mark] = []
     interrupted = False
     try:
         for place, file in enumerate(files, start=1):

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from .slips import explain, is_slip
-from .summary import result_summary, summary
-from .text import result_text
-from .wording import CHECKED_INSTEAD
+from ..render.summary import result_summary, summary
+from ..render.text import result_text
+from ..render.wording import CHECKED_INSTEAD
+from .mistakes import explain, is_mistake
 
 if TYPE_CHECKING:
     from ..language.tree import Program
@@ -24,7 +24,7 @@ MOST_BYTES = 16_000_000  # far past the parser's limit, which then gives the ref
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Mark:
     summary: dict[str, Any]
     text: str
     result: Result | None = None
@@ -33,7 +33,7 @@ class Outcome:
 
 def judge(
     file: str, flags: argparse.Namespace, options: Mapping[str, Any], task: Program | None
-) -> Outcome:
+) -> Mark:
     """Whatever is wrong with one file is its outcome, so that the next is still judged."""
     from ..api import entry as api
     from ..language import decode, parse, walk
@@ -44,7 +44,7 @@ def judge(
         source = decode(read_file(file))
         program = parse(source)
         if task is not None and (why := departure(program, task)):
-            return Outcome(summary(file, "mismatch", why, name=program.name), f"{file}: {why}")
+            return Mark(summary(file, "mismatch", why, name=program.name), f"{file}: {why}")
         notices = [CHECKED_INSTEAD] if walk.noise_sites(program) and not flags.check else []
         result, repair, sought, interrupted = None, None, False, False
         try:
@@ -54,21 +54,21 @@ def judge(
         except Interrupted as stopped:
             result, interrupted = result or stopped.result, True
         text = result_text(result, notices, repair, sought)
-        return Outcome(result_summary(file, result, repair), text, result, interrupted)
+        return Mark(result_summary(file, result, repair), text, result, interrupted)
     except Exception as error:
         return failed(file, error)
 
 
-def failed(file: str | None, error: Exception) -> Outcome:
+def failed(file: str | None, error: Exception) -> Mark:
     if isinstance(error, OSError):
         reason = f"{error.strerror}." if error.strerror else str(error)
         named = error.filename or file
     else:
         reason, named = explain(error), file
-    status = "error" if isinstance(error, OSError) or is_slip(error) else "unknown"
+    status = "error" if isinstance(error, OSError) or is_mistake(error) else "unknown"
     place = {key: getattr(error, key, None) for key in ("line", "column")}
     brief = getattr(error, "message", reason) if file else f"{named}: {reason}" if named else reason
-    return Outcome(summary(file, status, brief, **place), f"{named or 'dpgen-lab'}: {reason}")
+    return Mark(summary(file, status, brief, **place), f"{named or 'dpgen-lab'}: {reason}")
 
 
 def read_file(file: str) -> bytes:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TextIO
 
 from ..events import Event, Notice, RoundFinished, SketchReady, StageStarted, SwarmProgress
-from .wording import FATES, REFUTING, SWARM_MEASURES, count, figure, printable
+from ..render.wording import FATES, REFUTING, SWARM_MEASURES, count, figure, printable
 
 SWARM_INTERVAL = 1.0  # seconds between two lines about a swarm
 

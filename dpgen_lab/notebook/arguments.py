@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..cli.flags import FlagParser, add_option_flags, help_of, options_from
-from ..cli.wording import CHECKED_INSTEAD
 from ..options import OptionError, Options
+from ..render.wording import CHECKED_INSTEAD
 from .run import Request
 
 if TYPE_CHECKING:

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 from IPython.display import DisplayHandle, display
 
+from ..cli.mistakes import is_mistake
 from ..cli.progress import TextProgress
-from ..cli.slips import is_slip
 from ..options import OptionError
+from ..render.bundle import error_bundle
 from .arguments import intended_name, make_request, read_line
-from .bundle import error_bundle, progress_bundle, run_bundle
-from .endings import CellFailed, CellStopped
-from .job import Job, stop_on_interrupt
+from .background import Worker, stop_on_interrupt
+from .outputs import progress_bundle, run_bundle
 from .run import Run
 
 if TYPE_CHECKING:
@@ -80,20 +80,20 @@ class Cells:
             else:
                 self._with_dashboard(run, stop, program.name, key, background)
         except Exception as error:
-            if not is_slip(error):
+            if not is_mistake(error):
                 raise
             raise self._report(error, unbound) from None
         return run
 
     def _in_terminal(self, run: Run, stop: threading.Event) -> None:
-        job = Job(partial(run.perform, listener=TextProgress(sys.stderr)), stop)
+        job = Worker(partial(run.perform, listener=TextProgress(sys.stderr)), stop)
         job.wait(lambda: None)
         self._finish(run, job)
         display(run_bundle(run, rich=False), raw=True)
 
     def _without_widgets(self, run: Run, stop: threading.Event, title: str) -> None:
         output = _Output()
-        job = Job(run.perform, stop)
+        job = Worker(run.perform, stop)
         try:
             job.wait(lambda: output.show(progress_bundle(run, title)))
             self._finish(run, job)
@@ -121,7 +121,7 @@ class Cells:
         dashboard = self.dashboards[key] = Dashboard(run, title, adopt, background)
         view = {"version_major": 2, "version_minor": 0, "model_id": dashboard.widget.model_id}
         live.show({"application/vnd.jupyter.widget-view+json": view, "text/plain": _NO_WIDGETS})
-        job = Job(run.perform, stop)
+        job = Worker(run.perform, stop)
         try:
             dashboard.wait(job)
             self._finish(run, job)
@@ -133,7 +133,7 @@ class Cells:
         dashboard.refresh()
         record.show(run_bundle(run, dashboard.record_class))
 
-    def _finish(self, run: Run, job: Job) -> None:
+    def _finish(self, run: Run, job: Worker) -> None:
         if job.error is not None:
             raise job.error
         run.result = self._shell.user_ns[run.request.name] = job.value
@@ -178,3 +178,19 @@ class _Output:
     def blank(self) -> None:
         if self._handle is not None:
             self.show({"text/plain": ""})
+
+
+class CellFailed(Exception):
+    """Ends a cell, and so Run All, with one line instead of a traceback."""
+
+    def __init__(self, message: str, shown: str | None = None) -> None:
+        super().__init__(message)
+        self._shown = shown or message
+
+    def _render_traceback_(self) -> list[str]:
+        return [self._shown]
+
+
+class CellStopped(KeyboardInterrupt):
+    def _render_traceback_(self) -> list[str]:
+        return [str(self)]

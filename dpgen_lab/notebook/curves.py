@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from .. import utility
 from ..language import tree as t
 from ..language import walk
+from ..render.plots.utility import Curve, CurvePoint
 from ..runtime import InputError
 from ..runtime.limits import input_size
 from .study_data import public_values, with_parameter
@@ -22,18 +23,6 @@ EPSILONS = (0.1, 0.2, 0.35, 0.5, 1.0, 2.0, 3.5, 5.0, 10.0)
 FACTORS = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)
 SHARES = (0.04, 0.08, 0.14, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.86, 0.92)
 CELLS = 200_000  # runs times list elements for one point, so that long lists stay quick
-
-
-class Point(NamedTuple):
-    x: float
-    measured: float
-    noise: float
-
-
-@dataclass(frozen=True)
-class Curve:
-    points: list[Point]
-    chosen: float  # the x of the mechanism as it stands
 
 
 class Study:
@@ -106,7 +95,7 @@ class Study:
         inputs: dict[str, Any],
         epsilon: float,
         scales: Mapping[str, float] | None = None,
-    ) -> Point:
+    ) -> CurvePoint:
         mechanism = self._mechanism
         scorer = replace(self._utility, examples=(_plain(inputs),), epsilon=epsilon)
         score = scorer.scores(
@@ -119,7 +108,9 @@ class Study:
         scales = scales or mechanism.scales(
             public_values(mechanism.program, inputs), epsilon=epsilon
         )
-        return Point(x, self._sign * float(score), sum(2 * scale**2 for scale in scales.values()))
+        return CurvePoint(
+            x, self._sign * float(score), sum(2 * scale**2 for scale in scales.values())
+        )
 
 
 def _plain(inputs: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,10 +8,15 @@ from collections.abc import Callable
 
 import ipywidgets as widgets
 
-from ..cli.slips import explain
-from ..cli.wording import REFUTING, figure
+from ..cli.mistakes import explain
+from ..render.card import assumptions, banner, verdict
+from ..render.markup import Html, join, note
+from ..render.styles import stylesheet
+from ..render.wording import REFUTING, figure
+from .background import Scheduler, Worker
 from .controls import close, html, set_visible, styled
-from .job import Job, Scheduler
+from .history import tight_limits
+from .outputs import progress_strip
 from .run import Request, Run
 from .tabs.base import Tab
 from .tabs.budget import BudgetTab
@@ -21,11 +26,6 @@ from .tabs.proof import ProofTab
 from .tabs.search import SearchTab
 from .tabs.tune import TuneTab
 from .tabs.utility import UtilityTab
-from .views.card import assumptions, banner, verdict
-from .views.history import tight_limits
-from .views.markup import Html, join, note
-from .views.rounds import progress_strip
-from .views.styles import stylesheet
 
 MOST_RUNS = 20  # kept for comparison
 # Seconds before live charts start, so that a quick search is not slowed by loading matplotlib.
@@ -43,7 +43,7 @@ class Dashboard:
         self.record_class = f"dpgen-record-{uuid.uuid4().hex[:12]}"
         self._title, self._adopt = title, adopt
         self._scheduler = scheduler = Scheduler(background)
-        self._job: Job | None = None
+        self._job: Worker | None = None
         self._run_count = 1
         self._next_charts = 0.0
         self._blocking = False
@@ -60,7 +60,9 @@ class Dashboard:
         self._stop.tooltip = "End the search, and keep the best proved mechanism so far"
         self._stop.on_click(lambda _: self.stop())
         hide_record = Html(f"<style>.{self.record_class}{{display:none}}</style>")
-        styles = html("styles", join(stylesheet("card"), stylesheet("dashboard"), hide_record))
+        styles = html(
+            "styles", join(stylesheet(), stylesheet(sheet="notebook/dashboard.css"), hide_record)
+        )
         header = styled(widgets.HBox([self._progress, self._stop]), "header")
         self.widget = styled(
             widgets.VBox([styles, header, self._verdict, self._book]), "root", "dashboard"
@@ -68,7 +70,7 @@ class Dashboard:
         self._set_blocking(True)
         self.refresh()
 
-    def wait(self, job: Job) -> None:
+    def wait(self, job: Worker) -> None:
         """Follows the cell's own run, blocking so that Run All works."""
         self._job = job
         try:
@@ -85,7 +87,7 @@ class Dashboard:
         self._set_blocking(self._scheduler.blocks)
         self.refresh()
 
-        def finish(job: Job) -> None:
+        def finish(job: Worker) -> None:
             run.result, run.error = job.value, explain(job.error) if job.error else None
             if job is self._job:
                 self._set_blocking(False)
@@ -95,7 +97,7 @@ class Dashboard:
             if run is self.shown:
                 self.refresh()
 
-        self._job = Job(run.perform)
+        self._job = Worker(run.perform)
         self._scheduler.watch(self._job, finish, tick)
 
     def select(self, run: Run) -> None:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from .. import runtime
+from ..events.display import Displayed
 from ..events.reports import DrawReport, ProofReport, Trace
 from ..language import format_expression, format_statement, walk
 from ..language import tree as t
@@ -27,7 +28,7 @@ from ..search.session import Proved
 from ..sketch.denoise import without_noise
 
 
-class Mechanism:
+class Mechanism(Displayed):
     """Only a search makes one, from a proof of its `source`."""
 
     def __init__(
@@ -160,11 +161,6 @@ class Mechanism:
     def __repr__(self) -> str:
         scales = ", ".join(f"{draw.name} = Lap({draw.scale})" for draw in self.draws)
         return f"<Mechanism {self.program.name}: {scales or 'no noise'}>"
-
-    def _repr_mimebundle_(self, **_: Any) -> Any:
-        from ..notebook.bundle import mechanism_bundle
-
-        return mechanism_bundle(self)
 
 
 def _edits(

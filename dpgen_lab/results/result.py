@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..events import Event
+from ..events.display import Displayed
 from ..events.reports import Trace
 from ..language import tree as t
 from ..options import Options
@@ -19,12 +20,12 @@ from .saving import dumps
 if TYPE_CHECKING:
     from ..audit import Audit, Witness
 
-Status = Literal["verified", "refuted", "unknown"]
+Status = Literal["verified", "refuted", "unknown", "too-noisy"]
 Mode = Literal["synthesize", "check"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Displayed):
     """`verified` rests on a proof and `refuted` on a witness. `unknown` is neither yes nor no."""
 
     reason: str
@@ -43,11 +44,14 @@ class Result:
     elapsed: float = 0.0
     stopped: Literal["stop", "timeout"] | None = None
     _find_repair: Callable[[Result, Mapping[str, Any]], Repair | None] | None = None
+    max_noise: float | None = None  # the goal of an exercise, which `--max-noise` sets
 
     @property
     def status(self) -> Status:
         if self.mechanism is not None:
-            return "verified"
+            # A goal that was copied from a display has only six digits.
+            missed = self.max_noise is not None and self.mechanism.noise > self.max_noise * 1.00001
+            return "too-noisy" if missed else "verified"
         return "unknown" if self.witness is None else "refuted"
 
     @property
@@ -88,25 +92,15 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result {self.name}, {self.status}: {self.reason}>"
 
-    def _repr_mimebundle_(self, **_: Any) -> Any:
-        from ..notebook.bundle import mime_bundle
-
-        return mime_bundle(self)
-
 
 @dataclass(frozen=True, repr=False)
-class Repair:
+class Repair(Displayed):
     kind: Literal["scales", "synthesis"]  # new scales sufficed, or the noise was placed afresh
     result: Result  # verified
     diff: str
 
     def __repr__(self) -> str:
         return self.diff
-
-    def _repr_mimebundle_(self, **_: Any) -> Any:
-        from ..notebook.bundle import repair_bundle
-
-        return repair_bundle(self)
 
 
 class Interrupted(KeyboardInterrupt):

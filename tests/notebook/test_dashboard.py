@@ -6,9 +6,9 @@ import pytest
 
 import dpgen_lab
 from dpgen_lab import utility
-from dpgen_lab.notebook.bundle import mime_bundle
+from dpgen_lab.notebook.outputs import progress_strip
 from dpgen_lab.notebook.run import Request, Run
-from dpgen_lab.notebook.views.rounds import progress_strip
+from dpgen_lab.render.bundle import mime_bundle
 from notebook_tools import MECHANISM_TYPE, SCALAR, Screen, live_widgets, program
 
 SUM = program("base/partial_sum")

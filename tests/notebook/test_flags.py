@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from dpgen_lab.cli import commands
+from dpgen_lab.cli import arguments
 from dpgen_lab.cli.flags import OBJECT_OPTIONS, OPTIONS, flag_of, flags_for, options_from
 from dpgen_lab.notebook.arguments import make_parser, read_line
 from dpgen_lab.options import OptionError
@@ -56,12 +56,12 @@ def test_a_slip_in_the_flags_is_named(line, message):
 
 
 def test_the_shell_has_every_plain_option():
-    text = commands.make_parser("synth").format_help()
+    text = arguments.make_parser("synth").format_help()
     assert all(flag_of(name) in text for name in OPTIONS if name not in OBJECT_OPTIONS)
 
 
 def test_the_manual_has_every_flag():
     manual = (Path(__file__).parents[2] / "docs" / "options.md").read_text()
-    helps = make_parser().format_help() + commands.make_parser("check").format_help()
+    helps = make_parser().format_help() + arguments.make_parser("check").format_help()
     flags = set(re.findall(r"--(?!no-)[a-z-]+[a-z]", helps))
     assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import ipywidgets as widgets
 
+from ...render.markup import Html, note
+from ..background import Scheduler
 from ..controls import Mute, Widget, styled
-from ..job import Scheduler
 from ..run import Run
-from ..views.markup import Html, note
 
 DRAWING = note("The charts are drawn once the kernel is free.")
 

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...cli.wording import figure, percent
-from ..controls import Widget, html, row, set_visible
-from ..views.card import overlap_note, typical_values
-from ..views.listing import code
-from ..views.markup import (
+from ...render.card import overlap_note, typical_values
+from ...render.listing import code
+from ...render.markup import (
     Content,
     Html,
     bar,
@@ -21,8 +19,10 @@ from ..views.markup import (
     table,
     tag,
 )
-from ..views.markup import row as table_row
-from ..views.trace import inputs_view, steps_view
+from ...render.markup import row as table_row
+from ...render.trace import inputs_view, steps_view
+from ...render.wording import figure, percent
+from ..controls import Widget, html, row, set_visible
 from .base import DRAWING, Tab
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class BudgetTab(Tab):
         mechanism = self.run.mechanism
         if mechanism is None or not mechanism.draws:
             return
-        from ..plots.traces import cost_chart
+        from ...render.plots.traces import cost_chart
 
         trace = mechanism.trace(seed=self._seed)
         names = [draw.name for draw in mechanism.draws]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import ipywidgets as widgets
 
 from ...events.reports import Trace
+from ...render.listing import code, draw_names, listing
+from ...render.markup import Html, chip, folded, join, note, section, tag
+from ...render.trace import inputs_view, steps_view
 from ..controls import Widget, html, row, set_choices, set_visible, styled
-from ..views.listing import code, draw_names, listing
-from ..views.markup import Html, chip, folded, join, note, section, tag
-from ..views.trace import inputs_view, steps_view
 from .base import DRAWING, Tab
 
 
@@ -87,7 +87,7 @@ class CounterexamplesTab(Tab):
     def draw(self) -> None:
         if (case := self._chosen()) is None:
             return
-        from ..plots.traces import comparison_chart, cost_chart
+        from ...render.plots.traces import comparison_chart, cost_chart
 
         charts = []
         if case.trace.failure == "budget" and (

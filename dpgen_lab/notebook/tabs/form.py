@@ -18,9 +18,9 @@ from ...cli.flags import (
     value_words,
 )
 from ...options import SEARCHES, OptionError
+from ...render.markup import tag
 from ..controls import Widget, html, styled
 from ..run import Run
-from ..views.markup import tag
 
 # Where a bounds slider rests while the search picks the range, and how far it goes.
 _RANGES = {"alignment_bounds": ((-10, 10), (-20, 20)), "scale_bounds": ((0, 10), (0, 40))}

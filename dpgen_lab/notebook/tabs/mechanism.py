@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 
 import ipywidgets as widgets
 
-from ...cli.slips import explain
+from ...cli.mistakes import explain
+from ...render.actions import copy_button, download_link
+from ...render.card import mechanism_view
+from ...render.failure import failure_view, repair_view
+from ...render.listing import listing
+from ...render.markup import Html, columns, join, note, section, table, tag, warning
+from ...render.markup import row as table_row
+from ...render.proof import invariants_listing
+from ...render.rounds import candidate_listing, noise_by_round, rounds_table
+from ..background import Worker
 from ..controls import Widget, html, row, set_choices, set_visible, styled
-from ..job import Job
-from ..views.actions import copy_button, download_link
-from ..views.card import mechanism_view
-from ..views.failure import failure_view, repair_view
-from ..views.listing import listing
-from ..views.markup import Html, columns, join, note, section, table, tag, warning
-from ..views.markup import row as table_row
-from ..views.proof import invariants_listing
-from ..views.rounds import candidate_listing, noise_by_round, rounds_table
 from .base import Tab
 
 if TYPE_CHECKING:
@@ -67,12 +67,12 @@ class MechanismTab(Tab):
     def draw(self) -> None:
         run = self.run
         if run.running and run.swarm:
-            from ..plots.search import swarm_chart
+            from ...render.plots.search import swarm_chart
 
             self._chart = swarm_chart(run.swarm, run.swarm[-1].role)
         elif run.result is not None and run.result.witness is not None:
-            from ..plots.canvas import svg
-            from ..plots.refutation import distributions
+            from ...render.plots.canvas import svg
+            from ...render.plots.refutation import distributions
 
             self._chart = distributions(run.result.witness, svg)
         self.write()
@@ -131,13 +131,13 @@ class MechanismTab(Tab):
         self._repair.disabled = True
         self._diff.value = note("Looking for a repair…")
 
-        def finish(job: Job) -> None:
+        def finish(job: Worker) -> None:
             if run is self.run:
                 self._repair.disabled = False
                 self._diff.value = warning(explain(job.error)) if job.error else ""
                 self.write()
 
-        self.scheduler.watch(Job(lambda stop: run.seek_repair(result, stop)), finish)
+        self.scheduler.watch(Worker(lambda stop: run.seek_repair(result, stop)), finish)
 
 
 def _exports(result: Result, mechanism: Mechanism, name: str) -> Html:

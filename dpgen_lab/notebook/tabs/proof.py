@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from ...cli.slips import explain
+from ...cli.mistakes import explain
+from ...render.failure import no_proof
+from ...render.listing import mechanism_listing
+from ...render.markup import columns, note, warning
+from ...render.proof import argument, obligations
+from ...render.refutation import audit_view
+from ..background import Worker
 from ..controls import Widget, html, row, set_visible
-from ..job import Job
-from ..views.failure import no_proof
-from ..views.listing import mechanism_listing
-from ..views.markup import columns, note, warning
-from ..views.proof import argument, obligations
-from ..views.refutation import audit_view
 from .base import Tab
 
 
@@ -48,9 +48,9 @@ class ProofTab(Tab):
         self._test.disabled = True
         self._audit.value = note("Sampling the mechanism on neighbouring inputs…")
 
-        def finish(job: Job) -> None:
-            from ..plots.canvas import svg
-            from ..plots.refutation import distributions
+        def finish(job: Worker) -> None:
+            from ...render.plots.canvas import svg
+            from ...render.plots.refutation import distributions
 
             if run is not self.run:
                 return
@@ -59,4 +59,4 @@ class ProofTab(Tab):
             else:
                 self._audit.value = audit_view(job.value, distributions(job.value, svg))
 
-        self.scheduler.watch(Job(lambda _: result.audit()), finish)
+        self.scheduler.watch(Worker(lambda _: result.audit()), finish)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import ipywidgets as widgets
 
+from ...render.markup import columns, join, note, section, tag
+from ...render.rounds import candidate_listing, rounds_table
 from ..controls import Widget, html, row, set_visible, styled
-from ..views.markup import columns, join, note, section, tag
-from ..views.rounds import candidate_listing, rounds_table
 from .base import DRAWING, Tab
 
 SECONDS_A_ROUND = 1.5  # in a replay
@@ -62,7 +62,7 @@ class SearchTab(Tab):
 
     def draw(self) -> None:
         if progress := list(self.run.swarm):
-            from ..plots.search import swarm_chart
+            from ...render.plots.search import swarm_chart
 
             roles = dict.fromkeys(event.role for event in progress)
             ended = not self.run.running

@@ -8,13 +8,13 @@ from typing import Protocol
 
 import ipywidgets as widgets
 
-from ...cli.wording import distinct_values
 from ...options import OptionError, Options
+from ...render.markup import join, note, warning
+from ...render.wording import distinct_values
+from ..background import Scheduler
 from ..controls import Widget, close, html, row, set_choices, set_visible, styled
-from ..job import Scheduler
+from ..history import history, reproduction, tight_limits
 from ..run import Request, Run
-from ..views.history import history, reproduction, tight_limits
-from ..views.markup import join, note, warning
 from .base import Tab
 from .form import Form
 

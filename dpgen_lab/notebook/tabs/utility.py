@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import ipywidgets as widgets
 
-from ...cli.slips import explain
-from ...cli.wording import PUBLIC_EXAMPLES, distinct_values, values_text
+from ...cli.mistakes import explain
+from ...render.markup import Content, Html, join, note, section, tag, warning
+from ...render.wording import PUBLIC_EXAMPLES, distinct_values, values_text
+from ..background import Worker
 from ..controls import Widget, html, row, set_choices, set_visible, styled
-from ..job import Job
 from ..run import Run
-from ..views.markup import Content, Html, join, note, section, tag, warning
 from .base import DRAWING, Tab
 
 if TYPE_CHECKING:
+    from ...render.plots.utility import Curve
     from ...results.mechanism import Mechanism
-    from ..curves import Curve
 
 _SCORE, _ERROR = "your utility", "error"
 _LEDGER = (
@@ -51,7 +51,7 @@ class UtilityTab(Tab):
             )
         ]
         self._notes, self._charts = html("notes"), html("curves")
-        self._job: Job | None = None
+        self._job: Worker | None = None
         return [self._notes, row(*self._menus), self._charts]
 
     def reset(self) -> None:
@@ -70,7 +70,7 @@ class UtilityTab(Tab):
         )
 
     def draw(self) -> None:
-        from ..plots.search import round_chart, swarm_chart
+        from ...render.plots.search import round_chart, swarm_chart
 
         run = self.run
         if run.mechanism is not None and not run.mechanism.draws:
@@ -93,11 +93,11 @@ class UtilityTab(Tab):
             self._split.value,
         )
 
-        def finish(job: Job) -> None:
+        def finish(job: Worker) -> None:
             if job is self._job:
                 self._charts.value = _curves(job, by_round, parameter, draw)
 
-        self._job = Job(lambda stop: _measure(run, scored, parameter, draw, stop))
+        self._job = Worker(lambda stop: _measure(run, scored, parameter, draw, stop))
         self.scheduler.watch(self._job, finish)
 
     def _cancel(self) -> None:
@@ -165,8 +165,8 @@ def _measure(
     )
 
 
-def _curves(job: Job, by_round: Content, parameter: str, draw: str | None) -> Html:
-    from ..plots.utility import epsilon_chart, parameter_chart, split_chart
+def _curves(job: Worker, by_round: Content, parameter: str, draw: str | None) -> Html:
+    from ...render.plots.utility import epsilon_chart, parameter_chart, split_chart
 
     if job.error is not None:
         why = "It was stopped." if isinstance(job.error, CancelledError) else explain(job.error)

@@ -15,7 +15,7 @@ TICK = 0.2  # seconds between two frames; faster would trip the server's message
 GRACE = 2.0  # seconds after which a further interrupt is taken at its word
 
 
-class Job:
+class Worker:
     """Runs `work(stop)` at once. When it is `done`, it has a `value` or an `error`."""
 
     def __init__(
@@ -85,7 +85,7 @@ class Scheduler:
     def __init__(self, background: bool) -> None:
         self._thread = threading.current_thread()
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._jobs: set[Job] = set()
+        self._jobs: set[Worker] = set()
         self._closed = False
         if background and "google.colab" not in sys.modules:
             with suppress(RuntimeError):
@@ -105,7 +105,7 @@ class Scheduler:
             self._loop.call_soon_threadsafe(self.soon, action)
 
     def watch(
-        self, job: Job, finish: Callable[[Job], None], tick: Callable[[], None] = lambda: None
+        self, job: Worker, finish: Callable[[Worker], None], tick: Callable[[], None] = lambda: None
     ) -> None:
         """Calls `tick` while the job runs, and then `finish`."""
         loop = self._loop

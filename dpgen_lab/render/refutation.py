@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...cli.wording import figure
 from .card import banner
 from .markup import Html, columns, join, note, row, section, table, tag
 from .trace import inputs_view
+from .wording import figure
 
 if TYPE_CHECKING:
-    from ...audit import Audit, Evidence
+    from ..audit import Audit, Evidence
 
 
 def evidence_view(evidence: Evidence, chart: Html | None) -> Html:

@@ -5,35 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ...cli.wording import FATES, count, figure
-from ...events import RoundFinished
-from ..run import Run
+from ..events import RoundFinished
 from .listing import listing
-from .markup import Content, Html, bar, join, note, row, section, table, tag
+from .markup import Html, bar, join, note, row, section, table, tag
+from .wording import FATES, figure
 
 MOST_BARS = 3
 _SIGNS = {"proved": "✓", "outranked": "↓"}
-
-
-def progress_strip(run: Run, title: str) -> Html:
-    stages = (
-        ["parse", "search", "prove"]
-        if run.request.check
-        else ["parse", "sketch", "search", "prove"]
-    )
-    # A slow check may try to refute, find nothing, and go back to its search.
-    if run.stages[-1] == "refute" if run.running else "refute" in run.stages and not run.mechanism:
-        stages.append("refute")
-    chips: list[Content] = []
-    for stage in stages:
-        active = run.running and stage == run.stages[-1]
-        state = "active" if active else "passed" if stage in run.stages else ""
-        chips += ["›" if chips else None, tag(f"span.stage.{state}", stage.capitalize())]
-    done = len(run.rounds)
-    clock = [f"run {run.number}"] * (run.number > 1)
-    clock += [f"round {done + 1}" if run.running else count(done, "round"), f"{run.elapsed:.1f} s"]
-    hint = tag("span.hint", "To stop, interrupt the kernel.") if run.running else None
-    return tag("div.strip", tag("b.title", title), chips, tag("span.clock", ", ".join(clock)), hint)
 
 
 def _fate(round: RoundFinished) -> Html:

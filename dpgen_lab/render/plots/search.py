@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from ...cli.wording import SWARM_MEASURES, figure
 from ...events import RoundFinished, SwarmProgress
-from ..views.markup import Html, note, section
+from ..markup import Html, note, section
+from ..wording import SWARM_MEASURES, figure
 from .canvas import ACCENT, MUTED, legend, log_scale, svg, whole_ticks
 
 MOST_SWARMS = 12  # in one chart

@@ -3,53 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..cli.summary import draw_summaries, plain
-from ..cli.text import mechanism_text, result_text
-from ..cli.wording import distinct_values, printable
-from .views.card import banner, mechanism_view, standalone, verdict
-from .views.failure import failure_view, repair_view
-from .views.history import tight_limits
-from .views.listing import draw_names
-from .views.markup import Content, Html, folded, note, tag
-from .views.proof import argument
-from .views.refutation import audit_view
-from .views.rounds import progress_strip, rounds_table
-from .views.trace import inputs_view, steps_view
+from ..events.display import RENDERERS, Bundle
+from .card import banner, mechanism_view, standalone, verdict
+from .failure import failure_view, repair_view
+from .listing import draw_names
+from .markup import Content, Html, folded, tag
+from .proof import argument
+from .refutation import audit_view
+from .summary import draw_summaries, plain
+from .text import mechanism_text, result_text
+from .trace import inputs_view, steps_view
+from .wording import distinct_values, printable
 
 if TYPE_CHECKING:
     from ..audit import Audit, Evidence
     from ..language import SourceError
     from ..results.mechanism import Mechanism
     from ..results.result import Repair, Result
-    from .run import Run
 
 MECHANISM_TYPE = "application/vnd.dpgen.mechanism+json"
 ERROR_TYPE = "application/vnd.dpgen.error+json"
 
-Bundle = dict[str, Any]
-
 
 def mime_bundle(result: Result) -> Bundle:
-    return _result_bundle(result, result_text(result))
+    return result_bundle(result, result_text(result))
 
 
-def run_bundle(run: Run, style: str = "", rich: bool = True) -> Bundle:
-    """The output of a cell: its result, with the cell's notices and its repair."""
-    assert run.result is not None
-    text = result_text(run.result, run.request.notices, run.repair, run.repair_sought)
-    if not rich:
-        return {"text/plain": text}
-    repair = repair_view(run.repair) if run.repair_sought else None
-    above = [tight_limits(run, [run]), *map(note, run.request.notices)]
-    bundle = _result_bundle(run.result, text, above, repair, style)
-    if MECHANISM_TYPE in bundle:
-        bundle[MECHANISM_TYPE]["reason"] += "".join(f" {each}" for each in run.request.notices)
-    return bundle
-
-
-def _result_bundle(
+def result_bundle(
     result: Result, text: str, above: Content = None, below: Content = None, style: str = ""
 ) -> Bundle:
     bundle: Bundle = {"text/plain": text}
@@ -102,14 +84,6 @@ def error_bundle(error: SourceError) -> Bundle:
     }
 
 
-def progress_bundle(run: Run, title: str) -> Bundle:
-    """A frame of progress, for a cell without widgets."""
-    rounds = list(run.rounds)
-    table = rounds_table(rounds, len(rounds) - 1, most=3) if rounds else None
-    html = standalone(progress_strip(run, title), table)
-    return {"text/html": str(html), "text/plain": f"{title}: round {len(run.rounds) + 1}"}
-
-
 def _record(
     mechanism: Mechanism, reason: str, assumptions: Sequence[str] = (), score: float | None = None
 ) -> Bundle:
@@ -138,3 +112,8 @@ def _picture(evidence: Evidence) -> Html:
     from .plots.refutation import distributions
 
     return distributions(evidence, png)
+
+
+RENDERERS.update(
+    Result=mime_bundle, Mechanism=mechanism_bundle, Repair=repair_bundle, Audit=audit_bundle
+)

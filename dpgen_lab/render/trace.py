@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ...cli.wording import count, figure, step_text, value_text
-from ...events.reports import Trace, TraceStep
+from ..events.reports import Trace, TraceStep
 from .listing import code
 from .markup import Content, Html, chip, folded, note, row, section, table, tag, values
+from .wording import count, figure, step_text, value_text
 
 if TYPE_CHECKING:
-    from ...audit import Evidence
+    from ..audit import Evidence
 
 MOST_ITEMS, MOST_UNFOLDED = 7, 500  # of a list
 FIRST_STEPS, LAST_STEPS = 8, 14  # of a long run

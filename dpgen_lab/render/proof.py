@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ...cli.wording import count
-from ...events.reports import ProofReport
+from ..events.reports import ProofReport
 from .listing import code, listing
 from .markup import Html, columns, folded, join, note, section, tag
+from .wording import count
 
 if TYPE_CHECKING:
-    from ...results.mechanism import Mechanism
+    from ..results.mechanism import Mechanism
 
 MOST_FACTS = 12  # a longer list is folded, so that the argument can be read through
 

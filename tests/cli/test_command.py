@@ -13,7 +13,7 @@ from dpgen_lab.cli.command import main
 from dpgen_lab.cli.task import departure
 from dpgen_lab.language import parse
 
-PROGRAMS = Path(__file__).parent / "programs"
+PROGRAMS = Path(__file__).parents[1] / "programs"
 SUM = PROGRAMS / "base" / "partial_sum.dp"
 PRIVATE = PROGRAMS / "private" / "partial_sum.dp"
 BROKEN = PROGRAMS / "broken" / "partial_sum_half_noise.dp"
@@ -189,7 +189,7 @@ def test_save_spares_the_task(shell, tmp_path):
 
 
 def test_examples_copies_the_lessons_and_overwrites_nothing(shell, tmp_path):
-    lessons = sorted((Path(__file__).parents[1] / "example_notebooks").glob("*.ipynb"))
+    lessons = sorted((Path(__file__).parents[2] / "example_notebooks").glob("*.ipynb"))
     first, second, *_ = copies = [tmp_path / "course" / lesson.name for lesson in lessons]
     assert shell("examples", first.parent)[0] == 0
     assert sorted(first.parent.rglob("*.ipynb")) == copies
@@ -203,7 +203,7 @@ def test_examples_copies_the_lessons_and_overwrites_nothing(shell, tmp_path):
 def test_ctrl_c_still_prints_a_result():
     endless = ["--search", "swarm", "--swarm-iterations", "1000000", "--swarm-patience", "1000000"]
     with subprocess.Popen(
-        [sys.executable, "-m", "dpgen_lab.cli.command", "synth", SUM, "--json", *endless],
+        [sys.executable, "-m", "dpgen_lab.cli", "synth", SUM, "--json", *endless],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -1,9 +1,9 @@
-"""A user's slips, told from faults of ours. A slip gets a sentence and no traceback."""
+"""A user's mistakes, told from faults of ours. A mistake gets a sentence and no traceback."""
 
 from __future__ import annotations
 
 
-def is_slip(error: BaseException) -> bool:
+def is_mistake(error: BaseException) -> bool:
     from ..language import SourceError
     from ..options import OptionError
 
@@ -16,6 +16,6 @@ def is_slip(error: BaseException) -> bool:
 
 
 def explain(error: BaseException) -> str:
-    if is_slip(error):
+    if is_mistake(error):
         return str(error)
     return f"dpgen-lab failed with {type(error).__name__}: {error}"

@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ...cli.wording import figure
-from ..curves import Curve
-from ..views.markup import Html
+from ..markup import Html
+from ..wording import figure
 from .canvas import ACCENT, ALARM, MUTED, legend, log_scale, svg
+
+
+class CurvePoint(NamedTuple):
+    x: float
+    measured: float
+    noise: float
+
+
+class Curve(NamedTuple):
+    points: list[CurvePoint]
+    chosen: float  # the x of the mechanism as it stands
 
 
 def epsilon_chart(curve: Curve, measure: str) -> Html:

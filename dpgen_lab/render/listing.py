@@ -9,14 +9,14 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ...cli.wording import source_lines
-from ...language import SourceError
-from ...language.lexer import COMMENT, tokens_in
-from ...language.spelling import plain_name
+from ..language import SourceError
+from ..language.lexer import COMMENT, tokens_in
+from ..language.spelling import plain_name
 from .markup import Content, Html, chip, draw_class, tag
+from .wording import source_lines
 
 if TYPE_CHECKING:
-    from ...results.mechanism import Mechanism
+    from ..results.mechanism import Mechanism
 
 _KEYWORDS = frozenset({
     "function", "returns", "bound", "precondition", "typical", "private", "if", "then", "else",

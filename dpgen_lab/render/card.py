@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING
 
-from ...cli.wording import PUBLIC_EXAMPLES, distinct_values, figure, percent, reason_of
 from .listing import code, mechanism_listing
 from .markup import Content, Html, bar, chip, columns, draw_class, join, note, section, tag, values
 from .styles import stylesheet
+from .wording import PUBLIC_EXAMPLES, distinct_values, figure, percent, reason_of
 
 if TYPE_CHECKING:
-    from ...results.mechanism import Mechanism
-    from ...results.result import Result
+    from ..results.mechanism import Mechanism
+    from ..results.result import Result
 
 HEADLINES = {"verified": "✓ Verified", "refuted": "✗ Refuted", "unknown": "? Unknown"}
 # Without these classes MathJax would typeset whatever lies between two dollar signs.
@@ -23,7 +23,7 @@ def standalone(*content: Content, style: str = "") -> Html:
     """HTML that brings its own style, for an ordinary output."""
     classes = " ".join(["dpgen-root", "dpgen-record", *NO_MATH, *filter(None, [style])])
     body = join(*content)
-    return tag("div", stylesheet("card", body), body, **{"class": classes})
+    return tag("div", stylesheet(body), body, **{"class": classes})
 
 
 def banner(tone: str, headline: str, sentence: str, *more: Content) -> Html:

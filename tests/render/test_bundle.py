@@ -4,11 +4,11 @@ import re
 import pytest
 
 import dpgen_lab
-from dpgen_lab.cli.wording import figure
 from dpgen_lab.events.reports import Trace
-from dpgen_lab.notebook import bundle
-from dpgen_lab.notebook.plots.canvas import svg
-from dpgen_lab.notebook.views.trace import inputs_view
+from dpgen_lab.render import bundle
+from dpgen_lab.render.plots.canvas import svg
+from dpgen_lab.render.trace import inputs_view
+from dpgen_lab.render.wording import figure
 from notebook_tools import MECHANISM_TYPE, SCALAR, Page, program
 
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from ...events.reports import Trace, TraceStep
-from ..views.markup import Html, colour_of
-from ..views.trace import budget_text, draws_in
+from ..markup import Html, colour_of
+from ..trace import budget_text, draws_in
 from .canvas import ACCENT, ALARM, MUTED, legend, svg, whole_ticks
 
 

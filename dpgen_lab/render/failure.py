@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...cli.wording import NO_REPAIR, REPAIRS, multiple_sentence
 from .actions import copy_button
 from .listing import diff_listing, listing
 from .markup import Html, columns, join, note, section, tag
 from .refutation import evidence_view
 from .trace import inputs_view
+from .wording import NO_REPAIR, REPAIRS, multiple_sentence
 
 if TYPE_CHECKING:
-    from ...results.result import Repair, Result
+    from ..results.result import Repair, Result
 
 
 def _program(result: Result) -> Html:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
-from ..views.markup import Html
+from ..markup import Html
 from .canvas import ACCENT, ALARM, MUTED, Painter, legend
 
 if TYPE_CHECKING:

@@ -9,12 +9,13 @@ from importlib.resources import files
 from .markup import PALETTE, Html, draw_class
 
 _CLASS = re.compile(r"(?<!-)dpgen-([\w-]+)")
+_CARD = "render/card.css"
 _EVERYWHERE = {"root", "record"}
 
 
-def stylesheet(name: str, body: Html | None = None) -> Html:
-    """The rules in `name`.css, less those that cannot apply to `body`."""
-    rules = _rules(name)
+def stylesheet(body: Html | None = None, sheet: str = _CARD) -> Html:
+    """The rules in `sheet`, less those that cannot apply to `body`."""
+    rules = _rules(sheet)
     if body is not None:
         used = set(_CLASS.findall(body)) | _EVERYWHERE
         rules = tuple(rule for rule in rules if _may_apply(rule, used))
@@ -28,10 +29,10 @@ def _may_apply(rule: str, used: set[str]) -> bool:
 
 
 @cache
-def _rules(name: str) -> tuple[str, ...]:
+def _rules(sheet: str) -> tuple[str, ...]:
     """The sheets are flat: they have no nested rules or @-rules."""
-    css = files(__package__).joinpath(f"{name}.css").read_text(encoding="utf-8")
-    if name == "card":
+    css = files("dpgen_lab").joinpath(sheet).read_text(encoding="utf-8")
+    if sheet == _CARD:
         css += "".join(map(_draw_rules, range(len(PALETTE))))
     css = " ".join(re.sub(r"(?s)/\*.*?\*/", "", css).split())
     css = re.sub(r" ?([{};,]) ?|(:) ", r"\1\2", css).replace(";}", "}")

@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ...cli.wording import figure
-from ..views.markup import Html, tag
+from ..markup import Html, tag
+from ..wording import figure
 
 Painter = Callable[[Axes], None]
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...cli.flags import OPTIONS, flags_for
-from ...cli.wording import figure
-from ..run import Run
-from .actions import copy_button
-from .card import HEADLINES
-from .listing import code
-from .markup import Content, Html, chip, join, note, row, section, table, tag, warning
+from ..cli.flags import OPTIONS, flags_for
+from ..render.actions import copy_button
+from ..render.card import HEADLINES
+from ..render.listing import code
+from ..render.markup import Content, Html, chip, join, note, row, section, table, tag, warning
+from ..render.wording import figure
+from .run import Run
 
 _LIMITS = {
     "alignment_bounds": "no shift may leave that range, and a proof may need a larger one",

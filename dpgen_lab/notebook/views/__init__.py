@@ -1,1 +1,0 @@
-"""Records turned into HTML. Nothing here knows of widgets."""

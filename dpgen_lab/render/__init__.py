@@ -1,0 +1,1 @@
+"""Results as text, JSON, HTML and plots. Nothing here knows of widgets."""
