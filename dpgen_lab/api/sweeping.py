@@ -14,7 +14,7 @@ from typing import Any
 from ..language import SourceError, parse, walk
 from ..logic.solver import Watch
 from ..options import OptionError, Options
-from ..search.basis.bench import Emit
+from ..search.common.context import Emit
 from ..search.parallel import run_in_order
 from ..utility.measures import UtilityError
 from .entry import check, synthesize

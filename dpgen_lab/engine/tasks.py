@@ -66,7 +66,7 @@ def synthesize_and_score(job: Job) -> None:
     session.open({} if utility is None else _example_values(utility, session))
     synthesize(session)
     if session.best is not None and utility is not None:
-        program, fresh_seed = session.best.draft.program, job.options.seed + 1
+        program, fresh_seed = session.best.candidate.program, job.options.seed + 1
         runs = min(4 * utility.runs, max(utility.runs, 10_000))
         scores = utility.scores(
             program, job.program, runs=runs, seed=fresh_seed, check=session.watch.check

@@ -18,10 +18,10 @@ from ..logic.solver import Watch
 from ..options import Options
 from ..proof.induction.conditions import site_scales
 from ..runtime.inputs import checked_epsilon, length_aliases
-from ..search.basis.bench import Bench
-from ..search.basis.describe import alignment_texts
-from ..search.basis.publics import Point, Valuation
-from ..search.basis.unparse import Unparser
+from ..search.common.context import SearchContext
+from ..search.common.describe import alignment_texts
+from ..search.common.publics import Point, Valuation
+from ..search.common.unparse import Unparser
 from ..search.explaining.argument import explain
 from ..search.running.costly import costliest_trace
 from ..search.session import Proved
@@ -34,9 +34,9 @@ class Mechanism(Displayed):
     def __init__(
         self, proved: Proved, origin: t.Program, point: Point, typical: Mapping[str, Any]
     ) -> None:
-        self._proof, self._draft, self._origin, self._point = (
+        self._proof, self._candidate, self._origin, self._point = (
             proved.proof,
-            proved.draft,
+            proved.candidate,
             origin,
             point,
         )
@@ -48,10 +48,14 @@ class Mechanism(Displayed):
         unparser, self._scale_terms = Unparser(relational.inputs), site_scales(relational)
         # A scale may be written with local variables; these are over the parameters alone.
         self._scales = {site: unparser.expr(scale) for site, scale in self._scale_terms.items()}
-        self._usage = {site: unparser.expr(amount) for site, amount in proved.draft.usage.items()}
-        self.noise: float = proved.draft.noise
-        self._site_keys = proved.draft.site_keys
-        self.added_lines, self.changed_lines = _edits(origin, proved.draft.program, self.program)
+        self._usage = {
+            site: unparser.expr(amount) for site, amount in proved.candidate.usage.items()
+        }
+        self.noise: float = proved.candidate.noise
+        self._site_keys = proved.candidate.site_keys
+        self.added_lines, self.changed_lines = _edits(
+            origin, proved.candidate.program, self.program
+        )
 
     def scales(
         self, values: Mapping[str, Any] | None = None, epsilon: float = 1.0
@@ -113,8 +117,10 @@ class Mechanism(Displayed):
 
     def trace(self, seed: int = 0) -> Trace:
         """A costly run beside its neighbour's, with the cost so far at each step."""
-        bench = Bench(self.program, self._point, Options(seed=seed), Watch(), lambda event: None)
-        return costliest_trace(self._relational, bench, [self._point])
+        context = SearchContext(
+            self.program, self._point, Options(seed=seed), Watch(), lambda event: None
+        )
+        return costliest_trace(self._relational, context, [self._point])
 
     @cached_property
     def noise_free(self) -> t.Program:
@@ -125,7 +131,7 @@ class Mechanism(Displayed):
         at_typical, bound = Valuation(self._point), float(self.program.bound)
         shares = {
             site: float(at_typical.of(amount) / scale) / bound
-            for site, amount in self._draft.usage.items()
+            for site, amount in self._candidate.usage.items()
             if site in self._scale_terms and (scale := at_typical.of(self._scale_terms[site])) > 0
         }
         metered = [site for site in self._scales if site not in self._usage]

@@ -13,7 +13,7 @@ from ..events.display import Displayed
 from ..events.reports import Trace
 from ..language import tree as t
 from ..options import Options
-from ..search.basis.describe import assumptions_of
+from ..search.common.describe import assumptions_of
 from .mechanism import Mechanism
 from .saving import dumps
 

@@ -15,12 +15,12 @@ from ..proof.induction.alignment import Alignment
 from ..proof.induction.conditions import site_scales
 from ..proof.induction.prover import Certificate, prove
 from ..proof.induction.relational import RelationalProgram
-from .aligning.cegis import Candidate, Cegis
+from .aligning.cegis import Cegis, Proposal
 from .aligning.selectors import selector_choices
-from .basis.bench import Bench
-from .basis.drafts import Draft, Failure
-from .bounding.budget import Budget
+from .bounding.cost_check import CostCheck
 from .bounding.invariants import Invariants
+from .common.candidates import Candidate, Failure
+from .common.context import SearchContext
 from .running.costly import costliest_trace
 from .session import Session
 
@@ -30,7 +30,7 @@ _MOST_ALIGNMENTS = 4
 class Checker:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._overspent: list[Budget] = []
+        self._overspent: list[CostCheck] = []
 
     def run(self) -> None:
         session = self._session
@@ -42,14 +42,14 @@ class Checker:
                         loop.span.line,
                         "while-priv is for synthesis to fill in; write the loop with its ledger",
                     )
-            bench = Bench(
+            context = SearchContext(
                 session.program, session.typical, session.options, session.watch, session.emit
             )
-            scales = site_scales(RelationalProgram(bench.layout, bench.inputs, Alignment()))
-            values = {site: bench.at_typical.of(scale) for site, scale in scales.items()}
+            scales = site_scales(RelationalProgram(context.layout, context.inputs, Alignment()))
+            values = {site: context.at_typical.of(scale) for site, scale in scales.items()}
             prices = {site: 1 / value if value > 0 else 0 for site, value in values.items()}
-            for selectors in selector_choices(bench.layout):
-                cegis = Cegis(bench, selectors, prices, session.text)
+            for selectors in selector_choices(context.layout):
+                cegis = Cegis(context, selectors, prices, session.text)
                 if self._search(cegis, values):
                     return
                 session.fail(cegis.failure)
@@ -60,55 +60,55 @@ class Checker:
 
     def _search(self, cegis: Cegis, scales: Mapping[str, Rational]) -> bool:
         attempts = 0
-        while attempts < _MOST_ALIGNMENTS and (candidate := cegis.next_candidate()):
-            if attempts and self._clearly_overspends(cegis, candidate):
+        while attempts < _MOST_ALIGNMENTS and (proposal := cegis.next_proposal()):
+            if attempts and self._clearly_overspends(cegis, proposal):
                 attempts += 1
                 continue
-            if (invariants := cegis.secure(candidate)) is None:
+            if (invariants := cegis.secure(proposal)) is None:
                 continue
-            _require_positive_scales(candidate, invariants)
-            budget, attempts = Budget(candidate.states, invariants), attempts + 1
-            if budget.balance():
-                usage = {site: bound.amount for site, bound in budget.usage.alone.items()}
+            _require_positive_scales(proposal, invariants)
+            costs, attempts = CostCheck(proposal.states, invariants), attempts + 1
+            if costs.balance():
+                usage = {site: bound.amount for site, bound in costs.usage.alone.items()}
                 noise = sum(2 * float(scale) ** 2 for scale in scales.values())
-                draft = Draft(self._session.program, budget.certificate, usage, noise=noise)
+                candidate = Candidate(self._session.program, costs.certificate, usage, noise=noise)
                 return self._session.submit(
-                    draft, None if self._session.is_lowered else self._session.text
+                    candidate, None if self._session.is_lowered else self._session.text
                 )
-            self._overspent.append(budget)
-            self._report_overspending(cegis, candidate, budget)
-            cegis.look_elsewhere(candidate, budget.worst_point)
+            self._overspent.append(costs)
+            self._report_overspending(cegis, proposal, costs)
+            cegis.look_elsewhere(proposal, costs.worst_point)
         return False
 
-    def _clearly_overspends(self, cegis: Cegis, candidate: Candidate) -> bool:
-        points = [*filter(None, [self._overspent[-1].worst_point]), cegis.bench.typical]
-        trace = costliest_trace(candidate.states.program, cegis.bench, points)
+    def _clearly_overspends(self, cegis: Cegis, proposal: Proposal) -> bool:
+        points = [*filter(None, [self._overspent[-1].worst_point]), cegis.context.typical]
+        trace = costliest_trace(proposal.states.program, cegis.context, points)
         if trace.failure:
-            cegis.report(candidate.holes, "counterexample", trace.summary, trace=trace)
-            cegis.look_elsewhere(candidate)
+            cegis.report(proposal.holes, "counterexample", trace.summary, trace=trace)
+            cegis.look_elsewhere(proposal)
         return trace.failure is not None
 
-    def _report_overspending(self, cegis: Cegis, candidate: Candidate, budget: Budget) -> None:
-        bench = cegis.bench
-        trace = budget.overspending
-        sites = walk.noise_sites(bench.program)
-        alone = budget.usage.alone
+    def _report_overspending(self, cegis: Cegis, proposal: Proposal, costs: CostCheck) -> None:
+        context = cegis.context
+        trace = costs.overspending
+        sites = walk.noise_sites(context.program)
+        alone = costs.usage.alone
         amounts = [
-            f"{bench.unparser.text(b.amount)} for {site}" for site, b in alone.items() if b.parts
+            f"{context.unparser.text(b.amount)} for {site}" for site, b in alone.items() if b.parts
         ]
         reason = f"the shifts add up to {', '.join(amounts[:4])}, too much for these scales"
-        if unbounded := [site for site in candidate.states.program.sites if site not in alone]:
+        if unbounded := [site for site in proposal.states.program.sites if site not in alone]:
             reason = f"no public bound was found on the shifts of {unbounded[0]}; clip the values"
-        if budget.metered:
+        if costs.metered:
             reason = (
                 "the ledger was not shown to cover the cost; charge every branch in full, and "
                 "leave room for one more iteration in the guard"
             )
         if trace is not None:
-            cegis.report(candidate.holes, "counterexample", trace.summary, trace=trace)
+            cegis.report(proposal.holes, "counterexample", trace.summary, trace=trace)
             self._session.fail(Failure(trace.steps[-1].line, reason, 6, trace))
         else:
-            cegis.report(candidate.holes, "unproved", f"Aligned, but {reason}.")
+            cegis.report(proposal.holes, "unproved", f"Aligned, but {reason}.")
             self._session.fail(Failure(list(sites.values())[-1].span.line, reason, 6))
 
     def provable_multiple(self) -> Fraction | None:
@@ -132,17 +132,17 @@ class Checker:
         return True
 
 
-def _require_positive_scales(candidate: Candidate, invariants: Invariants) -> None:
-    program, bench = candidate.states.program, candidate.states.bench
+def _require_positive_scales(proposal: Proposal, invariants: Invariants) -> None:
+    program, context = proposal.states.program, proposal.states.context
     for edge in program.edges:
         for drawn in edge.run.draws:
-            if bench.publics.holds(T.less(T.ZERO, drawn.scale)):
+            if context.publics.holds(T.less(T.ZERO, drawn.scale)):
                 continue
             query = [*invariants[edge.source], edge.guard, T.at_most(drawn.scale, T.ZERO)]
-            answer = bench.solver.solve(program.inputs.assuming(query))
+            answer = context.solver.solve(program.inputs.assuming(query))
             if answer.status == "sat":
-                values = bench.publics.named(bench.publics.point_of(answer.model))
-                mentioned = walk.names_in(bench.unparser.expr(drawn.scale))
+                values = context.publics.named(context.publics.point_of(answer.model))
+                mentioned = walk.names_in(context.unparser.expr(drawn.scale))
                 at = ", ".join(
                     f"{name} = {value}" for name, value in values.items() if name in mentioned
                 )

@@ -10,8 +10,8 @@ from ..language import tree as t
 from ..logic import terms as T
 from ..logic.solver import Solver, Watch
 from ..proof.inputs import Inputs
-from .basis.points import Points
-from .basis.publics import Publics, Valuation
+from .common.points import Points
+from .common.publics import Publics, Valuation
 
 _MOST_HINTS = 6
 

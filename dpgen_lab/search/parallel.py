@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from ..events import Event, Notice
 from ..logic.solver import Watch
-from .basis.bench import Emit
+from .common.context import Emit
 
 Job = TypeVar("Job")
 Output = TypeVar("Output")

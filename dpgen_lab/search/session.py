@@ -17,15 +17,15 @@ from ..options import Options
 from ..proof.expressions import Unprovable
 from ..proof.induction.prover import Proof, prove
 from ..proof.inputs import Inputs
-from .basis.bench import Emit
-from .basis.describe import alignment_texts
-from .basis.drafts import Draft, Failure
-from .basis.publics import Point, Publics
+from .common.candidates import Candidate, Failure
+from .common.context import Emit
+from .common.describe import alignment_texts
+from .common.publics import Point, Publics
 
 
 @dataclass(frozen=True)
 class Proved:
-    draft: Draft
+    candidate: Candidate
     proof: Proof
 
 
@@ -99,19 +99,19 @@ class Session:
         if failure.rank > self.failure.rank:
             self.failure = failure
 
-    def submit(self, draft: Draft, text: str | None = None) -> bool:
-        """Give a draft's printed text to the prover. If that accepts, it is the best so far."""
+    def submit(self, candidate: Candidate, text: str | None = None) -> bool:
+        """Give a candidate's printed text to the prover. If that accepts, it is the best so far."""
         self.stage("prove")
-        text = text or format_program(draft.program)
+        text = text or format_program(candidate.program)
         try:
-            proof = prove(text, draft.certificate, self.solver)
+            proof = prove(text, candidate.certificate, self.solver)
         except Unprovable as refusal:
             why = f"The prover refused it on line {refusal.line}: {refusal.reason}."
-            self.emit(RoundFinished(0, text, {}, "unproved", why, draft.noise, draft.score))
+            self.emit(RoundFinished(0, text, {}, "unproved", why, candidate.noise, candidate.score))
             self.fail(Failure(0, f"the prover refused the best candidate, as {refusal.reason}", 3))
             return False
-        self.best = Proved(draft, proof)
-        texts = alignment_texts(draft.certificate.alignment, proof.relational.layout)
+        self.best = Proved(candidate, proof)
+        texts = alignment_texts(candidate.certificate.alignment, proof.relational.layout)
         why = "Proved for all inputs and every epsilon."
-        self.emit(RoundFinished(0, text, texts, "proved", why, draft.noise, draft.score))
+        self.emit(RoundFinished(0, text, texts, "proved", why, candidate.noise, candidate.score))
         return True

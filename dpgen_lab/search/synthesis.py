@@ -1,4 +1,4 @@
-"""Synthesis: search the sketches, and prove each draft that beats the best so far."""
+"""Synthesis: search the sketches, and prove each candidate that beats the best so far."""
 
 from __future__ import annotations
 
@@ -18,12 +18,12 @@ from ..options import OptionError, Options
 from ..proof.induction.layout import Layout
 from ..sketch.instrument import Choice, Sketch
 from ..sketch.space import Part, SketchSpace
-from .basis.describe import alignment_texts, unscaled_text
-from .basis.drafts import Draft, Failure, Finding, Hint, Task
-from .drafting import search_sketch
-from .last_resort import LastResort
+from .common.candidates import Candidate, Failure, PortableAlignment, SketchResult, SketchTask
+from .common.describe import alignment_texts, unscaled_text
+from .fallback import Fallback
 from .parallel import run_in_order
 from .session import Session
+from .sketch_search import search_sketch
 
 _MOST_WHOLE_SKETCHES = 8  # beyond this, independent parts are searched one by one
 _MOST_SCORED_SKETCHES = 48
@@ -62,7 +62,7 @@ def rescale(session: Session) -> None:
     """Keep a noisy program's draws where they are, and choose their scales afresh."""
     program = session.program
     sites = dict.fromkeys(walk.noise_sites(program), "")
-    task = Task(
+    task = SketchTask(
         Sketch(program, sites),
         program,
         session.typical,
@@ -70,8 +70,8 @@ def rescale(session: Session) -> None:
         keeps_sites=True,
     )
     session.stage("search")
-    if (draft := search_sketch(task, session.watch, session.emit).draft) is not None:
-        session.submit(replace(draft, site_keys={}))
+    if (candidate := search_sketch(task, session.watch, session.emit).candidate) is not None:
+        session.submit(replace(candidate, site_keys={}))
 
 
 def _announce(session: Session, space: SketchSpace) -> None:
@@ -101,13 +101,13 @@ def _remark_on_lists(session: Session, mechanism: t.Program) -> None:
                     session.emit(Notice(_NOISY_LIST.format(name=name)))
 
 
-def _tiers_to_try(part: Part, best: Callable[[], Draft | None]) -> Iterator[tuple[Choice, ...]]:
-    """Tiers until one gives a draft, and one more if noise further upstream may beat that."""
+def _tiers_to_try(part: Part, best: Callable[[], Candidate | None]) -> Iterator[tuple[Choice, ...]]:
+    """Tiers until one gives a candidate, and one more if noise further upstream may beat that."""
     for position, tier in enumerate(part.tiers):
-        if (draft := best()) is None:
+        if (candidate := best()) is None:
             yield tier
             continue
-        if draft.is_inflated and position < part.label_tier:
+        if candidate.is_inflated and position < part.label_tier:
             yield tier
         return
 
@@ -120,13 +120,13 @@ class _Synthesis:
     def __init__(self, session: Session, space: SketchSpace) -> None:
         self._session, self._space = session, space
         self._options = _portable(session.options)
-        self._last_resort = LastResort(session, space.source, self._options)
-        self._best: Draft | None = None  # of the proved sketches; the last resort is not one
-        self._hints: dict[Choice, Hint] = {}
+        self._fallback = Fallback(session, space.source, self._options)
+        self._best: Candidate | None = None  # of the proved sketches; the fallback is not one
+        self._starts: dict[Choice, PortableAlignment] = {}
 
     def run(self) -> None:
         parts, session = self._space.parts, self._session
-        self._last_resort.schedule()
+        self._fallback.schedule()
         tiers: Iterable[tuple[Choice, ...]] = ()
         if len(parts) == 1:
             tiers = _tiers_to_try(parts[0], lambda: self._best)
@@ -135,7 +135,7 @@ class _Synthesis:
             tiers = takewhile(lambda _: self._best is None, wholes)
         tried: set[Choice] = set()
         for tier in tiers:
-            if self._last_resort.must_do():
+            if self._fallback.must_do():
                 break
             if self._options.utility is None:
                 self._improve(tier, tried, self._whole_task, self._offer)
@@ -144,7 +144,7 @@ class _Synthesis:
         if self._best is not None:
             _remark_on_lists(session, self._best.program)
             return
-        self._last_resort.secure()
+        self._fallback.secure()
         if session.best is not None:
             session.caveat = "the noise is on the inputs themselves, as nothing finer was proved"
             session.emit(
@@ -160,12 +160,12 @@ class _Synthesis:
                 rankings.append(list(part.tiers[0]) if is_settled else self._ranked(part))
             if not rankings[-1]:
                 return ()
-            self._last_resort.postpone()
+            self._fallback.postpone()
         wholes: list[Choice] = []
         for choices in islice(product(*rankings), _MOST_SCORED_SKETCHES):
             wholes.append(reduce(or_, choices))
-            if all(choice in self._hints for choice in choices):
-                self._hints[wholes[-1]] = reduce(or_, map(self._hints.__getitem__, choices))
+            if all(choice in self._starts for choice in choices):
+                self._starts[wholes[-1]] = reduce(or_, map(self._starts.__getitem__, choices))
         if self._options.utility is not None:
             return (tuple(wholes),)
         return tuple(filter(None, (tuple(wholes[:1]), tuple(wholes[1:_MOST_WHOLE_SKETCHES]))))
@@ -173,77 +173,79 @@ class _Synthesis:
     def _ranked(self, part: Part) -> list[Choice]:
         """A part's workable choices, the least noisy first, as the default utility sees them."""
         options = replace(self._options, utility=None, scale_bounds=None, scale_parameters=None)
-        found: list[tuple[Draft, Choice]] = []
+        found: list[tuple[Candidate, Choice]] = []
         tried: set[Choice] = set()
 
-        def note(choice: Choice, draft: Draft) -> bool:
-            place = next((n for n, (old, _) in enumerate(found) if draft.beats(old)), len(found))
-            found.insert(place, (draft, choice))
-            self._hints[choice] = draft.hint
+        def note(choice: Choice, candidate: Candidate) -> bool:
+            place = next(
+                (n for n, (old, _) in enumerate(found) if candidate.beats(old)), len(found)
+            )
+            found.insert(place, (candidate, choice))
+            self._starts[choice] = candidate.start
             return True
 
-        def task(choice: Choice) -> Task:
+        def task(choice: Choice) -> SketchTask:
             return self._task(self._space.sketch_of_part(part, choice), options)
 
         for tier in _tiers_to_try(part, lambda: found[0][0] if found else None):
             if any(loop.budgeted for place in part.places for loop in place.loops):
                 return list(tier)
             self._improve(tier, tried, task, note)
-            if self._last_resort.must_do():
+            if self._fallback.must_do():
                 break
         return [choice for _, choice in found]
 
-    def _findings(
+    def _results(
         self,
         choices: Sequence[Choice],
         tried: set[Choice],
-        task: Callable[[Choice], Task],
-    ) -> Generator[tuple[Choice, Finding], None, None]:
-        """Each new choice's finding, and then those of the choices less their needless sites."""
+        task: Callable[[Choice], SketchTask],
+    ) -> Generator[tuple[Choice, SketchResult], None, None]:
+        """Each new choice's result, and then those of the choices less their needless sites."""
         session = self._session
 
         while choices := [choice for choice in dict.fromkeys(choices) if choice not in tried]:
             tried.update(choices)
             session.stage("search")
             jobs, smaller = [partial(task, choice) for choice in choices], []
-            findings = run_in_order(
+            results = run_in_order(
                 search_sketch, jobs, session.options.executor, session.watch, session.emit
             )
-            with closing(findings):
-                for choice, finding in zip(choices, findings, strict=True):
-                    session.fail(finding.failure)
-                    if finding.needless:
-                        smaller.append(self._space.without(choice, finding.needless))
-                    yield choice, finding
+            with closing(results):
+                for choice, found in zip(choices, results, strict=True):
+                    session.fail(found.failure)
+                    if found.needless:
+                        smaller.append(self._space.without(choice, found.needless))
+                    yield choice, found
                     session.stage("search")
             choices = smaller
 
-    def _task(self, sketch: Sketch, options: Options) -> Task:
-        return Task(sketch, self._session.program, self._session.typical, options)
+    def _task(self, sketch: Sketch, options: Options) -> SketchTask:
+        return SketchTask(sketch, self._session.program, self._session.typical, options)
 
-    def _whole_task(self, choice: Choice) -> Task:
+    def _whole_task(self, choice: Choice) -> SketchTask:
         task = self._task(self._space.sketch(choice), self._options)
-        return replace(task, hint=self._hints.get(choice))
+        return replace(task, start=self._starts.get(choice))
 
     def _improve(
         self,
         choices: Sequence[Choice],
         tried: set[Choice],
-        task: Callable[[Choice], Task],
-        accept: Callable[[Choice, Draft], bool],
+        task: Callable[[Choice], SketchTask],
+        accept: Callable[[Choice, Candidate], bool],
     ) -> None:
-        noise, has_draft, losses = inf, False, 0
-        findings = self._findings(choices, tried, lambda c: replace(task(c), ceiling=noise))
-        with closing(findings):
-            for choice, finding in findings:
-                draft = finding.draft
-                losses = losses + 1 if noise < (draft.noise if draft else inf) else 0
-                if draft and accept(choice, draft):
-                    has_draft, self._last_resort.failures = True, 0
-                    noise = noise if draft.score is not None else min(noise, draft.noise)
-                elif not (has_draft or finding.needless):
-                    self._last_resort.failures += 1
-                    if self._last_resort.must_do():
+        noise, has_candidate, losses = inf, False, 0
+        results = self._results(choices, tried, lambda c: replace(task(c), ceiling=noise))
+        with closing(results):
+            for choice, found in results:
+                candidate = found.candidate
+                losses = losses + 1 if noise < (candidate.noise if candidate else inf) else 0
+                if candidate and accept(choice, candidate):
+                    has_candidate, self._fallback.failures = True, 0
+                    noise = noise if candidate.score is not None else min(noise, candidate.noise)
+                elif not (has_candidate or found.needless):
+                    self._fallback.failures += 1
+                    if self._fallback.must_do():
                         return
                 if losses == _MOST_LOSSES and len(choices) > _MOST_TRIED_IN_FULL:
                     self._session.emit(Notice(_SKIPPING))
@@ -254,42 +256,44 @@ class _Synthesis:
         if len(choices) <= _FINALISTS:
             self._improve(choices, tried, self._whole_task, self._offer)
             return
-        drafts: dict[Choice, Draft] = {}
+        candidates: dict[Choice, Candidate] = {}
 
-        def note(choice: Choice, draft: Draft) -> bool:
-            drafts[choice] = draft
-            self._report(draft, "A first score, before the best sketches are tuned.")
+        def note(choice: Choice, candidate: Candidate) -> bool:
+            candidates[choice] = candidate
+            self._report(candidate, "A first score, before the best sketches are tuned.")
             return True
 
-        def final(choice: Choice) -> Task:
-            attempt = drafts[choice].attempt if choice in drafts else None
+        def final(choice: Choice) -> SketchTask:
+            attempt = candidates[choice].attempt if choice in candidates else None
             return replace(self._whole_task(choice), only_attempt=attempt)
 
         self._improve(choices, tried, lambda c: replace(self._whole_task(c), rough=True), note)
-        if finalists := sorted(drafts, key=lambda choice: drafts[choice].merit)[:_FINALISTS]:
+        if finalists := sorted(candidates, key=lambda choice: candidates[choice].merit)[
+            :_FINALISTS
+        ]:
             self._session.emit(
-                Notice(f"Tuning the best {len(finalists)} of {len(drafts)} sketches.")
+                Notice(f"Tuning the best {len(finalists)} of {len(candidates)} sketches.")
             )
             self._improve(finalists, tried.difference(finalists), final, self._offer)
 
-    def _offer(self, _: Choice, draft: Draft) -> bool:
+    def _offer(self, _: Choice, candidate: Candidate) -> bool:
         best = self._best
-        if best is None or draft.beats(best):
-            is_proved = self._session.submit(draft)
-            self._best = draft if is_proved else best
+        if best is None or candidate.beats(best):
+            is_proved = self._session.submit(candidate)
+            self._best = candidate if is_proved else best
             return is_proved
-        if draft.score is not None:
-            why = f"It scores {draft.score:.6g}, against {best.score:.6g} for the best."
-        elif draft.merit < best.merit:
-            why = f"Its noise is only {draft.noise:.6g}, but it is drawn too often."
+        if candidate.score is not None:
+            why = f"It scores {candidate.score:.6g}, against {best.score:.6g} for the best."
+        elif candidate.merit < best.merit:
+            why = f"Its noise is only {candidate.noise:.6g}, but it is drawn too often."
         else:
-            why = f"Its noise is {draft.noise:.6g}, against {best.noise:.6g} for the best."
-        self._report(draft, why)
+            why = f"Its noise is {candidate.noise:.6g}, against {best.noise:.6g} for the best."
+        self._report(candidate, why)
         return False
 
-    def _report(self, draft: Draft, why: str) -> None:
-        texts = alignment_texts(draft.certificate.alignment, Layout(draft.program))
-        text = format_program(draft.program)
+    def _report(self, candidate: Candidate, why: str) -> None:
+        texts = alignment_texts(candidate.certificate.alignment, Layout(candidate.program))
+        text = format_program(candidate.program)
         self._session.emit(
-            RoundFinished(0, text, texts, "outranked", why, draft.noise, draft.score)
+            RoundFinished(0, text, texts, "outranked", why, candidate.noise, candidate.score)
         )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..language import tree as t
-from .basis.describe import adjacency_text, budget_text
-from .basis.drafts import Failure
+from .common.candidates import Failure
+from .common.describe import adjacency_text, budget_text
 
 _ADVICE = {
     "check": "try more noise, or the repair that is on offer",

@@ -8,15 +8,15 @@ from ...logic.solver import BRIEF
 from ...logic.terms import Term
 from ...proof.induction.layout import Cut
 from ...proof.induction.relational import RelationalProgram
-from ..basis.bench import Bench
-from ..basis.publics import Valuation
-from ..running.machine import Scenario, carried
+from ..common.context import SearchContext
+from ..common.publics import Valuation
+from ..running.runner import Scenario, carried
 from ..running.scenarios import blank_inputs
 
 _LONGEST_LIST = 1000
 
 
-def breaking_run(program: RelationalProgram, steps: int, bench: Bench) -> Scenario | None:
+def breaking_run(program: RelationalProgram, steps: int, context: SearchContext) -> Scenario | None:
     start = program.layout.cuts[0]
     # For each cut: the condition on being there after so many steps, and the state then.
     frontier: dict[Cut, tuple[Term, dict[Term, Term]]] = {start: (T.TRUE, {})}
@@ -46,14 +46,14 @@ def breaking_run(program: RelationalProgram, steps: int, bench: Bench) -> Scenar
             cut: (at, _named(state, f"{cut.number}.{step}", links))
             for cut, (at, state) in following.items()
         }
-    lengths = [s for name, s in bench.publics.symbols.items() if name.startswith("len(")]
+    lengths = [s for name, s in context.publics.symbols.items() if name.startswith("len(")]
     links += [T.at_most(length, T.number(_LONGEST_LIST)) for length in lengths]
-    answer = bench.solver.solve(program.inputs.assuming([*links, T.any_of(broken)]), effort=BRIEF)
+    answer = context.solver.solve(program.inputs.assuming([*links, T.any_of(broken)]), effort=BRIEF)
     if answer.status != "sat":
         return None
     model = Valuation(answer.model)
     scenario = Scenario(
-        blank_inputs(program.inputs, bench.publics.point_of(answer.model)), length=steps
+        blank_inputs(program.inputs, context.publics.point_of(answer.model)), length=steps
     )
     for term, value in answer.model.items():
         if term.op == "element" and hasattr(tape := scenario.fixed.get(term.args[0]), "items"):

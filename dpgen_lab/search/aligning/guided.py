@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...logic import terms as T
-from ..basis.bench import Bench
-from ..running.machine import Machine, Scenario, Visit
-from .evidence import Evidence, Ranges
+from ..common.context import SearchContext
+from ..running.runner import PairRunner, Scenario, Visit
+from .constraints import HoleConstraints, Ranges
 from .minimising import Minimiser
 from .templates import Holes
 
@@ -16,10 +16,12 @@ _USUAL_STEPS = 3
 
 
 class GuidedSearcher:
-    def __init__(self, bench: Bench, machine: Machine, scenarios: Sequence[Scenario]) -> None:
-        self._bench, self._machine, self._scenarios = bench, machine, scenarios
+    def __init__(
+        self, context: SearchContext, runner: PairRunner, scenarios: Sequence[Scenario]
+    ) -> None:
+        self._context, self._runner, self._scenarios = context, runner, scenarios
         self._rounds = 0
-        self._minimiser = Minimiser(bench.solver)
+        self._minimiser = Minimiser(context.solver)
 
     def counterexamples(self, holes: Holes) -> list[list[Visit]]:
         """The shortest failing runs, one for each assertion that fails, each cut at its failure."""
@@ -29,7 +31,7 @@ class GuidedSearcher:
         for scenario in self._scenarios:
             visits: list[Visit] = []
             failures = 0
-            for visit in self._machine.run(scenario, holes):
+            for visit in self._runner.run(scenario, holes):
                 visits.append(visit)
                 broken = [o for o in visit.broken if o.kind != "scale"]
                 for obligation in broken:
@@ -42,7 +44,7 @@ class GuidedSearcher:
                         shortest[key] = list(visits)
                 failing += [list(visits)] if broken and not failures else []
                 failures += bool(broken)
-                if failures > 2 * len(self._machine.program.states):
+                if failures > 2 * len(self._runner.program.states):
                     break
         runs = {id(visits[-1]): visits for visits in sorted(shortest.values(), key=len)}
         chosen = list(runs.values())[: _COUNTEREXAMPLES_A_ROUND + len(holes) // 4]
@@ -50,12 +52,12 @@ class GuidedSearcher:
         more = _COUNTEREXAMPLES_A_ROUND * max(self._rounds - 3, 0)
         return chosen + sorted(failing, key=len)[:more]
 
-    def propose(self, evidence: Evidence, ranges: Ranges) -> Holes | None:
+    def propose(self, constraints: HoleConstraints, ranges: Ranges) -> Holes | None:
         """The cheapest holes that survive every counterexample."""
-        formulas, costs = evidence.within(ranges), [evidence.simplicity()]
-        for number, (sizes, weight) in enumerate(evidence.charges()):
+        formulas, costs = constraints.within(ranges), [constraints.simplicity()]
+        for number, (sizes, weight) in enumerate(constraints.charges()):
             steps = T.symbol("hole", f"largest{number}", "Int")
-            largest = T.scaled(steps, evidence.resolution)
+            largest = T.scaled(steps, constraints.resolution)
             formulas += [T.between(-largest, size, largest) for size in (T.ZERO, *sizes)]
             costs.append(T.scaled(largest, weight))
             # Spelled out, the usual cases are tried first, and a cheap answer comes sooner.

@@ -9,10 +9,10 @@ from ...logic import terms as T
 from ...logic.rewrite import Substitution, symbols
 from ...logic.solver import Answer, Solver
 from ...logic.terms import Term
-from ..basis.linking import linked
-from ..basis.publics import Valuation
 from ..bounding.units import split_factor
-from .evidence import Undecided
+from ..common.linking import linked
+from ..common.publics import Valuation
+from .constraints import Undecided
 
 Problem = tuple[tuple[Term, ...], Term]  # what must hold, and the cost
 Model = dict[Term, Term]

@@ -11,11 +11,11 @@ from ...logic import terms as T
 from ...logic.compiled import Floats, compile_terms
 from ...logic.rewrite import symbols
 from ...logic.terms import Term
-from ..basis.bench import Bench
-from ..basis.particles import Flight, fly, whole_number_box
-from ..running.machine import Machine, Visit
-from .evidence import Evidence, Ranges
-from .lanes import FLOATS, Lanes
+from ..common.context import SearchContext
+from ..common.swarm import SwarmRun, minimise, whole_number_box
+from ..running.runner import PairRunner, Visit
+from .constraints import HoleConstraints, Ranges
+from .swarm_runner import FLOATS, SwarmRunner
 from .templates import Holes
 
 _RESTARTS = 3  # a swarm can settle early, and a fresh one is cheap
@@ -23,41 +23,41 @@ _LONGEST_LESSON = 12  # edges of a counterexample, past its first failure, that 
 
 
 class SwarmSearcher:
-    def __init__(self, bench: Bench, machine: Machine) -> None:
-        self._bench = bench
-        point = bench.points.at_length(bench.query_length, bench.typical)
-        self._lanes = Lanes(machine, point, bench.query_length)
+    def __init__(self, context: SearchContext, runner: PairRunner) -> None:
+        self._context = context
+        point = context.points.at_length(context.query_length, context.typical)
+        self._runner = SwarmRunner(runner, point, context.query_length)
 
     def counterexamples(self, holes: Holes) -> list[list[Visit]]:
         """The run that fails the most assertions, if the swarm finds any that fails."""
-        lanes, patience = self._lanes, self._bench.options.swarm_patience
-        flight = Flight(
+        runner, patience = self._runner, self._context.options.swarm_patience
+        run = SwarmRun(
             "counterexample",
-            -np.ones(lanes.dimensions),
-            np.ones(lanes.dimensions),
+            -np.ones(runner.dimensions),
+            np.ones(runner.dimensions),
             # Any counterexample moves the loop on, so the wait for a worse one is short.
             patience=lambda best: patience if best == 0 else max(patience // 25, 1),
             shown=abs,
         )
-        position, best = fly(self._bench, flight, lambda swarm: -lanes.failures(swarm, holes))
-        visits = lanes.exact_run(position, holes) if best < 0 else []
+        position, best = minimise(self._context, run, lambda swarm: -runner.failures(swarm, holes))
+        visits = runner.exact_run(position, holes) if best < 0 else []
         failing = [n for n, v in enumerate(visits) if any(o.kind != "scale" for o in v.broken)]
         return [visits[: failing[0] + _LONGEST_LESSON]] if failing else []
 
-    def propose(self, evidence: Evidence, ranges: Ranges) -> Holes | None:
+    def propose(self, constraints: HoleConstraints, ranges: Ranges) -> Holes | None:
         """The cheapest holes that the swarm finds to survive every counterexample."""
         holes = list(ranges)
-        if T.FALSE in evidence.constraints or any(low > high for low, high in ranges.values()):
+        if T.FALSE in constraints.formulas or any(low > high for low, high in ranges.values()):
             return None
-        constraints = [c for c in evidence.constraints if _only_holes(c)]
+        formulas = [c for c in constraints.formulas if _only_holes(c)]
         prices = [
             T.scaled(reduce(T.maximum, map(T.absolute, filter(_only_holes, sizes)), T.ZERO), weight)
-            for sizes, weight in evidence.charges()
+            for sizes, weight in constraints.charges()
         ]
-        price = T.total([evidence.simplicity(), *prices])
-        shortfalls = T.total(_shortfall(c) for c in constraints)
-        measure = compile_terms([price, shortfalls, T.all_of(constraints)], FLOATS)
-        penalty = 100 * float(sum(evidence.weights.values()) + 1)
+        price = T.total([constraints.simplicity(), *prices])
+        shortfalls = T.total(_shortfall(c) for c in formulas)
+        measure = compile_terms([price, shortfalls, T.all_of(formulas)], FLOATS)
+        penalty = 100 * float(sum(constraints.weights.values()) + 1)
 
         def cost(swarm: Floats) -> Floats:
             paid, short, survives = measure(dict(zip(holes, np.round(swarm).T, strict=True)))
@@ -67,12 +67,14 @@ class SwarmSearcher:
         low, high = whole_number_box(list(ranges.values()))
         for attempt in range(2 * _RESTARTS):
             # Alignments are mostly small, so half of the particles start near zero.
-            near = np.random.default_rng(self._bench.rng.getrandbits(64)).uniform(
+            near = np.random.default_rng(self._context.rng.getrandbits(64)).uniform(
                 np.maximum(low, np.minimum(-2.5, high)),
                 np.minimum(high, np.maximum(2.5, low)),
-                (self._bench.options.swarm_size // 2, len(holes)),
+                (self._context.options.swarm_size // 2, len(holes)),
             )
-            position, best = fly(self._bench, Flight("alignment", low, high, starts=near), cost)
+            position, best = minimise(
+                self._context, SwarmRun("alignment", low, high, starts=near), cost
+            )
             if measure(dict(zip(holes, np.round(position), strict=True)))[2]:
                 found.append((best, attempt, position))
             if len(found) == _RESTARTS:

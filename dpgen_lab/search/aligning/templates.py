@@ -21,9 +21,9 @@ from ...proof.induction.layout import NOISE, Layout, Path, Step, Test
 from ...proof.induction.path_run import PathRun
 from ...proof.induction.relational import RelationalProgram
 from ...proof.inputs import Inputs
-from ..basis.publics import Publics
-from ..basis.unparse import Unparser
 from ..bounding.units import sensitivities, split_factor
+from ..common.publics import Publics
+from ..common.unparse import Unparser
 from .linear import offsets
 
 _MOST_LEAVES = 16  # for one site; that is four tests in a row, or a long chain of `else if`

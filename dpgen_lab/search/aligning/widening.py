@@ -6,26 +6,28 @@ from typing import Protocol
 
 from ...events import Notice
 from ...logic.solver import BRIEF
-from ..basis.bench import Bench
-from .evidence import Evidence, Ranges
+from ..common.context import SearchContext
+from .constraints import HoleConstraints, Ranges
 from .templates import Holes
 
 _DEFAULT, _WIDEST = (-10.0, 10.0), (-10_000.0, 10_000.0)
 
 
 class Proposer(Protocol):
-    def propose(self, evidence: Evidence, ranges: Ranges) -> Holes | None: ...
+    def propose(self, constraints: HoleConstraints, ranges: Ranges) -> Holes | None: ...
 
 
 class Widening:
-    def __init__(self, bench: Bench, evidence: Evidence, proposer: Proposer) -> None:
-        self._bench, self._evidence, self._proposer = bench, evidence, proposer
-        self._is_given = bench.options.alignment_bounds is not None
-        self.bounds = bench.options.alignment_bounds or _DEFAULT
+    def __init__(
+        self, context: SearchContext, constraints: HoleConstraints, proposer: Proposer
+    ) -> None:
+        self._context, self._constraints, self._proposer = context, constraints, proposer
+        self._is_given = context.options.alignment_bounds is not None
+        self.bounds = context.options.alignment_bounds or _DEFAULT
         self.complaint: str | None = None  # why the user's bounds are too tight
 
     def propose(self) -> Holes | None:
-        if self._bench.options.search == "swarm":
+        if self._context.options.search == "swarm":
             return self._from_narrow_to_wide()
         # A wide range costs the solver little, and shows what a narrow one would miss.
         low, high = self.bounds
@@ -43,8 +45,8 @@ class Widening:
 
     def _from_narrow_to_wide(self) -> Holes | None:
         while (holes := self._within(self.bounds)) is None:
-            widest = self._evidence.within(self._evidence.ranges(_WIDEST))
-            could_fit = self._bench.solver.solve(widest, want_model=False, effort=BRIEF)
+            widest = self._constraints.within(self._constraints.ranges(_WIDEST))
+            could_fit = self._context.solver.solve(widest, want_model=False, effort=BRIEF)
             if could_fit.status != "sat" or self.bounds[1] >= _WIDEST[1]:
                 return None
             if self._is_given:
@@ -54,15 +56,15 @@ class Widening:
         return holes
 
     def _within(self, bounds: tuple[float, float]) -> Holes | None:
-        return self._proposer.propose(self._evidence, self._evidence.ranges(bounds))
+        return self._proposer.propose(self._constraints, self._constraints.ranges(bounds))
 
     def _holds(self, holes: Holes) -> bool:
-        ranges = self._evidence.ranges(self.bounds)
+        ranges = self._constraints.ranges(self.bounds)
         return all(low <= holes[hole] <= high for hole, (low, high) in ranges.items())
 
     def _widen(self) -> None:
         self.bounds = (10 * self.bounds[0], 10 * self.bounds[1])
-        self._bench.emit(Notice(f"The alignment bounds widen to ±{self.bounds[1]:g}."))
+        self._context.emit(Notice(f"The alignment bounds widen to ±{self.bounds[1]:g}."))
 
     def _complain(self) -> None:
         if self.complaint is None:
@@ -70,4 +72,4 @@ class Widening:
                 f"the cheapest alignment needs a constant outside {self.bounds[0]:g} to "
                 f"{self.bounds[1]:g}, so alignment_bounds is too tight; widen it, or leave it out"
             )
-            self._bench.emit(Notice(f"T{self.complaint[1:]}."))
+            self._context.emit(Notice(f"T{self.complaint[1:]}."))

@@ -13,9 +13,9 @@ from ...proof.expressions import Evaluator
 from ...proof.induction.layout import Cut
 from ...proof.induction.path_run import Obligation
 from ...proof.induction.relational import Edge
-from ..basis.linking import linked
-from ..basis.publics import Valuation
-from ..running.machine import carried
+from ..common.linking import linked
+from ..common.publics import Valuation
+from ..running.runner import carried
 from .states import States
 
 Invariants = dict[Cut, list[Term]]
@@ -75,7 +75,7 @@ def _apart(
 def _some_broken(states: States, known: list[Term], goals: list[Term]) -> list[Term]:
     """Goals that do not follow; none only if they all do."""
     query = states.program.inputs.assuming([*known, T.negation(T.all_of(goals))])
-    if (answer := states.bench.solver.solve(query)).status == "unsat":
+    if (answer := states.context.solver.solve(query)).status == "unsat":
         return []
     model = Valuation(answer.model)
     broken = [goal for goal in goals if answer.status == "sat" and not model.of(goal)]
@@ -86,7 +86,7 @@ def follows(states: States, known: list[Term], fact: Term) -> bool:
     if fact is T.TRUE:
         return True
     query = states.program.inputs.assuming([*known, T.negation(fact)])
-    return states.bench.solver.solve(query, want_model=False).status == "unsat"
+    return states.context.solver.solve(query, want_model=False).status == "unsat"
 
 
 def open_obligations(states: States, invariants: Invariants) -> Iterator[tuple[Edge, Obligation]]:

@@ -21,7 +21,7 @@ from ...logic.solver import GLANCE
 from ...logic.terms import Rational, Term
 from ...proof.induction.layout import Cut
 from ...proof.induction.relational import Edge
-from ..basis.publics import Valuation
+from ..common.publics import Valuation
 from .features import Feature
 from .fitting import COST, Fitter
 from .invariants import Invariants
@@ -82,8 +82,8 @@ class Potentials:
         # A ledger's steps, such as epsilon / 19, are round numbers here too.
         factors = (x for _, feature in self._unknowns for x in feature if x.sort == "Real")
         steps = [c for term in (*factors, *(d.cost for d in demands)) for _, c in T.monomials(term)]
-        grain = T.rational_gcd([states.bench.grain, *steps])
-        self._fitter = Fitter(states.bench.solver, prices, sizes, grain)
+        grain = T.rational_gcd([states.context.grain, *steps])
+        self._fitter = Fitter(states.context.solver, prices, sizes, grain)
         self._fitter.preferred = least[:3]
         self._add_samples()
         self.fit: dict[Hashable, Combination] | None = None
@@ -153,7 +153,7 @@ class Potentials:
         return False
 
     def _challenge(self, demand: Demand, invariants: Invariants) -> str:
-        edge, solver = demand.edge, self._states.bench.solver
+        edge, solver = demand.edge, self._states.context.solver
         funds = self.term(demand.payer, edge.source, invariants)
         debt = demand.cost - funds
         if demand.rest is not None and edge.target is not None:
@@ -166,7 +166,7 @@ class Potentials:
         if answer.status != "sat":
             return answer.status
         # A small example would let a constant pass for a bound that grows with a parameter.
-        here = [T.equal(s, self._point(s)) for s in self._states.bench.publics.symbols.values()]
+        here = [T.equal(s, self._point(s)) for s in self._states.context.publics.symbols.values()]
         models = [answer.model]
         for attempts in ([[T.less(T.scaled(funds, ratio), debt)] for ratio in _RATIOS], [here]):
             owing = [*known, T.less(T.ZERO, debt)]
@@ -207,7 +207,7 @@ class Potentials:
         if is_sign_free and all(c > 0 for _, c in T.monomials(factor)):
             return factor
         if factor.is_public:
-            is_known = self._states.bench.publics.holds(T.at_most(T.ZERO, factor))
+            is_known = self._states.context.publics.holds(T.at_most(T.ZERO, factor))
         else:
             is_known = any(T.at_most(least, factor) in known for least in (T.ZERO, T.ONE))
         return factor if is_known else T.maximum(factor, T.ZERO)

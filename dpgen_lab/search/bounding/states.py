@@ -15,8 +15,8 @@ from ...logic.terms import Term
 from ...proof.expressions import Evaluator
 from ...proof.induction.layout import NOISE, Cut
 from ...proof.induction.relational import Edge, RelationalProgram, Slot
-from ..basis.bench import Bench
-from ..running.machine import Machine, Scenario, carried
+from ..common.context import SearchContext
+from ..running.runner import PairRunner, Scenario, carried
 from .units import is_gap, usage_units
 
 _MOST_SAMPLES = 160
@@ -49,10 +49,10 @@ class States:
     """The symbols that matter at each cut, the program's own conditions on them, and samples."""
 
     def __init__(
-        self, program: RelationalProgram, scenarios: Sequence[Scenario], bench: Bench
+        self, program: RelationalProgram, scenarios: Sequence[Scenario], context: SearchContext
     ) -> None:
-        self.program, self.scenarios, self.bench = program, scenarios, bench
-        self.machine = Machine(program, bench.watch.check)
+        self.program, self.scenarios, self.context = program, scenarios, context
+        self.runner = PairRunner(program, context.watch.check)
         self.cuts = sorted(program.states, key=lambda cut: cut.number)
         self.live = live_symbols(program)
         self._changing = cache(_changing_symbols)
@@ -60,7 +60,7 @@ class States:
         # For each edge, the values before it and after it; None after the last.
         self.moves: dict[Edge, list[tuple[Values, Values | None]]] = {e: [] for e in program.edges}
         for scenario in scenarios:
-            visits = list(self.machine.run(scenario))
+            visits = list(self.runner.run(scenario))
             for visit, following in zip(
                 visits, [*(v.values for v in visits[1:]), None], strict=True
             ):
@@ -133,7 +133,7 @@ class States:
 
     @cached_property
     def units(self) -> list[Term]:
-        return usage_units(self.program, self.bench.publics)
+        return usage_units(self.program, self.context.publics)
 
     def forward_edges(self) -> list[Edge]:
         """The edges that do not close a loop, the last first."""

@@ -11,7 +11,7 @@ from ...logic import terms as T
 from ...logic.rewrite import subterms, symbols
 from ...logic.terms import Rational, Term
 from ...proof.induction.relational import RelationalProgram
-from ..basis.publics import Publics
+from ..common.publics import Publics
 
 _MOST_UNITS = 6
 

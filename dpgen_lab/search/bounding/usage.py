@@ -16,11 +16,11 @@ from ...logic.rewrite import symbols
 from ...logic.terms import Rational, Term
 from ...proof.induction.layout import Cut
 from ...proof.induction.relational import Edge, Slot
-from ..basis.publics import Valuation
+from ..common.publics import Valuation
+from .cost_slice import CostSlice
 from .features import Feature, Features, find_features
 from .invariants import Invariants
 from .potentials import Demand, Potentials
-from .reach import Reach
 from .states import States
 from .units import split_factor
 
@@ -28,7 +28,7 @@ _MOST_JOINT_SITES = 8
 
 
 @dataclass(frozen=True)
-class Bound:
+class UsageBound:
     """A proved fact: the sum of weight * used over some sites is at most a public amount."""
 
     weights: Mapping[str, Term]
@@ -43,12 +43,12 @@ class Bound:
 
 @dataclass
 class Usage:
-    alone: dict[str, Bound] = field(default_factory=dict)
+    alone: dict[str, UsageBound] = field(default_factory=dict)
     # For sets of sites, how many of them can reach their own bound in one run.
-    together: dict[tuple[str, ...], tuple[int, Bound]] = field(default_factory=dict)
+    together: dict[tuple[str, ...], tuple[int, UsageBound]] = field(default_factory=dict)
 
     @property
-    def bounds(self) -> list[Bound]:
+    def bounds(self) -> list[UsageBound]:
         return [*self.alone.values(), *(bound for _, bound in self.together.values())]
 
 
@@ -69,7 +69,7 @@ class Accountant:
         potentials = self._alone[site]
         return None if potentials.fit is None else potentials.least
 
-    def alone(self, site: str, invariants: Invariants, limit: float = inf) -> Bound | None:
+    def alone(self, site: str, invariants: Invariants, limit: float = inf) -> UsageBound | None:
         self.estimate(site)
         return self._proved({site: T.ONE}, self._alone[site], invariants, limit)
 
@@ -87,7 +87,7 @@ class Accountant:
     def _fit(self, weights: Mapping[str, Term], features: Features) -> Potentials:
         program = self._program
         costs = {edge: _cost(edge, weights) for edge in program.edges}
-        reach = Reach(program, costs, is_shared=len(weights) > 1)
+        reach = CostSlice(program, costs, is_shared=len(weights) > 1)
         keys: dict[Hashable, list[Feature]] = {self._start: features[self._start[0]]}
 
         def potential(cut: Cut, kind: str) -> Hashable:
@@ -125,7 +125,7 @@ class Accountant:
         potentials: Potentials,
         invariants: Invariants,
         limit: float = inf,
-    ) -> Bound | None:
+    ) -> UsageBound | None:
         if not potentials.prove(invariants, limit):
             return None
         assert potentials.fit is not None
@@ -140,7 +140,7 @@ class Accountant:
                     spent = spent + potentials.term((cut, kind), cut, invariants)
                 facts[cut.number] += (T.at_most(spent, amount),)
         total = T.total(weight * self._program.used(site) for site, weight in weights.items())
-        return Bound(weights, parts, T.at_most(total, amount), facts)
+        return UsageBound(weights, parts, T.at_most(total, amount), facts)
 
     def together(self, usage: Usage, invariants: Invariants) -> None:
         """Add joint bounds for sites that cannot all reach their own bounds in one run."""
@@ -233,7 +233,7 @@ class Accountant:
 
     def weighted(
         self, weights: Mapping[str, Term], invariants: Invariants, *, by_ledger: bool
-    ) -> Bound | None:
+    ) -> UsageBound | None:
         """A bound on the cost itself. With `by_ledger`, only the program's own ledger pays."""
         rates = [w * unit for w in weights.values() for unit in self._states.units]
         rates = list(dict.fromkeys(split_factor(rate)[1] for rate in rates))

@@ -14,8 +14,8 @@ from ...proof.expressions import Unprovable
 from ...proof.induction.conditions import site_scales
 from ...proof.induction.layout import Cut
 from ...proof.induction.prover import Proof, prove
-from ..basis.describe import alignment_texts, assumptions_of, budget_text
-from ..basis.unparse import Unparser
+from ..common.describe import alignment_texts, assumptions_of, budget_text
+from ..common.unparse import Unparser
 from .listing import listing
 from .trimming import trimmed
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ...language import format_expression, format_statement, walk
 from ...language import tree as t
 from ...proof.induction.relational import RelationalProgram
-from ..basis.describe import alignment_texts, budget_text
+from ..common.describe import alignment_texts, budget_text
 
 
 def listing(relational: RelationalProgram) -> str:

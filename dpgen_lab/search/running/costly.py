@@ -8,28 +8,32 @@ from ...events.reports import Trace
 from ...logic import terms as T
 from ...proof.induction.conditions import site_scales
 from ...proof.induction.relational import RelationalProgram
-from ..basis.bench import Bench
-from ..basis.publics import Point, Valuation
-from .machine import Machine, Visit
-from .scenarios import Inventor
+from ..common.context import SearchContext
+from ..common.publics import Point, Valuation
+from .runner import PairRunner, Visit
+from .scenarios import ScenarioGenerator
 from .traces import Tracer
 
 _LONGEST_RUN = 150
 _LONGEST_LIST = 2000
 
 
-def costliest_trace(program: RelationalProgram, bench: Bench, points: Sequence[Point]) -> Trace:
+def costliest_trace(
+    program: RelationalProgram, context: SearchContext, points: Sequence[Point]
+) -> Trace:
     """A short run that overspends or else the dearest, at these points or small ones."""
-    machine = Machine(program, bench.watch.check)
-    inventor, scales = Inventor(machine, {}, bench.rng), site_scales(program)
-    lengths = [s for name, s in bench.publics.symbols.items() if name.startswith("len(")]
+    runner = PairRunner(program, context.watch.check)
+    generator, scales = ScenarioGenerator(runner, {}, context.rng), site_scales(program)
+    lengths = [s for name, s in context.publics.symbols.items() if name.startswith("len(")]
     points = [p for p in points if all(p[length] <= _LONGEST_LIST for length in lengths)]
     runs: list[tuple[tuple[float, ...], list[Visit]]] = []
-    for order, point in enumerate([*points, *bench.small_points[:6]]):
-        point = {**point, bench.inputs.epsilon: bench.typical[bench.inputs.epsilon]}
+    for order, point in enumerate([*points, *context.small_points[:6]]):
+        point = {**point, context.inputs.epsilon: context.typical[context.inputs.epsilon]}
         prices = {site: Valuation(point).of(T.inverse(scale)) for site, scale in scales.items()}
         for style in range(10):
-            visits = inventor.invent(point, style, _LONGEST_RUN * bench.stages, steady=style > 5)[1]
+            visits = generator.generate(
+                point, style, _LONGEST_RUN * context.stages, steady=style > 5
+            )[1]
             spent = kept = 0
             for visit in visits:
                 costs = (
@@ -38,7 +42,7 @@ def costliest_trace(program: RelationalProgram, bench: Bench, points: Sequence[P
                 )
                 spent = sum(costs) + (kept if visit.edge.origin.usage == "kept" else spent)
                 kept = kept if visit.edge.shadow_origin else spent
-            if spent > bench.program.bound:
+            if spent > context.program.bound:
                 runs.append(((0, len(visits)), visits))
             else:
                 runs.append(
@@ -47,4 +51,4 @@ def costliest_trace(program: RelationalProgram, bench: Bench, points: Sequence[P
                         visits,
                     )
                 )
-    return Tracer(machine, scaled=True).trace(min(runs, key=lambda run: run[0])[1])
+    return Tracer(runner, scaled=True).trace(min(runs, key=lambda run: run[0])[1])

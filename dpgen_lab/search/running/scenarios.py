@@ -17,9 +17,9 @@ from ...logic.terms import Rational, Term
 from ...proof.expressions import NO_ITEMS, length_key
 from ...proof.induction.layout import Cut
 from ...proof.inputs import Inputs, Movement
-from ..basis.bench import constants_in
-from ..basis.publics import Point, Valuation
-from .machine import Machine, Scenario, Visit
+from ..common.context import constants_in
+from ..common.publics import Point, Valuation
+from .runner import PairRunner, Scenario, Visit
 
 _FEW_LEVERS = 2
 _MOVES = ((1,), (-1,), (1, -1), (1, -1), (1, -1, 0, mpq(1, 2)))
@@ -54,28 +54,28 @@ class _Lever:
     gap: Compiled
 
 
-class Inventor:
+class ScenarioGenerator:
     def __init__(
-        self, machine: Machine, holes: Mapping[Term, Rational], rng: random.Random
+        self, runner: PairRunner, holes: Mapping[Term, Rational], rng: random.Random
     ) -> None:
-        self._machine, self._holes, self._rng = machine, holes, rng
-        self._inputs = machine.program.inputs
+        self._runner, self._holes, self._rng = runner, holes, rng
+        self._inputs = runner.program.inputs
         self._levers = cache(self._find_levers)
         self._constants = constants_in(self._inputs.program)
 
     def _find_levers(self, cut: Cut) -> list[list[_Lever]]:
         levers: dict[Term, list[_Lever]] = {}
-        for atom in subterms(edge.guard for edge in self._machine.program.edges_from[cut]):
+        for atom in subterms(edge.guard for edge in self._runner.program.edges_from[cut]):
             if atom.op in ("le", "eq") and "noise" in atom.roles:
                 parts = dict(T.monomials(atom.args[0]))
-                options = [n for n in self._machine.noise_at[cut].values() if (n,) in parts]
+                options = [n for n in self._runner.noise_at[cut].values() if (n,) in parts]
                 if options:
                     lever = _Lever(options[-1], parts[options[-1],], compile_terms(atom.args))
                     levers.setdefault(options[-1], []).append(lever)
-        in_order = self._machine.noise_at[cut].values()
+        in_order = self._runner.noise_at[cut].values()
         return [levers[noise] for noise in in_order if noise in levers]
 
-    def invent(
+    def generate(
         self, point: Point, style: int, longest: int, *, steady: bool = False
     ) -> tuple[Scenario, list[Visit]]:
         """A run at these public values. In a `steady` one each noisy test keeps its outcome."""
@@ -92,7 +92,7 @@ class Inventor:
             return [levers[style // 2 % len(levers)] if steady else rng.choice(levers)]
 
         def set_noise(cut: Cut, values: Values) -> None:
-            for noise in self._machine.noise_at[cut].values():
+            for noise in self._runner.noise_at[cut].values():
                 values[noise] = unit * rng.randint(-4, 4) / 2
             for lever in chain.from_iterable(map(pulled, self._levers(cut))):
                 if lever.noise not in leanings:
@@ -105,7 +105,7 @@ class Inventor:
                     wanted = way * unit * rng.choice((0, mpq(1, 20), mpq(1, 20), mpq(1, 10)))
                     values[lever.noise] += (wanted - lever.gap(values)[0]) / lever.slope
 
-        visits = list(self._machine.run(scenario, self._holes, set_noise))
+        visits = list(self._runner.run(scenario, self._holes, set_noise))
         return scenario.prefix(len(visits)), visits
 
     def _input_values(self, point: Point, valuation: Valuation, style: int) -> Values:

@@ -15,7 +15,7 @@ from ...logic.terms import Rational, Term
 from ...proof.expressions import Evaluator
 from ...proof.induction.layout import Step
 from ...proof.inputs import Inputs
-from .machine import Machine, Visit
+from .runner import PairRunner, Visit
 
 _MOST_ELEMENTS = 2000
 _MOST_STEPS = 1500
@@ -24,9 +24,9 @@ _MOST_STEPS = 1500
 class Tracer:
     """With `scaled`, the program's scales are real ones and each step shows the cost so far."""
 
-    def __init__(self, machine: Machine, *, scaled: bool) -> None:
-        self._program, self._scaled = machine.program, scaled
-        self._layout = machine.program.layout
+    def __init__(self, runner: PairRunner, *, scaled: bool) -> None:
+        self._program, self._scaled = runner.program, scaled
+        self._layout = runner.program.layout
         self._watchers: dict[Any, Any] = {}
 
     def trace(self, visits: Sequence[Visit]) -> Trace:

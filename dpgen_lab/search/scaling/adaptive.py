@@ -18,13 +18,13 @@ from ...logic.terms import Term
 from ...proof.induction.prover import Certificate
 from ...proof.induction.relational import RelationalProgram
 from ..aligning.templates import Template
-from ..basis.bench import Bench
-from ..basis.drafts import Draft, Task, noise_of
-from ..bounding.budget import Budget
+from ..bounding.cost_check import CostCheck
 from ..bounding.invariants import Invariants, find_invariants
 from ..bounding.states import States
 from ..bounding.units import split_factor
 from ..bounding.usage import Accountant
+from ..common.candidates import Candidate, SketchTask, noise_of
+from ..common.context import SearchContext
 from .ledger import Ledger
 from .scales import NoScales, may_use
 from .scoring import Scorer
@@ -32,31 +32,42 @@ from .scoring import Scorer
 _MOST_ROUNDINGS = 27
 
 
-def adaptive_draft(
-    task: Task, template: Template, states: States, accountant: Accountant, invariants: Invariants
-) -> Draft:
-    bench = states.bench
+def adaptive_candidate(
+    task: SketchTask,
+    template: Template,
+    states: States,
+    accountant: Accountant,
+    invariants: Invariants,
+) -> Candidate:
+    context = states.context
     ledger = Ledger(task.sketch.program, template, states, accountant, invariants)
-    tuner = _Tuner(task, bench, ledger)
+    tuner = _Tuner(task, context, ledger)
     forms, score = tuner.best_forms()
-    program = ledger.written(forms, lambda a, b: bench.publics.holds(T.at_most(a, b)))
+    program = ledger.written(forms, lambda a, b: context.publics.holds(T.at_most(a, b)))
     scales = {site: draw.scale for site, draw in walk.noise_sites(program).items()}
     certificate = Certificate(states.program.alignment)
     if not task.rough:
         certificate = _certified(program, states)
-    return Draft(
-        program, certificate, ledger.outside, task.sketch.site_keys, noise_of(scales, bench), score
+    return Candidate(
+        program,
+        certificate,
+        ledger.outside,
+        task.sketch.site_keys,
+        noise_of(scales, context),
+        score,
     )
 
 
 def _certified(program: t.Program, sketched: States) -> Certificate:
     """The ledger adds no test, so the sketch's alignment fits the finished program too."""
-    old = sketched.bench
-    bench = Bench(parse(format_program(program)), old.typical, old.options, old.watch, old.emit)
-    relational = RelationalProgram(bench.layout, bench.inputs, sketched.program.alignment)
-    with closing(bench.solver):
-        states = States(relational, sketched.scenarios, bench)
-        budget = Budget(states, find_invariants(states))
+    old = sketched.context
+    context = SearchContext(
+        parse(format_program(program)), old.typical, old.options, old.watch, old.emit
+    )
+    relational = RelationalProgram(context.layout, context.inputs, sketched.program.alignment)
+    with closing(context.solver):
+        states = States(relational, sketched.scenarios, context)
+        budget = CostCheck(states, find_invariants(states))
         if not budget.balance():
             raise NoScales("its ledger was not proved to cover the cost")
     return budget.certificate
@@ -68,8 +79,8 @@ class _Tuner:
     Inside a loop that number is a * N + b, for the utility's wanted count N.
     """
 
-    def __init__(self, task: Task, bench: Bench, ledger: Ledger) -> None:
-        self._bench, self._ledger, self._options = bench, ledger, task.options
+    def __init__(self, task: SketchTask, context: SearchContext, ledger: Ledger) -> None:
+        self._context, self._ledger, self._options = context, ledger, task.options
         shifts = {s: b for s, b in {**ledger.outside, **ledger.inside}.items() if b is not T.ZERO}
         self._sites, step = (
             list(shifts),
@@ -79,30 +90,30 @@ class _Tuner:
         # The number of units at which a single shift would spend the whole budget.
         self._least = np.array([float(split_factor(shift)[0] / step) for shift in shifts.values()])
         self._outside = np.array([site in ledger.outside for site in self._sites], dtype=bool)
-        wanted = bench.publics.symbols.get(task.options.utility.minimum or "")
+        wanted = context.publics.symbols.get(task.options.utility.minimum or "")
         usable = (
             wanted is not None
             and wanted.sort == "Int"
-            and bench.publics.holds(T.at_most(T.ONE, wanted))
+            and context.publics.holds(T.at_most(T.ONE, wanted))
         )
         self._count = {
             site: wanted
             for site in ledger.inside
-            if usable and wanted is not None and may_use(bench, site, wanted, own=[wanted])
+            if usable and wanted is not None and may_use(context, site, wanted, own=[wanted])
         }
-        self._scorer = Scorer(task, bench, len(self._sites))
+        self._scorer = Scorer(task, context, len(self._sites))
         self._idle = dict.fromkeys(walk.noise_sites(task.sketch.program), T.ONE)
 
     def _unit(self, shift: Term, step: T.Rational) -> Term:
         shape = split_factor(shift)[1]
-        if not self._bench.publics.holds(T.less(T.ZERO, shape)):
+        if not self._context.publics.holds(T.less(T.ZERO, shape)):
             shape = T.maximum(shape, T.ONE)
         return T.scaled(shape, step)
 
     def _form(self, site: str, value: float) -> Term:
         """The form that has this value at the typical public values."""
         count = self._count.get(site)
-        size = self._bench.at_typical.of(count) if count is not None else 0
+        size = self._context.at_typical.of(count) if count is not None else 0
         exact = mpq(round(value * 1000), 1000)
         if count is None or exact < size:
             return T.scaled(self._units[site], exact)
@@ -122,7 +133,7 @@ class _Tuner:
         return True
 
     def best_forms(self) -> tuple[Mapping[str, Term], float]:
-        at_typical = self._bench.at_typical
+        at_typical = self._context.at_typical
         dialled, sizes = dict(self._idle), []
         for site, dial in zip(self._sites, self._scorer.dials, strict=True):
             count = self._count.get(site, T.ONE)
@@ -145,7 +156,7 @@ class _Tuner:
     def _swarm(self, program: t.Program, sizes: Floats) -> Floats:
         """Positions are logarithms, as a scale may be anything from one shift to hundreds."""
         lengths = [
-            v for s, v in self._bench.typical.items() if s.op == "symbol" and s.sort == "Int"
+            v for s, v in self._context.typical.items() if s.op == "symbol" and s.sort == "Int"
         ]
         longest = float(max([*lengths, 10]))
         low = self._least * np.where(self._outside, self._outside.sum() + 0.2, 1)
@@ -172,7 +183,7 @@ class _Tuner:
             options = [round(value), floor(value), ceil(value), ceil(value) + 1]
             if site in self._count and self._options.scale_bounds:
                 size, top = (
-                    int(self._bench.at_typical.of(self._count[site])),
+                    int(self._context.at_typical.of(self._count[site])),
                     floor(self._options.scale_bounds[1]),
                 )
                 options += [value // size * size + top, min(value // size + 1, top) * size]

@@ -33,8 +33,8 @@ class Ledger:
         accountant: Accountant,
         invariants: Invariants,
     ) -> None:
-        self._program, self._bench, self._layout = program, states.bench, states.program.layout
-        printed = walk.statements(self._bench.program.body)
+        self._program, self._context, self._layout = program, states.context, states.program.layout
+        printed = walk.statements(self._context.program.body)
         self._position = {statement.span: n for n, statement in enumerate(printed)}
         self.outside: Shifts = {}
         self._charges: dict[Spot, Shifts] = {}
@@ -85,8 +85,11 @@ class Ledger:
         self, forms: Mapping[str, Term], is_no_more: Callable[[Term, Term], bool]
     ) -> t.Program:
         """The mechanism in which each site's scale is its form divided by the budget."""
-        bench, name = self._bench, Names(self._program).fresh("cost")
-        budget, write = T.number(bench.program.bound) * bench.inputs.epsilon, bench.unparser.expr
+        context, name = self._context, Names(self._program).fresh("cost")
+        budget, write = (
+            T.number(context.program.bound) * context.inputs.epsilon,
+            context.unparser.expr,
+        )
         scales = {site: write(form * T.inverse(budget)) for site, form in forms.items()}
         program = with_scales(self._program, scales)
         position = {id(s): n for n, s in enumerate(walk.statements(program.body))}

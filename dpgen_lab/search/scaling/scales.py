@@ -22,12 +22,12 @@ from ...logic.rewrite import Substitution, symbols
 from ...logic.terms import Rational, Term
 from ...proof.expressions import Evaluator
 from ...proof.induction.prover import overspending
-from ..basis.bench import Bench
-from ..basis.publics import Point, Valuation
 from ..bounding.invariants import Invariants, follows
 from ..bounding.states import States
 from ..bounding.units import cancelled
 from ..bounding.usage import Usage
+from ..common.context import SearchContext
+from ..common.publics import Point, Valuation
 from .split import Split
 from .swarm_scales import swarm_scales
 
@@ -42,9 +42,9 @@ class NoScales(Exception):
     """No scales of the permitted kind fit. The argument says what to change."""
 
 
-def may_use(bench: Bench, site: str, term: Term, own: Collection[Term]) -> bool:
+def may_use(context: SearchContext, site: str, term: Term, own: Collection[Term]) -> bool:
     """Whether the option scale_parameters lets a site's scale hold a multiple of `term`."""
-    allowed = bench.options.scale_parameters
+    allowed = context.options.scale_parameters
     if allowed == "own":
         return term in own
     if isinstance(allowed, Mapping):
@@ -52,23 +52,23 @@ def may_use(bench: Bench, site: str, term: Term, own: Collection[Term]) -> bool:
     if allowed is None:
         return True
     names = {allowed} if isinstance(allowed, str) else set(allowed)
-    written = {symbol: name for name, symbol in bench.publics.symbols.items()}
+    written = {symbol: name for name, symbol in context.publics.symbols.items()}
     return all(written.get(symbol) in names for symbol in symbols((term,)))
 
 
 class Scaler:
     def __init__(self, states: States, invariants: Invariants, usage: Usage) -> None:
         self._states, self._invariants, self._usage = states, invariants, usage
-        self._bench = bench = states.bench
+        self._context = context = states.context
         self.sites = [site for site, bound in usage.alone.items() if bound.parts]
         self._parts = [dict(usage.alone[site].parts) for site in self.sites]
         self._amounts = [usage.alone[site].amount for site in self.sites]
         self._runs = _kinds_of_run(self.sites, usage)
-        self._points: list[Point] = [bench.typical]
+        self._points: list[Point] = [context.typical]
         if not all(amount.value for amount in self._amounts):
-            facts = T.all_of(bench.inputs.public_facts)
-            self._points += [point for point in bench.small_points if Valuation(point).of(facts)]
-            self._points += bench.large_points
+            facts = T.all_of(context.inputs.public_facts)
+            self._points += [point for point in context.small_points if Valuation(point).of(facts)]
+            self._points += context.large_points
 
     def split(self, weights: Floats | None = None) -> Split:
         weights = np.ones(len(self.sites)) if weights is None else weights
@@ -82,7 +82,7 @@ class Scaler:
         """The scales with the least weighted sum of variances that the options allow."""
         if not self.sites:
             return {}
-        if not self._bench.options.exact:
+        if not self._context.options.exact:
             return self._whole(weights)
         if weights is None and (formula := self._formula()):
             return formula
@@ -137,8 +137,8 @@ class Scaler:
     def _search(
         self, split: Split, ranges: list[list[range]], values: list[Floats], ceiling: float
     ) -> list[Sequence[int]] | None:
-        if self._bench.options.search == "swarm":
-            return swarm_scales(self._bench, split, ranges, values, ceiling)
+        if self._context.options.search == "swarm":
+            return swarm_scales(self._context, split, ranges, values, ceiling)
         grids = [_grid(tuple(own)) for own in ranges]
         if not all(grid.size for grid in grids):
             return None
@@ -150,7 +150,7 @@ class Scaler:
         """What site k's scale is built from: a shared factor, its own parts, then other sites'."""
         every = list(dict.fromkeys(term for parts in self._parts for term in parts))
         shared = T.product(T.common_factor(T.total(every))[0]) if len(every) > 1 else every[0]
-        if len(every) > 1 and not self._bench.publics.holds(T.at_most(T.ZERO, shared)):
+        if len(every) > 1 and not self._context.publics.holds(T.at_most(T.ZERO, shared)):
             shared = T.ONE
         own = [term for term in self._parts[k] if self._may_use(k, term)]
         others = [term for term in (shared, *every) if self._may_use(k, term) and term not in own]
@@ -158,13 +158,13 @@ class Scaler:
         return sorted(basis, key=lambda term: (term is not shared, len(symbols((term,)))))
 
     def _may_use(self, k: int, term: Term) -> bool:
-        return may_use(self._bench, self.sites[k], term, own=self._parts[k])
+        return may_use(self._context, self.sites[k], term, own=self._parts[k])
 
     def _ranges(self, k: int, basis: list[Term], unit: Rational, optimum: float) -> list[range]:
-        if (bounds := self._bench.options.scale_bounds) is not None:
+        if (bounds := self._context.options.scale_bounds) is not None:
             low, tops = ceil(bounds[0]), [floor(bounds[1])] * len(basis)
         else:
-            ratio = optimum / (float(self._bench.at_typical.of(self._amounts[k])) or optimum)
+            ratio = optimum / (float(self._context.at_typical.of(self._amounts[k])) or optimum)
             needed = [ratio * float(self._parts[k].get(term, 0) / unit) for term in basis]
             low, tops = 0, [max(_DEFAULT_TOP, ceil(1.5 * need)) for need in needed]
         strides = [1] * len(basis)
@@ -206,9 +206,9 @@ class Scaler:
             {term: c * r for term, c in parts.items()}
             for parts, r in zip(self._parts, ratios, strict=True)
         ]
-        options = self._bench.options
+        options = self._context.options
         for k, form in enumerate(forms):
-            bound = self._bench.unparser.text(self._amounts[k])
+            bound = self._context.unparser.text(self._amounts[k])
             if not all(self._may_use(k, term) for term in form):
                 raise NoScales(
                     f"the shifts of {self.sites[k]} add up to {bound}, which scale_parameters does "
@@ -226,7 +226,7 @@ class Scaler:
 
     def _formula(self) -> Scales | None:
         """With separate bounds B, scale k is B_k^(1/3) times the sum of all B^(2/3)."""
-        bench, options = self._bench, self._bench.options
+        context, options = self._context, self._context.options
         shapes = {
             T.scaled(a, 1 / T.rational_gcd(p.values()))
             for a, p in zip(self._amounts, self._parts, strict=True)
@@ -234,12 +234,12 @@ class Scaler:
         is_free = options.scale_parameters is None and options.scale_bounds is None
         if len(shapes) == 1 or len(self._runs) > 1 or not is_free:
             return None
-        amounts = [bench.unparser.expr(self._positive(None, amount)) for amount in self._amounts]
+        amounts = [context.unparser.expr(self._positive(None, amount)) for amount in self._amounts]
         total = reduce(
             lambda left, right: t.Binary("+", left, right),
             (_power(a, Fraction(2, 3), amounts.count(a)) for a in dict.fromkeys(amounts)),
         )
-        budget = bench.unparser.expr(T.number(bench.program.bound) * bench.inputs.epsilon)
+        budget = context.unparser.expr(T.number(context.program.bound) * context.inputs.epsilon)
         scales: Scales = {}
         for site, amount in zip(self.sites, amounts, strict=True):
             root = _power(amount, Fraction(1, 3), 1)
@@ -247,7 +247,7 @@ class Scaler:
             scales[site] = t.Binary("/", above, budget)
         if self._fits(scales):
             return scales
-        bench.emit(Notice("The formula was not proved, so the split is for the typical values."))
+        context.emit(Notice("The formula was not proved, so the split is for the typical values."))
         return None
 
     # Scales as the program will have them
@@ -259,15 +259,15 @@ class Scaler:
         }
 
     def scale(self, site: str, form: Term, times: Term = T.ONE) -> t.Expr:
-        budget = T.number(self._bench.program.bound) * self._bench.inputs.epsilon
-        return self._bench.unparser.expr(
+        budget = T.number(self._context.program.bound) * self._context.inputs.epsilon
+        return self._context.unparser.expr(
             cancelled(times * self._positive(site, form) * T.inverse(budget))
         )
 
     def _positive(self, site: str | None, form: Term) -> Term:
         """A form that is no smaller, and is positive even where there is nothing to hide."""
         states, is_positive = self._states, T.less(T.ZERO, form)
-        if self._bench.publics.holds(is_positive):
+        if self._context.publics.holds(is_positive):
             return form
         edges = [e for e in states.program.edges if any(d.site == site for d in e.run.draws)]
         if edges and all(
@@ -285,20 +285,20 @@ class Scaler:
                 )
                 at_least_one[count] = T.maximum(inner, T.ONE)
         whole = Substitution(at_least_one)(form)
-        if self._bench.publics.holds(T.all_of((T.less(T.ZERO, whole), T.at_most(form, whole)))):
+        if self._context.publics.holds(T.all_of((T.less(T.ZERO, whole), T.at_most(form, whole)))):
             return whole
         return T.choice(is_positive, form, T.ONE)
 
     def _fits(self, scales: Scales) -> bool | None:
         """Whether the solver agrees, at all public values. Where it does not, a point is added."""
-        bench, inputs = self._bench, self._bench.inputs
+        context, inputs = self._context, self._context.inputs
         evaluator = Evaluator(inputs.types, inputs.symbols)
         terms = {site: evaluator.number(scale) for site, scale in scales.items()}
         facts = [bound.fact for bound in self._usage.bounds if bound.parts]
-        query = overspending(self._states.program, terms, facts, bench.program.bound)
-        answer = bench.solver.solve([*inputs.public_facts, *query])
+        query = overspending(self._states.program, terms, facts, context.program.bound)
+        answer = context.solver.solve([*inputs.public_facts, *query])
         if answer.status == "sat":
-            self._points.append(bench.publics.point_of(answer.model))
+            self._points.append(context.publics.point_of(answer.model))
         return {"unsat": True, "sat": False}.get(answer.status)
 
 

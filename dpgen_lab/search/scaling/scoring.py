@@ -10,9 +10,9 @@ from ...logic import terms as T
 from ...logic.compiled import Floats
 from ...logic.terms import Term
 from ...sketch.names import Names
-from ..basis.bench import Bench
-from ..basis.drafts import Task
-from ..basis.particles import Flight, fly
+from ..common.candidates import SketchTask
+from ..common.context import SearchContext
+from ..common.swarm import SwarmRun, minimise
 
 # Particles, iterations and runs: for a first look at a sketch, and for tuning it.
 _ROUGH, _THOROUGH = (24, 5, 60), (24, 16, 250)
@@ -21,8 +21,8 @@ _ROUGH, _THOROUGH = (24, 5, 60), (24, 16, 250)
 class Scorer:
     """Each of `dials` is a public symbol that every particle sets for itself."""
 
-    def __init__(self, task: Task, bench: Bench, count: int) -> None:
-        self._task, self._bench, self._utility = task, bench, task.options.utility
+    def __init__(self, task: SketchTask, context: SearchContext, count: int) -> None:
+        self._task, self._context, self._utility = task, context, task.options.utility
         self.is_rough = task.rough
         names = Names(task.sketch.program)
         self.dials: list[Term] = [T.symbol("public", names.numbered("dial")) for _ in range(count)]
@@ -42,17 +42,17 @@ class Scorer:
     def of_program(self, program: t.Program) -> float:
         return float(self._scores(program, None, in_full=True)[0])
 
-    def _scores(self, program: t.Program, lanes: dict[str, Floats] | None, in_full: bool) -> Floats:
+    def _scores(self, program: t.Program, dials: dict[str, Floats] | None, in_full: bool) -> Floats:
         runs = self._runs
         if in_full:
             runs = min(5 * runs, self._utility.runs) if self._task.rough else self._utility.runs
         return self._utility.scores(  # type: ignore[no-any-return]
             program,
             self._task.source,
-            lane_values=lanes,
+            lane_values=dials,
             runs=runs,
             seed=self._task.options.seed,
-            check=self._bench.watch.check,
+            check=self._context.watch.check,
         )
 
     def best_position(
@@ -64,9 +64,9 @@ class Scorer:
         starts: Floats,
     ) -> Floats:
         size = min(self._size, self._task.options.swarm_size)
-        flight = Flight(
+        run = SwarmRun(
             "utility", low, high, size, self._iterations, shown=float.__neg__, starts=starts
         )
-        return fly(self._bench, flight, lambda swarm: -self.of_settings(program, settings(swarm)))[
-            0
-        ]
+        return minimise(
+            self._context, run, lambda swarm: -self.of_settings(program, settings(swarm))
+        )[0]

@@ -7,15 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...logic.compiled import Floats
-from ..basis.bench import Bench
-from ..basis.particles import Flight, fly, whole_number_box
+from ..common.context import SearchContext
+from ..common.swarm import SwarmRun, minimise, whole_number_box
 from .split import Split
 
-_FLIGHTS = 6  # a swarm can settle early, and a fresh one is cheap
+_RESTARTS = 6  # a swarm can settle early, and a fresh one is cheap
 
 
 def swarm_scales(
-    bench: Bench, split: Split, ranges: list[list[range]], values: list[Floats], ceiling: float
+    context: SearchContext,
+    split: Split,
+    ranges: list[list[range]],
+    values: list[Floats],
+    ceiling: float,
 ) -> list[Sequence[int]] | None:
     """Whole coefficients for each site's scale that fit at every point of the split."""
     if not all(own and all(own) for own in ranges):
@@ -35,8 +39,8 @@ def swarm_scales(
         noise, excess = measure(swarm)
         return np.asarray(noise + np.where(excess > 0, 1e3 * least * (1 + np.log1p(excess)), 0))
 
-    flights = [fly(bench, Flight("scale", low, high), cost) for _ in range(_FLIGHTS)]
-    position = min(flights, key=lambda flight: flight[1])[0]
+    runs = [minimise(context, SwarmRun("scale", low, high), cost) for _ in range(_RESTARTS)]
+    position = min(runs, key=lambda run: run[1])[0]
     noise, excess = measure(position[None])
     if excess[0] > 0 or noise[0] > 2 * ceiling:
         return None

@@ -6,17 +6,19 @@ import numpy as np
 
 from ...logic.compiled import Floats
 from ...sketch.instrument import with_scales
-from ..basis.bench import Bench
-from ..basis.drafts import Task
 from ..bounding.usage import Usage
+from ..common.candidates import SketchTask
+from ..common.context import SearchContext
 from .scales import Scaler, Scales
 from .scoring import Scorer
 
 _WIDEST_RATIO = 2.5  # the logarithm of how far a scale may stray from that of least variance
 
 
-def tuned_scales(task: Task, bench: Bench, scaler: Scaler, usage: Usage) -> tuple[Scales, float]:
-    scorer = Scorer(task, bench, len(scaler.sites))
+def tuned_scales(
+    task: SketchTask, context: SearchContext, scaler: Scaler, usage: Usage
+) -> tuple[Scales, float]:
+    scorer = Scorer(task, context, len(scaler.sites))
     options = [scaler.choose()]
     split = scaler.split()
     if len(scaler.sites) > 1 and split.usage[:, 0].all():

@@ -42,7 +42,7 @@ class Visit:
     stops: bool  # with an error
 
 
-class Machine:
+class PairRunner:
     def __init__(self, program: RelationalProgram, check: Callable[[], None]) -> None:
         self.program, self.check = program, check
         self._guards = cache(self._compile_guards)
@@ -69,9 +69,9 @@ class Machine:
         self,
         scenario: Scenario,
         holes: Mapping[Term, Rational] | None = None,
-        invent: Callable[[Cut, Values], None] | None = None,
+        generate: Callable[[Cut, Values], None] | None = None,
     ) -> Iterator[Visit]:
-        """The run's edges. With `invent`, which sets a cut's noise, it writes the scenario."""
+        """The run's edges. With `generate`, which sets a cut's noise, it writes the scenario."""
         values = {**scenario.fixed, **(holes or {})}
         taken = dict.fromkeys(self.program.sites, 0)
         cut: Cut | None = self.program.layout.cuts[0]
@@ -80,8 +80,8 @@ class Machine:
                 return
             if count % 256 == 0:
                 self.check()
-            if invent:
-                invent(cut, values)
+            if generate:
+                generate(cut, values)
             else:
                 for site, noise in self.noise_at[cut].items():
                     queue = scenario.noise.get(site, ())
@@ -89,7 +89,7 @@ class Machine:
             edge = self.program.edges_from[cut][self._guards(cut)(values).index(True)]
             for drawn in edge.run.draws:
                 taken[drawn.site] += 1
-                if invent:
+                if generate:
                     scenario.noise.setdefault(drawn.site, []).append(values[drawn.noise])
             effects, symbols = self._effects(edge)
             failed, *results = effects(values)

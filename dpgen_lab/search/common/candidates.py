@@ -15,7 +15,7 @@ from ...options import Options
 from ...proof.expressions import Evaluator
 from ...proof.induction.prover import Certificate
 from ...sketch.instrument import Sketch
-from .bench import Bench
+from .context import SearchContext
 from .publics import Point
 
 
@@ -37,7 +37,7 @@ class Shift(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Hint:
+class PortableAlignment:
     """An alignment in terms that hold in any sketch with the same sites. It is only a guess."""
 
     # By the key of the site, and the outcomes of the tests after its draw.
@@ -45,12 +45,12 @@ class Hint:
     # The test's place in the source, its outcome, and whether the shadow run starts early.
     selectors: frozenset[tuple[t.Span, bool, bool]] = frozenset()
 
-    def __or__(self, other: Hint) -> Hint:
-        return Hint({**self.shifts, **other.shifts}, self.selectors | other.selectors)
+    def __or__(self, other: PortableAlignment) -> PortableAlignment:
+        return PortableAlignment({**self.shifts, **other.shifts}, self.selectors | other.selectors)
 
 
 @dataclass(frozen=True)
-class Task:
+class SketchTask:
     sketch: Sketch
     source: t.Program  # without noise, as the truth that a utility compares with
     typical: Point
@@ -59,11 +59,11 @@ class Task:
     only_attempt: int | None = None  # of the alignments that a ledger may have, the one to tune
     ceiling: float = inf  # the noise to beat; it saves time, and never changes the winner
     keeps_sites: bool = False  # of a user's own program, whose draws all stay
-    hint: Hint | None = None  # from the searches of its parts
+    start: PortableAlignment | None = None  # from the searches of its parts
 
 
 @dataclass(frozen=True)
-class Draft:
+class Candidate:
     """A mechanism, and what is to prove it. Its statements keep the spans of the source."""
 
     program: t.Program
@@ -73,12 +73,12 @@ class Draft:
     noise: float = 0.0
     score: float | None = None
     attempt: int = 0  # which of its sketch's alignments it has
-    hint: Hint = field(default_factory=Hint)
+    start: PortableAlignment = field(default_factory=PortableAlignment)
     # One element moves, yet a bound grows with the list's length: noise upstream may do better.
     is_inflated: bool = False
 
-    def beats(self, other: Draft) -> bool:
-        """Against an inflated draft every draw counts, as many small draws can pile up too."""
+    def beats(self, other: Candidate) -> bool:
+        """Against an inflated candidate every draw counts, as many small draws can pile up too."""
         if self.is_inflated == other.is_inflated:
             return self.merit < other.merit
         return self._piled_noise < other._piled_noise
@@ -100,8 +100,8 @@ class Draft:
 
 
 @dataclass
-class Finding:
-    draft: Draft | None = None
+class SketchResult:
+    candidate: Candidate | None = None
     failure: Failure = Failure(0, "no alignment was found")  # its line is a line of the source
     needless: tuple[str, ...] = ()  # keys of sites that the best alignment does not shift
 
@@ -121,7 +121,7 @@ def _draws(block: t.Block) -> float:
     return count
 
 
-def noise_of(scales: Mapping[str, t.Expr], bench: Bench) -> float:
+def noise_of(scales: Mapping[str, t.Expr], context: SearchContext) -> float:
     """The sum of the variances, at the typical values."""
-    evaluator = Evaluator(bench.inputs.types, bench.inputs.symbols)
-    return sum(2 * float(bench.at_typical.of(evaluator.number(s))) ** 2 for s in scales.values())
+    evaluator = Evaluator(context.inputs.types, context.inputs.symbols)
+    return sum(2 * float(context.at_typical.of(evaluator.number(s))) ** 2 for s in scales.values())

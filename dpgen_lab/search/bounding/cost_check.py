@@ -15,12 +15,12 @@ from ...logic.terms import Rational, Term
 from ...proof.induction.alignment import Alignment
 from ...proof.induction.conditions import site_scales
 from ...proof.induction.prover import Certificate, overspending
-from ..basis.publics import Point, Valuation
+from ..common.publics import Point, Valuation
 from ..running.costly import costliest_trace
 from .invariants import Invariants
 from .states import States
 from .units import split_factor
-from .usage import Accountant, Bound, Usage
+from .usage import Accountant, Usage, UsageBound
 
 _LARGEST_MULTIPLE = 10**6
 _SIMPLE_RATIO = 100
@@ -28,7 +28,7 @@ _SMALL = T.number(30)
 
 
 def certificate_of(
-    alignment: Alignment, invariants: Invariants, bounds: Iterable[Bound]
+    alignment: Alignment, invariants: Invariants, bounds: Iterable[UsageBound]
 ) -> Certificate:
     facts = {cut.number: list(found) for cut, found in invariants.items()}
     usage = []
@@ -42,13 +42,13 @@ def certificate_of(
     return Certificate(alignment, kept, tuple(dict.fromkeys(usage)))
 
 
-class Budget:
+class CostCheck:
     def __init__(self, states: States, invariants: Invariants) -> None:
-        self._states, self._invariants, self._bench = states, invariants, states.bench
+        self._states, self._invariants, self._context = states, invariants, states.context
         self._scales = site_scales(states.program)
         self.usage = Usage()
         self.metered: list[str] = []  # the sites in a loop that keeps a ledger
-        self._more: list[Bound] = []
+        self._more: list[UsageBound] = []
         self.worst_point: Point | None = None  # where the facts so far allow too much
         self.overspending: Trace | None = None  # a run that no facts could excuse
 
@@ -60,23 +60,23 @@ class Budget:
     def _ask(self, bound: Fraction, also: Iterable[Term] = (), effort: int = THOROUGH) -> Answer:
         facts = [b.fact for b in (*self.usage.bounds, *self._more)]
         query = overspending(self._states.program, self._scales, facts, bound)
-        return self._bench.solver.solve(
-            [*self._bench.inputs.public_facts, *also, *query], effort=effort
+        return self._context.solver.solve(
+            [*self._context.inputs.public_facts, *also, *query], effort=effort
         )
 
     def _suffices(self) -> bool:
-        answer = self._ask(self._bench.program.bound)
+        answer = self._ask(self._context.program.bound)
         if answer.status == "sat":
             # Small values make a run that can be tried, and read.
-            whole = [s for s in self._bench.publics.symbols.values() if s.sort == "Int"]
+            whole = [s for s in self._context.publics.symbols.values() if s.sort == "Int"]
             small = [T.between(-_SMALL, symbol, _SMALL) for symbol in whole]
-            nearby = self._ask(self._bench.program.bound, small, GLANCE)
-            self.worst_point = self._bench.publics.point_of(nearby.model or answer.model)
+            nearby = self._ask(self._context.program.bound, small, GLANCE)
+            self.worst_point = self._context.publics.point_of(nearby.model or answer.model)
         return answer.status == "unsat"
 
     def balance(self) -> bool:
         """Gather facts, the cheapest to find first, until they are enough."""
-        accountant = Accountant(self._states, self._bench.at_typical)
+        accountant = Accountant(self._states, self._context.at_typical)
         self.metered = metered = self._metered_sites()
         self._bound_alone(accountant, [site for site in self._scales if site not in metered])
         if metered and self._add_weighted(accountant, metered, by_ledger=True):
@@ -89,8 +89,8 @@ class Budget:
         accountant.together(self.usage, self._invariants)
         if self.usage.together and self._suffices():
             return True
-        points = [*filter(None, [self.worst_point]), self._bench.typical]
-        if (trace := costliest_trace(self._states.program, self._bench, points)).failure:
+        points = [*filter(None, [self.worst_point]), self._context.typical]
+        if (trace := costliest_trace(self._states.program, self._context, points)).failure:
             self.overspending = trace
             return False
         # The bound that is least at the typical values need not be the one the scales follow.
@@ -116,7 +116,7 @@ class Budget:
                 self.usage.alone[site] = bound
 
     def _add_proportional(self, accountant: Accountant) -> bool:
-        """Bound the cost of sites whose scales are in a fixed ratio, which is linear."""
+        """UsageBound the cost of sites whose scales are in a fixed ratio, which is linear."""
         groups: dict[Term, dict[str, Rational]] = {}
         for site, scale in self._scales.items():
             factor, shape = split_factor(scale)
@@ -160,7 +160,7 @@ class Budget:
 
     def least_multiple(self) -> Fraction | None:
         """The least bound, to four digits, that the facts are enough for."""
-        low, high = self._bench.program.bound, self._bench.program.bound * 2
+        low, high = self._context.program.bound, self._context.program.bound * 2
         while self._ask(high).status != "unsat":
             low, high = high, high * max(2, min(ceil(high), 64))
             if high > _LARGEST_MULTIPLE:

@@ -10,9 +10,9 @@ from gmpy2 import mpq
 from ...logic import terms as T
 from ...logic.compiled import compile_terms
 from ...logic.terms import Rational, Term
-from ..basis.unparse import fraction
 from ..bounding.units import is_gap
-from ..running.machine import Replay, Visit, carried
+from ..common.unparse import fraction
+from ..running.runner import Replay, Visit, carried
 from .templates import Holes, Leaf, Template
 
 Ranges = Mapping[Term, tuple[int, int]]
@@ -22,13 +22,13 @@ class Undecided(Exception):
     """The solver could not say whether any holes fit."""
 
 
-class Evidence:
+class HoleConstraints:
     """Constraints that the holes must meet, and the sizes of the shifts that they pay for."""
 
     def __init__(self, template: Template) -> None:
         self.template = template
         self.weights: Mapping[Leaf, Rational] = {}  # set before the first proposal
-        self.constraints: dict[Term, None] = {}
+        self.formulas: dict[Term, None] = {}
         self.sizes: dict[Leaf, dict[Term, None]] = {leaf: {} for leaf in template.leaves}
         # Sizes are charged in whole steps of this, which the solver finds much easier.
         self.resolution = 1 / max([mpq(1), *template.sensitivity.values()])
@@ -56,7 +56,7 @@ class Evidence:
 
     def require(self, formula: Term) -> None:
         if formula is not T.TRUE:
-            self.constraints[formula] = None
+            self.formulas[formula] = None
 
     def forbid(self, holes: Holes) -> None:
         self.require(T.negation(T.all_of(T.equal(h, T.number(v)) for h, v in holes.items())))
@@ -74,7 +74,7 @@ class Evidence:
 
     def within(self, ranges: Ranges) -> list[Term]:
         limits = (T.between(T.number(low), h, T.number(high)) for h, (low, high) in ranges.items())
-        return [*self.constraints, *limits]
+        return [*self.formulas, *limits]
 
     def charges(self) -> Iterator[tuple[list[Term], Rational]]:
         """The shifts of each leaf and of each site, with the price of the largest."""

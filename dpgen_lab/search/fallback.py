@@ -1,19 +1,19 @@
-"""When to prove the blanket sketch, so that a search that fails or is stopped leaves something."""
+"""When to prove noise on the inputs, so that a search that fails or is stopped leaves something."""
 
 from __future__ import annotations
 
 from ..language import tree as t
 from ..options import Options
-from ..sketch.blanket import blanket_sketch
-from .basis.drafts import Task
-from .drafting import search_sketch
+from ..sketch.input_noise import input_noise_sketch
+from .common.candidates import SketchTask
 from .session import Session
+from .sketch_search import search_sketch
 
 _SECONDS_OF_A_STALL = 5.0
 _FAILURES_BEFORE_SECURING, _MOST_FAILURES = 3, 12
 
 
-class LastResort:
+class Fallback:
     """`failures` counts the sketches in a row that gave nothing, while none is proved."""
 
     def __init__(self, session: Session, source: t.Program, options: Options) -> None:
@@ -43,12 +43,12 @@ class LastResort:
         if self._is_tried or session.best or any(limits) or options.scale_parameters is not None:
             return
         self._is_tried = True
-        sketch = blanket_sketch(self._source)
-        task = Task(sketch, session.program, session.typical, options, keeps_sites=True)
+        sketch = input_noise_sketch(self._source)
+        task = SketchTask(sketch, session.program, session.typical, options, keeps_sites=True)
         with session.on_part(""):
-            draft = search_sketch(task, session.watch, session.emit).draft
-            if draft and not session.best:
-                session.submit(draft)
+            candidate = search_sketch(task, session.watch, session.emit).candidate
+            if candidate and not session.best:
+                session.submit(candidate)
                 session.stage("search")
 
     def must_do(self) -> bool:

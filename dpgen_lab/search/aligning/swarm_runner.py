@@ -16,10 +16,10 @@ from ...logic.compiled import Compiled, Floats, Tape, Values, compile_terms
 from ...logic.terms import Term
 from ...proof.induction.layout import Cut
 from ...proof.inputs import Movement
-from ..basis.bench import constants_in
-from ..basis.publics import Point, Valuation
 from ..bounding.states import live_symbols
-from ..running.machine import Machine, Scenario, Visit, carried
+from ..common.context import constants_in
+from ..common.publics import Point, Valuation
+from ..running.runner import PairRunner, Scenario, Visit, carried
 from ..running.scenarios import blank_inputs
 from .templates import Holes
 
@@ -53,12 +53,12 @@ FLOATS: Mapping[str, Any] = {
 }
 
 
-class Lanes:
+class SwarmRunner:
     """A position is a point of [-1, 1]^n that stands for the inputs, their shifts and the noise."""
 
-    def __init__(self, machine: Machine, point: Point, length: int) -> None:
-        self._machine, self._program, self._point = machine, machine.program, point
-        self._inputs, self._length = machine.program.inputs, length
+    def __init__(self, runner: PairRunner, point: Point, length: int) -> None:
+        self._exact_runner, self._program, self._point = runner, runner.program, point
+        self._inputs, self._length = runner.program.inputs, length
         self._live = live_symbols(self._program)
         self._step = cache(self._compile)
         self._steps = length * len(self._program.states) + 2
@@ -112,7 +112,7 @@ class Lanes:
             fixed.update(
                 self._moves(movement, float(self._reach[name]), fixed[movement.value], take)
             )
-        sites = dict.fromkeys(n for at in self._machine.noise_at.values() for n in at.values())
+        sites = dict.fromkeys(n for at in self._exact_runner.noise_at.values() for n in at.values())
         noise = {symbol: 2 * unit * take(self._length) for symbol in sites}
         self.dimensions = used
         return fixed, noise
@@ -150,7 +150,7 @@ class Lanes:
             for step in range(self._steps):
                 if not (numbers := [n for n in cuts if (at == n).any()]):
                     break
-                self._machine.check()
+                self._exact_runner.check()
                 values.update(
                     {symbol: draws[:, step % self._length] for symbol, draws in noise.items()}
                 )
@@ -182,7 +182,7 @@ class Lanes:
             step = next(steps) % self._length
             values.update({symbol: _exact(draws[0, step]) for symbol, draws in noise.items()})
 
-        return list(self._machine.run(scenario, holes, set_noise))
+        return list(self._exact_runner.run(scenario, holes, set_noise))
 
 
 def _exact(value: float) -> T.Rational:

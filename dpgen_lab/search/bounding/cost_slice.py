@@ -12,7 +12,7 @@ from ...proof.induction.relational import Edge, RelationalProgram
 from .features import Feature
 
 
-class Reach:
+class CostSlice:
     """With `is_shared`, several sites pay, so the tests that choose among them matter too."""
 
     def __init__(

@@ -24,7 +24,7 @@ Emit = Callable[[Event], None]
 _DEFAULT_LENGTHS = {"auto": 5, "swarm": 100}
 
 
-class Bench:
+class SearchContext:
     """Its solver and random numbers are its own, so its results do not depend on other work."""
 
     def __init__(

@@ -12,13 +12,13 @@ from ...logic.terms import Rational, Term
 from ...proof.induction.alignment import Selector
 from ...proof.induction.layout import Layout
 from ...sketch.instrument import Sketch
-from ..basis.drafts import Hint, Shift
 from ..bounding.units import split_factor
+from ..common.candidates import PortableAlignment, Shift
 from .selectors import selector_options
 from .templates import Holes, Leaf, Template
 
 
-class Hints:
+class WarmStart:
     """Translates for one sketch. `layout` is of its printed text, where lines have moved."""
 
     def __init__(self, sketch: Sketch, layout: Layout) -> None:
@@ -29,7 +29,7 @@ class Hints:
         )
         self._source_of = {new.span: old.span for new, old in zip(printed, written, strict=True)}
 
-    def of(self, template: Template, holes: Holes) -> Hint:
+    def of(self, template: Template, holes: Holes) -> PortableAlignment:
         shifts = {
             self._key(leaf): Shift(
                 holes[leaf.pick] if leaf.offsets else mpq(0),
@@ -37,18 +37,18 @@ class Hints:
             )
             for leaf in template.leaves
         }
-        return Hint(shifts, frozenset(map(self._portable, template.selectors)))
+        return PortableAlignment(shifts, frozenset(map(self._portable, template.selectors)))
 
-    def selectors(self, hint: Hint) -> tuple[Selector, ...]:
+    def selectors(self, start: PortableAlignment) -> tuple[Selector, ...]:
         options = chain.from_iterable(selector_options(self._layout))
-        return tuple(option for option in options if self._portable(option) in hint.selectors)
+        return tuple(option for option in options if self._portable(option) in start.selectors)
 
-    def holes(self, hint: Hint, template: Template) -> Holes | None:
+    def holes(self, start: PortableAlignment, template: Template) -> Holes | None:
         """None if the template has no way to write some shift."""
         units = {split_factor(unit)[1]: unit for unit in template.units}
         holes: dict[Term, Rational] = dict.fromkeys(template.holes, mpq(0))
         for leaf in template.leaves:
-            shift = hint.shifts.get(self._key(leaf))
+            shift = start.shifts.get(self._key(leaf))
             if shift is None or shift.pick > len(leaf.offsets):
                 return None
             if shift.pick:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...events import SwarmProgress
 from ...logic.compiled import Floats
-from .bench import Bench
+from .context import SearchContext
 
 _importing = threading.Lock()
 _ITERATIONS_A_REPORT = 5
@@ -40,7 +40,7 @@ def _drawing_from(function: Any, generator: np.random.Generator) -> Any:
 
 
 @dataclass(frozen=True)
-class Flight:
+class SwarmRun:
     """One run of a swarm. Sizes that are left out come from the options."""
 
     role: Literal["counterexample", "alignment", "scale", "utility"]
@@ -53,18 +53,20 @@ class Flight:
     starts: Floats | None = None  # positions that some of the particles start from
 
 
-def fly(bench: Bench, flight: Flight, cost: Callable[[Floats], Floats]) -> tuple[Floats, float]:
+def minimise(
+    context: SearchContext, run: SwarmRun, cost: Callable[[Floats], Floats]
+) -> tuple[Floats, float]:
     """The position with the least cost, and that cost. `cost` takes the whole swarm at once."""
-    backend, options = _backend(), bench.options
-    generator = np.random.default_rng(bench.rng.getrandbits(64))
+    backend, options = _backend(), context.options
+    generator = np.random.default_rng(context.rng.getrandbits(64))
     compute_velocity = _drawing_from(backend.compute_velocity, generator)
-    shape = (flight.size or options.swarm_size, len(flight.low))
-    position = generator.uniform(flight.low, flight.high, shape)
-    if flight.starts is not None:
-        position[: len(flight.starts)] = flight.starts[: len(position)]
+    shape = (run.size or options.swarm_size, len(run.low))
+    position = generator.uniform(run.low, run.high, shape)
+    if run.starts is not None:
+        position[: len(run.starts)] = run.starts[: len(position)]
     swarm = backend.Swarm(
         position=position,
-        velocity=generator.uniform(-0.1, 0.1, shape) * (flight.high - flight.low),
+        velocity=generator.uniform(-0.1, 0.1, shape) * (run.high - run.low),
         options={
             "w": options.swarm_inertia,
             "c1": options.swarm_cognitive,
@@ -73,24 +75,24 @@ def fly(bench: Bench, flight: Flight, cost: Callable[[Floats], Floats]) -> tuple
         pbest_pos=position,
         pbest_cost=np.full(len(position), np.inf),
     )
-    span, flat = flight.high - flight.low, 0
-    iterations = min(flight.iterations or options.swarm_iterations, options.swarm_iterations)
+    span, flat = run.high - run.low, 0
+    iterations = min(run.iterations or options.swarm_iterations, options.swarm_iterations)
     for iteration in range(iterations):
-        bench.watch.check()
+        context.watch.check()
         swarm.current_cost = np.nan_to_num(cost(swarm.position), nan=1e300, posinf=1e300)
         swarm.pbest_pos, swarm.pbest_cost = backend.compute_pbest(swarm)
         leader = int(np.argmin(swarm.pbest_cost))
         best = float(swarm.pbest_cost[leader])
         flat = 0 if best < swarm.best_cost - 1e-9 * abs(best) else flat + 1
         swarm.best_pos, swarm.best_cost = swarm.pbest_pos[leader], best
-        patience = flight.patience(best) if flight.patience else options.swarm_patience
+        patience = run.patience(best) if run.patience else options.swarm_patience
         is_last = flat >= patience or iteration == iterations - 1
         if is_last or flat == 0 or iteration % _ITERATIONS_A_REPORT == 0:
-            bench.emit(SwarmProgress(flight.role, iteration, flight.shown(best)))
+            context.emit(SwarmProgress(run.role, iteration, run.shown(best)))
         if is_last:
             break
         swarm.velocity = compute_velocity(swarm, None, lambda v, *_, **__: np.clip(v, -span, span))
-        bounds = (flight.low, flight.high)
+        bounds = (run.low, run.high)
         swarm.position = backend.compute_position(swarm, bounds, lambda p, b: np.clip(p, *b))
     return swarm.best_pos, swarm.best_cost
 

@@ -1,6 +1,6 @@
 """The sketch that every program has: noise on each input, once, before anything reads it.
 
-All that follows is then post-processing. It is seldom accurate, so it is only a last resort.
+All that follows is then post-processing. It is seldom accurate, so it is only a fallback.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from .names import Names
 from .prepare import copy_loop
 
 
-def blanket_sketch(program: t.Program) -> Sketch:
+def input_noise_sketch(program: t.Program) -> Sketch:
     names, opening = Names(program), list[t.Statement]()
     copies: dict[str, str] = {}
     read = {

@@ -1,1 +1,0 @@
-"""What all of the search stands on: public values, compiled terms, and the swarm."""

@@ -1,0 +1,1 @@
+"""What all of the search stands on: public values, candidates, wording, and the swarm."""

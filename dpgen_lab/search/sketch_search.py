@@ -1,0 +1,199 @@
+"""Searches one sketch: an alignment, bounds on its shifts, and then the scales.
+
+This is the unit of parallel work. Its result depends on its arguments alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from math import inf
+
+from ..language import SourceError, format_program, parse, walk
+from ..language import tree as t
+from ..logic import terms as T
+from ..logic.solver import Watch
+from ..proof.expressions import Unprovable, length_key
+from ..sketch.instrument import with_scales
+from .aligning.cegis import Cegis, Proposal
+from .aligning.selectors import selector_choices
+from .aligning.warm_start import WarmStart
+from .bounding.cost_check import certificate_of
+from .bounding.invariants import Invariants
+from .bounding.usage import Accountant, Usage
+from .common.candidates import Candidate, Failure, SketchResult, SketchTask, noise_of
+from .common.context import Emit, SearchContext
+from .scaling.adaptive import adaptive_candidate
+from .scaling.scales import NoScales, Scaler
+from .scaling.tuning import tuned_scales
+
+_ALIGNMENTS_OF_A_LEDGER = 3
+_MARGIN = 1.25  # by which a fitted bound may overshoot the one that is proved in the end
+
+
+def search_sketch(task: SketchTask, watch: Watch, emit: Emit) -> SketchResult:
+    written = task.sketch.program
+    try:
+        printed = parse(format_program(written))
+    except SourceError as error:
+        return SketchResult(failure=Failure(0, f"with noise added, {error.message}", -1))
+    try:
+        context = SearchContext(printed, task.typical, task.options, watch, emit)
+        with closing(context.solver):
+            found = _SketchSearch(task, context).run()
+    except OverflowError:
+        found = SketchResult(
+            failure=Failure(0, "its numbers grow too large; rescale the inputs", 3)
+        )
+    except Unprovable as refusal:
+        found = SketchResult(failure=Failure(refusal.line, refusal.reason, 3))
+    line = 0
+    for old, new in zip(walk.statements(written.body), walk.statements(printed.body), strict=True):
+        if new.span.line >= found.failure.line > 0 and (line := old.span.line):
+            break
+    return replace(found, failure=replace(found.failure, line=line))
+
+
+class _SketchSearch:
+    def __init__(self, task: SketchTask, context: SearchContext) -> None:
+        self._task, self._context, self._ceiling = task, context, task.ceiling
+        self._result = SketchResult()
+        loops = (s for s in walk.statements(context.program.body) if isinstance(s, t.While))
+        self._has_ledger = any(loop.budgeted for loop in loops)
+        self._warm_start = WarmStart(task.sketch, context.layout)
+
+    def run(self) -> SketchResult:
+        choices = selector_choices(self._context.layout)
+        if (start := self._task.start) is not None and not self._has_ledger:
+            cegis = Cegis(self._context, known := self._warm_start.selectors(start))
+            holes = self._warm_start.holes(start, cegis.template)
+            self._search(cegis, None if holes is None else cegis.tried_first(holes))
+            choices = [] if self._result.candidate else [c for c in choices if c != known]
+        for selectors in choices:
+            self._search(Cegis(self._context, selectors))
+        return self._result
+
+    def _search(self, cegis: Cegis, first: Proposal | None = None) -> None:
+        found = self._result
+        for candidate in self._candidates(cegis, first):
+            if found.candidate is None or candidate.merit < found.candidate.merit:
+                found.candidate = candidate
+                self._ceiling = min(
+                    self._ceiling, candidate.noise if candidate.score is None else inf
+                )
+        self._fail(cegis.failure)
+
+    def _fail(self, failure: Failure) -> None:
+        if failure.rank > self._result.failure.rank:
+            self._result.failure = failure
+
+    def _candidates(self, cegis: Cegis, first: Proposal | None) -> Iterator[Candidate]:
+        wanted, attempt = _ALIGNMENTS_OF_A_LEDGER if self._has_ledger else 1, 0
+        if (only := self._task.only_attempt) is not None:
+            wanted = only + 1
+        while attempt < wanted and (proposal := first or cegis.next_proposal()):
+            first = None
+            accountant = Accountant(proposal.states, self._context.at_typical)
+            idle = self._idle_sites(cegis, proposal)
+            if not (idle or self._has_ledger or self._is_promising(cegis, proposal, accountant)):
+                return
+            if (invariants := cegis.secure(proposal)) is None:
+                continue
+            if idle:
+                self._result.needless = tuple(self._task.sketch.site_keys[site] for site in idle)
+                why = f"It never shifts {' or '.join(idle)}, so that noise is needless."
+                cegis.report(proposal.holes, "outranked", why)
+                if not self._has_ledger:
+                    return
+                # Which branch should pay is for the utility to say, so other alignments count.
+                cegis.insist_on_every_site()
+                continue
+            try:
+                if only in (None, attempt):
+                    candidate = self._candidate(cegis, proposal, accountant, invariants)
+                    start = self._warm_start.of(cegis.template, proposal.holes)
+                    yield replace(candidate, attempt=attempt, start=start)
+            except NoScales as refusal:
+                cegis.report(proposal.holes, "infeasible", f"Aligned, but {refusal}.")
+                self._fail(Failure(0, str(refusal), 5 if "scale_" in str(refusal) else 3))
+            attempt += 1
+            cegis.look_elsewhere(proposal)
+        if not attempt:
+            cegis.report_dead_end()
+
+    def _idle_sites(self, cegis: Cegis, proposal: Proposal) -> list[str]:
+        shifted = {leaf.site for leaf in cegis.template.leaves if not leaf.is_zero(proposal.holes)}
+        sites = () if self._task.keeps_sites else walk.noise_sites(self._context.program)
+        return [site for site in sites if site not in shifted]
+
+    def _is_promising(self, cegis: Cegis, proposal: Proposal, accountant: Accountant) -> bool:
+        """Whether the sampled runs leave it any hope: each scale is at least its site's bound."""
+        least = 0.0
+        for site in proposal.states.program.sites:
+            if (estimate := accountant.estimate(site)) is None:
+                cegis.report(proposal.holes, "infeasible", f"Aligned, but {_unbounded(site)}.")
+                self._fail(Failure(self._line_of(site), _unbounded(site), 3))
+                return False
+            least += 2 * float(estimate / self._context.program.bound) ** 2
+        is_promising = least <= self._ceiling * _MARGIN**2
+        if not is_promising:
+            why = f"It needs noise of about {least:.6g}, against {self._ceiling:.6g} for the best."
+            cegis.report(proposal.holes, "outranked", why, noise=least)
+        return is_promising
+
+    def _line_of(self, site: str) -> int:
+        return walk.noise_sites(self._context.program)[site].span.line
+
+    def _candidate(
+        self, cegis: Cegis, proposal: Proposal, accountant: Accountant, invariants: Invariants
+    ) -> Candidate:
+        task, states = self._task, proposal.states
+        if self._has_ledger:
+            return adaptive_candidate(task, cegis.template, states, accountant, invariants)
+        usage = Usage()
+        limit = _MARGIN * (self._ceiling / 2) ** 0.5 * self._context.program.bound
+        for site in states.program.sites:
+            if (bound := accountant.alone(site, invariants, limit)) is None:
+                is_outranked = (accountant.estimate(site) or 0) > limit
+                raise NoScales(
+                    f"{site} alone needs more noise than the best"
+                    if is_outranked
+                    else _unbounded(site)
+                )
+            usage.alone[site] = bound
+        accountant.together(usage, invariants)
+        scaler, score = Scaler(states, invariants, usage), None
+        if task.options.utility is None:
+            scales = scaler.choose()
+        else:
+            scales, score = tuned_scales(task, self._context, scaler, usage)
+        program = with_scales(task.sketch.program, scales)
+        return Candidate(
+            program,
+            certificate_of(proposal.alignment, invariants, usage.bounds),
+            {site: bound.amount for site, bound in usage.alone.items()},
+            task.sketch.site_keys,
+            noise_of(scales, self._context),
+            score,
+            is_inflated=score is None and self._grows_with_length(usage),
+        )
+
+    def _grows_with_length(self, usage: Usage) -> bool:
+        context = self._context
+        if any(m.kind in ("all_differ", "monotone") for m in context.inputs.movements.values()):
+            return False
+        lengths = [
+            context.publics.symbols.get(length_key(name)) for name in context.inputs.movements
+        ]
+        parts = (part for bound in usage.alone.values() for part in bound.parts)
+        factors = {atom for part in parts for monomial, _ in T.monomials(part) for atom in monomial}
+        return any(
+            context.publics.holds(T.at_most(length, factor + T.ONE))
+            for length in filter(None, lengths)
+            for factor in factors
+        )
+
+
+def _unbounded(site: str) -> str:
+    return f"no public bound was found on the shifts of {site}; clip the values or limit the loop"
