@@ -9,6 +9,7 @@ from ..language.builtins import BUILTINS, expanded
 from ..language.walk import is_formula
 from ..logic import terms as T
 from ..logic.terms import Term
+from .failures import Cause, Unprovable
 
 Store = dict[str, Term]
 
@@ -23,14 +24,6 @@ _COMPARE: dict[str, Callable[[Term, Term], Term]] = {
     "=": T.equal,
     "!=": lambda left, right: T.negation(T.equal(left, right)),
 }
-
-
-class Unprovable(Exception):
-    """The program, or the proof offered for it, is outside what the argument covers."""
-
-    def __init__(self, line: int, reason: str, site: str | None = None) -> None:
-        super().__init__(line, reason, site)
-        self.line, self.reason, self.site = line, reason, site
 
 
 def length_key(name: str) -> str:
@@ -87,7 +80,7 @@ class Evaluator:
             case t.Call():
                 return self._call(expr, reached)
             case t.Append() | t.EmptyList() | t.Zeros() | t.Stored():
-                raise Unprovable(expr.span.line, "a list is used as a number")
+                raise Unprovable(Cause.NOT_COVERED, expr.span.line, detail="a list as a number")
         return T.indicator(self.formula(expr, reached))
 
     def formula(self, expr: t.Expr, reached: Term = T.TRUE) -> Term:
@@ -151,4 +144,6 @@ class Evaluator:
                 stores.append(self.store)
             self.store = {name: T.choice(test, stores[0][name], stores[1][name]) for name in before}
         elif not isinstance(statement, t.Skip):
-            raise Unprovable(statement.span.line, "the two runs must agree to reach this line")
+            raise Unprovable(
+                Cause.NOT_COVERED, statement.span.line, detail="this line under a private test"
+            )

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 
 from ..language import format_program, walk
 from ..language import tree as t
 from ..logic import terms as T
+from ..logic.rewrite import symbols
 from ..logic.terms import Rational
-from ..proof.expressions import Unprovable
+from ..proof.failures import Cause, Failure, Unprovable
 from ..proof.induction.alignment import Alignment
 from ..proof.induction.conditions import site_scales
 from ..proof.induction.prover import Certificate, prove
@@ -19,12 +21,15 @@ from .aligning.cegis import Cegis, Proposal
 from .aligning.selectors import selector_choices
 from .bounding.cost_check import CostCheck
 from .bounding.invariants import Invariants
-from .common.candidates import Candidate, Failure
+from .common.candidates import Candidate
 from .common.context import SearchContext
+from .common.wording import problem_of
 from .running.costly import costliest_trace
 from .session import Session
 
 _MOST_ALIGNMENTS = 4
+_SITES_NAMED = 4  # in one sentence
+_VAST = T.number(10**12)  # an amount that the precondition lets pass this has no limit
 
 
 class Checker:
@@ -38,10 +43,7 @@ class Checker:
         try:
             for loop in walk.statements(session.program.body):
                 if isinstance(loop, t.While) and loop.budgeted:
-                    raise Unprovable(
-                        loop.span.line,
-                        "while-priv is for synthesis to fill in; write the loop with its ledger",
-                    )
+                    raise Unprovable(Cause.UNFILLED_LEDGER, loop.span.line)
             context = SearchContext(
                 session.program, session.typical, session.options, session.watch, session.emit
             )
@@ -54,9 +56,9 @@ class Checker:
                     return
                 session.fail(cegis.failure)
         except OverflowError:
-            session.fail(Failure(0, "its numbers grow too large; rescale the inputs", 9))
+            session.fail(Failure(Cause.OVERFLOW))
         except Unprovable as refusal:
-            session.fail(Failure(refusal.line, refusal.reason, 9))
+            session.fail(refusal.failure)
 
     def _search(self, cegis: Cegis, scales: Mapping[str, Rational]) -> bool:
         attempts = 0
@@ -89,27 +91,12 @@ class Checker:
         return trace.failure is not None
 
     def _report_overspending(self, cegis: Cegis, proposal: Proposal, costs: CostCheck) -> None:
-        context = cegis.context
-        trace = costs.overspending
-        sites = walk.noise_sites(context.program)
-        alone = costs.usage.alone
-        amounts = [
-            f"{context.unparser.text(b.amount)} for {site}" for site, b in alone.items() if b.parts
-        ]
-        reason = f"the shifts add up to {', '.join(amounts[:4])}, too much for these scales"
-        if unbounded := [site for site in proposal.states.program.sites if site not in alone]:
-            reason = f"no public bound was found on the shifts of {unbounded[0]}; clip the values"
-        if costs.metered:
-            reason = (
-                "the ledger was not shown to cover the cost; charge every branch in full, and "
-                "leave room for one more iteration in the guard"
-            )
-        if trace is not None:
+        failure = _why_overspent(cegis.context, costs)
+        if (trace := costs.overspending) is not None:
             cegis.report(proposal.holes, "counterexample", trace.summary, trace=trace)
-            self._session.fail(Failure(trace.steps[-1].line, reason, 6, trace))
         else:
-            cegis.report(proposal.holes, "unproved", f"Aligned, but {reason}.")
-            self._session.fail(Failure(list(sites.values())[-1].span.line, reason, 6))
+            cegis.report(proposal.holes, "unproved", f"Aligned, but {problem_of(failure)}.")
+        self._session.fail(replace(failure, trace=trace))
 
     def provable_multiple(self) -> Fraction | None:
         """The least multiple of epsilon that the prover accepts for a found alignment."""
@@ -132,6 +119,27 @@ class Checker:
         return True
 
 
+def _why_overspent(context: SearchContext, costs: CostCheck) -> Failure:
+    lines = {site: draw.span.line for site, draw in walk.noise_sites(context.program).items()}
+    amounts = {site: bound.amount for site, bound in costs.usage.alone.items() if bound.parts}
+    if costs.metered:
+        return Failure(Cause.LEDGER_FALLS_SHORT, lines[costs.metered[0]])
+    for site in costs.scales:
+        if site not in costs.usage.alone:
+            return Failure(Cause.UNBOUNDED_SHIFT, lines[site], site)
+    for site, amount in amounts.items():
+        for symbol in symbols((amount,)):
+            is_followed = symbol in symbols((costs.scales[site],))
+            if not is_followed and not context.publics.holds(T.at_most(amount, _VAST)):
+                return Failure(Cause.COST_GROWS, lines[site], site, context.unparser.text(symbol))
+    sizes = (
+        f"up to {context.unparser.text(amount)} for {site}" for site, amount in amounts.items()
+    )
+    trace = costs.overspending
+    line = trace.steps[-1].line if trace else max(lines.values())
+    return Failure(Cause.TOO_LITTLE_NOISE, line, detail=", ".join(islice(sizes, _SITES_NAMED)))
+
+
 def _require_positive_scales(proposal: Proposal, invariants: Invariants) -> None:
     program, context = proposal.states.program, proposal.states.context
     for edge in program.edges:
@@ -146,5 +154,5 @@ def _require_positive_scales(proposal: Proposal, invariants: Invariants) -> None
                 at = ", ".join(
                     f"{name} = {value}" for name, value in values.items() if name in mentioned
                 )
-                advice = f" when {at}; rule that out in the precondition" if at else ""
-                raise Unprovable(drawn.line, f"the scale of {drawn.site} is not positive{advice}")
+                case = f" when {at}" if at else ""
+                raise Unprovable(Cause.SCALE_NOT_POSITIVE, drawn.line, drawn.site, case)

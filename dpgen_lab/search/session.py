@@ -14,13 +14,14 @@ from ..language import format_program
 from ..language import tree as t
 from ..logic.solver import Solver, Watch
 from ..options import Options
-from ..proof.expressions import Unprovable
+from ..proof.failures import Failure, Unprovable
 from ..proof.induction.prover import Proof, prove
 from ..proof.inputs import Inputs
-from .common.candidates import Candidate, Failure
+from .common.candidates import Candidate
 from .common.context import Emit
 from .common.describe import alignment_texts
 from .common.publics import Point, Publics
+from .common.wording import problem_of
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Session:
         self.best: Proved | None = None
         self.caveat = ""  # why the best may have more noise than it needs
         self._part = ""
-        self.failure = Failure(0, "no proof was found", -2)
+        self.failure = Failure()
         self.typical: Point = {}
         self.named_typical: dict[str, Any] = {}
 
@@ -96,8 +97,10 @@ class Session:
             self.emit(StageStarted(stage))
 
     def fail(self, failure: Failure) -> None:
-        if failure.rank > self.failure.rank:
-            self.failure = failure
+        if self.is_lowered and failure.subject and failure.line:  # it may name our variables
+            written = self.text.splitlines()[failure.line - 1]
+            failure = replace(failure, subject=written.strip(" \t:"))
+        self.failure |= failure
 
     def submit(self, candidate: Candidate, text: str | None = None) -> bool:
         """Give a candidate's printed text to the prover. If that accepts, it is the best so far."""
@@ -106,9 +109,9 @@ class Session:
         try:
             proof = prove(text, candidate.certificate, self.solver)
         except Unprovable as refusal:
-            why = f"The prover refused it on line {refusal.line}: {refusal.reason}."
+            why = f"The prover refused it on line {refusal.failure.line}: {problem_of(refusal.failure)}."
             self.emit(RoundFinished(0, text, {}, "unproved", why, candidate.noise, candidate.score))
-            self.fail(Failure(0, f"the prover refused the best candidate, as {refusal.reason}", 3))
+            self.fail(replace(refusal.failure, line=0))
             return False
         self.best = Proved(candidate, proof)
         texts = alignment_texts(candidate.certificate.alignment, proof.relational.layout)

@@ -10,11 +10,12 @@ from contextlib import closing
 from dataclasses import replace
 from math import inf
 
-from ..language import SourceError, format_program, parse, walk
+from ..language import SourceError, format_expression, format_program, parse, walk
 from ..language import tree as t
 from ..logic import terms as T
 from ..logic.solver import Watch
-from ..proof.expressions import Unprovable, length_key
+from ..proof.expressions import length_key
+from ..proof.failures import Cause, Failure, Unprovable
 from ..sketch.instrument import with_scales
 from .aligning.cegis import Cegis, Proposal
 from .aligning.selectors import selector_choices
@@ -22,10 +23,11 @@ from .aligning.warm_start import WarmStart
 from .bounding.cost_check import certificate_of
 from .bounding.invariants import Invariants
 from .bounding.usage import Accountant, Usage
-from .common.candidates import Candidate, Failure, SketchResult, SketchTask, noise_of
+from .common.candidates import Candidate, SketchResult, SketchTask, noise_of
 from .common.context import Emit, SearchContext
+from .common.wording import problem_of
 from .scaling.adaptive import adaptive_candidate
-from .scaling.scales import NoScales, Scaler
+from .scaling.scales import Scaler
 from .scaling.tuning import tuned_scales
 
 _ALIGNMENTS_OF_A_LEDGER = 3
@@ -37,22 +39,30 @@ def search_sketch(task: SketchTask, watch: Watch, emit: Emit) -> SketchResult:
     try:
         printed = parse(format_program(written))
     except SourceError as error:
-        return SketchResult(failure=Failure(0, f"with noise added, {error.message}", -1))
+        return SketchResult(failure=Failure(Cause.INVALID_SKETCH, detail=error.message))
     try:
         context = SearchContext(printed, task.typical, task.options, watch, emit)
         with closing(context.solver):
             found = _SketchSearch(task, context).run()
     except OverflowError:
-        found = SketchResult(
-            failure=Failure(0, "its numbers grow too large; rescale the inputs", 3)
-        )
+        found = SketchResult(failure=Failure(Cause.OVERFLOW))
     except Unprovable as refusal:
-        found = SketchResult(failure=Failure(refusal.line, refusal.reason, 3))
-    line = 0
-    for old, new in zip(walk.statements(written.body), walk.statements(printed.body), strict=True):
-        if new.span.line >= found.failure.line > 0 and (line := old.span.line):
-            break
-    return replace(found, failure=replace(found.failure, line=line))
+        found = SketchResult(failure=refusal.failure)
+    return replace(found, failure=_in_the_source(found.failure, task, printed))
+
+
+def _in_the_source(failure: Failure, task: SketchTask, printed: t.Program) -> Failure:
+    """The user's own line and expression, in place of the sketch's."""
+    own = {statement.span: statement for statement in walk.statements(task.source.body)}
+    pairs = zip(
+        walk.statements(task.sketch.program.body), walk.statements(printed.body), strict=True
+    )
+    for old, new in pairs:
+        if new.span.line >= failure.line > 0 and old.span.line and old.span in own:
+            expr = walk.expression_of(own[old.span]) or t.Name(printed.output)
+            subject = format_expression(expr.item if isinstance(expr, t.Append) else expr)
+            return replace(failure, line=old.span.line, subject=subject, trace=None)
+    return replace(failure, line=0, subject=printed.output, trace=None)
 
 
 class _SketchSearch:
@@ -82,11 +92,12 @@ class _SketchSearch:
                 self._ceiling = min(
                     self._ceiling, candidate.noise if candidate.score is None else inf
                 )
-        self._fail(cegis.failure)
+        self._result.failure |= cegis.failure
 
-    def _fail(self, failure: Failure) -> None:
-        if failure.rank > self._result.failure.rank:
-            self._result.failure = failure
+    def _reject(self, cegis: Cegis, proposal: Proposal, failure: Failure) -> None:
+        cegis.report(proposal.holes, "infeasible", f"Aligned, but {problem_of(failure)}.")
+        draw = walk.noise_sites(self._context.program).get(failure.subject)
+        self._result.failure |= replace(failure, line=draw.span.line) if draw else failure
 
     def _candidates(self, cegis: Cegis, first: Proposal | None) -> Iterator[Candidate]:
         wanted, attempt = _ALIGNMENTS_OF_A_LEDGER if self._has_ledger else 1, 0
@@ -114,9 +125,8 @@ class _SketchSearch:
                     candidate = self._candidate(cegis, proposal, accountant, invariants)
                     start = self._warm_start.of(cegis.template, proposal.holes)
                     yield replace(candidate, attempt=attempt, start=start)
-            except NoScales as refusal:
-                cegis.report(proposal.holes, "infeasible", f"Aligned, but {refusal}.")
-                self._fail(Failure(0, str(refusal), 5 if "scale_" in str(refusal) else 3))
+            except Unprovable as refusal:
+                self._reject(cegis, proposal, refusal.failure)
             attempt += 1
             cegis.look_elsewhere(proposal)
         if not attempt:
@@ -132,8 +142,7 @@ class _SketchSearch:
         least = 0.0
         for site in proposal.states.program.sites:
             if (estimate := accountant.estimate(site)) is None:
-                cegis.report(proposal.holes, "infeasible", f"Aligned, but {_unbounded(site)}.")
-                self._fail(Failure(self._line_of(site), _unbounded(site), 3))
+                self._reject(cegis, proposal, Failure(Cause.UNBOUNDED_SHIFT, subject=site))
                 return False
             least += 2 * float(estimate / self._context.program.bound) ** 2
         is_promising = least <= self._ceiling * _MARGIN**2
@@ -141,9 +150,6 @@ class _SketchSearch:
             why = f"It needs noise of about {least:.6g}, against {self._ceiling:.6g} for the best."
             cegis.report(proposal.holes, "outranked", why, noise=least)
         return is_promising
-
-    def _line_of(self, site: str) -> int:
-        return walk.noise_sites(self._context.program)[site].span.line
 
     def _candidate(
         self, cegis: Cegis, proposal: Proposal, accountant: Accountant, invariants: Invariants
@@ -156,11 +162,8 @@ class _SketchSearch:
         for site in states.program.sites:
             if (bound := accountant.alone(site, invariants, limit)) is None:
                 is_outranked = (accountant.estimate(site) or 0) > limit
-                raise NoScales(
-                    f"{site} alone needs more noise than the best"
-                    if is_outranked
-                    else _unbounded(site)
-                )
+                cause = Cause.OUTRANKED if is_outranked else Cause.UNBOUNDED_SHIFT
+                raise Unprovable(cause, subject=site)
             usage.alone[site] = bound
         accountant.together(usage, invariants)
         scaler, score = Scaler(states, invariants, usage), None
@@ -193,7 +196,3 @@ class _SketchSearch:
             for length in filter(None, lengths)
             for factor in factors
         )
-
-
-def _unbounded(site: str) -> str:
-    return f"no public bound was found on the shifts of {site}; clip the values or limit the loop"

@@ -15,10 +15,11 @@ from ..events.reports import SiteReport
 from ..language import format_program, walk
 from ..language import tree as t
 from ..options import OptionError, Options
+from ..proof.failures import Cause, Failure
 from ..proof.induction.layout import Layout
 from ..sketch.instrument import Choice, Sketch
 from ..sketch.space import Part, SketchSpace
-from .common.candidates import Candidate, Failure, PortableAlignment, SketchResult, SketchTask
+from .common.candidates import Candidate, PortableAlignment, SketchResult, SketchTask
 from .common.describe import alignment_texts, unscaled_text
 from .fallback import Fallback
 from .parallel import run_in_order
@@ -32,13 +33,8 @@ _MOST_TRIED_IN_FULL, _MOST_LOSSES = 16, 6
 
 _SKIPPING = f"{_MOST_LOSSES} sketches in a row did worse than the best, so the rest are skipped."
 _NOISY_LIST = (
-    "Each item of {name} gets noise, as a list may hold only what is safe to release. "
+    "Each {items} gets noise, as a list may hold only what is safe to release. "
     "Using the values where they are computed, with no list between, may need less."
-)
-NEEDS_UTILITY = (
-    "while-priv answers for as long as the budget lasts, so the least noise is no measure of it; "
-    "give a utility, such as utility=dpgen_lab.utility.true_positives(example_inputs) in Python "
-    "(--utility VARIABLE in a cell, or --utility NAME --examples FILE in a shell)"
 )
 
 
@@ -49,12 +45,11 @@ def synthesize(session: Session) -> None:
     _announce(session, space)
     loops = [s for s in walk.statements(session.program.body) if isinstance(s, t.While)]
     if (budgeted := [loop for loop in loops if loop.budgeted]) and options.utility is None:
-        session.fail(Failure(budgeted[0].span.line, NEEDS_UTILITY, 9))
+        session.fail(Failure(Cause.NEEDS_UTILITY, budgeted[0].span.line))
         return
     if blocked := [part for part in space.parts if not part.tiers]:
         line = max(place.line for place in blocked[0].places)
-        advice = "; turn a site back on" if options.without else ""
-        session.fail(Failure(line, f"private data leaks where no noise may be added{advice}", 9))
+        session.fail(Failure(Cause.SITES_LEFT_OFF if options.without else Cause.NO_SITE, line))
     _Synthesis(session, space).run()
 
 
@@ -95,10 +90,9 @@ def _remark_on_lists(session: Session, mechanism: t.Program) -> None:
         match statement:
             case t.Assign(name, t.Append(item)) if name != mechanism.output:
                 if draws & walk.names_in(item):
-                    session.caveat = (
-                        f"each item of {name} gets noise; with no such list, less may do"
-                    )
-                    session.emit(Notice(_NOISY_LIST.format(name=name)))
+                    items = f"item of the list built on line {statement.span.line}"
+                    session.caveat = f"each {items} gets noise; with no such list, less may do"
+                    session.emit(Notice(_NOISY_LIST.format(items=items)))
 
 
 def _tiers_to_try(part: Part, best: Callable[[], Candidate | None]) -> Iterator[tuple[Choice, ...]]:

@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 from ..language import tree as t
-from .common.candidates import Failure
+from ..proof.failures import Failure
 from .common.describe import adjacency_text, budget_text
-
-_ADVICE = {
-    "check": "try more noise, or the repair that is on offer",
-    "synthesize": "try clipping private values, or a stronger precondition",
-}
+from .common.wording import with_advice
 
 
 def why_verified(program: t.Program, caveat: str, *, ended_early: bool) -> str:
@@ -28,6 +24,6 @@ def why_unknown(
     if stopped == "timeout":
         return f"Nothing was proved within {timeout:g} s; try a longer timeout."
     place = f" at line {failure.line}" if failure.line else ""
-    advice = "" if ";" in failure.reason else f"; {_ADVICE[mode]}"
+    why = with_advice(failure, wrote_noise=mode == "check")
     proved = "" if multiple is None else f" (it is proved for {multiple:g} * epsilon)"
-    return f"No proof was found{place}: {failure.reason}{advice}{proved}."
+    return f"No proof was found{place}: {why}{proved}."

@@ -9,7 +9,7 @@ import dpgen_lab
 from dpgen_lab.language import parse_expression
 from dpgen_lab.logic import terms as T
 from dpgen_lab.logic.solver import Solver, Watch
-from dpgen_lab.proof.expressions import Unprovable
+from dpgen_lab.proof.failures import Cause, Unprovable
 from dpgen_lab.proof.induction.alignment import Alignment, Selector, dist, outcome
 from dpgen_lab.proof.induction.prover import Certificate, prove
 from support.verdicts import check_proof_only
@@ -237,7 +237,7 @@ def test_a_root_of_degree_zero_brings_no_false_axiom():
 def test_a_shift_may_not_read_noise():
     text = scalar(f"{lap(1, 'rho')}|y := rho|{lap(1)}|out := y + eta")
     shift = parse_expression("min(max(y, 0), 1)")
-    assert_refused(text, Certificate(shifting(shift)), match="depends on noise")
+    assert_refused(text, Certificate(shifting(shift)), match=Cause.SHIFT_READS_NOISE.name)
 
 
 def test_looking_ahead_cannot_move_a_run_to_another_path():

@@ -9,7 +9,7 @@ from dpgen_lab.language import parse, parse_expression, walk
 from dpgen_lab.language import tree as t
 from dpgen_lab.logic import terms as T
 from dpgen_lab.logic.solver import Answer, Solver, Watch
-from dpgen_lab.proof.expressions import Unprovable
+from dpgen_lab.proof.failures import Cause, Unprovable
 from dpgen_lab.proof.induction import alignment as A
 from dpgen_lab.proof.induction.alignment import Alignment, Selector
 from dpgen_lab.proof.induction.layout import Layout
@@ -50,7 +50,8 @@ def attempt(text, shift=None, most=1, invariants=(), selectors=(), solver=None):
 def refused(*arguments, because, **keywords):
     with pytest.raises(Unprovable) as refusal:
         attempt(*arguments, **keywords)
-    assert because in refusal.value.reason
+    failure = refusal.value.failure
+    assert failure.cause is because if isinstance(because, Cause) else because in failure.detail
 
 
 def test_the_laplace_mechanism_is_proved():
@@ -58,34 +59,34 @@ def test_the_laplace_mechanism_is_proved():
 
 
 def test_the_result_must_agree():
-    refused(SCALAR + LAPLACE, because="does not hold")
+    refused(SCALAR + LAPLACE, because=Cause.STEP_FALSE)
 
 
 def test_what_is_appended_must_agree():
-    refused(over_list("out := q[0] :: out\n", returns="list real"), because="does not hold")
+    refused(over_list("out := q[0] :: out\n", returns="list real"), because=Cause.STEP_FALSE)
 
 
 def test_a_private_list_cannot_be_copied():
-    refused(over_list("out := q\n", returns="list real"), because="private list")
+    refused(over_list("out := q\n", returns="list real"), because=Cause.PRIVATE_LIST_COPIED)
 
 
 def test_tests_must_agree():
     body = "eta := Lap(1 / epsilon)\nif (x + eta > 0)\n  out := 1\n"
     attempt(SCALAR + body, when(0, 1, -1))
-    refused(SCALAR + body, when(0, 1, 0), because="does not hold")
+    refused(SCALAR + body, when(0, 1, 0), because=Cause.STEP_FALSE)
 
 
 def test_loop_guards_must_agree():
-    refused(SCALAR + "while (x > 0)\n  skip\nout := 0\n", because="does not hold")
+    refused(SCALAR + "while (x > 0)\n  skip\nout := 0\n", because=Cause.STEP_FALSE)
 
 
 def test_an_error_is_an_output():
-    refused(SCALAR + "y := 1 / x\nout := 0\n", because="does not hold")
+    refused(SCALAR + "y := 1 / x\nout := 0\n", because=Cause.STEP_FALSE)
     attempt(SCALAR + "y := x / c\nout := 0\n")
 
 
 def test_an_index_out_of_range_is_an_output():
-    refused(over_list("y := q[floor(q[0])]\nout := 0\n"), because="does not hold")
+    refused(over_list("y := q[floor(q[0])]\nout := 0\n"), because=Cause.STEP_FALSE)
 
 
 def test_the_cost_must_fit_the_budget():
@@ -98,21 +99,25 @@ def test_the_budget_holds_for_every_epsilon():
 
 def test_usage_facts_are_checked():
     text = SCALAR + LAPLACE.replace("1 /", "0.5 /")
-    refused(text, cancel("x"), most=Fraction(1, 2), because="does not hold")
+    refused(text, cancel("x"), most=Fraction(1, 2), because=Cause.STEP_FALSE)
 
 
 def test_a_scale_must_be_positive():
-    refused(SCALAR + LAPLACE.replace("1 /", "-1 /"), cancel("x"), because="does not hold")
+    refused(SCALAR + LAPLACE.replace("1 /", "-1 /"), cancel("x"), because=Cause.STEP_FALSE)
 
 
 def test_a_scale_must_be_public():
     text = SCALAR + LAPLACE.replace("1 /", "(1 + abs(c * eta0)) /")
-    refused(text.replace("eta :=", "eta0 := Lap(1)\neta :="), cancel("x"), because="public")
+    refused(
+        text.replace("eta :=", "eta0 := Lap(1)\neta :="),
+        cancel("x"),
+        because=Cause.SCALE_NOT_PUBLIC,
+    )
 
 
 def test_a_scale_cannot_stop_the_run():
     text = SCALAR + LAPLACE.replace("1 / epsilon", "1 / epsilon + 0 / c")
-    refused(text, cancel("x"), because="does not hold")
+    refused(text, cancel("x"), because=Cause.STEP_FALSE)
 
 
 def test_a_site_has_one_scale():
@@ -120,13 +125,17 @@ def test_a_site_has_one_scale():
         "b := 0.1\nif (c > 0)\n  noise := Lap(1)\n  b := 1\n"
         "eta := Lap(b / epsilon)\nout := x + eta\n"
     )
-    refused(SCALAR + body, cancel("x"), because="same on every path")
+    refused(SCALAR + body, cancel("x"), because=Cause.SCALE_NOT_PUBLIC)
 
 
 def test_a_shift_cannot_depend_on_noise():
     body = "first := Lap(1 / epsilon)\neta := Lap(1 / epsilon)\nout := first + eta\n"
     shift = t.Conditional(parse_expression("first > 0"), walk.constant(0), walk.constant(1))
-    refused(SCALAR + body.replace("first + eta", "0 * (first + eta)"), shift, because="on noise")
+    refused(
+        SCALAR + body.replace("first + eta", "0 * (first + eta)"),
+        shift,
+        because=Cause.SHIFT_READS_NOISE,
+    )
 
 
 def test_noise_cannot_reach_a_shift_through_a_loop():
@@ -135,7 +144,7 @@ def test_noise_cannot_reach_a_shift_through_a_loop():
         "  eta := Lap(1 / epsilon)\n  i := i + 1\nout := 0\n"
     )
     shift = parse_expression("min(abs(kept), 0)")
-    refused(SCALAR + body, shift, invariants={1: (at_most(0),)}, because="on noise")
+    refused(SCALAR + body, shift, invariants={1: (at_most(0),)}, because=Cause.SHIFT_READS_NOISE)
 
 
 def test_a_hole_is_no_proof():
@@ -147,15 +156,17 @@ COUNTER = "i := 0\nwhile (i < len(q))\n  out := out + q[i]\n  i := i + 1\n"
 
 def test_an_invariant_must_be_kept_by_the_loop():
     still = T.equal(T.symbol("state", "dist.out"), T.ZERO)
-    refused(over_list(COUNTER, returns="real"), invariants={1: (still,)}, because="does not hold")
+    refused(over_list(COUNTER, returns="real"), invariants={1: (still,)}, because=Cause.STEP_FALSE)
 
 
 def test_an_invariant_must_hold_on_entry():
-    refused(over_list(COUNTER, returns="real"), invariants={1: (T.FALSE,)}, because="does not hold")
+    refused(
+        over_list(COUNTER, returns="real"), invariants={1: (T.FALSE,)}, because=Cause.STEP_FALSE
+    )
 
 
 def test_nothing_is_assumed_at_the_start():
-    refused(SCALAR + "out := x\n", invariants={0: (T.FALSE,)}, because="does not hold")
+    refused(SCALAR + "out := x\n", invariants={0: (T.FALSE,)}, because=Cause.STEP_FALSE)
 
 
 def test_an_invariant_cannot_speak_of_noise():
@@ -167,19 +178,19 @@ def test_an_invariant_cannot_speak_of_noise():
 def test_an_element_read_twice_moves_twice():
     body = "eta := Lap(1 / epsilon)\nout := q[0] + q[0] + eta\n"
     text = over_list(body, "one_differ", "real")
-    refused(text, cancel("q[0] + q[0]"), because="does not hold")
+    refused(text, cancel("q[0] + q[0]"), because=Cause.STEP_FALSE)
     attempt(text.replace("q[0] + q[0]", "q[0] + q[1]"), cancel("q[0] + q[1]"))
 
 
 def test_monotone_is_proved_both_ways():
     text = over_list("eta := Lap(1 / epsilon)\nif (q[0] + eta > 0)\n  out := 1\n", "monotone")
     attempt(text, t.Conditional(A.rising("q"), when(0, 0, -1), when(0, 1, 0)))
-    refused(text, when(0, 0, -1), because="does not hold")
-    refused(text, when(0, 1, 0), because="does not hold")
+    refused(text, when(0, 0, -1), because=Cause.STEP_FALSE)
+    refused(text, when(0, 1, 0), because=Cause.STEP_FALSE)
 
 
 def test_while_priv_is_not_a_loop_that_can_be_proved():
-    refused(over_list("while-priv (out < 1)\n  out := out + 1\n"), because="while-priv")
+    refused(over_list("while-priv (out < 1)\n  out := out + 1\n"), because=Cause.UNFILLED_LEDGER)
 
 
 def test_unknown_is_not_yes():
@@ -187,7 +198,7 @@ def test_unknown_is_not_yes():
         def solve(self, formulas, **_):
             return Answer("unknown")
 
-    refused(SCALAR + LAPLACE, cancel("x"), solver=Undecided(Watch()), because="not be decided")
+    refused(SCALAR + LAPLACE, cancel("x"), solver=Undecided(Watch()), because=Cause.STEP_UNDECIDED)
 
 
 class OneThingAtATime(Solver):
@@ -207,7 +218,7 @@ def test_a_goal_that_is_too_much_at_once_is_proved_in_parts():
 @pytest.mark.parametrize(("shift", "most"), [(None, 1), (cancel("x"), Fraction(1, 2))])
 def test_every_part_of_a_split_goal_must_hold(shift, most):
     solver = OneThingAtATime(Watch())
-    refused(SCALAR + LAPLACE, shift, most, solver=solver, because="does not hold")
+    refused(SCALAR + LAPLACE, shift, most, solver=solver, because=Cause.STEP_FALSE)
 
 
 SHADOWED = (
@@ -269,7 +280,7 @@ def test_the_shadow_must_fail_alike():
 
 def test_a_shift_cannot_read_a_distance_from_the_shadow():
     text = shadowed(then="out := out + 1")
-    refused(text, cancel("out"), selectors=[Selector(1, True)], because="on noise")
+    refused(text, cancel("out"), selectors=[Selector(1, True)], because=Cause.SHIFT_READS_NOISE)
 
 
 def test_a_selector_is_a_test_inside_a_loop():

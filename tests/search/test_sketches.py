@@ -69,8 +69,8 @@ def test_noise_that_a_list_forces_on_each_item_is_remarked_on():
 
     result = dpgen_lab.synthesize(ONE_MOVES.format("real") + body)
     (notice,) = notices(result)
-    assert "each item of xs gets noise" in result.reason
-    assert notice.startswith("Each item of xs gets noise")
+    assert "each item of the list built on line 6 gets noise" in result.reason
+    assert notice.startswith("Each item of the list built on line 6 gets noise")
     assert not notices(synthesized("all_answers", "further"))
 
 

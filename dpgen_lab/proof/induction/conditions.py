@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...logic.rewrite import symbols
 from ...logic.terms import Term
-from ..expressions import Unprovable
+from ..failures import Cause, Unprovable
 from .layout import Cut
 from .relational import RelationalProgram
 
@@ -18,9 +18,11 @@ def require_translations(program: RelationalProgram) -> None:
     for edge in program.edges:
         for drawn in edge.run.draws:
             if "hole" in drawn.shift.roles:
-                raise Unprovable(drawn.line, "its alignment is not filled in", drawn.site)
+                raise Unprovable(
+                    Cause.INVALID_CERTIFICATE, drawn.line, drawn.site, "a shift is not filled in"
+                )
             if _reads_noise(drawn.shift, noisy[edge.source]):
-                raise Unprovable(drawn.line, "its alignment depends on noise", drawn.site)
+                raise Unprovable(Cause.SHIFT_READS_NOISE, drawn.line, drawn.site)
 
 
 def _noisy_symbols(program: RelationalProgram) -> dict[Cut, set[Term]]:
@@ -51,5 +53,5 @@ def site_scales(program: RelationalProgram) -> dict[str, Term]:
     for edge in program.edges:
         for drawn in edge.run.draws:
             if scales.setdefault(drawn.site, drawn.scale) is not drawn.scale:
-                raise Unprovable(drawn.line, "its scale is not the same on every path")
+                raise Unprovable(Cause.SCALE_NOT_PUBLIC, drawn.line, drawn.site)
     return scales

@@ -14,7 +14,7 @@ from ...language import tree as t
 from ...language.flow import Flow, is_plain
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.distributions import LAPLACE
-from ..expressions import Unprovable
+from ..failures import Cause, Unprovable
 
 _PATHS_BEFORE_A_CUT, _PATHS_BEFORE_A_LOOP = 7, 3
 _MOST_PATHS = 3000
@@ -197,8 +197,8 @@ class Layout(Flow[str]):
     def _end(self, steps: tuple[Step, ...], target: Cut | None, rest: _Rest | None = None) -> Path:
         self._path_count += 1
         if self._path_count > _MOST_PATHS:
-            reason = f"it has more than {_MOST_PATHS} paths; split the conditions over more lines"
-            raise Unprovable(steps[-1].statement.span.line, reason)
+            line = steps[-1].statement.span.line
+            raise Unprovable(Cause.TOO_MANY_PATHS, line, detail=str(_MOST_PATHS))
         if target is not None:
             self._rests.setdefault(target, rest)
         return Path(steps, target)
@@ -249,7 +249,7 @@ def _require_covered(program: t.Program) -> None:
     outside += [d for d in walk.noise_sites(program).values() if d.distribution != LAPLACE.name]
     outside += [program.guarantee] if program.guarantee != t.Guarantee() else []
     if outside:
-        raise Unprovable(outside[0].span.line, "a proof by induction does not cover this")
+        raise Unprovable(Cause.NOT_COVERED, outside[0].span.line, detail="this line")
 
 
 def _values_read(expr: t.Expr, skipping: set[int] | None = None) -> Iterator[str]:

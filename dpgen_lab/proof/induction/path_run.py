@@ -12,7 +12,8 @@ from ...language import tree as t
 from ...language import walk
 from ...logic import terms as T
 from ...logic.terms import Term
-from ..expressions import NO_ITEMS, Evaluator, Store, Unprovable, length_key
+from ..expressions import NO_ITEMS, Evaluator, Store, length_key
+from ..failures import Cause, Unprovable
 from ..inputs import Inputs
 from .alignment import Alignment
 from .layout import Layout, Path, Step
@@ -141,7 +142,7 @@ class PathRun:
         site = self.layout.site_names[id(draw)]
         scale = self.here.number(draw.scale)
         if not scale.is_public:
-            raise Unprovable(self._line, "a scale may depend only on the public parameters")
+            raise Unprovable(Cause.SCALE_NOT_PUBLIC, self._line, site)
         for other in others:
             self._require("scale", T.equal(other.number(draw.scale), scale), other)
         self._require("scale", T.less(T.ZERO, scale), self.here)
@@ -168,7 +169,7 @@ class PathRun:
         """A list's items and length. Every list that a program builds is the same in all runs."""
         if isinstance(expr, t.Name):
             if expr.name in self.inputs.movements:
-                raise Unprovable(self._line, f"the private list {expr.name} is copied as it is")
+                raise Unprovable(Cause.PRIVATE_LIST_COPIED, self._line, expr.name)
             return self.here.store[expr.name], self.here.store[length_key(expr.name)]
         if isinstance(expr, t.Conditional):
             taken = self._read_test(expr.test, others)

@@ -16,7 +16,7 @@ from ...logic import terms as T
 from ...logic.rewrite import Substitution, symbols
 from ...logic.solver import Solver
 from ...logic.terms import Term
-from ..expressions import Unprovable
+from ..failures import Cause, Unprovable
 from ..inputs import Inputs
 from .alignment import Alignment
 from .conditions import require_translations, site_scales
@@ -46,7 +46,7 @@ def prove(text: str, certificate: Certificate, solver: Solver) -> Proof:
     program = parse(text)
     for statement in walk.statements(program.body):
         if isinstance(statement, t.While) and statement.budgeted:
-            raise Unprovable(statement.span.line, "while-priv is for synthesis to fill in")
+            raise Unprovable(Cause.UNFILLED_LEDGER, statement.span.line)
     relational = RelationalProgram(Layout(program), Inputs(program), certificate.alignment)
     require_translations(relational)
     queries: list[tuple[str, str]] = []
@@ -74,8 +74,8 @@ def _settled(claim: _Claim, inputs: Inputs, solver: Solver) -> Iterator[tuple[st
             title = f"{claim.title}, part {count}"
             yield from _settled(claim._replace(title=title, goal=part), inputs, solver)
     else:
-        verb = "does not hold" if answer.status == "sat" else "could not be decided"
-        raise Unprovable(claim.line, f"this step {verb}: {claim.title}")
+        cause = Cause.STEP_FALSE if answer.status == "sat" else Cause.STEP_UNDECIDED
+        raise Unprovable(cause, claim.line, detail=claim.title)
 
 
 def _claims(relational: RelationalProgram, certificate: Certificate) -> Iterator[_Claim]:
@@ -107,7 +107,8 @@ def _require_mentions(facts: Iterable[Term], allowed: set[Term], line: int) -> N
     """A fact may mention only the inputs and the state: a path's noise is new each time."""
     for symbol in symbols(facts):
         if symbol not in allowed:
-            raise Unprovable(line, f"a fact mentions {symbol.data[1]}, which has no value there")
+            flaw = f"a fact mentions {symbol.data[1]}, which has no value there"
+            raise Unprovable(Cause.INVALID_CERTIFICATE, line, detail=flaw)
 
 
 def overspending(

@@ -11,7 +11,8 @@ from ...language import walk
 from ...logic import terms as T
 from ...logic.rewrite import Substitution
 from ...logic.terms import Term
-from ..expressions import NO_ITEMS, Store, Unprovable, length_key, sort_of
+from ..expressions import NO_ITEMS, Store, length_key, sort_of
+from ..failures import Cause, Unprovable
 from ..inputs import Inputs
 from .alignment import Alignment, Selector
 from .layout import Cut, Layout, Path
@@ -112,11 +113,11 @@ class RelationalProgram:
             statement = self.layout.tests[selector.test].statement
             loops = self.layout.loops_around[id(statement)]
             if not loops or isinstance(statement, t.While):
-                raise Unprovable(statement.span.line, "a selector must be a test inside a loop")
+                raise _invalid(statement.span.line, "a selector must be a test inside a loop")
             by_loop.setdefault(id(loops[-1]), []).append(selector)
         for cut in self.layout.cuts:
             if sum(id(loop) in by_loop for loop in cut.loops) > 1:
-                raise Unprovable(cut.line, "one shadow run cannot lie inside another")
+                raise _invalid(cut.line, "one shadow run cannot lie inside another")
         return by_loop
 
     def shadow_loop(self, cut: Cut | None) -> int | None:
@@ -192,8 +193,12 @@ class RelationalProgram:
         for slot, term in edge.arrival.items():
             symbol = self.symbol(slot)
             if symbol.sort == "Int" and term.sort != "Int":
-                raise Unprovable(edge.source.line, f"{slot.name} is not always a whole number")
+                raise _invalid(edge.source.line, f"{slot.name} is not always a whole number")
             edge.updates[symbol] = term
+
+
+def _invalid(line: int, flaw: str) -> Unprovable:
+    return Unprovable(Cause.INVALID_CERTIFICATE, line, detail=flaw)
 
 
 def _moved(here: Store, state: State, kind: str) -> Store:

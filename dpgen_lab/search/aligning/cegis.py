@@ -16,19 +16,20 @@ from ...events.reports import Trace
 from ...logic import terms as T
 from ...logic.rewrite import Substitution
 from ...logic.terms import Rational
-from ...proof.expressions import Unprovable
+from ...proof.failures import Cause, Failure, Unprovable
 from ...proof.induction.alignment import Alignment, Selector
 from ...proof.induction.conditions import require_translations
 from ...proof.induction.path_run import Obligation
 from ...proof.induction.relational import Edge, RelationalProgram
 from ..bounding.invariants import Invariants, find_invariants, open_obligations
 from ..bounding.states import States
-from ..common.candidates import Failure
 from ..common.context import SearchContext
 from ..common.describe import alignment_texts, unscaled_text
 from ..common.publics import Point, Valuation
+from ..common.wording import problem_of
 from ..running.runner import PairRunner, Visit
 from ..running.traces import Tracer
+from .blame import blamed
 from .bounded import breaking_run
 from .constraints import HoleConstraints, Undecided
 from .guided import GuidedSearcher
@@ -81,7 +82,7 @@ class Cegis:
         self._last_step = context.solver.steps_taken + _STEPS_A_SITE * (
             2 + len(self.template.relational.sites)
         )
-        self.failure = Failure(0, "no alignment was found")
+        self.failure = Failure()
         if not self._widening.bounds[0] <= 0 <= self._widening.bounds[1]:
             self._holes = None
 
@@ -101,8 +102,12 @@ class Cegis:
         texts = alignment_texts(self.template.alignment(holes), self.context.layout)
         self.context.emit(RoundFinished(0, self._source, texts, outcome, why, noise, None, trace))
 
+    def _give_up_on(self, holes: Holes, failure: Failure) -> None:
+        self.report(holes, "unproved", f"On line {failure.line}, {problem_of(failure)}.")
+        self.failure |= failure
+
     def report_dead_end(self) -> None:
-        why = f"With this noise, {self.failure.reason}."
+        why = f"With this noise, {problem_of(self.failure)}."
         self.context.emit(RoundFinished(0, self._source, {}, "infeasible", why))
 
     def tried_first(self, holes: Holes) -> Proposal | None:
@@ -121,8 +126,7 @@ class Cegis:
                 return None
             self._holes = None
             if holes is None:
-                if (complaint := self._widening.complaint) is not None:
-                    self.failure = replace(self.failure, reason=complaint, rank=4)
+                self.failure |= replace(self._widening.failure, line=self.failure.line)
                 return None
             if runs := self._searcher.counterexamples(holes):
                 self._refute(holes, runs)
@@ -145,10 +149,11 @@ class Cegis:
     def _refute(self, holes: Holes, runs: list[list[Visit]]) -> None:
         trace = self._tracer.trace(runs[0])
         self.report(holes, "counterexample", trace.summary, trace=trace)
-        if self.failure.rank <= 1:
-            self.failure = Failure(
-                trace.steps[-1].line, _no_alignment(trace, self.context.program.output), 1, trace
+        if self.failure.cause < Cause.NO_INVARIANT:  # the last counterexample tells the most
+            failures = (
+                blamed(v.edge.run, o) for v in runs[0] for o in v.broken if o.kind != "scale"
             )
+            self.failure = replace(next(failures, self.failure), trace=trace)
         for visits in runs:
             self._constraints.learn(visits)
         # A run that teaches nothing, as when it reads a list at an open index, must not recur.
@@ -185,9 +190,9 @@ class Cegis:
         try:
             require_translations(program)
         except Unprovable as refusal:
-            self.report(holes, "unproved", f"On line {refusal.line}, {refusal.reason}.")
-            self.failure = max(self.failure, Failure(refusal.line, refusal.reason, 1), key=_rank)
-            picks = [leaf.pick for leaf in self.template.leaves if leaf.site == refusal.site]
+            self._give_up_on(holes, refusal.failure)
+            site = refusal.failure.subject
+            picks = [leaf.pick for leaf in self.template.leaves if leaf.site == site]
             self._constraints.forbid({pick: holes[pick] for pick in picks if holes.get(pick)})
             return None
         return Proposal(
@@ -217,29 +222,27 @@ class Cegis:
         invariants = find_invariants(proposal.states, generous=True)
         if not any(open_obligations(proposal.states, invariants)):
             return invariants
-        line, subject = gap[1].line, _SUBJECTS[gap[1].kind]
-        reason = f"no invariant was found that shows, for every length, that {subject}"
-        self.report(proposal.holes, "unproved", f"On line {line}, {reason}.")
-        self.failure = max(self.failure, Failure(line, reason, 2), key=_rank)
+        unproved = replace(blamed(gap[0].run, gap[1]), cause=Cause.NO_INVARIANT)
+        self._give_up_on(proposal.holes, unproved)
         self._constraints.forbid(proposal.holes)
         self._setbacks += 2
         return None
 
     def _shift_idle_draws(self, proposal: Proposal, gaps: list[tuple[Edge, Obligation]]) -> bool:
         """No short run gets far into a long program, so blame the unshifted draws by each gap."""
-        blamed: dict[Leaf, int] = {}
+        idle: dict[Leaf, int] = {}
         for edge, obligation in gaps:
             earlier = [drawn for drawn in edge.run.draws if drawn.line <= obligation.line]
             if earlier and obligation.kind == "output":
                 leaf = self.template.leaf_on[edge.run.path, earlier[-1].site]
                 if leaf.holes and leaf.is_zero(proposal.holes):
-                    blamed[leaf] = obligation.line
-        for leaf in blamed:
+                    idle[leaf] = obligation.line
+        for leaf in idle:
             self._constraints.forbid(dict.fromkeys(leaf.holes, 0))
-        if blamed:
-            why = f"On line {min(blamed.values())}, the outputs may differ unless noise is shifted."
+        if idle:
+            why = f"On line {min(idle.values())}, the outputs may differ unless noise is shifted."
             self.report(proposal.holes, "unproved", why)
-        return bool(blamed)
+        return bool(idle)
 
     def insist_on_every_site(self) -> None:
         for site in self.template.relational.sites:
@@ -257,23 +260,3 @@ class Cegis:
         self._constraints.require(T.any_of([*free, *others]))
         if point is not None:
             self._constraints.weights = self._samples.weights(point, self._prices)
-
-
-_SUBJECTS = {
-    "test": "both runs take the same branch",
-    "output": "both runs release the same value",
-    "error": "both runs stop with the same errors",
-}
-
-
-def _rank(failure: Failure) -> int:
-    return failure.rank
-
-
-def _no_alignment(trace: Trace, output: str) -> str:
-    subject = _SUBJECTS.get(trace.failure or "", "the cost stays within the budget")
-    if trace.failure == "output" and not trace.steps[-1].text.startswith(
-        (f"{output} ", "return ", "release ")
-    ):
-        subject = "both runs store the same value; add the noise before a value goes into a list"
-    return f"no shift of the noise was found under which {subject}"

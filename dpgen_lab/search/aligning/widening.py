@@ -6,7 +6,9 @@ from typing import Protocol
 
 from ...events import Notice
 from ...logic.solver import BRIEF
+from ...proof.failures import Cause, Failure
 from ..common.context import SearchContext
+from ..common.wording import with_advice
 from .constraints import HoleConstraints, Ranges
 from .templates import Holes
 
@@ -24,7 +26,7 @@ class Widening:
         self._context, self._constraints, self._proposer = context, constraints, proposer
         self._is_given = context.options.alignment_bounds is not None
         self.bounds = context.options.alignment_bounds or _DEFAULT
-        self.complaint: str | None = None  # why the user's bounds are too tight
+        self.failure = Failure()  # set if the user's bounds are too tight
 
     def propose(self) -> Holes | None:
         if self._context.options.search == "swarm":
@@ -67,9 +69,6 @@ class Widening:
         self._context.emit(Notice(f"The alignment bounds widen to ±{self.bounds[1]:g}."))
 
     def _complain(self) -> None:
-        if self.complaint is None:
-            self.complaint = (
-                f"the cheapest alignment needs a constant outside {self.bounds[0]:g} to "
-                f"{self.bounds[1]:g}, so alignment_bounds is too tight; widen it, or leave it out"
-            )
-            self._context.emit(Notice(f"T{self.complaint[1:]}."))
+        detail = f"{self.bounds[0]:g} to {self.bounds[1]:g}"
+        self.failure = Failure(Cause.ALIGNMENT_BOUNDS, detail=detail)
+        self._context.emit(Notice(f"{with_advice(self.failure).capitalize()}."))

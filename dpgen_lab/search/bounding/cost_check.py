@@ -45,7 +45,7 @@ def certificate_of(
 class CostCheck:
     def __init__(self, states: States, invariants: Invariants) -> None:
         self._states, self._invariants, self._context = states, invariants, states.context
-        self._scales = site_scales(states.program)
+        self.scales = site_scales(states.program)
         self.usage = Usage()
         self.metered: list[str] = []  # the sites in a loop that keeps a ledger
         self._more: list[UsageBound] = []
@@ -59,7 +59,7 @@ class CostCheck:
 
     def _ask(self, bound: Fraction, also: Iterable[Term] = (), effort: int = THOROUGH) -> Answer:
         facts = [b.fact for b in (*self.usage.bounds, *self._more)]
-        query = overspending(self._states.program, self._scales, facts, bound)
+        query = overspending(self._states.program, self.scales, facts, bound)
         return self._context.solver.solve(
             [*self._context.inputs.public_facts, *also, *query], effort=effort
         )
@@ -78,7 +78,7 @@ class CostCheck:
         """Gather facts, the cheapest to find first, until they are enough."""
         accountant = Accountant(self._states, self._context.at_typical)
         self.metered = metered = self._metered_sites()
-        self._bound_alone(accountant, [site for site in self._scales if site not in metered])
+        self._bound_alone(accountant, [site for site in self.scales if site not in metered])
         if metered and self._add_weighted(accountant, metered, by_ledger=True):
             return True
         self._bound_alone(accountant, metered)
@@ -105,7 +105,7 @@ class CostCheck:
                     self._more += filter(None, [accountant.alone(site, self._invariants)])
             if len(self._more) > before and self._suffices():
                 return True
-        looping = [site for site in self._scales if self._loops_round(site)]
+        looping = [site for site in self.scales if self._loops_round(site)]
         if len(looping) > 1 or metered:
             return self._add_weighted(accountant, looping, by_ledger=False)
         return False
@@ -118,7 +118,7 @@ class CostCheck:
     def _add_proportional(self, accountant: Accountant) -> bool:
         """UsageBound the cost of sites whose scales are in a fixed ratio, which is linear."""
         groups: dict[Term, dict[str, Rational]] = {}
-        for site, scale in self._scales.items():
+        for site, scale in self.scales.items():
             factor, shape = split_factor(scale)
             if site in self.usage.alone and self.usage.alone[site].parts:
                 groups.setdefault(shape, {})[site] = factor
@@ -131,7 +131,7 @@ class CostCheck:
         return any(found)
 
     def _add_weighted(self, accountant: Accountant, sites: list[str], *, by_ledger: bool) -> bool:
-        weights = {site: T.inverse(self._scales[site]) for site in sites}
+        weights = {site: T.inverse(self.scales[site]) for site in sites}
         bound = accountant.weighted(weights, self._invariants, by_ledger=by_ledger)
         self._more += filter(None, [bound])
         return bound is not None and self._suffices()
@@ -156,7 +156,7 @@ class CostCheck:
                 layout.types[name] == t.Type("real") for name in names & walk.assigned_in(loop.body)
             )
 
-        return [site for site in self._scales if any(map(keeps_ledger, self._loops_round(site)))]
+        return [site for site in self.scales if any(map(keeps_ledger, self._loops_round(site)))]
 
     def least_multiple(self) -> Fraction | None:
         """The least bound, to four digits, that the facts are enough for."""

@@ -7,26 +7,16 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from ...events.reports import Trace
 from ...language import tree as t
 from ...language import walk
 from ...logic.terms import Rational, Term
 from ...options import Options
 from ...proof.expressions import Evaluator
+from ...proof.failures import Failure
 from ...proof.induction.prover import Certificate
 from ...sketch.instrument import Sketch
 from .context import SearchContext
 from .publics import Point
-
-
-@dataclass(frozen=True)
-class Failure:
-    """Why a search found nothing. Of several, the one with the highest rank tells the most."""
-
-    line: int
-    reason: str
-    rank: int = 0
-    trace: Trace | None = None
 
 
 class Shift(NamedTuple):
@@ -102,7 +92,7 @@ class Candidate:
 @dataclass
 class SketchResult:
     candidate: Candidate | None = None
-    failure: Failure = Failure(0, "no alignment was found")  # its line is a line of the source
+    failure: Failure = field(default_factory=Failure)  # its line is a line of the source
     needless: tuple[str, ...] = ()  # keys of sites that the best alignment does not shift
 
 

@@ -10,7 +10,7 @@ from ...events.reports import ProofReport, ProofStep
 from ...language import format_expression
 from ...logic import terms as T
 from ...logic.solver import Solver, Watch
-from ...proof.expressions import Unprovable
+from ...proof.failures import Unprovable
 from ...proof.induction.conditions import site_scales
 from ...proof.induction.layout import Cut
 from ...proof.induction.prover import Proof, prove

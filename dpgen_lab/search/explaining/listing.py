@@ -14,14 +14,14 @@ def listing(relational: RelationalProgram) -> str:
     program = relational.layout.program
     lines = [
         "# same(e): e has one value in both runs. spent: the privacy cost so far.",
-        *_Writer(relational).block(relational.layout.body),
+        *_ListingWriter(relational).block(relational.layout.body),
         f"assert same({program.output})",
         f"assert spent <= {budget_text(program)}",
     ]
     return "\n".join(lines) + "\n"
 
 
-class _Writer:
+class _ListingWriter:
     def __init__(self, relational: RelationalProgram) -> None:
         self._layout, self._selectors = relational.layout, relational.alignment.selectors
         self._shifts = alignment_texts(relational.alignment, relational.layout)

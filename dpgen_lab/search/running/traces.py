@@ -14,6 +14,7 @@ from ...logic.compiled import Values, compile_terms
 from ...logic.terms import Rational, Term
 from ...proof.expressions import Evaluator
 from ...proof.induction.layout import Step
+from ...proof.induction.path_run import Obligation
 from ...proof.inputs import Inputs
 from .runner import PairRunner, Visit
 
@@ -32,11 +33,12 @@ class Tracer:
     def trace(self, visits: Sequence[Visit]) -> Trace:
         bound = self._layout.program.bound
         steps: list[TraceStep] = []
-        failure, summary = None, ""
+        failure: str | None = None
+        summary = ""
         for step, broken in self._steps(visits):
             steps.append(step)
             if broken:
-                failure, summary = broken, _explained(broken, step)
+                failure, summary = broken.kind, _explained(broken, step)
             elif step.cost is not None and step.cost > float(bound) * (1 + 1e-12):
                 failure = "budget"
                 digits = 4 if step.cost > 1.001 * bound else 12
@@ -48,7 +50,7 @@ class Tracer:
         inputs, neighbour = input_pair(self._program.inputs, visits[0].values)
         return Trace(inputs, neighbour, tuple(steps), float(bound), failure, summary)  # type: ignore[arg-type]
 
-    def _steps(self, visits: Sequence[Visit]) -> Iterator[tuple[TraceStep, str | None]]:
+    def _steps(self, visits: Sequence[Visit]) -> Iterator[tuple[TraceStep, Obligation | None]]:
         epsilon = visits[0].values[self._program.inputs.epsilon]
         prices: dict[str, Rational] = {}
         for visit in visits:
@@ -71,7 +73,7 @@ class Tracer:
                     note = " (in the shadow run)" if broken[position].of_shadow else ""
                     yield (
                         replace(shown, agrees=False, text=shown.text + note),
-                        broken[position].kind,
+                        broken[position],
                     )
                 else:
                     yield shown, None
@@ -80,7 +82,7 @@ class Tracer:
                 pair = self._values([run.here.store[name], run.there.store[name]], values)
                 here, there = (_plain(value, self._layout.types[name]) for value in pair)
                 shown = TraceStep(last.line, f"release {name}", "output", here, there, False)
-                yield replace(shown, cost=float(cost) if self._scaled else None), "output"
+                yield replace(shown, cost=float(cost) if self._scaled else None), last
 
     def _values(self, terms: list[Term], values: Values) -> tuple[Any, ...]:
         key = tuple(terms)
@@ -125,13 +127,13 @@ class Tracer:
         return blank, value_type, compile_terms([*pair, *sides])
 
 
-def _explained(kind: str, step: TraceStep) -> str:
-    if step.text.endswith("(in the shadow run)"):
+def _explained(broken: Obligation, step: TraceStep) -> str:
+    if broken.of_shadow:
         return f"The shadow run parts from the others on line {step.line}, where it may not."
     here, there = _short(step.value), _short(step.neighbour_value)
-    if kind == "test":
+    if broken.kind == "test":
         return f"The runs part on line {step.line}: {here} here, but {there} for the neighbour."
-    if kind == "error":
+    if broken.kind == "error":
         return f"On line {step.line}, one run stops with an error and the other does not."
     if here == there:
         return f"The outputs differ on line {step.line}."

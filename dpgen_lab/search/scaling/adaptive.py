@@ -15,6 +15,7 @@ from ...language import tree as t
 from ...logic import terms as T
 from ...logic.compiled import Floats
 from ...logic.terms import Term
+from ...proof.failures import Cause, Unprovable
 from ...proof.induction.prover import Certificate
 from ...proof.induction.relational import RelationalProgram
 from ..aligning.templates import Template
@@ -26,7 +27,7 @@ from ..bounding.usage import Accountant
 from ..common.candidates import Candidate, SketchTask, noise_of
 from ..common.context import SearchContext
 from .ledger import Ledger
-from .scales import NoScales, may_use
+from .scales import may_use
 from .scoring import Scorer
 
 _MOST_ROUNDINGS = 27
@@ -69,7 +70,7 @@ def _certified(program: t.Program, sketched: States) -> Certificate:
         states = States(relational, sketched.scenarios, context)
         budget = CostCheck(states, find_invariants(states))
         if not budget.balance():
-            raise NoScales("its ledger was not proved to cover the cost")
+            raise Unprovable(Cause.LEDGER_FALLS_SHORT)
     return budget.certificate
 
 
@@ -145,7 +146,7 @@ class _Tuner:
         values = self._swarm(program, np.array(sizes))
         settings = np.array(self._roundings(values))
         if not len(settings):
-            raise NoScales("no scales within scale_bounds leave any budget for the loop; widen it")
+            raise Unprovable(Cause.SCALE_BOUNDS)
         scores = self._scorer.of_settings(program, settings / sizes, in_full=True)
         best = settings[int(np.argmax(scores))]
         forms = {

@@ -9,13 +9,13 @@ from ...language import tree as t
 from ...language import walk
 from ...logic import terms as T
 from ...logic.terms import Term
+from ...proof.failures import Cause, Unprovable
 from ...sketch.instrument import with_scales
 from ...sketch.names import Names
 from ..aligning.templates import Leaf, Template
 from ..bounding.invariants import Invariants
 from ..bounding.states import States
 from ..bounding.usage import Accountant
-from .scales import NoScales
 
 # A statement, by its position in the text, and where in it the ledger is raised.
 Spot = tuple[int, str]
@@ -148,5 +148,5 @@ class Ledger:
 
 def _required(bound: Term | None, site: str) -> Term:
     if bound is None:
-        raise NoScales(f"no public bound was found on how far {site} must shift")
+        raise Unprovable(Cause.UNBOUNDED_SHIFT, subject=site)
     return bound

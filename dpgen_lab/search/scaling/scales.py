@@ -21,6 +21,7 @@ from ...logic.compiled import Floats
 from ...logic.rewrite import Substitution, symbols
 from ...logic.terms import Rational, Term
 from ...proof.expressions import Evaluator
+from ...proof.failures import Cause, Unprovable
 from ...proof.induction.prover import overspending
 from ..bounding.invariants import Invariants, follows
 from ..bounding.states import States
@@ -36,10 +37,6 @@ _MOST_FORMS, _FINEST_STEPS = 3000, 1e9
 _MOST_KINDS_OF_RUN = 256
 Scales = dict[str, t.Expr]
 Form = dict[Term, Rational]  # a scale times the budget, as multiples of non-negative terms
-
-
-class NoScales(Exception):
-    """No scales of the permitted kind fit. The argument says what to change."""
 
 
 def may_use(context: SearchContext, site: str, term: Term, own: Collection[Term]) -> bool:
@@ -129,7 +126,7 @@ class Scaler:
         """The mark to beat. With many sites a search is cut short, and may well do worse."""
         try:
             self._multiples(ratios, unit)
-        except NoScales:
+        except Unprovable:
             return np.inf
         scales = np.array(ratios, dtype=float) * split.usage[:, 0]
         return float(split.weights @ scales**2) * (1 + 1e-6) if scales.all() else np.inf
@@ -210,18 +207,12 @@ class Scaler:
         for k, form in enumerate(forms):
             bound = self._context.unparser.text(self._amounts[k])
             if not all(self._may_use(k, term) for term in form):
-                raise NoScales(
-                    f"the shifts of {self.sites[k]} add up to {bound}, which scale_parameters does "
-                    "not let its scale follow; allow more parameters"
-                )
+                raise Unprovable(Cause.SCALE_PARAMETERS, subject=self.sites[k], detail=bound)
             size = unit or T.rational_gcd(c for parts in self._parts for c in parts.values())
             low, high = options.scale_bounds or (0, float("inf"))
             if not all(low <= c / size <= high for c in form.values()):
                 top = max(float(c / size) for other in forms for c in other.values())
-                raise NoScales(
-                    f"no scales with coefficients between {low:g} and {high:g} fit the budget, so "
-                    f"scale_bounds is too tight; a range of 0 to {top:.4g} would do"
-                )
+                raise Unprovable(Cause.SCALE_BOUNDS, detail=f" to a range of 0 to {top:.4g}")
         return self._written(forms)
 
     def _formula(self) -> Scales | None:
