@@ -65,16 +65,16 @@ def tamed(value: Any) -> Any:
 EXACT: Mapping[str, Any] = {
     "number": mpq,
     "ite": lambda test, then, otherwise: then if test else otherwise,
-    "inverse": lambda x: 1 / mpq(x) if x else 0,
+    "inverse": lambda x: 1 / mpq(x) if x else mpq(0),
     "times": lambda x, y: tamed(x * y),
     "max": max,
     "min": min,
     "abs": abs,
     "floor": lambda x: mpq(x // 1),
-    "mod": lambda x, y: x % y if y else 0,
+    "mod": lambda x, y: x % y if y else mpq(0),
     "root": lambda x, degree: mpq(float(max(x, 0)) ** (1 / degree)),
     "exp": lambda x: mpq(math.exp(min(x, 700))),
-    "ln": lambda x: mpq(math.log(x)) if x > 0 else 0,
+    "ln": lambda x: mpq(math.log(x)) if x > 0 else mpq(0),
     "element": lambda sequence, index: sequence.read(int(index)),
     "appended": Appended,
     "le": "{} <= 0",
@@ -82,6 +82,51 @@ EXACT: Mapping[str, Any] = {
     "not": "not {}",
     "and": " and ",
 }
+
+
+def _column(table: Any, index: Any) -> Any:
+    if np.ndim(table) != 2 or not table.shape[1]:
+        return 0.0
+    columns = np.minimum(np.maximum(index, 0), table.shape[1] - 1).astype(int)
+    return table[np.arange(len(table)), columns]
+
+
+# A number is an array with an entry for each of many runs, and a list has a row for each.
+FLOATS: Mapping[str, Any] = {
+    "number": float,
+    "ite": np.where,
+    "inverse": lambda x: 1 / np.where(x == 0, np.inf, x),
+    "times": np.multiply,
+    "max": np.maximum,
+    "min": np.minimum,
+    "abs": np.abs,
+    "floor": np.floor,
+    "mod": lambda x, y: np.mod(x, np.where(y == 0, 1, y)) * (y != 0),
+    "root": lambda x, degree: np.maximum(x, 0) ** (1 / degree),
+    "exp": lambda x: np.exp(np.minimum(x, 700)),
+    "ln": lambda x: np.log(np.where(x > 0, x, 1)),
+    "element": _column,
+    "appended": lambda sequence, item: 0.0,
+    "le": "{} <= 1e-9",
+    "eq": "abs({}) <= 1e-9",
+    "not": np.logical_not,
+    "and": " & ",
+}
+
+
+def value_of(term: Term, known: Values) -> Any:
+    """A term's exact value, given its children's. For one use this beats compiling it."""
+    args = [known[arg] for arg in term.args]
+    match term.op:
+        case "number" | "truth":
+            return term.data
+        case "sum":
+            return sum(math.prod(map(known.__getitem__, m), start=c) for m, c in term.data)
+        case "le" | "eq":
+            return args[0] <= 0 if term.op == "le" else args[0] == 0
+        case "not" | "and":
+            return all(args) != (term.op == "not")
+    return EXACT[term.op](*args, *([term.data] if term.data else []))
 
 
 def compile_terms(terms: Sequence[Term], library: Mapping[str, Any] = EXACT) -> Compiled:

@@ -51,6 +51,7 @@ class Inputs:
         self.epsilon = T.symbol("public", t.EPSILON)
         self.symbols: Store = {n: T.symbol("public", n) for n in implicit_names(program.guarantee)}
         self.public_facts: list[Term] = []
+        self._facts_on_mu: list[Term] = []
         self._declare_budget()
         self._flag_lists: set[Term] = set()
         self._private_facts: list[Term] = []
@@ -72,7 +73,8 @@ class Inputs:
                 self.symbols[MU], self.public_facts = T.number(mu), []
             else:
                 self.public_facts.append(T.less(delta, T.ONE))
-                self.public_facts += facts_on_mu(amount, delta, self.symbols[MU])
+                self._facts_on_mu = facts_on_mu(amount, delta, self.symbols[MU])
+                self.public_facts += self._facts_on_mu
         self.allowance = kind.pure(amount)
         mu_term = self.symbols.get(MU, T.ZERO)
         self.gaussian_allowance = kind.gaussian(amount, mu_term) if kind.gaussian else None
@@ -117,9 +119,21 @@ class Inputs:
         moves = (s for m in self.movements.values() for s in (m.delta, m.position, m.rising))
         return {NO_ITEMS, *self.symbols.values(), *moves}
 
+    def assuming_public(self, formulas: Iterable[Term]) -> list[Term]:
+        """The formulas with the precondition. Facts on mu are slow, so only if it is read."""
+        formulas = list(formulas)
+        if self._facts_on_mu:
+            rest = [
+                *(fact for fact in self.public_facts if fact not in self._facts_on_mu),
+                *formulas,
+            ]
+            if self.symbols[MU] not in subterms(rest):
+                return rest
+        return [*self.public_facts, *formulas]
+
     def assuming(self, formulas: Iterable[Term]) -> list[Term]:
         """The formulas, with the precondition and the adjacency of each element that they read."""
-        facts = [*self.public_facts, *self._private_facts, *formulas]
+        facts = self.assuming_public([*self._private_facts, *formulas])
         shifts = {m.delta: m for m in self.movements.values()}
         for read in subterms(facts):
             if read.op != "element":

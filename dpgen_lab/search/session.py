@@ -109,9 +109,10 @@ class Session:
         try:
             proof = prove(text, candidate.certificate, self.solver)
         except Unprovable as refusal:
-            why = f"The prover refused it on line {refusal.failure.line}: {problem_of(refusal.failure)}."
+            failure = refusal.failure
+            why = f"The prover refused it on line {failure.line}: {problem_of(failure)}."
             self.emit(RoundFinished(0, text, {}, "unproved", why, candidate.noise, candidate.score))
-            self.fail(replace(refusal.failure, line=0))
+            self.fail(replace(failure, line=0))
             return False
         self.best = Proved(candidate, proof)
         texts = alignment_texts(candidate.certificate.alignment, proof.relational.layout)

@@ -46,7 +46,7 @@ def breaking_run(program: RelationalProgram, steps: int, context: SearchContext)
             cut: (at, _named(state, f"{cut.number}.{step}", links))
             for cut, (at, state) in following.items()
         }
-    lengths = [s for name, s in context.publics.symbols.items() if name.startswith("len(")]
+    lengths = context.publics.lengths
     links += [T.at_most(length, T.number(_LONGEST_LIST)) for length in lengths]
     answer = context.solver.solve(program.inputs.assuming([*links, T.any_of(broken)]), effort=BRIEF)
     if answer.status != "sat":

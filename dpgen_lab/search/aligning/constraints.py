@@ -11,7 +11,6 @@ from ...logic import terms as T
 from ...logic.compiled import compile_terms
 from ...logic.terms import Rational, Term
 from ..bounding.units import is_gap
-from ..common.unparse import fraction
 from ..running.runner import Replay, Visit, carried
 from .templates import Holes, Leaf, Template
 
@@ -69,7 +68,7 @@ class HoleConstraints:
                 ranges[leaf.pick] = (0, len(leaf.offsets))
             for (unit, _), hole in leaf.constants.items():
                 low, high = (mpq(bound) * self.template.sensitivity[unit] for bound in bounds)
-                ranges[hole] = (ceil(fraction(low)), floor(fraction(high)))
+                ranges[hole] = (ceil(T.fraction(low)), floor(T.fraction(high)))
         return ranges
 
     def within(self, ranges: Ranges) -> list[Term]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache
 from itertools import count
@@ -12,7 +11,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from ...logic import terms as T
-from ...logic.compiled import Compiled, Floats, Tape, Values, compile_terms
+from ...logic.compiled import FLOATS, Compiled, Floats, Tape, Values, compile_terms
 from ...logic.terms import Term
 from ...proof.induction.layout import Cut
 from ...proof.inputs import Movement
@@ -24,33 +23,6 @@ from ..running.scenarios import blank_inputs
 from .templates import Holes
 
 _GRID = 8  # positions are read on a grid, so that exact ties occur
-
-
-def _element(table: Any, index: Any) -> Any:
-    if np.ndim(table) != 2 or not table.shape[1]:
-        return 0.0
-    columns = np.minimum(np.maximum(index, 0), table.shape[1] - 1).astype(int)
-    return table[np.arange(len(table)), columns]
-
-
-FLOATS: Mapping[str, Any] = {
-    "number": float,
-    "ite": np.where,
-    "inverse": lambda x: 1 / np.where(x == 0, np.inf, x),
-    "times": np.multiply,
-    "max": np.maximum,
-    "min": np.minimum,
-    "abs": np.abs,
-    "floor": np.floor,
-    "mod": lambda x, y: np.mod(x, np.where(y == 0, 1, y)) * (y != 0),
-    "root": lambda x, degree: np.maximum(x, 0) ** (1 / degree),
-    "element": _element,
-    "appended": lambda sequence, item: 0.0,
-    "le": "{} <= 1e-9",
-    "eq": "abs({}) <= 1e-9",
-    "not": np.logical_not,
-    "and": " & ",
-}
 
 
 class SwarmRunner:
@@ -126,7 +98,7 @@ class SwarmRunner:
             shift = np.abs(shift) * np.where(rising, 1, -1)
         if movement.kind == "one_differ":
             position = np.floor(np.abs(take(1)[:, 0]) ** 2 * max(value.shape[1] - 1, 0))
-            value = _element(value, position)
+            value = FLOATS["element"](value, position)
         shift = shift if many else shift[:, 0]
         if movement.type.scalar != "real":
             shift = np.trunc(shift)

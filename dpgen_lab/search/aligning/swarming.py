@@ -8,14 +8,14 @@ import numpy as np
 from gmpy2 import mpq
 
 from ...logic import terms as T
-from ...logic.compiled import Floats, compile_terms
+from ...logic.compiled import FLOATS, Floats, compile_terms
 from ...logic.rewrite import symbols
 from ...logic.terms import Term
 from ..common.context import SearchContext
 from ..common.swarm import SwarmRun, minimise, whole_number_box
 from ..running.runner import PairRunner, Visit
 from .constraints import HoleConstraints, Ranges
-from .swarm_runner import FLOATS, SwarmRunner
+from .swarm_runner import SwarmRunner
 from .templates import Holes
 
 _RESTARTS = 3  # a swarm can settle early, and a fresh one is cheap

@@ -15,6 +15,7 @@ from ...logic.terms import Rational, Term
 from .publics import Point, Publics
 
 _SMALL_REALS = tuple(map(mpq, (1, 2, 3, "1/2", "3/2", 0, -1, 5)))
+_SMALL_CHANCES = (mpq(1, 2), mpq(1, 1000), mpq(1, 10**6))  # for a value below 1, as delta is
 _LONGEST_TEST = 300
 _GUESSES_A_POINT = 60
 
@@ -22,8 +23,11 @@ _GUESSES_A_POINT = 60
 class Points:
     def __init__(self, publics: Publics, seed: int) -> None:
         self._publics, self._seed = publics, seed
-        self._facts, self._symbols = publics.inputs.public_facts, tuple(publics.symbols.values())
-        self._lengths = [s for name, s in publics.symbols.items() if name.startswith("len(")]
+        self._facts, self._symbols = (
+            publics.inputs.assuming_public(()),
+            tuple(publics.symbols.values()),
+        )
+        self._lengths = publics.lengths
         types = publics.inputs.types
         self._flags = frozenset(
             s for n, s in publics.symbols.items() if types.get(n) == t.Type("bool")
@@ -57,7 +61,9 @@ class Points:
         self, count: int, longest: int, stretches: tuple[Rational, ...] = (1,)
     ) -> list[Point]:
         shape = (tuple(self._facts), self._symbols, self._flags)
-        return list(_guessed(*shape, count, longest, stretches, self._seed))
+        return list(
+            map(self._publics.with_true_mu, _guessed(*shape, count, longest, stretches, self._seed))
+        )
 
     def _can_hold(self, formulas: list[Term]) -> bool:
         return self._publics.solver.solve(formulas, want_model=False).status == "sat"
@@ -99,11 +105,13 @@ def _guessed(
         return ()
     rng, defined = random.Random(f"{seed} {longest} {len(stretches)}"), _definitions(facts)
     free = [symbol for symbol in symbols if symbol not in defined]
+    chances = [s for s in free if s.sort == "Real" and T.less(s, T.ONE) in facts]
     derive, meets = compile_terms(list(defined.values())), compile_terms([T.all_of(facts)])
     found: list[Point] = []
     for _ in range(_GUESSES_A_POINT * count):
         point = {symbol: _guess(symbol, symbol in flags, longest, rng) for symbol in free}
         point.update({s: point[s] * rng.choice(stretches) for s in free if s.sort == "Real"})
+        point.update({s: rng.choice(_SMALL_CHANCES) for s in chances})
         point.update(zip(defined, derive(point), strict=True))
         if all(point[s].denominator == 1 for s in defined if s.sort == "Int") and meets(point)[0]:
             found.append(point)

@@ -11,35 +11,41 @@ from typing import Any
 from gmpy2 import mpq
 
 from ...language import SourceError, format_expression
+from ...language.guarantees import amount_of, chosen_names, delta_of, implicit_names
 from ...logic import terms as T
-from ...logic.rewrite import Substitution
+from ...logic.compiled import value_of
+from ...logic.rewrite import subterms
 from ...logic.solver import Solver
 from ...logic.terms import Rational, Term
 from ...options import OptionError
-from ...proof.expressions import Evaluator
+from ...privacy.budgets import MU, TYPICAL, gaussian_mu
+from ...proof.expressions import Evaluator, length_key
 from ...proof.inputs import Inputs
 
 Point = dict[Term, Rational]  # public symbols, and any elements that the precondition reads
 
+_MOST_TENTHS = 12  # by which a default budget is cut, to fit a fact such as epsilon < 1
 _PREFERRED = {"length": (100, 10, 1000), "Int": (5, 10, 1, 100, 2), "Real": (1, 2, 10, 0, 100)}
 
 
-class Valuation(Substitution):
+class Valuation:
     """Evaluates terms under a solver's model, with 0 for all that the model leaves out."""
 
     def __init__(self, values: Mapping[Term, Any]) -> None:
-        super().__init__({k: v if isinstance(v, Term) else T.number(v) for k, v in values.items()})
+        self._known = {k: v.data if isinstance(v, Term) else mpq(v) for k, v in values.items()}
 
-    def _rebuild(self, term: Term) -> Term:
-        if term.op in ("symbol", "element", "appended"):
-            return T.ZERO
-        if term.op == "root":
-            return T.number(max(float(self(term.args[0]).data), 0) ** (1 / term.data))
-        rebuilt = super()._rebuild(term)
-        return T.ONE if rebuilt.op == "times" else rebuilt  # too large to matter to a guess
+    def __call__(self, term: Term) -> Term:
+        if term.sort == "Bool":
+            return T.TRUE if self.of(term) else T.FALSE
+        return T.number(self.of(term))
 
     def of(self, term: Term) -> Any:
-        return self(term).data
+        known = self._known
+        if term not in known:
+            for part in subterms((term,), known):
+                is_unknown = part.op in ("symbol", "apply", "element", "appended")
+                known[part] = T.ZERO.data if is_unknown else value_of(part, known)
+        return known[term]
 
 
 class Publics:
@@ -49,8 +55,11 @@ class Publics:
         self.symbols = {
             name: term
             for name, term in inputs.symbols.items()
-            if term.is_public and name not in lists
+            if term.is_public and term.op == "symbol" and name not in lists
         }
+        self.lengths = [inputs.symbols[length_key(name)] for name in sorted(lists)]
+        self._implicit = set(implicit_names(inputs.program.guarantee))
+        self._stated = {name for name, _ in inputs.program.typical}
         self._holds: dict[Term, bool] = {}
 
     def holds(self, formula: Term) -> bool:
@@ -58,7 +67,7 @@ class Publics:
         if formula.op == "truth":
             return formula is T.TRUE
         if formula not in self._holds:
-            query = [*self.inputs.public_facts, T.negation(formula)]
+            query = self.inputs.assuming_public([T.negation(formula)])
             self._holds[formula] = self.solver.solve(query, want_model=False).status == "unsat"
         return self._holds[formula]
 
@@ -70,7 +79,7 @@ class Publics:
         return T.absolute(term)
 
     def _allows(self, formulas: Iterable[Term]) -> bool:
-        query = [*self.inputs.public_facts, *formulas]
+        query = self.inputs.assuming_public(formulas)
         return self.solver.solve(query, want_model=False).status != "unsat"
 
     def require_satisfiable(self, source: str) -> None:
@@ -93,10 +102,8 @@ class Publics:
 
     def typical(self, given: Mapping[str, Any], source: str) -> Point:
         """The option's values, then the clause's where they still fit, then round numbers."""
-        pins = [T.equal(self.inputs.epsilon, T.ONE)]
-        if not self._allows(pins):
-            pins = []
-        pins += [self._pin(name, value) for name, value in given.items()]
+        self._stated.update(given)
+        pins = [self._pin(name, value) for name, value in given.items()]
         if not self._allows(pins):
             shown = ", ".join(f"{name} = {value}" for name, value in given.items())
             raise OptionError(f"The typical values {shown} break the precondition.")
@@ -105,23 +112,27 @@ class Publics:
             lines = source.splitlines()
             line = next((n for n, text in enumerate(lines, 1) if "typical" in text.lower()), 1)
             raise SourceError("The typical values break the precondition.", line, 1, None, source)
-        settled = {*given, "epsilon"}
+        settled = {*given, *self._implicit}
         for name, pin in clause.items():
             if name not in given and (not given or self._allows([*pins, pin])):
                 pins.append(pin)
                 settled.add(name)
+        for name in chosen_names(self.inputs.program.guarantee):
+            usual = (self._pin(name, TYPICAL[name] / 10**n) for n in range(_MOST_TENTHS))
+            pins.append(next((pin for pin in usual if self._allows([*pins, pin])), T.TRUE))
         left = [name for name in self.symbols if name not in settled]
         for name in sorted(left, key=lambda name: not name.startswith("len(")):
             kind = "length" if name.startswith("len(") else self.symbols[name].sort
             tries = (T.equal(self.symbols[name], T.number(value)) for value in _PREFERRED[kind])
             pins.append(next((pin for pin in tries if self._allows([*pins, pin])), T.TRUE))
-        return self.solved([*self.inputs.public_facts, *pins]) or dict.fromkeys(
+        return self.solved(self.inputs.assuming_public(pins)) or dict.fromkeys(
             self.symbols.values(), mpq(1)
         )
 
     def _pin(self, name: str, value: Any) -> Term:
-        if name not in self.symbols or name == "epsilon":
-            known = ", ".join(key for key in self.symbols if key != "epsilon") or "none"
+        settable = [key for key in self.symbols if key != MU or MU not in self._implicit]
+        if name not in settable:
+            known = ", ".join(settable) or "none"
             raise OptionError(f"typical names {name!r}, but the public values are: {known}.")
         value = value.item() if hasattr(value, "item") else value
         if not isinstance(value, Real) or not math.isfinite(value):
@@ -140,20 +151,36 @@ class Publics:
         if all(symbol in point for symbol in self.symbols.values()):
             return point
         pins = [T.equal(term, T.number(value)) for term, value in point.items()]
-        return self.solved([*self.inputs.public_facts, *pins]) or {**self.point_of({}), **point}
+        return self.solved(self.inputs.assuming_public(pins)) or {**self.point_of({}), **point}
 
     def point_of(self, model: Mapping[Term, Term]) -> Point:
         point = dict.fromkeys(self.symbols.values(), mpq(1))
         for term, value in model.items():
             if term in point or (term.op == "element" and term.is_public):
                 point[term] = value.data
-        return point
+        return self.with_true_mu(point)
+
+    def with_true_mu(self, point: Point) -> Point:
+        """The solver knows too little of mu to compute it."""
+        program = self.inputs.program
+        if (delta := delta_of(program)) is None or MU not in self.symbols:
+            return point
+        terms = map(
+            Evaluator(self.inputs.types, self.inputs.symbols).number, (amount_of(program), delta)
+        )
+        epsilon, chance = (T.fraction(value) for value in map(Valuation(point).of, terms))
+        if epsilon <= 0 or not 0 < chance < 1:
+            return point
+        return {**point, self.symbols[MU]: mpq(gaussian_mu(epsilon, chance))}
 
     def named(self, point: Point) -> dict[str, Any]:
-        """A point as plain Python values, keyed as users write them."""
+        """A point as plain Python values, keyed as users write them.
+
+        It has the budget only if the user gave that a typical value.
+        """
         values: dict[str, Any] = {}
         for name, symbol in self.symbols.items():
-            if name != "epsilon":
+            if name not in self._implicit or name in self._stated:
                 value = point[symbol]
                 values[name] = int(value) if value.denominator == 1 else float(value)
                 if name in self.inputs.types and self.inputs.types[name].scalar == "bool":

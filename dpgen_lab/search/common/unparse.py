@@ -9,15 +9,11 @@ from math import lcm
 from ...language import format_expression, walk
 from ...language import tree as t
 from ...logic import terms as T
-from ...logic.terms import Rational, Term
+from ...logic.terms import Rational, Term, fraction
 from ...proof.inputs import Inputs
 
 _FLIPPED = {"<=": ">", "=": "!="}
 _MIRRORED = {"<=": ">=", ">": "<", "=": "=", "!=": "!="}
-
-
-def fraction(value: Rational) -> Fraction:
-    return Fraction(int(value.numerator), int(value.denominator))
 
 
 class Unparser:
@@ -38,7 +34,7 @@ class Unparser:
             name = self._symbol(term)
             return t.Conditional(name, *map(walk.constant, (1, 0))) if self._is_flag(term) else name
         args = [self.expr(arg) for arg in sorted(term.args, key=lambda a: a.value is not None)]
-        if term.op in ("max", "min", "abs", "floor"):
+        if term.op in ("max", "min", "abs", "floor", "exp", "ln"):
             return t.Call(term.op, tuple(args))
         args = [self.expr(arg) for arg in term.args]
         if term.op == "element" and term.args[0].op == "symbol":
@@ -47,6 +43,8 @@ class Unparser:
             return t.Call("dist", (read,)) if name.startswith("delta.") else read
         if term.op == "ite":
             return t.Conditional(*args)
+        if term.op == "root" and term.data == 2:
+            return t.Call("sqrt", tuple(args))
         if term.op == "root":
             return t.Power(args[0], Fraction(1, term.data))
         if term.op in ("mod", "times"):

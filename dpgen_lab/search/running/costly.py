@@ -24,7 +24,7 @@ def costliest_trace(
     """A short run that overspends or else the dearest, at these points or small ones."""
     runner = PairRunner(program, context.watch.check)
     generator, scales = ScenarioGenerator(runner, {}, context.rng), site_scales(program)
-    lengths = [s for name, s in context.publics.symbols.items() if name.startswith("len(")]
+    lengths = context.publics.lengths
     points = [p for p in points if all(p[length] <= _LONGEST_LIST for length in lengths)]
     runs: list[tuple[tuple[float, ...], list[Visit]]] = []
     for order, point in enumerate([*points, *context.small_points[:6]]):
