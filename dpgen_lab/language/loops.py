@@ -34,14 +34,14 @@ def counting(loop: t.While, types: Mapping[str, t.Type]) -> Counting | None:
         for counter, op, limit in sides:
             if not isinstance(counter, t.Name) or types[counter.name] != t.Type("int"):
                 continue
-            step = _step_of(counter.name, loop.body)
+            step = step_of(counter.name, loop.body)
             if step and (step > 0) == (op[0] == "<") and not changed & walk.names_in(limit):
                 others = (*parts[:position], *parts[position + 1 :])
                 return Counting(counter.name, step, limit, op.endswith("="), others)
     return None
 
 
-def _step_of(name: str, body: t.Block) -> int:
+def step_of(name: str, body: t.Block) -> int:
     """What every pass that does not return adds to a variable; 0 if that is not one constant."""
     writes = [s for s in body if name in walk.assigned_in((s,))]
     match writes:
@@ -49,8 +49,8 @@ def _step_of(name: str, body: t.Block) -> int:
             return int(step)
         case [t.Assign(_, t.Binary("+" | "-" as op, t.Name(read), t.Number(step)))] if read == name:
             return int(step) if op == "+" else -int(step)
-        case [t.If(_, then, otherwise)] if _step_of(name, then) == _step_of(name, otherwise):
-            return _step_of(name, then)
+        case [t.If(_, then, otherwise)] if step_of(name, then) == step_of(name, otherwise):
+            return step_of(name, then)
     return 0
 
 

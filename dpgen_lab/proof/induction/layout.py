@@ -15,6 +15,7 @@ from ...language.flow import Flow, is_plain
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.distributions import LAPLACE
 from ..failures import Cause, Unprovable
+from ..late_draws import with_late_draws
 
 _PATHS_BEFORE_A_CUT, _PATHS_BEFORE_A_LOOP = 7, 3
 _MOST_PATHS = 3000
@@ -78,7 +79,7 @@ class Layout(Flow[str]):
         self.types = variable_types(program)
         self.program = replace(program, body=walk.numbered(program.body))
         self.site_names = {id(draw): name for name, draw in walk.noise_sites(self.program).items()}
-        self.body = _with_late_draws(self.program.body, _constants(program))
+        self.body = with_late_draws(self.program)
         self.run(self.body, {p.name: frozenset({PRIVATE}) for p in program.parameters if p.private})
         self.tests: list[Test] = []
         self.loops_around: dict[int, tuple[t.While, ...]] = {}
@@ -260,40 +261,3 @@ def _values_read(expr: t.Expr, skipping: set[int] | None = None) -> Iterator[str
         yield expr.name if isinstance(expr, t.Name) else expr.sequence
     for child in walk.children(expr):
         yield from _values_read(child, skipping)
-
-
-def _constants(program: t.Program) -> set[str]:
-    public = {parameter.name for parameter in program.parameters if not parameter.private}
-    return (public | {t.EPSILON}) - walk.assigned_in(program.body)
-
-
-def _with_late_draws(block: t.Block, constants: set[str]) -> t.Block:
-    """Move each draw down to its first use, which leaves the distribution as it is.
-
-    Its alignment can then mention what is computed in between.
-    """
-    result: list[t.Statement] = []
-    for statement in reversed(block):
-        position = 0
-        if isinstance(statement, t.Draw):
-            position = _first_use(statement, result, constants)
-        result.insert(
-            position, walk.map_blocks(statement, lambda b: _with_late_draws(b, constants))
-        )
-    return tuple(result)
-
-
-def _first_use(draw: t.Draw, following: list[t.Statement], constants: set[str]) -> int:
-    """How many of the statements after a draw can go before it."""
-    scale_reads = walk.names_in(draw.scale)
-    # A run may never get past a return or a loop, and the scale might have stopped it first.
-    barriers = t.Return if constants.issuperset(_values_read(draw.scale)) else t.Return | t.While
-    for position, statement in enumerate(following):
-        if draw.target in walk.mentioned_in((statement,)):
-            while position and isinstance(following[position - 1], t.Draw):
-                position -= 1
-            return position
-        may_end = any(isinstance(inner, barriers) for inner in walk.statements((statement,)))
-        if may_end or scale_reads & walk.assigned_in((statement,)):
-            return position
-    return 0
