@@ -26,6 +26,7 @@ from ..search.explaining.argument import explain
 from ..search.running.costly import costliest_trace
 from ..search.session import Proved
 from ..sketch.denoise import without_noise
+from ..utility.error import ErrorMeter, ErrorReport
 
 
 class Mechanism(Displayed):
@@ -125,6 +126,18 @@ class Mechanism(Displayed):
     @cached_property
     def noise_free(self) -> t.Program:
         return without_noise(self._origin)
+
+    @property
+    def error(self) -> float | None:
+        """The mean absolute error, or for a choice the share of wrong answers, on made-up data.
+
+        It is None if the program gives no answer at the typical values.
+        """
+        return self.error_report.error if self.error_report else None
+
+    @cached_property
+    def error_report(self) -> ErrorReport | None:
+        return ErrorMeter(self.noise_free, self.typical).report(self.program)
 
     @cached_property
     def draws(self) -> tuple[DrawReport, ...]:

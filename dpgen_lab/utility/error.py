@@ -1,0 +1,215 @@
+"""How far a mechanism's answers are from the noise-free program's, on made-up data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..language import tree as t
+from ..language import walk
+from ..privacy.distributions import DISTRIBUTIONS
+from ..runtime import Batch, InputError, RunError
+from ..sketch.denoise import without_noise
+from .influence import is_choice
+from .made_up import Inputs, MadeUp
+
+_RUNS = 2000  # on each data set: side by side, these take little longer than one
+_CELLS = 30_000  # of output on each data set, so that a long list gets fewer runs
+_FEWEST_RUNS = 50
+_DATA_SETS, _DATA_SETS_OF_SCALARS = 2, 6  # one number is a poorer sample than a list, and quicker
+_UNRELATED_DATA_SETS = 4
+# Sizes of noise at which to look for a linear effect. The larger get through rounding.
+_NUDGES = (2.0**-12, 1.0, 2.0**6, 2.0**12)
+_LINEAR = 0.25  # the most by which a weight may change when the nudge is doubled
+_NUDGED_LANES = 8_000
+
+
+@dataclass(frozen=True)
+class ErrorReport:
+    """An error, with what it takes to say it in words."""
+
+    error: float
+    is_choice: bool  # it is a share of wrong answers, and not a mean absolute error
+    lengths: dict[str, int]  # of each made-up private list or table
+    budget: dict[str, float]  # the epsilon, delta or rho of the runs; empty under a fixed bound
+
+
+class ErrorMeter:
+    """Measures mechanisms for one program, all on the same data and random numbers.
+
+    `is_choice` says whether an error is a share of wrong answers or a mean absolute error.
+    `inputs` are the data sets, and `budget` the epsilon, delta or rho of the runs.
+    """
+
+    def __init__(
+        self,
+        source: t.Program,
+        typical: Mapping[str, Any],
+        seed: int = 0,
+        check: Callable[[], None] | None = None,
+    ) -> None:
+        self._source = source = without_noise(source)
+        self._data = MadeUp(source, typical, seed, check)
+        self._seed = seed
+        self.is_choice = is_choice(source)
+        self.budget = self._data.budget
+        has_lists = any(each.type.is_list for each in source.parameters)
+        self._count = _DATA_SETS if has_lists else _DATA_SETS_OF_SCALARS
+        # Such a loop is meant to stop when the budget runs out.
+        self._may_stop_early = any(
+            isinstance(each, t.While) and each.budgeted for each in walk.statements(source.body)
+        )
+
+    @cached_property
+    def inputs(self) -> list[Inputs]:
+        return self._data.examples(self._count)
+
+    @cached_property
+    def _truths(self) -> list[Batch] | None:
+        """None if the program itself gives no answer."""
+        return self._answers(self.inputs)
+
+    def error(self, noisy: t.Program) -> float:
+        """A failed run is a wrong choice, or an infinite error; so is all, if there is no truth."""
+        if self._truths is None:
+            return 1.0 if self.is_choice else math.inf
+        pairs = zip(self._outputs(noisy, self.inputs, self._truths), self._truths, strict=True)
+        return float(np.mean([self._mean_error(*pair, self.is_choice) for pair in pairs]))
+
+    def report(self, noisy: t.Program) -> ErrorReport | None:
+        if self._truths is None:
+            return None
+        return ErrorReport(self.error(noisy), self.is_choice, self._data.lengths, self.budget)
+
+    def blindness(self, noisy: t.Program) -> float:
+        """The error, as a part of what it would be if the mechanism were given unrelated data.
+
+        At 1 the answer says nothing of the data. It is 0 where the made-up data cannot tell.
+        """
+        inputs = self._data.unrelated(_UNRELATED_DATA_SETS)
+        truths = self._answers(inputs)
+        if truths is None or all(each.to_list() == truths[0].to_list() for each in truths):
+            return 0.0
+        outputs, ratios = list(self._outputs(noisy, inputs, truths)), []
+        # A choice among ordered values, such as a median, is also of use if it is near.
+        for as_choice in {self.is_choice, False}:
+            errors = np.array(
+                [[self._mean_error(each, truth, as_choice) for truth in truths] for each in outputs]
+            )
+            own, other = errors.diagonal().mean(), errors[~np.eye(len(errors), dtype=bool)].mean()
+            ratios.append(float(own / other) if 0 < other < math.inf else 0.0)
+        return min(ratios)
+
+    def weights(self, noisy: t.Program) -> dict[str, float]:
+        """For each site, the mean squared error of the output per unit of that draw's variance.
+
+        All are 1 if noise decides what is answered, and not only how accurately.
+        """
+        sites = walk.noise_sites(noisy)
+        truths, weights = self._truths, dict.fromkeys(sites, math.nan)
+        if not (
+            truths is None
+            or self.is_choice
+            or self._may_stop_early
+            or any(DISTRIBUTIONS[draw.distribution].cost == "coin" for draw in sites.values())
+            or any(each.is_bool.any() or each.lengths != truths[0].lengths for each in truths)
+        ):
+            nudged = _with_nudges(noisy)
+            for nudge in _NUDGES:
+                if left := [site for site, weight in weights.items() if math.isnan(weight)]:
+                    weights |= zip(left, self._linear_effects(nudged, left, nudge), strict=True)
+        return dict.fromkeys(sites, 1.0) if any(map(math.isnan, weights.values())) else weights
+
+    def _linear_effects(self, nudged: t.Program, sites: list[str], nudge: float) -> list[float]:
+        """NaN for a site whose effect does not grow in proportion from `nudge` to twice that."""
+        sizes = np.kron(np.eye(len(sites)), [nudge, 2 * nudge])
+        sizes = np.pad(sizes, ((0, 0), (1, 0)))  # the first setting has no noise
+        settings = {_size_name(site): sizes[0] * 0 for site in walk.noise_sites(nudged)}
+        settings |= {_size_name(site): row for site, row in zip(sites, sizes, strict=True)}
+        squares, count = np.zeros(sizes.shape[1]), sizes.shape[1]
+        for inputs, truth in zip(self.inputs, self._truths or (), strict=True):
+            runs = max(min(_runs_for(truth), _NUDGED_LANES // count), _FEWEST_RUNS)
+            try:
+                sampler = self._data.sampler(nudged, inputs, lane_values=settings)
+                outputs = sampler.batch(runs, self._seed).table.reshape(count, -1)
+            except (InputError, RunError):
+                return [math.nan] * len(sites)
+            squares += np.square(outputs - outputs[0]).sum(axis=1) / max(outputs.shape[1], 1)
+        once, twice = squares[1:].reshape(-1, 2).T / len(self.inputs) / nudge**2
+        is_linear = np.abs(twice / 4 - once) < _LINEAR * once
+        return list(np.where(is_linear, once, math.nan).tolist())
+
+    def _answers(self, inputs: Sequence[Inputs]) -> list[Batch] | None:
+        try:
+            return [self._data.sampler(self._source, each).batch(1) for each in inputs]
+        except (InputError, RunError):
+            return None
+
+    def _outputs(
+        self, noisy: t.Program, inputs: Sequence[Inputs], truths: Sequence[Batch]
+    ) -> Iterator[Batch | None]:
+        for number, (each, truth) in enumerate(zip(inputs, truths, strict=True)):
+            try:
+                sampler = self._data.sampler(noisy, each, record_failures=True)
+                yield sampler.batch(_runs_for(truth), self._seed * len(inputs) + number)
+            except (InputError, RunError):
+                yield None
+
+    def _mean_error(self, outputs: Batch | None, truth: Batch, as_choice: bool) -> float:
+        if outputs is None or (outputs.failed.any() and not as_choice):
+            return 1.0 if as_choice else math.inf
+        return float(run_errors(outputs, truth, as_choice, self._may_stop_early).mean())
+
+
+def run_errors(
+    outputs: Batch, truth: Batch, as_choice: bool, may_stop_early: bool = False
+) -> NDArray[np.float64]:
+    """Each run's error per answer. One that is missing or extra is wrong, or as far out as 0."""
+    width = max(outputs.table.shape[1], truth.table.shape[1])
+    given, right = (
+        np.pad(each.table, ((0, 0), (0, width - each.table.shape[1]))) for each in (outputs, truth)
+    )
+    places, gaps = np.arange(width), np.abs(np.subtract(given, right, dtype=float))
+    is_given = places < outputs.lengths[:, None]
+    if as_choice:
+        gaps = (gaps > 1e-9 * np.abs(right)) | (is_given != (places < truth.lengths))
+    answers = np.maximum(outputs.lengths, truth.lengths) if as_choice else truth.lengths
+    if may_stop_early:
+        gaps, answers = gaps * is_given, outputs.lengths
+    return np.where(outputs.failed, 1.0, gaps.sum(axis=1) / np.maximum(answers, 1))
+
+
+def _runs_for(truth: Batch) -> int:
+    return max(min(_RUNS, _CELLS // max(int(truth.lengths[0]), 1)), _FEWEST_RUNS)
+
+
+def _size_name(site: str) -> str:
+    return f"size of {site}"
+
+
+def _with_nudges(noisy: t.Program) -> t.Program:
+    """Each draw becomes plus or minus a new parameter, whose square is exactly its variance."""
+    names = [_size_name(site) for site in walk.noise_sites(noisy)]
+    sizes = map(t.Name, names)
+
+    def nudged(block: t.Block) -> t.Block:
+        changed: list[t.Statement] = []
+        for statement in block:
+            if not isinstance(statement, t.Draw):
+                changed.append(walk.map_blocks(statement, nudged))
+                continue
+            target, size = statement.target, next(sizes)
+            is_up = t.Binary(">", t.Name(target), t.Number(Fraction(0)))
+            changed.append(t.Draw(target, t.Number(Fraction(1))))
+            changed.append(t.Assign(target, t.Conditional(is_up, size, t.Unary("-", size))))
+        return tuple(changed)
+
+    parameters = (*noisy.parameters, *(t.Parameter(name, t.Type("real")) for name in names))
+    return replace(noisy, parameters=parameters, body=walk.numbered(nudged(noisy.body)))
