@@ -142,7 +142,9 @@ def _independent(loop: t.While, types: Mapping[str, t.Type], carried: Set[str]) 
         types[n].scalar == "bool" for n in sums
     ):
         return None
-    stop = t.Binary("+", count.limit, walk.constant(1)) if count.is_inclusive else count.limit
+    stop = count.limit
+    if count.is_inclusive:
+        stop = t.Binary("+", t.Call("floor", (stop,)), walk.constant(1))
     accumulators = tuple(dict.fromkeys(sums)), tuple(stores), tuple(appends)
     return RowLoop(loop, before + after, count.counter, stop, *accumulators)
 

@@ -6,7 +6,7 @@ from dpgen_lab.language.rows import amount_added, independent_loops, row_loops
 HEAD = """function F(w: list real, q: private list real)
 returns out: real
 precondition replace_one(q)
-h := zeros(3); s := 0; last := 0; ys := [1]
+out := 0; h := zeros(3); s := 0; last := 0; ys := [1]
 """
 
 
