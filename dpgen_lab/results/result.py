@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -14,6 +15,7 @@ from ..events.reports import Trace
 from ..language import tree as t
 from ..options import Options
 from ..search.common.describe import assumptions_of
+from ..utility.warnings import ProgramWarning, warnings_for
 from .mechanism import Mechanism
 from .saving import dumps
 
@@ -61,6 +63,12 @@ class Result(Displayed):
     @property
     def assumptions(self) -> tuple[str, ...]:
         return assumptions_of(self.program)
+
+    @cached_property
+    def warnings(self) -> tuple[ProgramWarning, ...]:
+        """Reasons to doubt that the program is the one meant. They leave the status as it is."""
+        mechanism = self.mechanism.program if self.mechanism else None
+        return warnings_for(self.program, mechanism, self.typical, self.options.typical or ())
 
     def audit(self, seed: int | None = 0) -> Audit:
         """Measure the privacy loss by sampling. It can catch a leak, but proves nothing."""

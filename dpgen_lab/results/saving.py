@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any
 
 from ..language import SourceError, format_program, parse
@@ -36,6 +36,7 @@ def dumps(result: Result) -> str:
         "score": result.score,
         "elapsed": result.elapsed,
         "stopped": result.stopped,
+        "warnings": [asdict(warning) for warning in result.warnings],
         "witness": result.witness and result.witness.to_dict(),
         "mechanism": mechanism
         and {

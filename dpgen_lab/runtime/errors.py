@@ -10,8 +10,9 @@ class InputError(ValueError):
 class RunError(ValueError):
     """A run stopped early. The message names the line, and never a value."""
 
-    def __init__(self, message: str, line: int = 0) -> None:
-        super().__init__(message, line)
+    def __init__(self, message: str, line: int = 0, is_endless: bool = False) -> None:
+        super().__init__(message, line, is_endless)
+        self.is_endless = is_endless  # it met the limit on iterations
         self.message = message
         self.line = line
 

@@ -56,7 +56,7 @@ class Frame:
         any_running, mask = self.still_running(mask)
         if any_broken and any_running:
             if not self.record_failures:
-                raise RunError(message, line)
+                raise RunError(message, line, self.iterations > self.iteration_limit)
             self.failed |= True if mask is None else mask
             self.stop(mask)
         return True

@@ -40,7 +40,7 @@ class SingleRun:
         return min(iterations + _PAUSE_EVERY, self.iteration_limit)
 
     def endless(self, line: int) -> RunError:
-        return RunError(limits.endless_loop_message(self.iteration_limit), line)
+        return RunError(limits.endless_loop_message(self.iteration_limit), line, is_endless=True)
 
 
 class ScalarBlock:

@@ -10,6 +10,7 @@ from ..language import tree as t
 from ..language import variable_types, walk
 from ..language.flow import Flow
 from ..privacy.adjacencies import ADJACENCIES
+from ..runtime.inputs import length_aliases
 
 
 class Influence(Enum):
@@ -25,6 +26,8 @@ _AMOUNT, _CHOICE, _LENGTH = (frozenset({each}) for each in Influence)
 def influences_on_output(program: t.Program) -> Influences:
     flow = _Influences(program)
     start = {p.name: _of_input(p.type.column("")) for p in program.parameters if p.private}
+    for name, sequence in length_aliases(program).items():
+        start[name] = flow.of(t.Length(sequence), {})
     return flow.run(program.body, start).get(program.output, frozenset()) | flow.returned
 
 
@@ -61,11 +64,11 @@ class _Influences(Flow[Influence]):
         control: Influences,
     ) -> Influences:
         value = statement.scale if isinstance(statement, t.Draw) else statement.value
-        found = self._of(value, reaching) | _as_choice(control)
+        found = self.of(value, reaching) | _as_choice(control)
         if isinstance(statement, t.Return):
             self.returned |= found
         elif _adds_to(statement.target, value):
-            added = self._of(value, {**reaching, statement.target: frozenset()})
+            added = self.of(value, {**reaching, statement.target: frozenset()})
             if control & _AMOUNT or added & _CHOICE:
                 found |= _AMOUNT
         return found
@@ -73,20 +76,20 @@ class _Influences(Flow[Influence]):
     def tested(
         self, statement: t.If | t.While, reaching: Mapping[str, Influences], control: Influences
     ) -> Influences:
-        found = self._of(statement.test, reaching)
+        found = self.of(statement.test, reaching)
         # A loop that the data ends early finds a place, and one over private rows counts them.
         counts = isinstance(statement, t.If) or walk.names_in(statement.test) & self._hidden
         return control | found | (_AMOUNT if counts and found & _CHOICE else frozenset())
 
-    def _of(self, expr: t.Expr, reaching: Mapping[str, Influences]) -> Influences:
-        parts = frozenset().union(*(self._of(part, reaching) for part in walk.children(expr)))
+    def of(self, expr: t.Expr, reaching: Mapping[str, Influences]) -> Influences:
+        parts = frozenset().union(*(self.of(part, reaching) for part in walk.children(expr)))
         if isinstance(expr, t.Name):
             return reaching.get(expr.name, parts)
         if not isinstance(expr, t.Index | t.Length | t.Stored):
             return _as_choice(parts) if walk.is_formula(expr) else parts
         items, private = reaching.get(expr.sequence, frozenset()), self._types.get(expr.sequence)
         if isinstance(expr, t.Stored):
-            return items | self._of(expr.value, reaching) | _as_choice(parts)
+            return items | self.of(expr.value, reaching) | _as_choice(parts)
         if isinstance(expr, t.Index):
             return (_of_input(private.column(expr.column)) if private else items) | _as_choice(
                 parts

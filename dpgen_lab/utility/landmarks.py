@@ -90,7 +90,7 @@ class Landmarks:
                 case t.Assign():
                     self._assign(statement.target, statement.value)
                 case t.Draw():
-                    self._values[statement.target] = _ZERO
+                    self._values[statement.target] = None
                 case t.Return():
                     self._of(statement.value)
                 case t.If():
@@ -121,6 +121,10 @@ class Landmarks:
     def _passes(self, loop: t.While) -> float:
         """Roughly how often the body runs. Its counters are widened to all that they go through."""
         changed, passes = walk.assigned_in(loop.body), []
+        for each in walk.statements(loop.body):
+            # The start of a running best is no bound on the data.
+            if isinstance(each, t.Assign) and isinstance(each.value, t.Name | t.Index | t.Call):
+                self._values[each.target] = None
         for test in walk.comparisons(loop.test):
             for counter, limit in ((test.left, test.right), (test.right, test.left)):
                 if isinstance(counter, t.Name) and counter.name in changed:

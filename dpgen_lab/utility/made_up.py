@@ -45,7 +45,6 @@ _FALLBACK_VALUES = (1, 0, 2, -1, 100)  # for every cell, where fitted data makes
 # How many changes of the input would alter a choice. With fewer, no private mechanism can
 # do well; with more, all do.
 _STEPS_FROM_A_TIE = (3, 1, 2)
-_MOST_PASSES = 200_000  # of loops in a trial run, so that an endless one is soon given up
 
 
 def made_up_inputs(program: t.Program, typical: Mapping[str, Any], seed: int = 0) -> Inputs:
@@ -108,6 +107,7 @@ class MadeUp:
         self.lengths = {
             p.name: self._sizes[p.name] for p in program.parameters if p.private and p.type.is_list
         }
+        self._is_endless = False  # one such run is slow enough
         self._landmarks = Landmarks(program, self._typical)
         self._ranges = {field: self._range(field) for field in self._columns}
 
@@ -120,6 +120,13 @@ class MadeUp:
     def unrelated(self, count: int) -> list[Inputs]:
         """Data sets as unlike one another as those of different populations."""
         return [self._inputs(self._usable(number)) for number in range(count)]
+
+    def answer(self, program: t.Program, inputs: Inputs, seed: int = 0) -> Any:
+        """The output of one run, or the InputError or RunError that stands in its way."""
+        try:
+            return self.sampler(program, inputs).outputs(1, seed)[0]
+        except (runtime.InputError, runtime.RunError) as error:
+            return error
 
     def sampler(self, program: t.Program, inputs: Inputs, **options: Any) -> runtime.Sampler:
         return runtime.Sampler(program, inputs, **self.budget, check=self._check, **options)
@@ -224,12 +231,12 @@ class MadeUp:
         return drawn
 
     def _truth(self, cells: Cells) -> Any:
-        limit = _MOST_PASSES + 1000 * sum(self._sizes.values())
-        try:
-            sampler = self.sampler(self._program, self._inputs(cells), iteration_limit=limit)
-            return sampler.outputs(1)[0]
-        except (runtime.InputError, runtime.RunError):
-            return None
+        if not self._is_endless:
+            answer = self.answer(self._program, self._inputs(cells))
+            if not isinstance(answer, Exception):
+                return answer
+            self._is_endless = isinstance(answer, runtime.RunError) and answer.is_endless
+        return None
 
     def _close_calls(self) -> Iterator[Cells]:
         """Data sets on both sides of a place where the choice changes, found by bisection."""
