@@ -1,6 +1,6 @@
 """Statistical tests of a program's privacy claim."""
 
-from .evidence import Audit, Distribution, Evidence, Witness
-from .hunt import audit, refute
+from .evidence import Audit, Evidence, Histogram, Witness
+from .refuter import audit, refute
 
-__all__ = ["Audit", "Distribution", "Evidence", "Witness", "audit", "refute"]
+__all__ = ["Audit", "Evidence", "Histogram", "Witness", "audit", "refute"]

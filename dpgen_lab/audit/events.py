@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .features import Column, Feature, Outputs
+from .features import Array, Feature, Outputs
 
 MOST_BINS = 48
 _SPREAD_SAMPLE = 1_000
@@ -30,7 +30,7 @@ class Bins:
     count: int
 
     @classmethod
-    def covering(cls, feature: Feature, columns: list[Column], magnitude: float) -> Bins | None:
+    def covering(cls, feature: Feature, columns: list[Array], magnitude: float) -> Bins | None:
         if feature.labels:
             return cls(0, 1.0, len(feature.labels))
         values = np.sort(np.concatenate([each[:_SPREAD_SAMPLE] for each in columns], dtype=float))
@@ -53,7 +53,7 @@ class Bins:
         edge = (self.first + index - 0.5) * self.step
         return math.ceil(edge) - 0.5 if whole else float(f"{edge:.12g}")
 
-    def histogram(self, values: Column, whole: bool) -> NDArray[np.intp]:
+    def histogram(self, values: Array, whole: bool) -> NDArray[np.intp]:
         scaled = np.multiply(values, 1 / self.step, dtype=float)
         scaled += 1.5 - self.first + (0.25 / self.step if whole else 0)
         # Slot 0 gathers the NaNs, which `clip` keeps and `fmax` drops.
@@ -88,7 +88,7 @@ class Condition:
             return centre, centre
         return (self.low + 0.5, self.high - 0.5) if self.feature.whole else (self.low, self.high)
 
-    def holds(self, values: Column, magnitude: float, lean: int = 0) -> NDArray[np.bool_]:
+    def holds(self, values: Array, magnitude: float, lean: int = 0) -> NDArray[np.bool_]:
         reach = self.bins.step * (abs(self.bins.first) + self.bins.count)
         rounding = _TOLERANCE * max(magnitude, reach)
         # A point is an interval that is a few rounding errors wide.
@@ -111,10 +111,10 @@ class Condition:
         return f"{name} is between {low:.12g} and {high:.12g}"
 
 
-Event = tuple[Condition, ...]
+OutputEvent = tuple[Condition, ...]
 
 
-def occurs(event: Event, outputs: Outputs, magnitude: float, lean: int) -> NDArray[np.bool_]:
+def occurs(event: OutputEvent, outputs: Outputs, magnitude: float, lean: int) -> NDArray[np.bool_]:
     """The runs in the event. One within rounding of an edge is in if `lean` is 1, and out if -1."""
     inside = np.ones(len(outputs.batch), dtype=bool)
     for condition in event:
@@ -122,5 +122,5 @@ def occurs(event: Event, outputs: Outputs, magnitude: float, lean: int) -> NDArr
     return inside
 
 
-def in_words(event: Event) -> str:
+def in_words(event: OutputEvent) -> str:
     return " and ".join(map(str, event))

@@ -7,10 +7,11 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
 from ..events.display import Displayed
+from ..privacy.budgets import DELTA, EPSILON, RHO
 
 
 @dataclass(frozen=True)
-class Distribution:
+class Histogram:
     """One quantity of the output, binned under both inputs, for a plot.
 
     Every bin has a label. `edges` is set, one longer than `labels`, if the bins are adjoining
@@ -30,20 +31,28 @@ class Distribution:
 class Evidence:
     """Two neighbouring inputs, and an event that is likelier under the first."""
 
-    inputs: dict[str, Any]  # every parameter
+    inputs: dict[str, Any]  # every parameter; a table is a list of dicts
     neighbour: dict[str, Any]  # the private inputs only
-    epsilon: float
+    epsilon: float | None  # None under a bound in rho
     event: str  # "out has 6 elements and the last number in out is below 0.5"
     probability: float
     neighbour_probability: float
     interval: tuple[float, float]  # confidence bounds on each probability
     neighbour_interval: tuple[float, float]
-    loss: float  # a lower confidence bound on the log of their ratio, and at least 0
-    bound: float  # what the program claims for that log: its multiple of `epsilon`
+    loss: float  # a lower confidence bound on the epsilon, or rho, that they call for
+    bound: float  # what the program claims for that: its multiple of `epsilon` or `rho`
     false_alarm_rate: float  # the chance that a private program is refuted, over all the tests
     runs: int  # fresh runs on each input
     sentence: str
-    distribution: Distribution
+    distribution: Histogram
+    delta: float | None = None
+    rho: float | None = None
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """Those of epsilon, delta and rho that the bound has."""
+        values = {EPSILON: self.epsilon, DELTA: self.delta, RHO: self.rho}
+        return {name: value for name, value in values.items() if value is not None}
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -53,7 +62,7 @@ class Evidence:
         """The inverse of `to_dict`, also after a trip through JSON. Other data is a ValueError."""
         try:
             values = _with_tuples(data)
-            values["distribution"] = Distribution(**_with_tuples(values["distribution"]))
+            values["distribution"] = Histogram(**_with_tuples(values["distribution"]))
             return cls(**values)
         except (AttributeError, KeyError, TypeError):
             raise ValueError("this is not the record of a statistical test") from None
@@ -86,7 +95,7 @@ class Audit(Evidence, Displayed):
             "probability": f"{self.probability:.4g} against {self.neighbour_probability:.4g}, "
             f"in {self.runs:,} runs of each",
             "loss": f"at least {self.loss:.3f}; the bound is {self.bound:.3f} "
-            f"at epsilon = {self.epsilon:g}",
+            f"at {', '.join(f'{name} = {value:g}' for name, value in self.budget.items())}",
         }
         table = (f"  {label:<12} {text}" for label, text in rows.items())
         return "\n".join(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..runtime import Batch
 
-Column = NDArray[Any]
+Array = NDArray[Any]
 
 _EDGE_PLACES = 4  # the elements at each end of a list that are always looked at
 _TELLING_PLACES = 4  # and those elsewhere that differ most between the two inputs
@@ -43,10 +43,10 @@ class Outputs:
         return self.present & ~self.batch.is_bool.T.reshape(self.values.shape)
 
     @cached_property
-    def numbers(self) -> Column:
+    def numbers(self) -> Array:
         return self.values if self.marked.all() else np.where(self.marked, self.values, np.nan)
 
-    def row(self, table: Column, place: int) -> Column:
+    def row(self, table: Array, place: int) -> Array:
         return table[place] if place < len(table) else np.full(len(self.batch), np.nan)
 
 
@@ -55,12 +55,12 @@ class Feature:
     """`read` gives a value for each run, which is NaN where the run lacks it."""
 
     name: str
-    read: Callable[[Outputs], Column]
+    read: Callable[[Outputs], Array]
     whole: bool = False
     labels: tuple[str, ...] = ()  # the words for 0, 1 and so on, if it is not a number
-    effort: float = 0.0  # to read it, as `reading` counts
+    effort: float = 0.0  # to read it, as `readability` counts
 
-    def of(self, outputs: Outputs) -> Column:
+    def of(self, outputs: Outputs) -> Array:
         values, failed = self.read(outputs), outputs.batch.failed
         if self not in (ENDING, UNFINISHED) and failed.any():
             return np.where(failed, np.nan, values)
@@ -118,7 +118,7 @@ def whole_output(name: str, first: Outputs, second: Outputs) -> Iterator[Feature
     gaps = np.abs(np.sqrt(ours) - np.sqrt(theirs))
     codes = np.sort(seen[np.argsort(-gaps, kind="stable")[:_MOST_OUTPUTS]])
 
-    def read(outputs: Outputs) -> Column:
+    def read(outputs: Outputs) -> Array:
         spelling = _spelling(outputs)
         places = np.minimum(np.searchsorted(codes, spelling), len(codes) - 1)
         return np.where(codes[places] == spelling, places, np.nan)
@@ -126,7 +126,7 @@ def whole_output(name: str, first: Outputs, second: Outputs) -> Iterator[Feature
     yield Feature(name, read, True, tuple(map(_spelt, codes.tolist())))
 
 
-def _spelling(outputs: Outputs) -> Column:
+def _spelling(outputs: Outputs) -> Array:
     """Each run's answers as the digits of a number in base 4. It is -1 if they are too many."""
     values, present = (table[:_MOST_SPELT_OUT] for table in (outputs.values, outputs.present))
     digits = present.astype(np.int32) + (values != 0)
@@ -188,18 +188,18 @@ def _number_features(name: str, first: Outputs, second: Outputs, whole: bool) ->
         )
 
 
-def _shifts(first: Column, second: Column) -> Column:
+def _shifts(first: Array, second: Array) -> Array:
     """For each place, how many standard errors lie between the means of the two samples."""
     means, variances = np.zeros((2, 2, max(len(first), len(second))))
     runs = min(first.shape[1], 10_000)
     for side, table in enumerate((first[:, :runs], second[:, :runs])):
         means[side, : len(table)] = table.mean(axis=1)
         variances[side, : len(table)] = table.var(axis=1)
-    shifts: Column = (means[0] - means[1]) / np.sqrt(variances.sum(axis=0) / runs + 1e-300)
+    shifts: Array = (means[0] - means[1]) / np.sqrt(variances.sum(axis=0) / runs + 1e-300)
     return shifts
 
 
-def _raised(shifts: Column) -> Column:
+def _raised(shifts: Array) -> Array:
     """The places with a clear shift up; in a long list, one stretch, which reads better."""
     if len(shifts) <= _SHORT:
         return np.flatnonzero(shifts > _SIGNIFICANT)
@@ -210,7 +210,7 @@ def _raised(shifts: Column) -> Column:
     return stretch if is_clear else stretch[:0]
 
 
-def _telling(shifts: Column, at_each_end: int) -> list[int]:
+def _telling(shifts: Array, at_each_end: int) -> list[int]:
     places = range(len(shifts))
     ends = {*places[:at_each_end], *places[len(places) - min(at_each_end, 2) :]}
     extremes = {int(shifts.argmin()), int(shifts.argmax())} if places else set()
@@ -218,22 +218,22 @@ def _telling(shifts: Column, at_each_end: int) -> list[int]:
     return sorted(ends | extremes | set(largest))
 
 
-def _places(name: str, places: Column) -> str:
+def _places(name: str, places: Array) -> str:
     stretches = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
     spans = (f"{each[0]}..{each[-1]}" if len(each) > 1 else f"{each[0]}" for each in stretches)
     return f"{name}[{', '.join(spans)}]"
 
 
-def _rows(table: Column, places: Sequence[int] | Column | None) -> Column:
+def _rows(table: Array, places: Sequence[int] | Array | None) -> Array:
     return table if places is None else table[[place for place in places if place < len(table)]]
 
 
-def _count(marked: Column, places: Column | None = None) -> Column:
-    counts: Column = _rows(marked, places).sum(axis=0, dtype=np.int32)
+def _count(marked: Array, places: Array | None = None) -> Array:
+    counts: Array = _rows(marked, places).sum(axis=0, dtype=np.int32)
     return counts
 
 
-def _shape_at(place: int, outputs: Outputs) -> Column:
+def _shape_at(place: int, outputs: Outputs) -> Array:
     if place >= len(outputs.values):
         return outputs.row(outputs.values, place)
     code = outputs.marked[place]
@@ -242,23 +242,23 @@ def _shape_at(place: int, outputs: Outputs) -> Column:
     return code if outputs.present[place].all() else np.where(outputs.present[place], code, np.nan)
 
 
-def _number_at(place: int, outputs: Outputs) -> Column:
+def _number_at(place: int, outputs: Outputs) -> Array:
     return outputs.row(outputs.numbers, place)
 
 
-def _step_at(place: int, outputs: Outputs) -> Column:
-    step: Column = _number_at(place + 1, outputs) - _number_at(place, outputs)
+def _step_at(place: int, outputs: Outputs) -> Array:
+    step: Array = _number_at(place + 1, outputs) - _number_at(place, outputs)
     return step
 
 
-def _reduced(function: np.ufunc, outputs: Outputs) -> Column:
-    reduced: Column = function.reduce(outputs.numbers, axis=0, initial=np.nan)
+def _reduced(function: np.ufunc, outputs: Outputs) -> Array:
+    reduced: Array = function.reduce(outputs.numbers, axis=0, initial=np.nan)
     return reduced
 
 
-def _signed_sum(up: Column | None, down: Sequence[int] | Column, outputs: Outputs) -> Column:
+def _signed_sum(up: Array | None, down: Sequence[int] | Array, outputs: Outputs) -> Array:
     numbers = (
         outputs.values if outputs.numbers is outputs.values else outputs.values * outputs.marked
     )
-    total: Column = _rows(numbers, up).sum(axis=0) - _rows(numbers, down).sum(axis=0)
+    total: Array = _rows(numbers, up).sum(axis=0) - _rows(numbers, down).sum(axis=0)
     return total

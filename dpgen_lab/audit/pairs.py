@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from .. import runtime
+from ..accounting.costs import claimed_cost
 from ..language import tree as t
-from ..runtime.limits import input_size
+from ..language import walk
+from ..language.guarantees import chosen_names, implicit_names
+from ..privacy.adjacencies import ADJACENCIES
+from ..privacy.budgets import DELTA
+from .claims import Claim
+
+# Noise that is sized by delta falls short in events about as rare as delta, so it must be large.
+USUAL_DELTA = 0.01
+# Where the precondition rules out the values wanted.
+_OTHER_AMOUNTS, _OTHER_DELTAS = (0.9, 0.5, 0.1, 2, 5, 0.01, 20), (1e-3, 1e-6, 0.1, 1e-9)
 
 
 @dataclass(frozen=True)
 class Pair:
-    inputs: dict[str, Any]  # every parameter
+    inputs: dict[str, Any]  # every parameter; a table is a list of dicts
     neighbour: dict[str, Any]  # the private ones only
-    epsilon: float
-    bound: float  # on the log of a ratio of probabilities
+    claim: Claim
 
     @property
     def both(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -26,76 +36,109 @@ class Pair:
     @property
     def key(self) -> frozenset[Any]:
         """The same for a pair and its mirror image."""
-        return frozenset((self.epsilon, *map(repr, self.both)))
+        return frozenset((self.claim.cost, *map(repr, self.both)))
 
     @property
     def shape(self) -> str:
         """The lengths and public scalars, which mostly decide how long a run takes."""
-        sizes = {name: len(value) for name, value in self.inputs.items() if isinstance(value, list)}
-        return repr(self.inputs | dict.fromkeys(self.neighbour) | sizes)
+        return repr(self.inputs | dict.fromkeys(self.neighbour) | self._lengths)
 
     @property
     def elements(self) -> int:
-        return input_size(self.inputs)
+        return sum(self._lengths.values())
+
+    @property
+    def _lengths(self) -> dict[str, int]:
+        lists = (name for name, value in self.inputs.items() if isinstance(value, list))
+        return {name: max(len(side[name]) for side in self.both) for name in lists}
 
     def swapped(self) -> Pair:
         private = {name: self.inputs[name] for name in self.neighbour}
-        return Pair(self.inputs | self.neighbour, private, self.epsilon, self.bound)
+        return replace(self, inputs=self.inputs | self.neighbour, neighbour=private)
 
     @property
     def magnitude(self) -> float:
         """The largest input, which sets the size of rounding errors."""
-        values = (item for side in self.both for value in side.values() for item in items_of(value))
-        return float(max(map(abs, values), default=0))
+        return float(max(map(abs, numbers_in(list(self.both))), default=0))
 
 
 def checked_pair(
-    program: t.Program, inputs: Mapping[str, Any], neighbour: Mapping[str, Any], bound: float
+    program: t.Program,
+    inputs: Mapping[str, Any],
+    neighbour: Mapping[str, Any],
+    bound: float,
+    delta: float = USUAL_DELTA,
 ) -> Pair | None:
     """The pair in plain numbers, if it then differs, is adjacent and meets the precondition.
 
-    Epsilon is chosen so that the program's claim comes to about `bound`.
+    Unless the program fixes them, its claim comes to about `bound` and `delta`.
     """
-    epsilon = float(f"{bound / float(program.bound):.2g}")
     names = [parameter.name for parameter in program.parameters]
     private = [adjacency.name for adjacency in program.adjacencies]
-    try:
-        first = {name: _plain(inputs[name]) for name in names if name in inputs}
-        moved = {name: _plain(neighbour.get(name, inputs.get(name))) for name in private}
-        here = runtime.checked_inputs(program, first, epsilon)
-        there = runtime.checked_inputs(program, first | moved, epsilon)
-    except (runtime.InputError, OverflowError):
-        return None
-    if here == there or not all(_adjacent(each, here, there) for each in program.adjacencies):
-        return None
-    complete = {name: first.get(name, here[name]) for name in names}
-    return Pair(complete, moved, epsilon, float(program.bound * runtime.rational(epsilon)))
+    for budget in _budgets(program, bound, delta):
+        try:
+            first = {name: _plain(inputs[name]) for name in names if name in inputs}
+            moved = {name: _plain(neighbour.get(name, inputs.get(name))) for name in private}
+            here = runtime.checked_inputs(program, first, **budget)
+            there = runtime.checked_inputs(program, first | moved, **budget)
+        except (runtime.InputError, OverflowError):
+            continue
+        complete = {name: first.get(name, here[name]) for name in names}
+        is_adjacent = all(_adjacent(each, complete, moved) for each in program.adjacencies)
+        if is_adjacent and here != there:
+            return Pair(complete, moved, Claim(budget, claimed_cost(program, budget)))
+        break
+    return None
+
+
+def _budgets(program: t.Program, bound: float, delta: float) -> Iterator[dict[str, float]]:
+    names, typical = chosen_names(program.guarantee), dict(program.typical)
+    is_limited = any(walk.names_in(f) & {*implicit_names(program.guarantee)} for f in program.facts)
+    choices = []
+    for name in names:
+        wanted = delta if name == DELTA else float(f"{bound / float(program.bound):.2g}")
+        others = (*(_OTHER_DELTAS if name == DELTA else _OTHER_AMOUNTS), typical.get(name, wanted))
+        choices.append((wanted, *map(float, others if is_limited else ())))
+    return (dict(zip(names, values, strict=True)) for values in itertools.product(*choices))
 
 
 def items_of(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def numbers_in(value: Any) -> Iterator[Any]:
+    """Those of a scalar, or at any depth in lists and dicts."""
+    if isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from numbers_in(item)
+    elif not isinstance(value, str):
+        yield value
+
+
 def _plain(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {name: _plain(cell) for name, cell in value.items()}
     if isinstance(value, Fraction | float) and -(2**53) < value < 2**53:
         return int(value) if value == int(value) else float(value)
     return float(value) if isinstance(value, Fraction) else value
 
 
 def _adjacent(adjacency: t.Adjacency, here: Mapping[str, Any], there: Mapping[str, Any]) -> bool:
-    first, second = items_of(here[adjacency.name]), items_of(there[adjacency.name])
-    if len(first) != len(second):
+    rule, distance = ADJACENCIES[adjacency.kind], runtime.evaluate(adjacency.distance, here)
+    shorter, longer = sorted((items_of(side[adjacency.name]) for side in (here, there)), key=len)
+    if rule.hides_length:
+        rest = iter(longer)
+        return len(longer) - len(shorter) <= distance and all(row in rest for row in shorter)
+    if len(shorter) != len(longer):
         return False
-    exact = runtime.rational
-    moves: list[Fraction] = [
-        exact(b) - exact(a) for a, b in zip(first, second, strict=True) if a != b
-    ]
-    distance = Fraction(runtime.evaluate(adjacency.distance, here))
-    if not all(-distance <= move <= distance for move in moves):
+    changes = [(a, b) for a, b in zip(shorter, longer, strict=True) if a != b]
+    if len(changes) > 1 and not rule.moves_all:
         return False
-    if adjacency.kind == "one_differ":
-        return len(moves) <= 1
-    return adjacency.kind != "monotone" or len({move > 0 for move in moves}) <= 1
+    if rule.takes_rows:
+        return True
+    moves = [runtime.rational(b) - runtime.rational(a) for a, b in changes]
+    is_one_way = len({move > 0 for move in moves}) <= 1
+    return all(abs(move) <= distance for move in moves) and (is_one_way or not rule.is_monotone)

@@ -11,10 +11,13 @@ from typing import Any
 
 from .. import runtime
 from ..language import tree as t
-from .pairs import Pair, checked_pair
-from .settings import Setting, Settings, constants_in, thresholds_in
+from ..language.guarantees import delta_of
+from ..privacy.adjacencies import ADJACENCIES, Neighbouring
+from .pairs import USUAL_DELTA, Pair, checked_pair
+from .public_values import PublicValues, Setting, constants_in, thresholds_in
+from .rows import USUAL_ROWS, Rows
 
-Hint = tuple[Mapping[str, Any], Mapping[str, Any]]
+GivenPair = tuple[Mapping[str, Any], Mapping[str, Any]]
 Moves = Callable[[int, int], int]  # the way that element i of n moves: -1, 0 or 1
 
 _MOVES: dict[str, Moves] = {
@@ -28,12 +31,9 @@ _MOVES: dict[str, Moves] = {
     "all but the last": lambda i, n: int(i < n - 1),
 }
 # How the elements move, and by how many steps the last one stands out to begin with.
-_USUAL = {
-    "differ": (("all", 0),),
-    "all_differ": (("all", 0), ("last against the rest", 0), ("all", 1), ("half against half", 0)),
-    "one_differ": (("first", 0), ("last", 0)),
-    "monotone": (("all", 0), ("last", 0), ("all", 1), ("all but the last", 0)),
-}
+_ONE_MOVES = (("first", 0), ("last", 0))
+_ALL_MOVE = (("all", 0), ("last against the rest", 0), ("all", 1), ("half against half", 0))
+_ALL_MOVE_ONE_WAY = (("all", 0), ("last", 0), ("all", 1), ("all but the last", 0))
 # The length of the lists, and the value of every public int.
 _USUAL_SIZES = ((6, 1), (2, 1), (10, 1), (10, 5), (1, 1), (3, 2), (20, 1))
 # The same two, and epsilon.
@@ -42,6 +42,7 @@ _LENGTHS = (1, 2, 2, 3, 3, 4, 5, 6, 8, 10, 12, 16, 24, 40)
 # A ratio shows best when its log is about 2. Small bounds expose scales that ignore epsilon.
 _USUAL_BOUNDS = (1.0, 2.5)
 _BOUNDS = (0.02, 0.1, 0.5, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 3.0, 4.0)
+_DELTAS = (1e-6, USUAL_DELTA, 0.1, 0.3)
 _LONG = 100
 _MOST_GIVEN = 3
 _MOST_HINTS = 8
@@ -53,7 +54,7 @@ class Patterns:
     ) -> None:
         self._program = program
         self._chance = chance
-        self._settings = Settings(program, publics, chance)
+        self._settings = PublicValues(program, publics, chance)
         self._constants = constants_in(program)
         self._types = {parameter.name: parameter.type for parameter in program.parameters}
 
@@ -69,7 +70,7 @@ class Patterns:
             if (setting := self._settings.simple(length, count)) is not None:
                 yield from self._usual_at(setting, (epsilon * float(self._program.bound),))
 
-    def suggested(self, hints: Sequence[Hint]) -> Iterator[Pair | None]:
+    def suggested(self, hints: Sequence[GivenPair]) -> Iterator[Pair | None]:
         """The caller's own pairs, and the classic ones at its public values and on long lists."""
         for inputs, neighbour in hints[-_MOST_HINTS:]:
             yield checked_pair(self._program, inputs, neighbour, 1.0)
@@ -88,13 +89,18 @@ class Patterns:
         level = chance.choice(levels)
         sides = {}
         for adjacency in self._program.adjacencies:
+            rule = ADJACENCIES[adjacency.kind]
+            if rule.takes_rows:
+                sides[adjacency.name] = Rows(self._program, adjacency, setting).random(chance)
+                continue
             level = level if chance.random() < 0.7 else chance.choice(levels)
             step = self._step(adjacency, setting, chance.choice((1,) * 7 + (Fraction(1, 2),)))
             count = self._count(adjacency, setting)
-            signs = self._random_signs(adjacency.kind, count)
+            signs = self._random_signs(rule, count)
             values = self._random_values(level, levels, step, count)
             sides[adjacency.name] = self._sides(adjacency.name, values, signs, step)
-        return self._pair(setting, sides, chance.choice(_BOUNDS))
+        delta = chance.choice(_DELTAS) if delta_of(self._program) else USUAL_DELTA
+        return self._pair(setting, sides, chance.choice(_BOUNDS), delta)
 
     def nearby(self, pair: Pair) -> Pair | None:
         """`pair` with some values shifted alike on both sides, and perhaps another epsilon."""
@@ -102,7 +108,7 @@ class Patterns:
         inputs, neighbour = dict(pair.inputs), dict(pair.neighbour)
         adjacency = chance.choice(self._program.adjacencies)
         name = adjacency.name
-        if self._types[name].scalar != "bool":
+        if self._types[name].scalar != "bool" and not ADJACENCIES[adjacency.kind].takes_rows:
             shift = self._step(adjacency, inputs, 1) * chance.choice((-3, -2, -1, 1, 2, 3))
             picked = _MOVES[chance.choice(("all", "last", "all but the last", "first"))]
             for side in (inputs, neighbour):
@@ -114,18 +120,23 @@ class Patterns:
                     ]
                 else:
                     side[name] = runtime.rational(value) + shift
-        bound = min(pair.bound * chance.choice((0.5, 1, 1, 1.5)), max(_BOUNDS))
-        return checked_pair(self._program, inputs, neighbour, bound)
+        bound = min(pair.claim.bound * chance.choice((0.5, 1, 1, 1.5)), max(_BOUNDS))
+        return checked_pair(self._program, inputs, neighbour, bound, float(pair.claim.cost.delta))
 
     def _usual_at(self, setting: Setting, bounds: Sequence[float]) -> Iterator[Pair | None]:
         adjacencies = self._program.adjacencies
         kinds = {self._types[each.name].scalar for each in adjacencies}
         level = next(iter(self._thresholds(setting, *sorted(kinds - {"bool"}))), 0)
-        for number in range(max(len(_USUAL[each.kind]) for each in adjacencies)):
+        rules = [ADJACENCIES[each.kind] for each in adjacencies]
+        for number in range(max(len(_usual_patterns(rule)) for rule in rules)):
             for opposed in (1, -1)[: len(adjacencies)]:
                 sides = {}
-                for place, adjacency in enumerate(adjacencies):
-                    usual, count = _USUAL[adjacency.kind], self._count(adjacency, setting)
+                for place, (adjacency, rule) in enumerate(zip(adjacencies, rules, strict=True)):
+                    if rule.takes_rows:
+                        both = Rows(self._program, adjacency, setting).usual(number)
+                        sides[adjacency.name] = both[:: opposed**place]
+                        continue
+                    usual, count = _usual_patterns(rule), self._count(adjacency, setting)
                     pattern, rise = usual[number % len(usual)]
                     signs = [opposed**place * _MOVES[pattern](i, count) for i in range(count)]
                     step = self._step(adjacency, setting, 1)
@@ -148,19 +159,17 @@ class Patterns:
         distance *= part
         return Fraction(Context(8, ROUND_DOWN).divide(distance.numerator, distance.denominator))
 
-    def _random_signs(self, kind: str, count: int) -> list[int]:
+    def _random_signs(self, rule: Neighbouring, count: int) -> list[int]:
         chance, way = self._chance, self._chance.choice((-1, 1))
-        if kind == "one_differ":
+        if not rule.moves_all:
             place = chance.choice((0, count - 1, chance.randrange(max(count, 1))))
             return [way * (i == place) for i in range(count)]
-        if kind == "differ":
-            return [way]
         if chance.random() < 0.15:
             signs = chance.choices((-1, 1), k=count)
         else:
-            moves = _MOVES[chance.choice([*_MOVES, *(name for name, _ in _USUAL[kind])])]
+            moves = _MOVES[chance.choice([*_MOVES, *(name for name, _ in _usual_patterns(rule))])]
             signs = [moves(i, count) for i in range(count)]
-        return [way * (max(sign, 0) if kind == "monotone" else sign) for sign in signs]
+        return [way * (max(sign, 0) if rule.is_monotone else sign) for sign in signs]
 
     def _random_values(
         self, level: Any, levels: list[Any], step: Fraction, count: int
@@ -189,6 +198,20 @@ class Patterns:
             sides.append(side if kind.is_list else side[0])
         return sides
 
-    def _pair(self, setting: Setting, sides: Mapping[str, list[Any]], bound: float) -> Pair | None:
+    def _pair(
+        self,
+        setting: Setting,
+        sides: Mapping[str, list[Any]],
+        bound: float,
+        delta: float = USUAL_DELTA,
+    ) -> Pair | None:
         first, second = ({name: both[k] for name, both in sides.items()} for k in (0, 1))
-        return checked_pair(self._program, setting | first, second, bound)
+        return checked_pair(self._program, setting | first, second, bound, delta)
+
+
+def _usual_patterns(rule: Neighbouring) -> Sequence[tuple[str, Any]]:
+    if rule.takes_rows:
+        return USUAL_ROWS
+    if rule.moves_all:
+        return _ALL_MOVE_ONE_WAY if rule.is_monotone else _ALL_MOVE
+    return _ONE_MOVES

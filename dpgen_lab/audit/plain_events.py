@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .events import Bins, Condition, occurs
-from .features import UNFINISHED, Column, Feature, Outputs, features_for, whole_output
+from .features import UNFINISHED, Array, Feature, Outputs, features_for, whole_output
 from .pairs import Pair
-from .reading import event_effort
-from .selection import Lead, promise, work_to_choose
+from .readability import event_effort
+from .selection import Suspect, significance, work_to_choose
 
 _CLEAR_MARGIN = 1.25  # times the ratio that the bound allows, so that a reader sees the excess
 _EFFORT_PER_DECADE = 0.4  # of rarity, which only decides between events that read alike
@@ -22,15 +22,15 @@ _ATOM_SAMPLE = 200
 
 class _Choice(NamedTuple):
     effort: float
-    promise: float
+    significance: float
     condition: Condition
     swap: bool
 
 
-def plainest_lead(
+def plainest_suspect(
     name: str, pair: Pair, first: Outputs, second: Outputs, needed: float
-) -> tuple[Lead | None, int]:
-    """The easiest event to read among those with the promise `needed`, and the work done."""
+) -> tuple[Suspect | None, int]:
+    """The easiest event to read among those with the significance `needed`, and the work done."""
     features = [each for each in features_for(name, first, second) if each is not UNFINISHED]
     features += whole_output(name, first, second)
     runs, magnitude, choices = len(first.batch), pair.magnitude, []
@@ -38,8 +38,9 @@ def plainest_lead(
         columns = [feature.of(first), feature.of(second)]
         for conditions, counts in _conditions(feature, columns, magnitude):
             for swap, (likely, unlikely) in enumerate((counts, counts[::-1])):
-                scores = promise(likely, unlikely, pair.bound)
-                is_clear = likely > _CLEAR_MARGIN * math.exp(pair.bound) * unlikely
+                scores = significance(likely, unlikely, runs, pair.claim)
+                allowed = np.exp(pair.claim.log_ratio((unlikely + 1) / runs)) * unlikely
+                is_clear = likely > _CLEAR_MARGIN * allowed
                 for k in np.flatnonzero((scores > needed) & is_clear):
                     condition = Condition(feature, *conditions[k])
                     rarity = _EFFORT_PER_DECADE * math.log10(runs / likely[k])
@@ -49,13 +50,13 @@ def plainest_lead(
     for choice in sorted(choices, key=lambda choice: choice.effort):
         if all(_is_clean(choice.condition, side, magnitude) for side in (first, second)):
             ordered = pair.swapped() if choice.swap else pair
-            return Lead(ordered, (choice.condition,), choice.promise), work
+            return Suspect(ordered, (choice.condition,), choice.significance), work
     return None, work
 
 
 def _conditions(
-    feature: Feature, columns: list[Column], magnitude: float
-) -> Iterator[tuple[list[tuple[Bins, int, int, bool]], Column]]:
+    feature: Feature, columns: list[Array], magnitude: float
+) -> Iterator[tuple[list[tuple[Bins, int, int, bool]], Array]]:
     """The other fields of some conditions on `feature`, and a row of their counts for each side."""
     centred = Bins.covering(feature, columns, magnitude)
     if centred is None:
@@ -78,7 +79,7 @@ def _conditions(
         yield [(bins, *span) for span in spans], totals[:, stops] - totals[:, starts]
 
 
-def _atoms(bins: Bins, columns: list[Column]) -> list[int]:
+def _atoms(bins: Bins, columns: list[Array]) -> list[int]:
     """The inner bins whose very centre some runs hit."""
     places = np.concatenate([each[:_ATOM_SAMPLE] for each in columns]) / bins.step - bins.first
     hit = np.unique(np.round(places[np.abs(places - np.round(places)) < 1e-9]))

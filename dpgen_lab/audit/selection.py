@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .events import MOST_BINS, Bins, Condition, Event
-from .features import UNFINISHED, Column, Feature, Outputs, features_for
+from .claims import Claim
+from .events import MOST_BINS, Bins, Condition, OutputEvent
+from .features import UNFINISHED, Array, Feature, Outputs, features_for
 from .pairs import Pair
 
 _CAUTION = 2.0  # standard errors by which each count is moved against the event
@@ -32,45 +33,50 @@ _START, _STOP = np.array(
 
 
 @dataclass(frozen=True)
-class Lead:
+class Suspect:
     """An event that seems likelier under `pair.inputs` than under the neighbour."""
 
     pair: Pair
-    event: Event
-    promise: float
+    event: OutputEvent
+    significance: float
 
 
-def promise(likely: Column, unlikely: Column, bound: float, extra: Column | float = 0.0) -> Column:
+def significance(
+    likely: Array, unlikely: Array, runs: int, claim: Claim, extra: Array | float = 0.0
+) -> Array:
     """How many standard errors the counts lie past the bound, where that exceeds `_CAUTION`.
 
     Below it, the part of the bound that a cautious estimate of the loss reaches, times `_CAUTION`:
     standard errors would favour events that are merely rare. A count's root has an error of 1/2.
     """
-    high, low, ratio = np.sqrt(likely), np.sqrt(unlikely + 1), math.exp(bound / 2)
+    bound = claim.log_ratio((unlikely + 1) / runs)
+    high, low, ratio = np.sqrt(likely), np.sqrt(unlikely + 1), math.e ** (bound / 2)
     errors = 2 * (high - ratio * low) / (1 + ratio)
     doubt = (_CAUTION + extra) / 2
     loss = 2 * np.log(np.maximum(high - doubt, 1e-9) / (low + doubt))
-    scores: Column = np.where(errors - extra > _CAUTION, errors - extra, _CAUTION * loss / bound)
+    scores: Array = np.where(errors - extra > _CAUTION, errors - extra, _CAUTION * loss / bound)
     return scores
 
 
-def best_lead(name: str, pair: Pair, first: Outputs, second: Outputs) -> tuple[Lead, int]:
+def best_suspect(name: str, pair: Pair, first: Outputs, second: Outputs) -> tuple[Suspect, int]:
     """Adds one condition at a time while that helps. Also gives the work done."""
     features = list(features_for(name, first, second))
     columns = [[feature.of(first), feature.of(second)] for feature in features]
     magnitude = pair.magnitude
-    lead, work = Lead(pair, (), -math.inf), 0
-    while len(lead.event) < _MOST_CONDITIONS and features:
+    suspect, work = Suspect(pair, (), -math.inf), 0
+    while len(suspect.event) < _MOST_CONDITIONS and features:
         work += work_to_choose(len(features), sum(map(len, columns[0])))
-        found = _best_condition(features, columns, magnitude, pair.bound, lead.event)
+        found = _best_condition(
+            features, columns, magnitude, len(first.batch), pair.claim, suspect.event
+        )
         if found is None:
             break
         score, condition, swap = found
-        if lead.event and score <= max(lead.promise * _WORTH_A_CONDITION, 0):
+        if suspect.event and score <= max(suspect.significance * _WORTH_A_CONDITION, 0):
             break
         if swap:
             pair, columns = pair.swapped(), [both[::-1] for both in columns]
-        lead = Lead(pair, _joined(lead.event, condition), score)
+        suspect = Suspect(pair, _joined(suspect.event, condition), score)
         if condition.feature is UNFINISHED:
             break
         place = features.index(condition.feature)
@@ -79,7 +85,7 @@ def best_lead(name: str, pair: Pair, first: Outputs, second: Outputs) -> tuple[L
         kept = [k for k, each in enumerate(features) if k != place and each is not UNFINISHED]
         features = [features[k] for k in kept]
         columns = [[columns[k][side][inside[side]] for side in (0, 1)] for k in kept]
-    return lead, work
+    return suspect, work
 
 
 def work_to_choose(features: int, values: int) -> int:
@@ -91,7 +97,7 @@ def _caution_after(condition: Condition) -> float:
     return _CAUTION_FOR_A_CONDITION + _CAUTION_FOR_TWO_ENDS * two_ended
 
 
-def _joined(event: Event, condition: Condition) -> Event:
+def _joined(event: OutputEvent, condition: Condition) -> OutputEvent:
     """With the new condition, less any "x is a number" that it makes needless."""
     name = condition.feature.name
     return (
@@ -102,10 +108,11 @@ def _joined(event: Event, condition: Condition) -> Event:
 
 def _best_condition(
     features: Sequence[Feature],
-    columns: Sequence[list[Column]],
+    columns: Sequence[list[Array]],
     magnitude: float,
-    bound: float,
-    so_far: Event,
+    runs: int,
+    claim: Claim,
+    so_far: OutputEvent,
 ) -> tuple[float, Condition, bool] | None:
     binned = [
         (feature, bins, both)
@@ -124,9 +131,9 @@ def _best_condition(
     two_ended = (_START > 0) & (_STOP < MOST_BINS)
     by_feature = [0.0 if bins.count < _FEW_BINS else _CAUTION_FOR_TWO_ENDS for _, bins, _ in binned]
     extra = np.outer(by_feature, two_ended) + sum(map(_caution_after, so_far))
-    scores = promise(counts[:ways], counts[::-1][:ways], bound, extra.astype(np.float32)).transpose(
-        1, 0, 2
-    )
+    scores = significance(
+        counts[:ways], counts[::-1][:ways], runs, claim, extra.astype(np.float32)
+    ).transpose(1, 0, 2)
     row, swap, interval = map(int, np.unravel_index(scores.argmax(), scores.shape))
     feature, bins, _ = binned[row]
     start, stop = min(int(_START[interval]), bins.count - 1), min(int(_STOP[interval]), bins.count)

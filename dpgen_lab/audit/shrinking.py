@@ -5,52 +5,58 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from .. import runtime
 from ..language import tree as t
+from ..privacy.adjacencies import ADJACENCIES
 from ..runtime.inputs import length_aliases
 from .pairs import Pair, checked_pair, items_of
-from .reading import event_effort, pair_effort
-from .selection import Lead
-from .settings import thresholds_in
+from .public_values import thresholds_in
+from .readability import event_effort, pair_effort
+from .selection import Suspect
 
 _MOST_DROPPED_ALONE = 12  # a longer list loses elements only by the block
 
-Examine = Callable[[Pair], tuple[Lead | None, int]]
+Examine = Callable[[Pair], tuple[Suspect | None, int]]
 
 
-def plainer_leads(
-    program: t.Program, start: Lead, classics: Iterable[Pair | None], examine: Examine, work: float
-) -> list[Lead]:
-    """Ever plainer leads than `start`. `examine` gives a convincing one or None, and its work."""
-    leads, seen = [start], set()
+def plainer_suspects(
+    program: t.Program,
+    start: Suspect,
+    classics: Iterable[Pair | None],
+    examine: Examine,
+    work: float,
+) -> list[Suspect]:
+    """Ever plainer ones than `start`. `examine` gives a convincing one or None, and its work."""
+    suspects, seen = [start], set()
 
     def improves(pairs: Iterable[Pair | None], until: float = 0) -> bool:
         nonlocal work
         for pair in pairs:
             if work <= until:
                 break
-            if pair is None or pair.key in seen or pair_effort(pair) >= _effort(leads[-1]):
+            if pair is None or pair.key in seen or pair_effort(pair) >= _effort(suspects[-1]):
                 continue
             seen.add(pair.key)
-            lead, spent = examine(pair)
+            suspect, spent = examine(pair)
             work -= spent
-            if lead is not None and _effort(lead) < _effort(leads[-1]):
-                leads.append(lead)
+            if suspect is not None and _effort(suspect) < _effort(suspects[-1]):
+                suspects.append(suspect)
                 return True
         return False
 
     improves([start.pair])
     # A short textbook pair saves many steps, if one leaks.
     improves(classics, until=work * 0.7)
-    while improves(_variants(program, leads[-1].pair)):
+    while improves(_variants(program, suspects[-1].pair)):
         pass
-    return leads[1:]
+    return suspects[1:]
 
 
-def _effort(lead: Lead) -> float:
-    return pair_effort(lead.pair) + event_effort(lead.event)
+def _effort(suspect: Suspect) -> float:
+    return pair_effort(suspect.pair) + event_effort(suspect.event)
 
 
 def _variants(program: t.Program, pair: Pair) -> Iterator[Pair | None]:
@@ -58,9 +64,12 @@ def _variants(program: t.Program, pair: Pair) -> Iterator[Pair | None]:
     aliases = length_aliases(program)
     inputs = {name: value for name, value in pair.inputs.items() if name not in aliases}
 
-    def changed(change: Callable[[str, Any], Any], epsilon: float = pair.epsilon) -> Pair | None:
+    epsilon = pair.claim.bound / float(program.bound)  # or rho
+
+    def changed(change: Callable[[str, Any], Any], amount: float = epsilon) -> Pair | None:
         sides = ({n: change(n, v) for n, v in side.items()} for side in (inputs, pair.neighbour))
-        return checked_pair(program, next(sides), next(sides), epsilon * float(program.bound))
+        bound, delta = amount * float(program.bound), float(pair.claim.cost.delta)
+        return checked_pair(program, next(sides), next(sides), bound, delta)
 
     def with_epsilon(epsilon: float) -> Pair | None:
         return changed(lambda _, value: value, epsilon)
@@ -73,9 +82,17 @@ def _variants(program: t.Program, pair: Pair) -> Iterator[Pair | None]:
     def setting(name: str, number: int) -> Pair | None:
         return changed(lambda other, value: number if other == name else value)
 
+    def editing(name: str, edit: Callable[[list[Any]], list[Any]]) -> Pair | None:
+        return changed(lambda other, value: edit(value) if other == name else value)
+
     lengths = sorted({len(value) for value in inputs.values() if isinstance(value, list)})
-    yield _levelled(program, pair, to_zero=False)
-    yield _levelled(program, pair, to_zero=True)
+    tables = [each.name for each in program.adjacencies if ADJACENCIES[each.kind].takes_rows]
+    for name in tables:
+        edits = _row_edits(inputs[name], pair.neighbour[name])
+        yield from (editing(name, edit) for edit in edits)
+    if not tables:
+        yield _levelled(program, pair, to_zero=False)
+        yield _levelled(program, pair, to_zero=True)
     yield from (keeping(length, kept) for length in lengths for kept in _halves(length))
     yield with_epsilon(1)
     for name, value in inputs.items():
@@ -83,8 +100,31 @@ def _variants(program: t.Program, pair: Pair) -> Iterator[Pair | None]:
             plainer = dict.fromkeys((0, 1, 2, math.trunc(value) // 2, math.trunc(value) - 1))
             yield from (setting(name, number) for number in plainer if abs(number) < abs(value))
     yield from (keeping(length, kept) for length in lengths for kept in _trimmed(length))
-    yield with_epsilon(math.ceil(pair.epsilon))
-    yield with_epsilon(min(max(math.floor(pair.epsilon), 1), 2))
+    yield with_epsilon(math.ceil(epsilon))
+    yield with_epsilon(min(max(math.floor(epsilon), 1), 2))
+
+
+def _row_edits(first: list[Any], second: list[Any]) -> Iterator[Callable[[list[Any]], list[Any]]]:
+    """Changes to make in both inputs: fewer of the rows that they share, or a plainer cell."""
+    shorter = min(len(first), len(second))
+    start = next((k for k in range(shorter) if first[k] != second[k]), shorter)
+    end = next((k for k in range(shorter - start) if first[~k] != second[~k]), shorter - start)
+    for front, back in ((start, end), (start // 2, end // 2), (min(start, 1), 0), (0, min(end, 1))):
+        yield partial(_cut, front, back)
+    cells = (row.items() if isinstance(row, dict) else [("", row)] for row in first + second)
+    for column, value in dict.fromkeys(itertools.chain(*cells)):
+        if type(value) in (int, float):
+            yield from (partial(_with_cell, column, value, new) for new in (0, 1, round(value, -1)))
+
+
+def _cut(front: int, back: int, rows: list[Any]) -> list[Any]:
+    return rows[front : len(rows) - back]
+
+
+def _with_cell(column: str, old: float, new: float, rows: list[Any]) -> list[Any]:
+    if not column:
+        return [new if row == old else row for row in rows]
+    return [row | {column: new} if row[column] == old else row for row in rows]
 
 
 def _halves(length: int) -> list[Sequence[int]]:
@@ -116,4 +156,4 @@ def _levelled(program: t.Program, pair: Pair, *, to_zero: bool) -> Pair | None:
             bases = lower if to_zero else itertools.repeat(level)
             moved = [item - base for item, base in zip(items, bases, strict=False)]
             side[each.name] = moved if each.type.is_list else moved[0]
-    return checked_pair(program, inputs, neighbour, pair.bound)
+    return checked_pair(program, inputs, neighbour, pair.claim.bound, float(pair.claim.cost.delta))

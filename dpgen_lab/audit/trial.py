@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..language import tree as t
+from ..privacy.budgets import DELTA, EPSILON, RHO
 from ..runtime import Sampler
 from .events import Condition, in_words, occurs
-from .evidence import Audit, Distribution
+from .evidence import Audit, Histogram
 from .features import UNFINISHED, UNFINISHED_AFTER, Outputs
 from .pairs import Pair
-from .selection import Lead
+from .selection import Suspect
 
 FALSE_ALARM_RATE = 1e-6
 MOST_LOOKS = 40  # at the counts, over all the trials of one audit
@@ -29,7 +30,7 @@ def samplers(
 ) -> list[Sampler]:
     options.setdefault("iteration_limit", 2_000 + 50 * pair.elements)
     return [
-        Sampler(program, inputs, pair.epsilon, check=check, record_failures=True, **options)
+        Sampler(program, inputs, **pair.claim.budget, check=check, record_failures=True, **options)
         for inputs in pair.both
     ]
 
@@ -46,14 +47,16 @@ def confidence_bounds(count: int, runs: int, risk: float = _RISK) -> tuple[float
 class Trial:
     """Counts one event under both inputs. Every doubt is settled in the program's favour."""
 
-    def __init__(self, program: t.Program, lead: Lead, check: Callable[[], None] | None) -> None:
-        self.lead = lead
-        self._pair, self._event = lead.pair, lead.event
-        self.is_about_ending = any(each.feature is UNFINISHED for each in lead.event)
+    def __init__(
+        self, program: t.Program, suspect: Suspect, check: Callable[[], None] | None
+    ) -> None:
+        self.suspect = suspect
+        self._pair, self._event = suspect.pair, suspect.event
+        self.is_about_ending = any(each.feature is UNFINISHED for each in suspect.event)
         limit = {"iteration_limit": UNFINISHED_AFTER} if self.is_about_ending else {}
-        self._samplers = samplers(program, lead.pair, check, track_rounding=True, **limit)
-        self._plotted = max(lead.event, key=lambda c: (not c.feature.whole, c.bins.count))
-        self._given = tuple(each for each in lead.event if each is not self._plotted)
+        self._samplers = samplers(program, suspect.pair, check, track_rounding=True, **limit)
+        self._plotted = max(suspect.event, key=lambda c: (not c.feature.whole, c.bins.count))
+        self._given = tuple(each for each in suspect.event if each is not self._plotted)
         self._histograms = np.zeros((2, self._plotted.bins.count), dtype=np.int64)
         self.counts = [0, 0]
         self.runs = 0
@@ -76,47 +79,55 @@ class Trial:
     def evidence(self) -> Audit:
         pair = self._pair
         interval, neighbour_interval = (confidence_bounds(n, self.runs) for n in self.counts)
-        loss = math.log(max(interval[0] / neighbour_interval[1], 1))
+        claim, loss = pair.claim, pair.claim.loss(interval[0], neighbour_interval[1])
+        fixed = {claim.cost.kind.amount: claim.bound}
+        fixed |= {DELTA: float(claim.cost.delta)} if claim.cost.kind.has_delta else {}
+        budget = fixed | claim.budget
         return Audit(
             inputs=pair.inputs,
             neighbour=pair.neighbour,
-            epsilon=pair.epsilon,
+            epsilon=budget.get(EPSILON),
+            delta=budget.get(DELTA),
+            rho=budget.get(RHO),
             event=in_words(self._event),
             probability=self.counts[0] / self.runs,
             neighbour_probability=self.counts[1] / self.runs,
             interval=interval,
             neighbour_interval=neighbour_interval,
             loss=loss,
-            bound=pair.bound,
+            bound=claim.bound,
             false_alarm_rate=FALSE_ALARM_RATE,
             runs=self.runs,
-            sentence=self._sentence(loss),
+            sentence=self._sentence(loss, budget),
             distribution=self._distribution(),
         )
 
-    def _sentence(self, loss: float) -> str:
-        pair = self._pair
-        if loss <= pair.bound:
+    def _sentence(self, loss: float, budget: dict[str, float]) -> str:
+        pair, bound = self._pair, self._pair.claim.bound
+        setting = " with ".join(f"{name} = {value:g}" for name, value in budget.items())
+        if loss <= bound:
             return (
                 f"No leak was found: the largest measured loss is {loss:.2f}, within the bound of "
-                f"{pair.bound:g} at epsilon = {pair.epsilon:g}."
+                f"{bound:g} at {setting}."
             )
         moved = [name for name, value in pair.neighbour.items() if value != pair.inputs[name]]
         here, there = (
             " and ".join(f"{name} = {_shown(side[name])}" for name in moved) for side in pair.both
         )
         often, seldom = (f"{100 * count / self.runs:.3g}%" for count in self.counts)
-        digits = 1
-        while f"{math.exp(loss):.{digits}f}" == f"{math.exp(pair.bound):.{digits}f}" and digits < 9:
-            digits += 1
+        measure, found, allowed = "a loss", loss, bound
+        if not pair.claim.is_concentrated:
+            measure = "a ratio, less delta," if DELTA in budget else "a ratio"
+            found, allowed = math.exp(loss), math.exp(bound)
+        digits = next((n for n in range(1, 9) if f"{found:.{n}f}" != f"{allowed:.{n}f}"), 9)
         return (
             f"The output gives away {' and '.join(moved)}: {in_words(self._event)} in {often} of "
             f"runs with {here}, but in {seldom if self.counts[1] else 'none'} with {there}; that "
-            f"is a ratio of at least {math.exp(loss):,.{digits}f}, where epsilon = "
-            f"{pair.epsilon:g} allows {math.exp(pair.bound):.{digits}f}."
+            f"is {measure} of at least {found:,.{digits}f}, where {setting} allows "
+            f"{allowed:.{digits}f}."
         )
 
-    def _distribution(self) -> Distribution:
+    def _distribution(self) -> Histogram:
         plotted, feature, bins = self._plotted, self._plotted.feature, self._plotted.bins
         used = np.flatnonzero(self._histograms.sum(axis=0))
         shown = range(bins.count)
@@ -133,7 +144,7 @@ class Trial:
             axis += f" (F false, T true{numbers})"
         edges = tuple(bins.edge(k, False) for k in range(bins.count + 1))
         first, second = (tuple((row[shown] / self.runs).tolist()) for row in self._histograms)
-        return Distribution(
+        return Histogram(
             axis=axis + (f", when {in_words(self._given)}" if self._given else ""),
             labels=tuple(labels),
             edges=None if feature.whole else edges,
@@ -149,8 +160,10 @@ def _initials(label: str) -> str:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"({', '.join(f'{name}: {_shown(cell)}' for name, cell in value.items())})"
     if not isinstance(value, list):
-        return str(value).lower()
+        return f'"{value}"' if isinstance(value, str) else str(value).lower()
     items = [_shown(item) for item in value]
     if len(items) > _SHOWN_ELEMENTS:
         items[_SHOWN_ELEMENTS // 2 : -3] = ["..."]

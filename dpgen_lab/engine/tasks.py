@@ -9,7 +9,7 @@ from typing import Any
 from ..language import tree as t
 from ..language import walk
 from ..runtime import checked_inputs
-from ..search import leads
+from ..search import audit_starts
 from ..search.checking import Checker
 from ..search.session import Session
 from ..search.synthesis import rescale, synthesize
@@ -35,8 +35,8 @@ def check_or_refute(job: Job) -> None:
         nonlocal has_tried
         has_tried, seed, check = True, job.options.seed, session.watch.check
         session.stage("refute")
-        publics = leads.public_values(job.program, seed, session.watch)
-        hints = leads.hints(session.events)
+        publics = audit_starts.public_values(job.program, seed, session.watch)
+        hints = audit_starts.counterexample_pairs(session.events)
         job.witness = refute(job.program, publics=publics, hints=hints, seed=seed, check=check)
 
     def give_up() -> None:

@@ -73,7 +73,7 @@ class Result(Displayed):
     def audit(self, seed: int | None = 0) -> Audit:
         """Measure the privacy loss by sampling. It can catch a leak, but proves nothing."""
         from ..audit import audit
-        from ..search.leads import public_values
+        from ..search.audit_starts import public_values
 
         if self.mechanism is None and self.mode == "synthesize":
             raise ValueError("There is no mechanism to audit, as the search proved none.")

@@ -11,7 +11,7 @@ from scipy import stats
 
 from audit.leaky_programs import LEAKY, PRIVATE, PROGRAMS, sample, small
 from dpgen_lab import audit, runtime
-from dpgen_lab.audit import hunt, trial
+from dpgen_lab.audit import refuter, trial
 from dpgen_lab.audit.pairs import checked_pair
 from dpgen_lab.audit.patterns import Patterns
 from dpgen_lab.audit.trial import confidence_bounds
@@ -29,7 +29,7 @@ def refuted(name):
 @pytest.mark.parametrize("name", BROKEN | LEAKY)
 def test_a_leak_is_refuted_with_consistent_evidence(name, monkeypatch):
     if name not in BROKEN:  # the first witness is enough, and is checked this way too
-        monkeypatch.setattr(hunt, "plainer_leads", lambda *_: [])
+        monkeypatch.setattr(refuter, "plainer_suspects", lambda *_: [])
     program, witness = refuted(name)
     assert witness.loss == pytest.approx(
         math.log(witness.interval[0] / witness.neighbour_interval[1])
@@ -85,12 +85,12 @@ def test_an_awkward_pair_shrinks_without_help_from_the_classic_ones(monkeypatch)
     }
 
 
-def test_a_plainer_lead_that_fails_its_trial_leaves_the_first_witness(monkeypatch):
-    def mirrored(program, lead, *_):
-        return [replace(lead, pair=lead.pair.swapped())] * 5
+def test_a_plainer_suspect_that_fails_its_trial_leaves_the_first_witness(monkeypatch):
+    def mirrored(program, suspect, *_):
+        return [replace(suspect, pair=suspect.pair.swapped())] * 5
 
     looks, evidence = [], trial.Trial.evidence
-    monkeypatch.setattr(hunt, "plainer_leads", mirrored)
+    monkeypatch.setattr(refuter, "plainer_suspects", mirrored)
     monkeypatch.setattr(trial.Trial, "evidence", lambda self: looks.append(0) or evidence(self))
     witness = audit.refute(parse(LEAKY["double_budget"]), publics=[])
     assert witness.loss > witness.bound
@@ -112,8 +112,8 @@ def test_the_event_in_words_has_the_probabilities_that_theory_gives():
 def short_search(monkeypatch):
     """Less effort in choosing an event. The trials, which decide the verdict, are as ever."""
     for stage in ("_SCREEN", "_SURVEY", "_REFINE", "_STUDY", "_PURSUE"):
-        runs, work = getattr(hunt, stage)
-        monkeypatch.setattr(hunt, stage, (runs, work / 4))
+        runs, work = getattr(refuter, stage)
+        monkeypatch.setattr(refuter, stage, (runs, work / 4))
 
 
 @pytest.mark.usefixtures("short_search")

@@ -6,7 +6,7 @@ import pytest
 import dpgen_lab
 from dpgen_lab import Private
 from dpgen_lab.language import parse
-from dpgen_lab.search.leads import public_values
+from dpgen_lab.search.audit_starts import public_values
 from dpgen_lab.utility.warnings import warnings_for
 from support import samples
 

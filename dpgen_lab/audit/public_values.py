@@ -10,6 +10,7 @@ from typing import Any
 from .. import runtime
 from ..language import tree as t
 from ..language import walk
+from ..language.guarantees import implicit_names
 
 Setting = dict[str, Any]  # public parameters, lists too, and "len(q)" for every list
 
@@ -42,7 +43,7 @@ def thresholds_in(program: t.Program, kind: t.Scalar) -> list[str]:
     ]
 
 
-class Settings:
+class PublicValues:
     def __init__(
         self, program: t.Program, given: Sequence[Mapping[str, Any]], chance: random.Random
     ) -> None:
@@ -52,6 +53,9 @@ class Settings:
         self._public = [each for each in program.parameters if not each.private]
         self._lengths = [f"len({each.name})" for each in program.parameters if each.type.is_list]
         self._distances = {n for each in program.adjacencies for n in walk.names_in(each.distance)}
+        # Facts about the budget are met later, when a pair is given one.
+        budget = set(implicit_names(program.guarantee))
+        self._facts = [fact for fact in program.facts if not walk.names_in(fact) & budget]
         self._starts = [dict(each) for each in given] or [{}]
         self.given = [found for each in given if (found := self._completed(dict(each)))]
 
@@ -82,6 +86,8 @@ class Settings:
 
     def _random(self, parameter: t.Parameter, setting: Setting, length: int) -> Any:
         options: list[Any]
+        if parameter.type.columns:
+            return self._table(parameter, int(setting.get(f"len({parameter.name})", length)))
         if parameter.type.scalar == "bool":
             options = [False, True]
         elif parameter.type.scalar == "int":
@@ -96,6 +102,15 @@ class Settings:
             options = list(range(max(count, 1)))  # it may hold indices
         return self._chance.choices(options, k=count)
 
+    def _table(self, parameter: t.Parameter, length: int) -> list[dict[str, Any]]:
+        options = {
+            column.name: column.categories
+            or ((False, True) if column.scalar == "bool" else (0, 1, 2))
+            for column in parameter.type.columns
+        }
+        rows = range(min(length, _LONGEST))
+        return [{name: self._chance.choice(each) for name, each in options.items()} for _ in rows]
+
     def _completed(self, setting: Setting) -> Setting | None:
         """With defaults for what is absent and equations solved, if it meets the precondition."""
         for parameter in self._public:
@@ -107,13 +122,15 @@ class Settings:
         for parameter in self._public:
             name, kind = parameter.name, parameter.type
             value: Any = True if kind.scalar == "bool" else 1
-            if kind.is_list:
+            if kind.columns:
+                value = self._table(parameter, setting[f"len({name})"])
+            elif kind.is_list:
                 value = [value] * setting[f"len({name})"]
             elif kind.scalar == "real" and name not in self._distances:
                 value = 0
             setting.setdefault(name, value)
         try:
-            for fact in self._program.facts:
+            for fact in self._facts:
                 match fact:
                     case t.Binary("=", t.Name(name), other) | t.Binary("=", other, t.Name(name)):
                         setting[name] = runtime.evaluate(other, setting)
@@ -121,7 +138,7 @@ class Settings:
             fits = (
                 all(setting[name] == int(setting[name]) for name in whole)
                 and all(setting[name] > 0 for name in self._distances)
-                and all(runtime.evaluate(fact, setting) for fact in self._program.facts)
+                and all(runtime.evaluate(fact, setting) for fact in self._facts)
             )
         except runtime.InputError:
             return None

@@ -28,7 +28,9 @@ def public_values(
     return [publics.named(point) for point in (*points, publics.typical({}, ""))]
 
 
-def hints(events: Iterable[Event]) -> list[tuple[Mapping[str, Any], Mapping[str, Any]]]:
+def counterexample_pairs(
+    events: Iterable[Event],
+) -> list[tuple[Mapping[str, Any], Mapping[str, Any]]]:
     """The pairs of inputs in the search's last counterexamples."""
     traces = [e.counterexample for e in events if isinstance(e, RoundFinished) and e.counterexample]
     return [(trace.inputs, trace.neighbour) for trace in traces[::-1][:_MOST_HINTS]]

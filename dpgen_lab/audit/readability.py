@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from decimal import Decimal
 
-from .events import Condition, Event
-from .pairs import Pair, items_of
+from .events import Condition, OutputEvent
+from .pairs import Pair, numbers_in
 
 _PER_CONDITION = 4.0  # after the first
 _PER_EXTRA_END = 1.5
@@ -14,14 +14,15 @@ _FOR_ANOTHER_EPSILON = 3.0
 
 
 def pair_effort(pair: Pair) -> float:
-    effort = 0.0 if pair.epsilon == 1 else _FOR_ANOTHER_EPSILON + _number_effort(pair.epsilon)
+    amount = pair.claim.budget.get(pair.claim.cost.kind.amount, 1)
+    effort = 0.0 if amount == 1 else _FOR_ANOTHER_EPSILON + _number_effort(amount)
     for name, value in pair.inputs.items():
-        numbers = {*items_of(value), *items_of(pair.neighbour.get(name, []))}
+        numbers = set(numbers_in([value, pair.neighbour.get(name, [])]))
         effort += sum(map(_number_effort, numbers)) / 2
     return effort + pair.elements
 
 
-def event_effort(event: Event) -> float:
+def event_effort(event: OutputEvent) -> float:
     return sum(map(_condition_effort, event)) + _PER_CONDITION * (len(event) - 1)
 
 

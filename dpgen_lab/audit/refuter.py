@@ -17,10 +17,10 @@ from ..runtime import InputError, RunError
 from .evidence import Audit, Witness
 from .features import Outputs
 from .pairs import Pair
-from .patterns import Hint, Patterns
-from .plain_events import plainest_lead
-from .selection import Lead, best_lead, promise
-from .shrinking import plainer_leads
+from .patterns import GivenPair, Patterns
+from .plain_events import plainest_suspect
+from .selection import Suspect, best_suspect, significance
+from .shrinking import plainer_suspects
 from .trial import LOOKS_AT_PLAINER, MOST_LOOKS, Trial, samplers
 
 # For each stage: the runs on each input, and the work allowed, in the units of `Batch.work`.
@@ -40,10 +40,10 @@ _MOST_RANDOM_PAIRS = 200
 _MOST_CELLS = 2_500_000  # of output, in one sample
 _FIRST_CELLS = 40_000  # of input, in the first sample of a shape
 _WORK_PER_PAIR = 2_000_000  # in making and checking it
-_SUSPICIOUS = 2.3  # the promise at which a pair is worth the last stage
-_CONVINCING = 4.5  # the promise at which a lead goes to trial at once
-_NEEDED = 5.6  # the promise at which a trial succeeds, roughly
-_FAINT = 3.2  # the promise asked of a plainer lead, if the first witness took many runs
+_SUSPICIOUS = 2.3  # the significance at which a pair is worth the last stage
+_CONVINCING = 4.5  # the significance at which a suspect goes to trial at once
+_NEEDED = 5.6  # the significance at which a trial succeeds, roughly
+_FAINT = 3.2  # the significance asked of a plainer suspect, if the first witness took many runs
 _VISIBLE = 1.04  # times the bound
 _FINALISTS = 5
 _LONG = 8  # elements
@@ -53,7 +53,7 @@ def refute(
     program: t.Program,
     *,
     publics: Sequence[Mapping[str, Any]],
-    hints: Sequence[Hint] = (),
+    hints: Sequence[GivenPair] = (),
     seed: int | None = 0,
     check: Callable[[], None] | None = None,
 ) -> Witness | None:
@@ -62,7 +62,7 @@ def refute(
     `publics` are public values that meet the precondition, with "len(q)" for each list. `hints`
     are inputs, each with a neighbour's private inputs. `check` is called often and may raise.
     """
-    found = _Hunt(program, seed, check).run(publics, hints)
+    found = _Refuter(program, seed, check).run(publics, hints)
     return None if found is None else found.witness
 
 
@@ -70,12 +70,12 @@ def audit(
     program: t.Program,
     *,
     publics: Sequence[Mapping[str, Any]],
-    hints: Sequence[Hint] = (),
+    hints: Sequence[GivenPair] = (),
     seed: int | None = 0,
     check: Callable[[], None] | None = None,
 ) -> Audit:
     """The same test as `refute`, with the evidence for the worst pair whether or not it leaks."""
-    found = _Hunt(program, seed, check).run(publics, hints)
+    found = _Refuter(program, seed, check).run(publics, hints)
     if found is None:
         raise InputError(
             f"{program.name} cannot be audited: no two neighbouring inputs were found that meet "
@@ -84,7 +84,7 @@ def audit(
     return found
 
 
-class _Hunt:
+class _Refuter:
     def __init__(
         self, program: t.Program, seed: int | None, check: Callable[[], None] | None
     ) -> None:
@@ -94,7 +94,7 @@ class _Hunt:
         self._looks_left = MOST_LOOKS
         self._trial_work_left = _TRIAL_WORK
         self._tried_ending = False
-        self._tried: list[Lead] = []
+        self._tried: list[Suspect] = []
         self._costs: dict[str, tuple[float, int]] = {}  # by `Pair.shape`: work a run, list length
         self._worst: Audit | None = None
         self._refuting: Trial | None = None
@@ -104,7 +104,7 @@ class _Hunt:
         """Half of the looks and most of the work are saved for the finalists."""
         return self._looks_left > MOST_LOOKS / 2 and self._trial_work_left > _TRIAL_WORK * 0.75
 
-    def run(self, publics: Sequence[Mapping[str, Any]], hints: Sequence[Hint]) -> Audit | None:
+    def run(self, publics: Sequence[Mapping[str, Any]], hints: Sequence[GivenPair]) -> Audit | None:
         if not self._program.adjacencies:
             return None
         patterns = Patterns(self._program, publics, self._chance)
@@ -118,10 +118,10 @@ class _Hunt:
             variants = (patterns.nearby(pair) for pair in _pairs(surveyed[:5]) * 8)
             refined = self._stage(variants, *_REFINE)
             studied = self._stage(_pairs(_ranked(surveyed + refined)), *_STUDY)
-            suspects = [lead for lead in studied if lead.promise > _SUSPICIOUS]
+            suspects = [suspect for suspect in studied if suspect.significance > _SUSPICIOUS]
             pursued = self._stage(_pairs(suspects), *_PURSUE)
-            for lead in _ranked(pursued + studied or surveyed or screened)[:_FINALISTS]:
-                self._try(lead)
+            for suspect in _ranked(pursued + studied or surveyed or screened)[:_FINALISTS]:
+                self._try(suspect)
             if self._refuting is not None and not self._refuting.is_about_ending:
                 self._simplify(self._refuting, patterns)
         return self._worst
@@ -131,31 +131,34 @@ class _Hunt:
         is_faint = refuting.runs > sum(_TRIAL_RUNS[:2])
         runs, needed = (_STUDY[0], _FAINT) if is_faint else (_SURVEY[0], _CONVINCING)
 
-        def examine(pair: Pair) -> tuple[Lead | None, int]:
+        def examine(pair: Pair) -> tuple[Suspect | None, int]:
             try:
                 first, second, work = self._sample(pair, runs, _SHRINKING_WORK)
             except RunError:
                 return None, int(_SHRINKING_WORK / 4)
             name = self._program.output
-            lead, choosing = plainest_lead(name, pair, first, second, needed)
-            if lead is None and pair.elements > _LONG:  # a shorter list is still a step forward
-                lead, more = best_lead(name, pair, first, second)
-                lead, choosing = lead if lead.promise > needed else None, choosing + more
-            return lead, work + choosing
+            suspect, choosing = plainest_suspect(name, pair, first, second, needed)
+            if suspect is None and pair.elements > _LONG:  # a shorter list is still a step forward
+                suspect, more = best_suspect(name, pair, first, second)
+                suspect, choosing = (
+                    suspect if suspect.significance > needed else None,
+                    choosing + more,
+                )
+            return suspect, work + choosing
 
         classics = () if is_faint else patterns.short()
         allowed = _SHRINKING_WORK / (6 if is_faint else 1)
-        leads = plainer_leads(self._program, refuting.lead, classics, examine, allowed)
+        suspects = plainer_suspects(self._program, refuting.suspect, classics, examine, allowed)
         self._trial_work_left = _CONFIRMING_WORK
-        for lead in leads[::-1][: LOOKS_AT_PLAINER // len(_CONFIRMING_RUNS)]:
-            if (found := self._confirmed(lead)) is not None:
+        for suspect in suspects[::-1][: LOOKS_AT_PLAINER // len(_CONFIRMING_RUNS)]:
+            if (found := self._confirmed(suspect)) is not None:
                 self._worst = found
                 return
 
-    def _confirmed(self, lead: Lead) -> Audit | None:
+    def _confirmed(self, suspect: Suspect) -> Audit | None:
         """Adds runs until the bound is broken by a margin that shows, or the work is spent."""
-        trial, found = Trial(self._program, lead, self._check), None
-        cost, _ = self._costs[lead.pair.shape]
+        trial, found = Trial(self._program, suspect, self._check), None
+        cost, _ = self._costs[suspect.pair.shape]
         for wanted in _CONFIRMING_RUNS:
             runs = min(wanted, int(self._trial_work_left / cost) // 1000 * 1000)
             if runs <= 0 or (found is not None and found.loss > _VISIBLE * found.bound):
@@ -169,9 +172,9 @@ class _Hunt:
             found = found if evidence.passed else evidence
         return found
 
-    def _stage(self, pairs: Iterable[Pair | None], runs: int, allowed: float) -> list[Lead]:
-        """A lead for each pair until the work is spent, best first."""
-        leads, seen, left = [], set(), allowed
+    def _stage(self, pairs: Iterable[Pair | None], runs: int, allowed: float) -> list[Suspect]:
+        """A suspect for each pair until the work is spent, best first."""
+        suspects, seen, left = [], set(), allowed
         for pair in pairs:
             if self._refuting or left <= 0:
                 break
@@ -179,21 +182,21 @@ class _Hunt:
                 continue
             seen.add(pair.key)
             try:
-                lead, work = self._examine(pair, runs, allowed)
+                suspect, work = self._examine(pair, runs, allowed)
             except RunError:  # its lists are too long to sample
                 left -= allowed / 4
                 continue
             left -= work
-            if lead.event:
-                leads.append(lead)
-                if lead.promise > _CONVINCING and self._can_spare_a_trial:
-                    self._try(lead)
-        return _ranked(leads)
+            if suspect.event:
+                suspects.append(suspect)
+                if suspect.significance > _CONVINCING and self._can_spare_a_trial:
+                    self._try(suspect)
+        return _ranked(suspects)
 
-    def _examine(self, pair: Pair, runs: int, allowed: float) -> tuple[Lead, int]:
+    def _examine(self, pair: Pair, runs: int, allowed: float) -> tuple[Suspect, int]:
         first, second, work = self._sample(pair, runs, allowed)
-        lead, choosing = best_lead(self._program.output, pair, first, second)
-        return lead, work + choosing
+        suspect, choosing = best_suspect(self._program.output, pair, first, second)
+        return suspect, work + choosing
 
     def _sample(self, pair: Pair, runs: int, allowed: float) -> tuple[Outputs, Outputs, int]:
         """Up to `runs` runs on each input, as far as work and memory allow, and the work done."""
@@ -213,19 +216,21 @@ class _Hunt:
         self._costs[key] = sampling / runs, max(first.table.shape[1], second.table.shape[1], 1)
         return Outputs(first), Outputs(second), work + sampling
 
-    def _try(self, lead: Lead) -> None:
+    def _try(self, suspect: Suspect) -> None:
         """Add fresh runs until the bound is broken, or the counts give no hope of that."""
         if self._refuting or (self._worst is not None and self._trial_work_left <= 0):
             return
-        if lead in self._tried:
+        if suspect in self._tried:
             return
-        self._tried.append(lead)
-        trial = Trial(self._program, lead, self._check)
-        if trial.is_about_ending and (self._tried_ending or lead.promise <= _CONVINCING):
+        self._tried.append(suspect)
+        trial = Trial(self._program, suspect, self._check)
+        if trial.is_about_ending and (self._tried_ending or suspect.significance <= _CONVINCING):
             return  # such a trial is slow
         self._tried_ending |= trial.is_about_ending
-        allowed = min(self._trial_work_left, _TRIAL_WORK / 2)  # one poor lead must not spend it all
-        cost, _ = self._costs[lead.pair.shape]
+        allowed = min(
+            self._trial_work_left, _TRIAL_WORK / 2
+        )  # one poor suspect must not spend it all
+        cost, _ = self._costs[suspect.pair.shape]
         for runs in (_FEWEST_RUNS,) if trial.is_about_ending else _TRIAL_RUNS:
             if not self._looks_left:
                 break
@@ -244,27 +249,30 @@ class _Hunt:
                 self._worst = found
             if not found.passed:
                 self._refuting = trial
-            if not found.passed or not self._has_hope(trial, lead.pair.bound, allowed):
+            if not found.passed or not self._has_hope(trial, allowed):
                 break
         self._trial_work_left -= trial.work
 
-    def _has_hope(self, trial: Trial, bound: float, allowed: float) -> bool:
+    def _has_hope(self, trial: Trial, allowed: float) -> bool:
         affordable = min(trial.runs * allowed / trial.work, sum(_TRIAL_RUNS))
         # Suppose that the counts so far have been unlucky, by two standard errors each.
         likely, unlikely = np.maximum(np.sqrt(trial.counts) + np.array([1, -1]), 0) ** 2
         growth = affordable / trial.runs
-        return growth > 1.1 and bool(promise(likely * growth, unlikely * growth, bound) > _NEEDED)
+        hoped = significance(
+            likely * growth, unlikely * growth, int(affordable), trial.suspect.pair.claim
+        )
+        return growth > 1.1 and bool(hoped > _NEEDED)
 
     def _seed(self) -> int:
         return self._chance.getrandbits(64)
 
 
-def _ranked(leads: list[Lead]) -> list[Lead]:
-    return sorted(leads, key=lambda lead: -lead.promise)
+def _ranked(suspects: list[Suspect]) -> list[Suspect]:
+    return sorted(suspects, key=lambda suspect: -suspect.significance)
 
 
-def _pairs(leads: list[Lead]) -> list[Pair]:
-    return [lead.pair for lead in leads]
+def _pairs(suspects: list[Suspect]) -> list[Pair]:
+    return [suspect.pair for suspect in suspects]
 
 
 def _mixed(

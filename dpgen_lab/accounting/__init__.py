@@ -1,0 +1,1 @@
+"""What releases cost together: a running budget, and measurements for OpenDP to compose."""

@@ -1,0 +1,87 @@
+"""Neighbouring tables or lists, under the adjacencies that let a row hold anything."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Callable
+from typing import Any
+
+from .. import runtime
+from ..language import tree as t
+from ..language import walk
+from ..privacy.adjacencies import ADJACENCIES
+from ..utility.landmarks import Field, Landmarks, Role
+from .public_values import Setting, constants_in
+
+# What the rows that both inputs share hold, and then the row that differs.
+USUAL_ROWS = (("low", "high"), ("low", "far up"), ("high", "far down"), ("low", "middle"))
+_LEAST_FAR = 1000
+
+
+class Rows:
+    """Rows for one private input, with cells at the program's landmarks and far beyond them."""
+
+    def __init__(self, program: t.Program, adjacency: t.Adjacency, setting: Setting) -> None:
+        self._type = next(each.type for each in program.parameters if each.name == adjacency.name)
+        self._resizes = ADJACENCIES[adjacency.kind].hides_length
+        self._at_once = math.floor(runtime.evaluate(adjacency.distance, setting))
+        self._shared = max(int(setting.get(f"len({adjacency.name})", 1)) - 1, 0)
+        scalars = {name: value for name, value in setting.items() if not isinstance(value, list)}
+        marks = Landmarks(program, scalars).marks
+        self._marks = {
+            column: marks[Field(adjacency.name, column.name)]
+            for column in self._type.columns or (self._type.column(""),)
+        }
+        self._constants = constants_in(program)
+        # An unclipped value must stand out from the noise, however large that is.
+        literals = [e.value for e in walk.expressions_in(program.body) if isinstance(e, t.Number)]
+        largest = max(map(abs, (1, *literals, *scalars.values())))
+        self._far = max(10 ** math.ceil(math.log10(10 * largest)), _LEAST_FAR)
+
+    def usual(self, number: int) -> list[Any]:
+        shared, special = USUAL_ROWS[number % len(USUAL_ROWS)]
+        row = self._row(lambda column: self._levels(column)[shared])
+        changed = self._row(lambda column: self._levels(column)[special])
+        return self._sides([row] * self._shared, row, changed, 0)
+
+    def random(self, chance: random.Random) -> list[Any]:
+        def cell(column: t.Column) -> Any:
+            if column.categories or column.scalar == "bool":
+                return chance.randrange(len(column.categories) or 2)
+            near = [mark.value + step for mark in self._marks[column] for step in (0, 0, -1, 1)]
+            return chance.choice([*self._levels(column).values(), *near, *self._constants])
+
+        kinds = [self._row(cell) for _ in range(chance.choice((1, 1, 2, 5)))]
+        place = chance.choice((0, self._shared, chance.randint(0, self._shared)))
+        rows = chance.choices(kinds, k=self._shared)
+        return self._sides(rows, self._row(cell), self._row(cell), place)
+
+    def _levels(self, column: t.Column) -> dict[str, Any]:
+        places = [mark.value for mark in self._marks[column]]
+        if column.categories or column.scalar == "bool":
+            # The row that differs should pass the program's filters.
+            count = len(column.categories) or 2
+            matched = (mark.value for mark in self._marks[column] if mark.role is Role.MATCH)
+            chosen = next(matched, count - 1) % count
+            other = (chosen + 1) % count
+            return dict.fromkeys(("high", "far up", "far down"), chosen) | dict.fromkeys(
+                ("low", "middle"), other
+            )
+        low, high = min([0, *places]), max([1, *places])
+        middle = (min(places) + max(places)) / 2 if places else high
+        far = {"far up": self._far, "far down": -self._far}
+        return {"low": low, "high": high, "middle": middle, **far}
+
+    def _row(self, value: Callable[[t.Column], Any]) -> Any:
+        def cell(column: t.Column) -> Any:
+            if column.categories:
+                return column.categories[int(value(column))]
+            return {"real": float, "int": math.floor, "bool": bool}[column.scalar](value(column))
+
+        cells = {column.name: cell(column) for column in self._marks}
+        return cells if self._type.columns else cells[""]
+
+    def _sides(self, shared: list[Any], before: Any, after: Any, place: int) -> list[Any]:
+        middles = ([], [after] * self._at_once) if self._resizes else ([before], [after])
+        return [[*shared[:place], *middle, *shared[place:]] for middle in middles]
