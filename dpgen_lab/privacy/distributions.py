@@ -12,11 +12,14 @@ Cost = Literal["linear", "squared", "coin"]
 
 
 class Functions(Protocol):
-    """What a quantile needs of a kind of number, besides its arithmetic."""
+    """What a sampler needs of a kind of number, besides its arithmetic."""
 
-    def ln(self, x: Any) -> Any: ...
+    def ln(self, x: Any, /) -> Any: ...
 
-    def normal_quantile(self, u: Any) -> Any: ...
+    def sign(self, x: Any, /) -> Any: ...
+
+    def normal(self, x: Any, /) -> Any:
+        """sqrt(2) * erfinv(x)."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,8 @@ class Distribution:
     option: str  # its value of the option `noise`, if synthesis can be told to use it
     parameter: str
     cost: Cost
-    # The draw at scale 1, from a uniform u in (0, 1). A coin is true if this is below its p.
-    quantile: Callable[[Functions, Any], Any]
+    # The draw at scale 1, from a uniform u in (-1, 1). A coin is true if this is below its p.
+    sampler: Callable[[Functions, Any], Any]
     variance: float  # at scale 1
     mean: float = 0.0  # at scale 1
     is_one_sided: bool = False  # its shifts may not be negative
@@ -49,12 +52,11 @@ LAPLACE = Distribution(
     "laplace",
     "scale",
     "linear",
-    # ln(2 min(u, 1/2)) - ln(2 min(1 - u, 1/2)), with no test on u
-    lambda f, u: f.ln(u + 0.5 - abs(u - 0.5)) - f.ln(1.5 - u - abs(u - 0.5)),
+    lambda f, u: -f.sign(u) * f.ln(abs(u)),
     variance=2.0,
 )
 GAUSSIAN = Distribution(
-    "Gauss", "Gaussian", "gaussian", "sigma", "squared", lambda f, u: f.normal_quantile(u), 1.0
+    "Gauss", "Gaussian", "gaussian", "sigma", "squared", lambda f, u: f.normal(u), 1.0
 )
 EXPONENTIAL = Distribution(
     "Exp",
@@ -62,7 +64,7 @@ EXPONENTIAL = Distribution(
     "exponential",
     "scale",
     "linear",
-    lambda f, u: -f.ln(1 - u),
+    lambda f, u: -f.ln(abs(u)),
     variance=1.0,
     mean=1.0,
     is_one_sided=True,
@@ -73,11 +75,11 @@ GUMBEL = Distribution(
     "gumbel",
     "scale",
     "linear",
-    lambda f, u: -f.ln(-f.ln(u)),
+    lambda f, u: -f.ln(-f.ln(abs(u))),
     variance=math.pi**2 / 6,
     mean=0.5772156649015329,
     is_one_sided=True,
 )
-COIN = Distribution("Flip", "coin", "", "p", "coin", lambda f, u: u, variance=0.25)
+COIN = Distribution("Flip", "coin", "", "p", "coin", lambda f, u: abs(u), variance=0.25)
 
 DISTRIBUTIONS = {d.name: d for d in (LAPLACE, GAUSSIAN, EXPONENTIAL, GUMBEL, COIN)}

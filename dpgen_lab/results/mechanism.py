@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +16,7 @@ from ..language.flow import lines_using
 from ..logic.solver import Watch
 from ..options import Options
 from ..proof.induction.conditions import site_scales
-from ..runtime.inputs import checked_epsilon, length_aliases
+from ..runtime.inputs import length_aliases
 from ..search.common.context import SearchContext
 from ..search.common.describe import alignment_texts
 from ..search.common.publics import Point, Valuation
@@ -59,15 +58,20 @@ class Mechanism(Displayed):
         )
 
     def scales(
-        self, values: Mapping[str, Any] | None = None, epsilon: float = 1.0
+        self,
+        values: Mapping[str, Any] | None = None,
+        epsilon: float | None = None,
+        *,
+        delta: float | None = None,
+        rho: float | None = None,
     ) -> dict[str, float]:
         """Each draw's scale. `values` needs only the parameters that the scales mention."""
-        known = self._known(values, epsilon)
+        known = self._known(values, runtime.checked_budget(self.program, epsilon, delta, rho))
         return {site: float(runtime.evaluate(scale, known)) for site, scale in self._scales.items()}
 
     def usage(self, values: Mapping[str, Any] | None = None) -> dict[str, float]:
         """The most that each draw's shifts add up to in a run; infinite under a ledger."""
-        known = self._known(values, 1)
+        known = self._known(values, runtime.checked_budget(self.program))
         return {
             site: float(runtime.evaluate(self._usage[site], known))
             if site in self._usage
@@ -75,8 +79,8 @@ class Mechanism(Displayed):
             for site in self._scales
         }
 
-    def _known(self, values: Mapping[str, Any] | None, epsilon: float) -> dict[str, Any]:
-        known = {**(values or {}), t.EPSILON: checked_epsilon(epsilon)}
+    def _known(self, values: Mapping[str, Any] | None, budget: Mapping[str, Any]) -> dict[str, Any]:
+        known = {**(values or {}), **budget}
         for name, sequence in length_aliases(self.program).items():
             length = f"len({sequence})"
             if name in known and sequence not in known:
@@ -88,18 +92,28 @@ class Mechanism(Displayed):
     def sample(
         self,
         inputs: Mapping[str, Any],
-        epsilon: float = 1.0,
+        epsilon: float | None = None,
         runs: int = 1,
         seed: int | None = None,
+        *,
+        delta: float | None = None,
+        rho: float | None = None,
     ) -> list[Any]:
         """Many outputs, fast. Floating-point noise leaks, so this is for study; see `release`."""
-        return runtime.sample(self.program, inputs, epsilon, runs, seed)
+        runtime.checked_budget(self.program, epsilon, delta, rho)
+        return runtime.sample(self.program, inputs, epsilon, runs, seed, delta=delta, rho=rho)
 
-    def release(self, inputs: Mapping[str, Any], epsilon: float = 1.0) -> Any:
+    def release(
+        self,
+        inputs: Mapping[str, Any],
+        epsilon: float | None = None,
+        *,
+        delta: float | None = None,
+        rho: float | None = None,
+    ) -> Any:
         """One output, with exact noise that is fit for real data. Each call spends the budget."""
-        # The shifts are meant where the prover has the draws: at their first use.
-        program = replace(self.program, body=self._relational.layout.body)
-        return runtime.release(program, self._relational.alignment.shifts, inputs, epsilon)
+        amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
+        return runtime.release(self.program, inputs, amounts)
 
     def to_python(self) -> str:
         """The source of a standalone Python function."""

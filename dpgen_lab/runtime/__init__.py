@@ -1,13 +1,15 @@
 """Running programs: fast sampling for study, exact release for real data, and export."""
 
-from .batch import Batch
 from .errors import InputError, ReleaseError, RunError
-from .exact import evaluate, rational
-from .inputs import checked_inputs
-from .latex import to_latex
-from .python_export import to_python
-from .releasing import release
-from .sampling import Sampler, run_batch, sample
+from .export.latex import to_latex
+from .export.python import to_python
+from .inputs import checked_budget, checked_inputs
+from .interpreter.public import evaluate
+from .numbers.exact import rational
+from .releasing.exact_run import release
+from .sampling.batch import Batch
+from .sampling.options import check_runs
+from .sampling.sampler import Sampler, run_batch, sample
 
 __all__ = [
     "Batch",
@@ -15,6 +17,8 @@ __all__ = [
     "ReleaseError",
     "RunError",
     "Sampler",
+    "check_runs",
+    "checked_budget",
     "checked_inputs",
     "evaluate",
     "rational",

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 
-class InputError(ValueError):
+class _BriefError(ValueError):
+    """The cause lies in the caller's inputs or program, so our own frames would not help."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython shows."""
+        return [f"{type(self).__name__}: {self}"]
+
+
+class InputError(_BriefError):
     """The inputs do not fit the program's parameters or its precondition."""
 
 
-class RunError(ValueError):
+class RunError(_BriefError):
     """A run stopped early. The message names the line, and never a value."""
 
     def __init__(self, message: str, line: int = 0, is_endless: bool = False) -> None:
@@ -20,5 +28,5 @@ class RunError(ValueError):
         return f"line {self.line}: {self.message}" if self.line else self.message
 
 
-class ReleaseError(ValueError):
-    """The privacy proof does not carry over to a release, or the exact sampler is missing."""
+class ReleaseError(_BriefError):
+    """Exact noise cannot be drawn here, because python-flint is missing."""

@@ -18,7 +18,6 @@ from .. import runtime
 from ..language import tree as t
 from ..runtime import Batch
 from ..runtime.limits import input_size
-from ..runtime.sampling_options import check_runs
 
 Examples = Mapping[str, Any] | Iterable[Mapping[str, Any]]
 Scores = NDArray[np.float64]
@@ -72,7 +71,7 @@ class Utility:
                 "score takes a mechanism, such as the `mechanism` of a verified result"
             )
         try:
-            check_runs(self.runs if runs is None else runs, seed)
+            runtime.check_runs(self.runs if runs is None else runs, seed)
         except runtime.InputError as error:
             raise UtilityError(str(error)) from None
         return float(self.scores(mechanism.program, mechanism.noise_free, runs=runs, seed=seed)[0])

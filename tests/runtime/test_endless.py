@@ -2,7 +2,7 @@ import pytest
 
 from dpgen_lab import runtime
 from dpgen_lab.runtime import RunError, limits
-from dpgen_lab.runtime.endless import are_public
+from dpgen_lab.runtime.interpreter.endless import are_public
 from runtime.builders import on_list
 
 INPUTS = {"q": [1.5, 2]}
@@ -25,7 +25,7 @@ SLOW = {
 WAYS = {
     "alone": lambda subject: runtime.sample(subject, INPUTS, seed=0),
     "in lanes": lambda subject: runtime.sample(subject, INPUTS, runs=10, seed=0),
-    "released": lambda subject: runtime.release(subject, {}, INPUTS),
+    "released": lambda subject: runtime.release(subject, INPUTS),
 }
 
 

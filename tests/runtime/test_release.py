@@ -1,156 +1,161 @@
 import random
+import subprocess
 import sys
 from collections import Counter
 from fractions import Fraction
 
+import flint
 import numpy as np
 import pytest
 from scipy import stats
 
 from dpgen_lab import runtime
-from dpgen_lab.language import parse_expression
-from dpgen_lab.runtime import InputError, ReleaseError, discrete_noise, releasing
-from dpgen_lab.runtime.release_plan import MAX_STEPS, plan_release
+from dpgen_lab.runtime import InputError, ReleaseError, RunError, limits
+from dpgen_lab.runtime.releasing import exact_run
 from runtime.builders import exported, load, on_list, program
 
 SUM = load("private/partial_sum")
+LARGEST = sys.float_info.max
 
 
-def shifts(**texts):
-    return {site: parse_expression(text) for site, text in texts.items()}
+@pytest.fixture
+def digits(monkeypatch):
+    """Seeds the digits of the noise, and lists how many are asked for each time."""
+    chance, asked = random.Random(0), []
+
+    def randbits(count):
+        asked.append(count)
+        return chance.getrandbits(count)
+
+    monkeypatch.setattr(exact_run.secrets, "randbits", randbits)
+    return asked
 
 
-def plan(subject, alignments, inputs, epsilon=1):
-    return plan_release(subject, alignments, runtime.checked_inputs(subject, inputs, epsilon))
-
-
-def summing(term, public="", end="s", adjacency="one_differ(q, 1)"):
-    body = f"s := 0; i := 0\nwhile (i < len(q))\n  s := {term}; i := i + 1\n"
-    return on_list(f"{body}eta := Lap(1 / epsilon)\nout := {end} + eta", "real", public, adjacency)
+def after_noise(expression, returns="real", x=0.3):
+    return runtime.release(program(f"eta := Lap(1)\nout := {expression}", returns), {"x": x})
 
 
 @pytest.mark.parametrize(
-    ("name", "alignments", "inputs", "summary"),
+    ("name", "inputs", "summary"),
     [
-        ("partial_sum", {"eta": "-dist(sum)"}, {"q": [1, 0.5]}, lambda x: np.clip(x // 1, -1, 3)),
-        ("noisy_max", {"eta": "outcome(1) ? 2 : 0"}, {"q": [0, 2, 1]}, int),
+        ("partial_sum", {"q": [1, 0.5]}, lambda x: np.clip(x // 1, -1, 3)),
+        ("noisy_max", {"q": [0, 2, 1]}, int),
         (
             "num_svt",
-            {"eta1": "1", "eta2": "outcome(1) ? 2 : 0", "eta3": "-dist(q[i])"},
             {"T": 0, "N": 1, "q": [-2, 3]},
             lambda out: tuple("no" if x is False else abs(x) > 4 for x in out),
         ),
     ],
 )
-def test_sample_release_and_export_agree_in_distribution(name, alignments, inputs, summary):
+def test_sample_release_and_export_agree_in_distribution(digits, name, inputs, summary):
     subject, runs = load(f"private/{name}"), 600
     inputs = inputs | {"size": len(inputs["q"])}
     expected = Counter(map(summary, runtime.sample(subject, inputs, 0.8, 100_000, 0)))
     function, rng = exported(runtime.to_python(subject)), random.Random(0)
     for draw in (
-        lambda: runtime.release(subject, shifts(**alignments), inputs, 0.8),
+        lambda: runtime.release(subject, inputs, runtime.checked_budget(subject, 0.8)),
         lambda: function(**inputs, epsilon=0.8, rng=rng),
     ):
         seen = Counter(summary(draw()) for _ in range(runs))
         assert seen.keys() <= expected.keys()
         for key, count in expected.items():
-            assert stats.binomtest(seen[key], runs, count / 100_000).pvalue > 1e-13
+            assert stats.binomtest(seen[key], runs, count / 100_000).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(
-    ("subject", "shift", "public", "possible"),
+    ("expression", "expected"),
     [
-        (summing("s + q[i]", end="s / len(q)"), "-dist(s) / len(q)", {}, Fraction(1, 7)),
-        (summing("s + 0.1 * q[i] / 3"), "-dist(s)", {}, Fraction(1, 30)),
-        (summing("s + w[i] * q[i]", "w: list real, "), "-dist(s)", {"w": [3, 0.001] * 4}, 0.001),
-        (summing("s + q[i] * i"), "-dist(s)", {}, 1),
+        ("x + eta - eta", 0.3),
+        ("eta - eta", 0.0),
+        ("floor((x + eta) * 10 - 10 * eta)", 3),
+        ("(x + eta - eta) mod 0.1", 0.0),
+        ("(eta + 0.1 + 0.2 = eta + x) ? 1 : 0", 1),
+        ("(eta + 1e-39 ^ 9 > eta) ? 1 : 0", 1),
+        ("clip(eta + 1e9, 0, x)", 0.3),
+        ("sqrt(eta - eta)", 0.0),
+        ("2 ^ 32 * 2 ^ 21 + 1 + eta - eta", 2.0**53),
+        ("exp(1e30) + eta", LARGEST),
+        ("exp(-1e30) * eta", 0.0),
     ],
 )
-def test_the_noise_grid_holds_the_smallest_shift(subject, shift, public, possible):
-    chosen = plan(subject, shifts(eta=shift), public | {"q": [0] * 7})
-    smallest = runtime.rational(possible) * chosen.input_grids["q"]
-    assert (smallest / chosen.noise["eta"].grid).denominator == 1
-    assert 1 <= Fraction(chosen.noise["eta"].steps) * chosen.noise["eta"].grid < 1 + 1e-12
+def test_the_output_is_that_of_the_reals_rounded_once(expression, expected):
+    assert repr(after_noise(expression)) == repr(float(expected))
 
 
-@pytest.mark.parametrize(
-    "body",
-    [
-        "y := min(x, C)",
-        "y := x > 0 ? C : 0",
-        "y := 0\nif (x > 0) then\n  y := C",
-        "y := 0\nwhile (x > 0 and y = 0)\n  y := C",
-        "e := Lap(1); y := e + x > 0 ? C : 0",
-    ],
-)
-def test_a_constant_that_only_one_run_takes_is_on_the_grid(body):
-    body += "\neta := Lap(1 / epsilon)\nout := y + eta"
-    subject = program(body, "real", "C: real, x: private real")
-    grid = plan(subject, shifts(eta="-dist(y)"), {"C": Fraction(2, 7), "x": 0}).noise["eta"].grid
-    assert (Fraction(2, 7) / grid).denominator == 1
+def test_a_divisor_that_noise_cancels_out_of_is_zero():
+    with pytest.raises(RunError, match="line 5: division by zero"):
+        after_noise("1 / (eta - eta)")
 
 
-@pytest.mark.parametrize("term", ["s + q[i] / (i + 1)", "s / 2 + q[i]", "s + 1 / (1 + q[i] ^ 2)"])
-def test_shifts_on_no_grid_are_refused(term):
-    with pytest.raises(ReleaseError, match=r"eta on line 7 .* any grid"):
-        runtime.release(summing(term), shifts(eta="-dist(s)"), {"q": [1, 2]})
+def test_another_attempt_keeps_the_digits_of_the_last(digits):
+    subject = program("eta := Lap(1)\nout := (x + eta) - x")
+    refined = runtime.release(subject, {"x": 10**100})
+    assert len(digits) > 1
+    exact_run.secrets.randbits = random.Random(0).getrandbits
+    assert runtime.release(subject, {"x": 0}) == refined
 
 
-def test_a_distance_that_noise_has_cancelled_needs_no_grid():
-    smoothing = on_list(
-        "s := 0; i := 0\nwhile (i < len(q))\n  eta := Lap(1 / epsilon)\n"
-        "  s := s / 3 + q[i] + eta; out := s :: out; i := i + 1",
-        adjacency="one_differ(q, 1)",
-    )
-    output = runtime.release(smoothing, shifts(eta="-dist(s / 3 + q[i])"), {"q": [900, 0]}, 100)
-    assert output == pytest.approx([900, 300], abs=1)
+def test_an_interval_that_a_loop_has_widened_is_no_tie():
+    widening = "eta := Lap(1); y := eta\nfor i in range(2000)\n  y := 2 * y - y\n"
+    assert runtime.release(program(f"{widening}out := y + 1 > eta", "bool"), {"x": 0}) is True
 
 
-def test_the_scale_stays_clear_of_saturation():
-    assert plan(SUM, shifts(eta="-dist(sum)"), {"q": [0]}, 1e-9).noise["eta"].steps <= MAX_STEPS
-    with pytest.raises(ReleaseError, match="64-bit"):
-        runtime.release(SUM, shifts(eta="-dist(sum)"), {"q": [0]}, 1e-30)
-    with pytest.raises(ReleaseError, match="overflowed"):
-        next(discrete_noise.discrete_laplace(1e60))
+def test_a_long_rational_is_compared_exactly():
+    fading = on_list("s := 0\nfor x in q\n  s := s / 2 + x\nout := s < 2", "bool")
+    assert runtime.release(fading, {"q": [1] * 5000}) is True
 
 
-@pytest.mark.parametrize("distance", [1, 3, 0.1, 0.1 + 0.2, Fraction(1, 3), 1e-12])
-def test_rounding_keeps_neighbours(distance):
-    subject = summing("s + q[i]", "d: real, ", adjacency="monotone(q, d)")
-    chosen = plan(subject, shifts(eta="-dist(s)"), {"d": distance, "q": [0]}, 1 / distance)
-    grid, distance, chance = chosen.input_grids["q"], runtime.rational(distance), random.Random(0)
-    for _ in range(100):
-        value = Fraction(chance.uniform(-5, 5))
-        moved = value + distance * chance.choice([1, Fraction(chance.random())])
-        low, high = releasing.rounded_down([value, moved], grid)
-        assert 0 <= value - low < grid
-        assert 0 <= high - low <= distance
-
-
-def test_short_decimals_are_not_moved():
-    subject = program("out := x", "real", "x: private real", "differ(x, 3)")
-    assert runtime.release(subject, {}, {"x": 1.1}) == 1.1
+def test_no_input_is_rounded_to_its_distance():
+    wide = on_list("for x in q\n  out += clip(x, 0, 1)", "real", adjacency="one_differ(q, 1e9)")
+    assert runtime.release(wide, {"q": [0.1, 0.2] * 100}) == 30
 
 
 def test_huge_private_values_raise_nothing():
-    for values in ([1.7e308] * 3, [10**500]):
-        assert runtime.release(SUM, shifts(eta="-dist(sum)"), {"q": values}) == sys.float_info.max
+    for values in ([1.7e308] * 3, [10**500], [Fraction(10**500, 3)]):
+        assert runtime.release(SUM, {"q": values}) == LARGEST
+    assert abs(runtime.release(SUM, {"q": [10**500, 5e-324, -(10**500)]})) < 50
+
+
+def test_a_private_length_meets_no_limit(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ITERATIONS", 50)
+    loops = "for x in q\n  for j in range(100)\n    out := out * 1 + 1\n"
+    subject = on_list(
+        f"{loops}k := 1\nwhile (k < n)\n  k := 2 * k", "int", "n: int, ", "add_remove(q)"
+    )
+    for rows in (0, 100):
+        assert runtime.release(subject, {"n": 2**50, "q": [0] * rows}) == 100 * rows
+        with pytest.raises(RunError, match="within 50 iterations"):
+            runtime.release(subject, {"n": 2**51, "q": [0] * rows})
 
 
 @pytest.mark.parametrize("values", [[float("nan")], [float("inf")], [[1.0]], 1.0])
-def test_bad_inputs_are_refused_before_any_draw(monkeypatch, values):
-    monkeypatch.setattr(releasing, "discrete_laplace", pytest.fail)
+def test_bad_inputs_are_refused_before_any_draw(digits, values):
     with pytest.raises(InputError):
-        runtime.release(SUM, shifts(eta="-dist(sum)"), {"q": values})
+        runtime.release(SUM, {"q": values})
+    assert not digits
 
 
-def test_opendp_is_left_as_found_and_missed_clearly(monkeypatch):
-    from opendp import mod
+def test_flint_is_left_as_found_and_missed_clearly(monkeypatch):
+    before = flint.ctx.prec
+    with pytest.raises(RunError):
+        after_noise("1 / (eta - eta)")
+    assert flint.ctx.prec == before
+    monkeypatch.setitem(sys.modules, "flint", None)
+    with pytest.raises(ReleaseError, match="python-flint"):
+        after_noise("eta")
 
-    for features in (set(), {"contrib"}):
-        monkeypatch.setattr(mod, "GLOBAL_FEATURES", set(features))
-        discrete_noise.discrete_laplace(12.5 + len(features))
-        assert features == mod.GLOBAL_FEATURES
-    monkeypatch.setitem(sys.modules, "opendp", None)
-    with pytest.raises(ReleaseError, match="`release` extra"):
-        discrete_noise.discrete_laplace(99.5)
+
+def test_a_notebook_shows_an_error_in_one_line(tmp_path):
+    script = """
+from IPython.core.interactiveshell import InteractiveShell
+from dpgen_lab import language, runtime
+divide = language.parse("function F(x: real)\\nreturns out: real\\nout := 1 / x")
+shell = InteractiveShell(ipython_dir=".", user_ns={"runtime": runtime, "divide": divide})
+shell.run_cell("runtime.release(divide, {'x': 0})")
+shell.run_cell("runtime.sample(divide, {})")
+"""
+    shown = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert shown.splitlines() == [
+        "RunError: line 3: division by zero",
+        "InputError: F needs a value for x (real)",
+    ]

@@ -9,7 +9,8 @@ from scipy import stats
 
 from dpgen_lab import runtime
 from dpgen_lab.language import parse_expression
-from dpgen_lab.runtime import InputError, RunError, limits, sampling
+from dpgen_lab.runtime import InputError, RunError, limits
+from dpgen_lab.runtime.sampling import sampler
 from runtime.builders import exported, ledger, load, on_list, program
 
 SVT = load("private/svt_lyu")
@@ -179,7 +180,7 @@ def test_a_ledger_that_ties_takes_the_exact_branch(shape, count, epsilon):
     inputs["a"] = 3
     outputs += runtime.sample(mechanism, inputs, epsilon, 20, 0)
     outputs.append(exported(runtime.to_python(mechanism))(**inputs, epsilon=epsilon))
-    outputs.append(runtime.release(mechanism, {}, inputs, epsilon))
+    outputs.append(runtime.release(mechanism, inputs, runtime.checked_budget(mechanism, epsilon)))
     assert {sum(output) for output in outputs} == {count}
 
 
@@ -190,7 +191,7 @@ def test_a_near_tie_is_not_a_tie():
 
 
 def test_settings_share_their_noise(monkeypatch):
-    monkeypatch.setattr(sampling, "_WIDTH", 12)
+    monkeypatch.setattr(sampler, "_WIDTH", 12)
     mechanism = ledger("cost < epsilon", "epsilon / a", "+")
     inputs = {"N": 3, "q": [0] * 12}
     together = runtime.run_batch(mechanism, inputs, 1, 10, 5, lane_values={"a": [2, 3, 9]})

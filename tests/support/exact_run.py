@@ -27,6 +27,7 @@ _FUNCTIONS = {
     "max": max,
     "floor": math.floor,
     "round": lambda x: math.floor(x + Fraction(1, 2)),
+    "clip": lambda x, low, high: min(max(x, low), high),
 }
 
 
@@ -44,6 +45,11 @@ def value(expr, store, special=None):
     def of(part):
         return value(part, store, special)
 
+    def place(name, index):
+        if not 0 <= (position := of(index)) < len(store[name]):
+            raise Failed("index", name, expr.span.line)
+        return int(position)
+
     match expr:
         case t.Number(constant) | t.Boolean(constant):
             return constant
@@ -51,10 +57,14 @@ def value(expr, store, special=None):
             return store[name]
         case t.Length(name):
             return len(store[name])
-        case t.Index(name, index):
-            if not 0 <= (position := of(index)) < len(store[name]):
-                raise Failed("index", name, expr.span.line)
-            return store[name][int(position)]
+        case t.Index(name, index, column):
+            item = store[name][place(name, index)]
+            return item[column] if column else item
+        case t.Stored(name, index, item):
+            position = place(name, index)
+            return (*store[name][:position], of(item), *store[name][position + 1 :])
+        case t.Zeros(size):
+            return (0,) * int(of(size))
         case t.Unary(op, operand):
             return -of(operand) if op == "-" else not of(operand)
         case t.Binary("and", left, right):

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..language import tree as t
-from ..language import walk
-from . import limits
-from .errors import InputError
+from ...language import tree as t
+from ...language import walk
+from .. import limits
+from ..errors import InputError
+from ..numbers.exact import Value, exact
 
 
 def check_runs(runs: Any, seed: Any) -> None:
@@ -44,10 +45,10 @@ def checked_settings(
     return settings
 
 
-def checked_scales(program: t.Program, scales: Mapping[str, float]) -> dict[str, float]:
+def checked_scales(program: t.Program, scales: Mapping[str, float]) -> dict[str, Value]:
     for site, scale in scales.items():
         if site not in walk.noise_sites(program):
             raise InputError(f"{program.name} has no noise site {site!r}")
         if not 0 <= scale < math.inf:
             raise InputError(f"the scale of {site} must be finite and not negative")
-    return {site: float(scale) for site, scale in scales.items()}
+    return {site: exact(float(scale)) for site, scale in scales.items()}

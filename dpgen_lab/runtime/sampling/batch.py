@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..language import tree as t
+from ...language import tree as t
 
 
 @dataclass(frozen=True, eq=False)

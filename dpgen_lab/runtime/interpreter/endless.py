@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterator, Set
 from typing import Any
 
-from ..language import tree as t
-from ..language import walk
-
-LOOK_EVERY = 16  # iterations
+from ...language import tree as t
+from ...language import walk
+from ..numbers.exact import EXACT
 
 
 def deciding_variables(loop: t.While) -> list[str] | None:
@@ -65,9 +63,18 @@ class Recurrence:
         self._kept: list[Any] | None = None
 
     def has_seen(self, state: list[Any]) -> bool:
-        if state == self._kept:
+        if _is_same(state, self._kept):
             return True
         self._looks += 1
         if self._looks.bit_count() == 1:
-            self._kept = list(map(copy.copy, state))
+            self._kept = [list(each) if type(each) is list else each for each in state]
         return False
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    """Only what is surely the same. A list with lanes of its own changes in place, so never is."""
+    if type(first) is list and type(second) is list:
+        return len(first) == len(second) and all(map(_is_same, first, second))
+    if type(first) in EXACT and type(second) in EXACT:
+        return bool(first == second)
+    return first is second and not hasattr(first, "append")

@@ -9,9 +9,9 @@ import unicodedata
 from collections.abc import Iterator, Set
 from fractions import Fraction
 
-from ..language import format_expression, variable_types, walk
-from ..language import tree as t
-from ..language.liveness import live_before
+from ...language import format_expression, variable_types, walk
+from ...language import tree as t
+from ...language.liveness import live_before
 from .python_expressions import PythonExpressions, appended
 
 _IMPORTS = """\

@@ -6,8 +6,8 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from ..language import format_program, walk
-from ..language import tree as t
+from ...language import format_program, walk
+from ...language import tree as t
 
 _KEYWORDS = {"function", "returns", "bound", "precondition", "typical", "private", "return", "skip"}
 _KEYWORDS |= {"if", "then", "else", "while", "while-priv", "and", "or", "not", "mod"}

@@ -6,8 +6,8 @@ import ast
 from collections.abc import Callable
 from fractions import Fraction
 
-from ..language import expression_type, format_expression, variable_types, walk
-from ..language import tree as t
+from ...language import expression_type, format_expression, variable_types, walk
+from ...language import tree as t
 
 _ARITHMETIC = {"+": ast.Add, "-": ast.Sub, "*": ast.Mult, "/": ast.Div, "mod": ast.Mod}
 _COMPARISONS = {

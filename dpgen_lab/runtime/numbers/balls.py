@@ -1,0 +1,141 @@
+"""Real numbers as intervals, which are narrowed until they settle all that a run asks of them."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from gmpy2 import mpq
+
+from ...logic.intervals import working_precision
+from ..errors import ReleaseError
+from .exact import EXACT, OPERATORS, Numbers, Undecided, Value, bits_of, to_float
+
+_Result = TypeVar("_Result")
+
+_FIRST_BITS = 128  # leaves 75 to spare for a float, so that a second attempt is rare
+_GROWTH = 4  # of the precision, from one attempt to the next
+_TIE_BITS = 2048  # the least precision at which anything is called a tie
+_TIE_WIDTH = -1600  # and the power of 2 that the interval must be within: far below any float
+_LONGEST_RATIONAL = 8  # times the precision: past it, an interval is the quicker form
+
+
+def refined(attempt: Callable[[Balls], _Result]) -> _Result:
+    """The result of the first attempt that is precise enough."""
+    bits = _FIRST_BITS
+    while True:
+        numbers = Balls(bits)
+        try:
+            with working_precision(bits):
+                return attempt(numbers)
+        except Undecided:
+            bits *= _GROWTH
+
+
+class Balls(Numbers):
+    """What is not exact is an Arb ball that holds the true value."""
+
+    def __init__(self, bits: int) -> None:
+        try:
+            from flint import arb, fmpq
+        except ImportError:
+            raise ReleaseError(
+                "exact noise needs python-flint: `pip install python-flint`"
+            ) from None
+        self.bits = bits
+        self._arb, self._fmpq = arb, fmpq
+        self._zero, self._within_one = arb(0), arb(0, 1)
+        self._step, self._tie_width = arb((1, -bits)), arb((1, _TIE_WIDTH))
+
+    def ball(self, value: Value) -> Any:
+        if type(value) is mpq:
+            return self._arb(self._fmpq(int(value.numerator), int(value.denominator)))
+        return self._arb(value) if type(value) in EXACT else value
+
+    def uniform(self, digits: int) -> Any:
+        """The numbers in (-1, 1) whose first `bits` binary digits, counted from -1, are these."""
+        return (self._arb(2 * digits + 1 - (1 << self.bits)) + self._within_one) * self._step
+
+    def arithmetic(self, op: str, left: Value, right: Value) -> Value:
+        left, right = self.ball(left), self.ball(right)
+        return left / right if op == "/" else OPERATORS[op](left, right)
+
+    def compare(self, op: str, left: Value, right: Value) -> Value:
+        gap = 0 if left is right else self._sign(self.ball(left) - self.ball(right))
+        return OPERATORS[op](gap, 0)
+
+    def _sign(self, gap: Any) -> int:
+        if gap > self._zero:
+            return 1
+        if gap < self._zero:
+            return -1
+        if gap.is_zero() or (self.bits >= _TIE_BITS and gap.rad() < self._tie_width):
+            return 0
+        raise Undecided
+
+    def irrational(self, function: str, value: Value, degree: int = 1) -> Value:
+        value = self.ball(value)
+        if function == "root":
+            return value.root(degree) if self._sign(value) else 0
+        return value.exp() if function == "exp" else value.log()
+
+    def shortened(self, value: Value) -> Value:
+        """Rationals are kept whole wherever a tie may be called, so that theirs are exact."""
+        is_long = type(value) is mpq and bits_of(value) > _LONGEST_RATIONAL * self.bits
+        return self.ball(value) if is_long and self.bits < _TIE_BITS else value
+
+    def floor(self, value: Value) -> Value:
+        if type(value) in EXACT:
+            return super().floor(value)
+        if not value.rad() < 0.25:
+            raise Undecided
+        nearest = super().floor(self.middle(value) + mpq(1, 2))
+        return nearest - self.compare("<", value, nearest)
+
+    def min(self, left: Value, right: Value) -> Value:
+        return self._extreme("min", left, right)
+
+    def max(self, left: Value, right: Value) -> Value:
+        return self._extreme("max", left, right)
+
+    def _extreme(self, function: str, left: Value, right: Value) -> Value:
+        """An operand, which may be exact, wherever it is clear which."""
+        if type(left) in EXACT and type(right) in EXACT:
+            return left if (left < right) == (function == "min") else right
+        first, second = self.ball(left), self.ball(right)
+        if (is_less := first < second) or first > second:
+            return left if is_less == (function == "min") else right
+        return getattr(first, function)(second)
+
+    def sign(self, value: Any) -> Any:
+        return value.sgn()
+
+    def normal(self, value: Any) -> Any:
+        return value.erfinv() * self._arb(2).sqrt()
+
+    def middle(self, value: Any) -> Value:
+        """The middle of a finite ball, or 0 if that is far below the width of any tie."""
+        mantissa, exponent = map(int, value.mid().man_exp())
+        if exponent + mantissa.bit_length() < 2 * _TIE_WIDTH:
+            return mpq(0)
+        return mpq(mantissa) * mpq(2) ** exponent
+
+    def nearest_float(self, value: Value) -> float:
+        """An overflow gives the largest float, as an error would depend on the data."""
+        largest = sys.float_info.max
+        if type(value) in EXACT:
+            return max(-largest, min(to_float(value), largest)) + 0.0  # and no -0.0
+        if not value.is_finite():
+            raise Undecided
+        if abs(value) > largest:
+            return largest if value > self._zero else -largest
+        if not value.rad() < largest:
+            raise Undecided
+        ends = value.lower(), value.upper()
+        low, high = (self.nearest_float(self.middle(end)) for end in ends)
+        if low == high:
+            return low
+        if self.bits < _TIE_BITS or not value.rad() < self._tie_width:
+            raise Undecided
+        return self.nearest_float((mpq(low) + mpq(high)) / 2)

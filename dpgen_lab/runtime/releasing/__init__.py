@@ -1,0 +1,1 @@
+"""One output that is fit to publish. docs/release.md gives the argument."""

@@ -1,0 +1,127 @@
+"""A row loop of a release as one pass over columns, with exact totals.
+
+What a row adds must not depend on any other row. So the pass has no branch, and no shortcut that
+looks at the data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...language.rows import RowLimits
+from ..errors import RunError
+from ..inputs.columns import Rows
+from ..interpreter.passes import Pass, StepInstead
+from ..interpreter.run import Mask, Run
+from ..numbers.balls import Balls
+from ..numbers.exact import Value, exact
+from ..numbers.floats import FLOATS, floats, is_uniform, positions, taken
+from .fixed_point import STEPS, FixedPoint
+
+_CHUNK = 2**15  # rows: enough to hide Python's overhead, and few enough to stay in the cache
+_LONGEST_CHUNK = 2**53 // STEPS  # whose steps floats add up exactly
+
+# From a reader of the source's columns to, for each addition, the elements and the steps.
+Contributions = Callable[[Callable[[str], Value]], list[tuple[Any, Any]]]
+# For each element of a target, how many rows went to it and their steps in all.
+Tally = tuple[Sequence[int], Sequence[int]]
+
+
+@dataclass(frozen=True)
+class Totals:
+    rows: int
+    amounts: list[list[Value]]  # for each addition, what each element of its target gains
+
+
+def add_up(run: Run, numbers: Balls, loop: Pass, limits: RowLimits) -> Totals:
+    fixed_point = FixedPoint(loop.additions, limits)
+    sizes = [1 if each.index is None else run.length(each.target) for each in loop.additions]
+    if not all(sizes):
+        raise StepInstead
+
+    def nearest(value: Value) -> Value:
+        """A function of the real number alone, however it is held, so neighbours agree on it."""
+        return value if type(value) is bool else exact(numbers.nearest_float(value))
+
+    invariants = {name: nearest(value(run, None)) for name, value in loop.invariants.items()}
+    source = loop.loop.source
+    lookups = {name: run.variables[name] for name in loop.lookups.keys() - {source}}
+    for name, items in lookups.items():
+        if type(items) is list:
+            lookups[name] = Rows(
+                loop.lookups[name], {"": np.array(list(map(nearest, items)), object)}
+            )
+
+    def contributions(column: Callable[[str], Value]) -> list[tuple[Any, Any]]:
+        row = _RowRun({**invariants, **lookups, loop.counter: 0}, source, column)
+        with np.errstate(all="ignore"):
+            loop.compute(row, None)
+            steps = fixed_point.steps([floats(row.variables[e.amount]) for e in loop.additions])
+            elements = [
+                None if each.index is None else positions(row.variables[each.index], size)
+                for each, size in zip(loop.additions, sizes, strict=True)
+            ]
+        return list(zip(elements, steps, strict=True))
+
+    needs_counts = [bool(grid.base) for grid in fixed_point.grids]
+    rows, tallies = _in_memory(run.variables[source], contributions, sizes, needs_counts)
+    amounts = []
+    for grid, (counts, steps) in zip(fixed_point.grids, tallies, strict=True):
+        base, unit = exact(grid.base), exact(grid.unit)
+        amounts.append([base * n + unit * k for n, k in zip(counts, steps, strict=True)])
+    return Totals(rows, amounts)
+
+
+def _in_memory(
+    rows: Rows, contributions: Contributions, sizes: list[int], needs_counts: list[bool]
+) -> tuple[int, list[Tally]]:
+    counts = [np.zeros(size, np.int64) for size in sizes]
+    totals = [np.zeros(size, np.int64) for size in sizes]
+    for part in _chunks(len(rows), max(sizes, default=1)):
+        length = part.stop - part.start
+        made = contributions(lambda column, part=part: rows.in_floats(column, part))  # type: ignore[misc]
+        for number, (elements, steps) in enumerate(made):
+            size, is_constant = sizes[number], np.ndim(steps) == 0
+            at = None if elements is None else np.broadcast_to(elements, length)
+            if is_constant or needs_counts[number]:
+                count = length if at is None else np.bincount(at, minlength=size)
+                counts[number] += count
+            if is_constant:
+                totals[number] += count * int(steps)
+            else:
+                added = steps.sum() if at is None else np.bincount(at, steps, size)
+                totals[number] += added.astype(np.int64)
+    return len(rows), [(n.tolist(), k.tolist()) for n, k in zip(counts, totals, strict=True)]
+
+
+def _chunks(rows: int, elements: int) -> Iterator[slice]:
+    """A histogram is made anew for each chunk, which must be long enough to repay it."""
+    length = min(max(_CHUNK, elements), _LONGEST_CHUNK)
+    return (slice(start, min(start + length, rows)) for start in range(0, rows, length))
+
+
+class _RowRun(Run):
+    """Every row at once. The source stands as a list of one element, which is a whole column."""
+
+    def __init__(
+        self, variables: dict[str, Any], source: str, column: Callable[[str], Value]
+    ) -> None:
+        super().__init__(FLOATS, variables)
+        self._source, self._column = source, column
+
+    def fail(self, broken: Value, mask: Mask, error: RunError) -> None:
+        """The proof leaves only errors that all rows share. The exact loop reports those."""
+        if mask is None and is_uniform(broken) and broken:
+            raise StepInstead
+
+    def length(self, name: str) -> Value:
+        return 1 if name == self._source else super().length(name)
+
+    def read(self, name: str, index: Value, column: str) -> Value:
+        if name == self._source:
+            return self._column(column)
+        return taken(self.variables[name].in_floats(column), index)

@@ -1,0 +1,124 @@
+"""Running the real-number program itself, with noise whose digits are drawn as they are needed."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ...language import tree as t
+from ...language.rows import RowLimits, row_loops
+from ...privacy.adjacencies import ADJACENCIES
+from ...privacy.distributions import Distribution
+from .. import limits as work_limits
+from ..errors import RunError
+from ..inputs.checking import budget_values, read_inputs
+from ..inputs.columns import Rows
+from ..interpreter.passes import Pass, StepInstead
+from ..interpreter.run import Mask, Run, initial_variables
+from ..interpreter.statements import compiled
+from ..numbers.balls import Balls, refined
+from ..numbers.exact import Value, rational
+from .columnar import Totals, add_up
+
+# From the public scalars, the budget's names and the public lengths, to limits by a loop's id.
+Limits = Callable[[Mapping[str, Any]], Mapping[int, RowLimits]]
+
+_FEW_ROWS = 256  # are added one by one in a few milliseconds, with no rounding at all
+
+
+def release(
+    program: t.Program,
+    inputs: Mapping[str, Any],
+    budget: Mapping[str, Any] | None = None,
+    limits: Limits | None = None,
+) -> Any:
+    """The output of a proved program. `budget` is what `checked_budget` gives."""
+    budget = budget_values(program, None, None, None) if budget is None else budget
+    values = read_inputs(program, inputs, budget, may_stay_lazy=True)
+    hidden = {each.name for each in program.adjacencies if ADJACENCIES[each.kind].hides_length}
+    private = {each.name for each in program.parameters if each.private}
+    lists = {name for name, value in values.items() if isinstance(value, Rows)}
+    lengths = {name: len(values[name]) for name in lists - hidden}
+    long_loops = {
+        key
+        for key, loop in (row_loops(program) if limits else {}).items()
+        if loop.source in hidden or lengths[loop.source] > _FEW_ROWS
+    }
+    public = {name: rational(values[name]) for name in values.keys() - lists - private}
+    public |= {f"len({name})": length for name, length in lengths.items()}
+    proved = limits(public) if limits and long_loops else {}
+    history = _History({key: proved[key] for key in long_loops if key in proved})
+    code, iteration_limit = compiled(program), work_limits.iteration_limit(sum(lengths.values()))
+
+    def attempt(numbers: Balls) -> Any:
+        run = _ExactRun(numbers, initial_variables(code.types, values), iteration_limit, history)
+        code.run(run, None)
+        output, kind = run.variables[program.output], code.types[program.output]
+        if kind.is_list:
+            return [_plain(numbers, item, kind.scalar) for item in output]
+        return _plain(numbers, output, kind.scalar)
+
+    return refined(attempt)
+
+
+def _plain(numbers: Balls, value: Value, kind: t.Scalar) -> Any:
+    if type(value) is bool:
+        return value
+    return numbers.nearest_float(value) if kind == "real" else numbers.floor(value)
+
+
+class _History:
+    """What one attempt hands to the next, which takes the same path as far as that one came."""
+
+    def __init__(self, limits: Mapping[int, RowLimits]) -> None:
+        self.limits = limits
+        self.totals: list[Totals | None] = []  # of each columnar pass, so the data is read once
+        self._digits: list[tuple[int, int]] = []  # of each draw, and how many there are
+
+    def digits(self, draw: int, count: int) -> int:
+        """The first binary digits of a draw's uniform number. Those once drawn never change."""
+        if draw == len(self._digits):
+            self._digits.append((0, 0))
+        known, length = self._digits[draw]
+        known = known << (count - length) | secrets.randbits(count - length)
+        self._digits[draw] = known, count
+        return known
+
+
+class _ExactRun(Run):
+    def __init__(
+        self, numbers: Balls, variables: dict[str, Any], iteration_limit: int, history: _History
+    ) -> None:
+        super().__init__(numbers, variables, iteration_limit)
+        self._balls, self._history = numbers, history
+        self._draws = self._passes = 0
+
+    def may_watch(self, is_public: bool) -> bool:
+        """Neighbours must stop at the same iteration."""
+        return is_public
+
+    def noise(self, site: str, distribution: Distribution) -> Value:
+        digits = self._history.digits(self._draws, self._balls.bits)
+        self._draws += 1
+        return distribution.sampler(self._balls, self._balls.uniform(digits))
+
+    def at_once(self, loop: Pass, mask: Mask) -> bool:
+        if (limits := self._history.limits.get(loop.loop.loop.id)) is None:
+            return False
+        known = self._history.totals
+        if self._passes == len(known):
+            try:
+                known.append(add_up(self, self._balls, loop, limits))
+            except (RunError, StepInstead):  # neither depends on a row
+                known.append(None)
+        totals, self._passes = known[self._passes], self._passes + 1
+        if totals is None:
+            return False
+        self.variables[loop.loop.counter] = totals.rows
+        for addition, amounts in zip(loop.additions, totals.amounts, strict=True):
+            place = self.variables if addition.index is None else self.variables[addition.target]
+            for at, amount in enumerate(amounts):
+                key = addition.target if addition.index is None else at
+                place[key] = self.numbers.apply("+", place[key], amount)
+        return True

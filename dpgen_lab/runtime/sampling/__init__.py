@@ -1,0 +1,1 @@
+"""Many runs with floating-point noise, side by side, for study."""

@@ -1,0 +1,154 @@
+"""Making all the passes of a row loop at once, with rows down an array and lanes across it.
+
+What no noise has touched is one lane wide, and so is computed once for all the runs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import RunError
+from ..interpreter.expressions import negation
+from ..interpreter.passes import Addition, Pass, StepInstead
+from ..interpreter.run import Mask
+from ..interpreter.statements import within
+from ..numbers.exact import EXACT, LARGEST_WHOLE_FLOAT, Value
+from ..numbers.floats import (
+    FLOATS,
+    NEAREST,
+    Rounded,
+    floats,
+    is_truth,
+    is_uniform,
+    positions,
+    rounded,
+)
+
+if TYPE_CHECKING:
+    from .lanes import Lanes
+
+_FEWEST_PASSES = 32  # fewer are about as quick one by one, and are then exact
+_CELLS = 32_000  # in one array: enough to hide Python's overhead, and few enough for the cache
+_WORST_ERROR = 2.0**-20  # of a total, relative to it or to 1; past this the rows are added exactly
+
+
+def make_all_passes(run: Lanes, loop: Pass, mask: Mask, check: Callable[[], None] | None) -> None:
+    counter = loop.loop.counter
+    start, stop = run.variables[counter], loop.stop(run, mask)
+    if type(start) is not int or type(stop) not in EXACT:
+        raise StepInstead
+    stop = -FLOATS.floor(-stop)
+    if (
+        not _FEWEST_PASSES <= stop - start <= run.iteration_limit
+        or max(-start, stop) > LARGEST_WHOLE_FLOAT
+    ):
+        raise StepInstead
+    sizes = [1 if each.index is None else run.length(each.target) for each in loop.additions]
+    if not all(type(size) is int and size for size in sizes):
+        raise StepInstead
+    run.variables |= {name: value(run, mask) for name, value in loop.invariants.items()}
+    totals: list[Value] = [0] * len(sizes)
+    extensions: list[tuple[str, Value, Value, int]] = []
+    done, width = start, run.width
+    while done < stop:
+        if check is not None:
+            check()
+        # A histogram's totals are made anew for each chunk, which must be long enough to repay it.
+        rows = min(max(_CELLS // width, *sizes, 1), stop - done)
+        run.variables[loop.counter] = Rounded(np.arange(done, done + rows, dtype=float)[:, None])
+        loop.compute(run, mask)
+        parts = [
+            _total(run, each, rows, size, mask)
+            for each, size in zip(loop.additions, sizes, strict=True)
+        ]
+        totals = [FLOATS.apply("+", *pair) for pair in zip(totals, parts, strict=True)]
+        made = [(e.target, run.variables[e.item], run.variables[e.guard]) for e in loop.extensions]
+        extensions += [(*each, rows) for each in made]
+        width = max(map(_width, [*parts, *(value for each in made for value in each[1:]), 0]))
+        done += rows
+        run.row_work += loop.size * rows * width
+    if not all(map(_is_accurate, totals)):
+        raise StepInstead
+
+    def assign(name: str, value: Value) -> None:
+        spares_others = mask is not None and name in loop.kept
+        old = run.variables[name]
+        run.variables[name] = FLOATS.select(mask, value, old) if spares_others else value
+
+    assign(counter, stop)
+    for each, total, size in zip(loop.additions, totals, sizes, strict=True):
+        for at, amount in enumerate(_by_row(total, size)):
+            if each.index is None:
+                assign(each.target, FLOATS.apply("+", run.variables[each.target], amount))
+            else:
+                old = run.read(each.target, at, "")
+                old = FLOATS.select(old, 1, 0) if is_truth(old) else old
+                run.store(each.target, at, FLOATS.apply("+", old, amount), mask)
+    for target, items, guards, rows in extensions:
+        for item, guard in zip(_by_row(items, rows), _by_row(guards, rows), strict=True):
+            is_taken, chosen = within(mask, guard)
+            if is_taken:
+                run.append(target, item, chosen)
+
+
+def _width(value: Value) -> int:
+    return int(np.shape(floats(value))[-1]) if np.ndim(floats(value)) else 1
+
+
+def _total(run: Lanes, addition: Addition, rows: int, size: int, mask: Mask) -> Value:
+    """A chunk's amounts added up, with one row for each element of the target."""
+    amount, index = run.variables[addition.amount], 0
+    if addition.index is not None:
+        index = run.variables[addition.index]
+        outside = FLOATS.apply("<", index, 0) | negation(FLOATS.apply("<", index, size))
+        run.fail(outside, mask, RunError("the index is outside the list"))
+    elif np.ndim(floats(amount)) < 2:
+        return FLOATS.apply("*", amount, rows)
+    shape = rows, max(_width(amount), _width(index))
+    cells = None if size == 1 else positions(index, size) * shape[1] + np.arange(shape[1])
+
+    def added(values: Any) -> Any:
+        values = np.broadcast_to(values, shape)
+        if cells is None:
+            return values.sum(axis=0, keepdims=True)
+        flat = np.broadcast_to(cells, shape).ravel()
+        return np.bincount(flat, values.ravel(), size * shape[1]).reshape(size, -1)
+
+    if (known := rounded(amount)) is None:
+        return added(amount)
+    magnitude = added(abs(known.value))
+    if known.is_whole and (shape[1] > 1 or magnitude.max() <= LARGEST_WHOLE_FLOAT):
+        return Rounded(added(known.value))
+    slack = (known.relative + rows * NEAREST) * magnitude
+    slack = slack if known.absolute is None else slack + added(known.absolute)
+    return Rounded(added(known.value), NEAREST, slack)
+
+
+def _is_accurate(total: Value) -> bool:
+    """Only a total that all the lanes share could be added up exactly instead."""
+    if type(total) is not Rounded or _width(total) > 1:
+        return True
+    size = np.maximum(abs(total.value), 1)
+    is_held = size <= LARGEST_WHOLE_FLOAT if total.is_whole else np.isfinite(size)
+    return bool(np.all(is_held & (total.slack <= _WORST_ERROR * size)))
+
+
+def _by_row(value: Value, rows: int) -> list[Value]:
+    """Each row of a value: a scalar if all the lanes share it, and exact if it is also whole."""
+    numbers = floats(value)
+    if is_uniform(value) or np.ndim(numbers) < 2:
+        return [value] * rows
+
+    def split(array: Any) -> list[Any]:
+        array = np.broadcast_to(array, numbers.shape)
+        return list(array) if numbers.shape[1] > 1 else list(array[:, 0].tolist())
+
+    if type(value) is not Rounded:
+        return split(numbers)
+    if value.is_whole:
+        return [FLOATS.floor(Rounded(number)) for number in split(numbers)]
+    slacks = [None] * rows if value.absolute is None else split(value.absolute)
+    return [Rounded(x, value.relative, e) for x, e in zip(split(numbers), slacks, strict=True)]
