@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .events import Event
 
 SEARCHES = ("auto", "swarm")
+NOISES = ("laplace", "gaussian", "exponential", "gumbel", "best")
 MAX_QUERY_LENGTH = 10_000
 MAX_SWARM_SIZE = 10_000
 
@@ -38,6 +39,11 @@ class Options:
         None, "Public values at which utility is compared. They override the typical clause."
     )
     exact: bool = _option(False, "Give the best budget split instead of whole coefficients.")
+    noise: str | None = _option(
+        None,
+        "laplace, gaussian, exponential, gumbel, or best for whichever has the least error. "
+        "By default laplace under a pure bound, and best under the others.",
+    )
     utility: Any = _option(
         None, "What to maximise: see dpgen_lab.utility. By default, the least sum of variances."
     )
@@ -90,9 +96,14 @@ class Options:
                 raise TypeError(f"There is no option {name!r}.{hint}")
         return cls(**{name: value for name, value in keywords.items() if value is not None})
 
+    def noise_under(self, *, is_pure: bool) -> str:
+        return self.noise or ("laplace" if is_pure else "best")
+
     def __post_init__(self) -> None:
         if self.search not in SEARCHES:
             raise OptionError(f"search must be 'auto' or 'swarm', not {self.search!r}.")
+        if self.noise is not None and self.noise not in NOISES:
+            raise OptionError(f"noise must be one of {', '.join(NOISES)}, not {self.noise!r}.")
         self._whole("seed", 0, 2**63)
         self._whole("query_length", 1, MAX_QUERY_LENGTH)
         self._whole("swarm_size", 2, MAX_SWARM_SIZE)

@@ -57,7 +57,7 @@ class Trace:
     neighbour: Mapping[str, Any]  # the private inputs only
     steps: tuple[TraceStep, ...]
     bound: float
-    failure: Literal["test", "output", "budget", "error"] | None = None
+    failure: Literal["test", "output", "budget", "error", "sign"] | None = None
     summary: str = ""
 
 

@@ -17,6 +17,7 @@ class Cause(IntEnum):
     # No alignment makes the two runs agree.
     SHADOW_PARTS = auto()
     SHIFT_READS_NOISE = auto()
+    NEGATIVE_SHIFT = auto()
     TEST_DIFFERS = auto()
     OUTPUT_DIFFERS = auto()
     TEST_WITHOUT_NOISE = auto()

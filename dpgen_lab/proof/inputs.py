@@ -11,6 +11,7 @@ from ..language.guarantees import amount_of, delta_of, implicit_names
 from ..logic import terms as T
 from ..logic.rewrite import subterms
 from ..logic.terms import Term
+from ..privacy.adjacencies import ADJACENCIES, Neighbouring
 from ..privacy.budgets import BUDGETS, MU, facts_on_mu, gaussian_mu
 from .expressions import NO_ITEMS, Evaluator, Store, length_key, sort_of
 
@@ -27,15 +28,24 @@ class Movement:
     position: Term  # for one_differ, the one index that may move
     rising: Term  # for monotone, 1 if the elements move up and 0 if down
 
+    @property
+    def rule(self) -> Neighbouring:
+        return ADJACENCIES[self.kind]
+
+    @property
+    def moves_one(self) -> bool:
+        """Whether it is a list in which only the element at `position` moves."""
+        return self.type.is_list and not self.rule.moves_all
+
     def shift_at(self, index: Term) -> Term:
         # Every read of one element sees one shift, however often the element is read.
-        if self.kind == "one_differ":
+        if self.moves_one:
             return T.choice(T.equal(index, self.position), self.delta, T.ZERO)
         return T.element(self.delta, index, sort_of(self.type))
 
     def limits(self, value: Term, shift: Term) -> list[Term]:
         low, high = -self.reach, self.reach
-        if self.kind == "monotone":
+        if self.rule.is_monotone:
             up = T.truth(self.rising)
             low, high = T.choice(up, T.ZERO, low), T.choice(up, high, T.ZERO)
         limits = [T.between(low, shift, high)]

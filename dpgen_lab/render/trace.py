@@ -121,6 +121,7 @@ def _failure(trace: Trace) -> str:
         "output": "The runs part here: they release different values.",
         "budget": f"The budget of {budget_text(trace.bound)} runs out here.",
         "error": "A run stops with an error here.",
+        "sign": "One-sided noise may not be shifted down, as it is here.",
     }[trace.failure or "error"]
 
 

@@ -22,7 +22,7 @@ from ..search.common.describe import alignment_texts
 from ..search.common.publics import Point, Valuation
 from ..search.common.unparse import Unparser
 from ..search.explaining.argument import explain
-from ..search.running.costly import costliest_trace
+from ..search.running.costly import lifelike_trace
 from ..search.session import Proved
 from ..sketch.denoise import without_noise
 from ..utility.error import ErrorMeter, ErrorReport
@@ -135,7 +135,7 @@ class Mechanism(Displayed):
         context = SearchContext(
             self.program, self._point, Options(seed=seed), Watch(), lambda event: None
         )
-        return costliest_trace(self._relational, context, [self._point])
+        return lifelike_trace(self._relational, context)
 
     @cached_property
     def noise_free(self) -> t.Program:

@@ -9,6 +9,7 @@ from itertools import islice
 
 from ..language import format_program, walk
 from ..language import tree as t
+from ..language.guarantees import chosen_names
 from ..logic import terms as T
 from ..logic.rewrite import symbols
 from ..logic.terms import Rational
@@ -25,6 +26,7 @@ from .common.candidates import Candidate
 from .common.context import SearchContext
 from .common.wording import problem_of
 from .running.costly import costliest_trace
+from .scaling.one_sided import NoisePlan
 from .session import Session
 
 _MOST_ALIGNMENTS = 4
@@ -72,7 +74,8 @@ class Checker:
             costs, attempts = CostCheck(proposal.states, invariants), attempts + 1
             if costs.balance():
                 usage = {site: bound.amount for site, bound in costs.usage.alone.items()}
-                noise = sum(2 * float(scale) ** 2 for scale in scales.values())
+                variances = NoisePlan(self._session.program).variances
+                noise = sum(variances[site] * float(scale) ** 2 for site, scale in scales.items())
                 candidate = Candidate(self._session.program, costs.certificate, usage, noise=noise)
                 return self._session.submit(
                     candidate, None if self._session.is_lowered else self._session.text
@@ -100,6 +103,8 @@ class Checker:
 
     def provable_multiple(self) -> Fraction | None:
         """The least multiple of epsilon that the prover accepts for a found alignment."""
+        if t.EPSILON not in chosen_names(self._session.program.guarantee):
+            return None
         found = [
             (c, b.certificate) for b in self._overspent if (c := b.least_multiple()) is not None
         ]

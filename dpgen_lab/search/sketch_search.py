@@ -14,20 +14,22 @@ from ..language import SourceError, format_expression, format_program, parse, wa
 from ..language import tree as t
 from ..logic import terms as T
 from ..logic.solver import Watch
+from ..privacy.distributions import LAPLACE
 from ..proof.expressions import length_key
 from ..proof.failures import Cause, Failure, Unprovable
-from ..sketch.instrument import with_scales
 from .aligning.cegis import Cegis, Proposal
 from .aligning.selectors import selector_choices
 from .aligning.warm_start import WarmStart
 from .bounding.cost_check import certificate_of
 from .bounding.invariants import Invariants
+from .bounding.states import States
 from .bounding.usage import Accountant, Usage
 from .common.candidates import Candidate, SketchResult, SketchTask, noise_of
 from .common.context import Emit, SearchContext
 from .common.wording import problem_of
 from .scaling.adaptive import adaptive_candidate
-from .scaling.scales import Scaler
+from .scaling.one_sided import ONE_SIDED, NoisePlan, shift_signs, why_this_noise
+from .scaling.scales import Scaler, Scales
 from .scaling.tuning import tuned_scales
 
 _ALIGNMENTS_OF_A_LEDGER = 3
@@ -71,6 +73,9 @@ class _SketchSearch:
         self._result = SketchResult()
         loops = (s for s in walk.statements(context.program.body) if isinstance(s, t.While))
         self._has_ledger = any(loop.budgeted for loop in loops)
+        self._one_sided = None if task.is_rescaling else ONE_SIDED.get(context.noise)
+        variances = NoisePlan(task.sketch.program).variances.values()
+        self._least_variance = min([(self._one_sided or LAPLACE).variance, *variances])
         self._warm_start = WarmStart(task.sketch, context.layout)
 
     def run(self) -> SketchResult:
@@ -144,7 +149,7 @@ class _SketchSearch:
             if (estimate := accountant.estimate(site)) is None:
                 self._reject(cegis, proposal, Failure(Cause.UNBOUNDED_SHIFT, subject=site))
                 return False
-            least += 2 * float(estimate / self._context.program.bound) ** 2
+            least += self._least_variance * (float(estimate) / self._context.allowance) ** 2
         is_promising = least <= self._ceiling * _MARGIN**2
         if not is_promising:
             why = f"It needs noise of about {least:.6g}, against {self._ceiling:.6g} for the best."
@@ -155,10 +160,15 @@ class _SketchSearch:
         self, cegis: Cegis, proposal: Proposal, accountant: Accountant, invariants: Invariants
     ) -> Candidate:
         task, states = self._task, proposal.states
+        plan = NoisePlan(task.sketch.program)
+        if self._one_sided is not None:
+            plan = NoisePlan(plan.sketch, self._one_sided, shift_signs(states, invariants))
+        why = "" if task.is_rescaling else why_this_noise(plan, self._context.noise)
         if self._has_ledger:
-            return adaptive_candidate(task, cegis.template, states, accountant, invariants)
+            tuned = adaptive_candidate(task, cegis.template, states, accountant, invariants, plan)
+            return replace(tuned, noise_choice=why)
         usage = Usage()
-        limit = _MARGIN * (self._ceiling / 2) ** 0.5 * self._context.program.bound
+        limit = _MARGIN * (self._ceiling / self._least_variance) ** 0.5 * self._context.allowance
         for site in states.program.sites:
             if (bound := accountant.alone(site, invariants, limit)) is None:
                 is_outranked = (accountant.estimate(site) or 0) > limit
@@ -166,25 +176,41 @@ class _SketchSearch:
                 raise Unprovable(cause, subject=site)
             usage.alone[site] = bound
         accountant.together(usage, invariants)
-        scaler, score = Scaler(states, invariants, usage), None
+        scaler, score = Scaler(states, invariants, usage, plan), None
         if task.options.utility is None:
             scales = scaler.choose()
         else:
-            scales, score = tuned_scales(task, self._context, scaler, usage)
-        program = with_scales(task.sketch.program, scales)
+            scales, score = tuned_scales(task, self._context, scaler, usage, plan)
+        noise = noise_of(scales, plan.variances, self._context)
+        if not (why or task.is_rescaling) and score is None and noise <= self._ceiling:
+            why = self._what_best_would_do(states, invariants, usage, scales)
         return Candidate(
-            program,
-            certificate_of(proposal.alignment, invariants, usage.bounds),
+            plan.written(scales),
+            certificate_of(plan.aligned(proposal.alignment), invariants, usage.bounds),
             {site: bound.amount for site, bound in usage.alone.items()},
             task.sketch.site_keys,
-            noise_of(scales, self._context),
+            noise,
             score,
             is_inflated=score is None and self._grows_with_length(usage),
+            noise_choice=why,
         )
+
+    def _what_best_would_do(
+        self, states: States, invariants: Invariants, usage: Usage, scales: Scales
+    ) -> str:
+        plan = NoisePlan(
+            self._task.sketch.program, ONE_SIDED["best"], shift_signs(states, invariants)
+        )
+        if not plan.signs:
+            return ""
+        if len(plan.signs) < len(scales):  # else the same split is still the best
+            scales = Scaler(states, invariants, usage, plan).choose()
+        noise = noise_of(scales, plan.variances, self._context)
+        return f'With noise="best", one-sided noise would cut the total variance to {noise:.6g}.'
 
     def _grows_with_length(self, usage: Usage) -> bool:
         context = self._context
-        if any(m.kind in ("all_differ", "monotone") for m in context.inputs.movements.values()):
+        if any(m.rule.moves_all for m in context.inputs.movements.values()):
             return False
         lengths = [
             context.publics.symbols.get(length_key(name)) for name in context.inputs.movements

@@ -63,6 +63,7 @@ def rescale(session: Session) -> None:
         session.typical,
         _portable(session.options),
         keeps_sites=True,
+        is_rescaling=True,
     )
     session.stage("search")
     if (candidate := search_sketch(task, session.watch, session.emit).candidate) is not None:

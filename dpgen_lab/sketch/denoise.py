@@ -9,6 +9,8 @@ from fractions import Fraction
 from ..language import tree as t
 from ..language import walk
 from ..language.liveness import live_before
+from ..privacy.distributions import DISTRIBUTIONS
+from .instrument import centring
 
 _ZERO = t.Number(Fraction(0))
 
@@ -22,6 +24,14 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
         return program
     parameters = {parameter.name for parameter in program.parameters}
     interface = {*parameters, program.output, *keep}
+    draws = walk.noise_sites(program).values()
+    centrings = {
+        centring(d, sign) for d in draws if DISTRIBUTIONS[d.distribution].mean for sign in (1, -1)
+    }
+    original, program = (
+        program,
+        replace(program, body=_rewritten(program.body, lambda s: () if s in centrings else (s,))),
+    )
     assigned = {s.target for s in walk.statements(program.body) if isinstance(s, t.Assign)}
     silent = {draw.target for draw in walk.noise_sites(program).values()} - assigned - interface
 
@@ -42,7 +52,7 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
     }
     for name in sorted(touched - interface):
         body = _inlined(body, name, program.output)
-    body = _rewritten(_without_unread(body, program, keep), _with_bodies)
+    body = _rewritten(_without_unread(body, original, keep), _with_bodies)
     return replace(program, body=body or (t.Skip(),))
 
 

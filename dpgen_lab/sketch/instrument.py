@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from ..language import tree as t
 from ..language import variable_types, walk
+from ..privacy.distributions import DISTRIBUTIONS
 from .names import Names
 from .places import Place, Use
 from .taint import Places
@@ -45,6 +46,14 @@ def with_scales(program: t.Program, scales: Mapping[str, t.Expr]) -> t.Program:
         )
 
     return replace(program, body=rescale(program.body))
+
+
+def centring(draw: t.Draw, sign: int) -> t.Assign:
+    """Takes the mean from a draw, which a `sign` of -1 also turns round."""
+    mean, own = draw.scale, t.Name(draw.target)
+    if (factor := Fraction(f"{DISTRIBUTIONS[draw.distribution].mean:.4f}")) != 1:
+        mean = t.Binary("*", t.Number(factor), mean)
+    return t.Assign(draw.target, t.Binary("-", own, mean) if sign > 0 else t.Binary("-", mean, own))
 
 
 def with_noise(expr: t.Expr, noise: str, kind: t.Scalar) -> t.Expr:
@@ -85,7 +94,7 @@ class Instrumenter:
         body += self._block((header or program).body)
         if self._places.result in self._choice.sites:
             self._add_to_result(body)
-        noisy = replace(header or program, body=tuple(body))
+        noisy = self._places.guards.kept_in(replace(header or program, body=tuple(body)))
         noisy = replace(noisy, output_type=variable_types(noisy)[program.output])
         return Sketch(noisy, {name: site.key for site, name in self._noise.items()})
 
@@ -116,7 +125,14 @@ class Instrumenter:
             body += [self._draw(site), t.Assign(output, self._plus_noise(site.expr, site))]
 
     def _block(self, block: t.Block) -> t.Block:
-        return tuple(new for statement in block for new in self._statement(statement))
+        result: list[t.Statement] = []
+        for statement in block:
+            *before, noisy = self._statement(statement)
+            # A `for` is printed as one only if its counter starts just before it.
+            position = len(result) - (isinstance(noisy, t.While) and noisy.is_for and bool(result))
+            result[position:position] = before
+            result.append(noisy)
+        return tuple(result)
 
     def _statement(self, statement: t.Statement) -> list[t.Statement]:
         sites = self._at.get(id(statement), [])
@@ -124,6 +140,8 @@ class Instrumenter:
         draws = [self._draw(site) for site in sites if site.kind != "threshold"]
         noisy = walk.map_expression(statement, lambda expr: self._noisy(expr, statement))
         noisy = walk.map_blocks(noisy, self._block)
+        if isinstance(noisy, t.While) and isinstance(statement, t.While) and statement.over:
+            noisy = replace(noisy, body=_with_item_first(noisy.body, statement.body[0]))
         if isinstance(noisy, t.While) and draws:
             return before + self._with_guard_inside(noisy, draws)
         return [*before, *draws, noisy]
@@ -150,7 +168,7 @@ class Instrumenter:
         outside: list[t.Expr] = []
         inside: list[t.Expr] = []
         for part in walk.conjuncts(loop.test):
-            must_wait = inside and any(map(_may_fail, walk.subexpressions(part)))
+            must_wait = inside and walk.may_fail(part)
             (inside if must_wait or noise & walk.names_in(part) else outside).append(part)
         going = self._names.fresh("going")
         stop = t.Assign(going, t.Boolean(False))
@@ -223,5 +241,10 @@ class Instrumenter:
         return noisy
 
 
-def _may_fail(expr: t.Expr) -> bool:
-    return isinstance(expr, t.Index) or (isinstance(expr, t.Binary) and expr.op in ("/", "mod"))
+def _with_item_first(body: t.Block, read: t.Statement) -> t.Block:
+    """`for x in q` must open with its read, so noise on the item is added after that."""
+    match body, read:
+        case (t.Draw() as draw, t.Assign(item, t.Binary("+", left, noise)), *rest), t.Assign():
+            if left == read.value:
+                return read, draw, t.Assign(item, t.Binary("+", t.Name(item), noise)), *rest
+    return body

@@ -7,12 +7,13 @@ from itertools import count
 
 from ..language import tree as t
 from ..language import walk
+from ..language.guarantees import implicit_names
 
 
 class Names:
     def __init__(self, program: t.Program) -> None:
         self._taken = walk.mentioned_in(program.body) | {p.name for p in program.parameters}
-        self._taken |= {program.output, program.name, t.EPSILON}
+        self._taken |= {program.output, program.name, t.EPSILON, *implicit_names(program.guarantee)}
 
     def copy(self) -> Names:
         twin = copy(self)

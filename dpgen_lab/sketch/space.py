@@ -49,7 +49,14 @@ class SketchSpace:
         places.providers = find_providers(places)
         self._whole = Taint(places, None)
         self._thresholds = find_thresholds(self._whole)
+        places.guards.leave_alone(self._whole.contests)
         self._without = without
+        self._divisors = {
+            (id(statement), part.right)
+            for statement in walk.statements(places.program.body)
+            for part in walk.subexpressions(walk.expression_of(statement) or t.EmptyList())
+            if isinstance(part, t.Binary) and part.op == "/"
+        }
         self._taints: dict[Mode, Taint] = {}
         self._names = Names(places.program)
         self._bodies: dict[Part, t.Block] = {}
@@ -169,9 +176,14 @@ class SketchSpace:
         order = {place: n for n, place in enumerate(group)}
         conditions = [key for key, found in self._whole.choices.items() if found & members]
         uses = [use for use, provider in places.providers.items() if provider in members]
+        # A divisor keeps the noise of the test that guards it, or the guard would be undone.
+        divisors = frozenset(use for use in uses if use in self._divisors)
+        uses = [use for use in uses if use not in divisors]
         allowed = {place for place in group if place.is_site and place not in off}
         found, total_suffices = [], False
-        for aligned, reused in product(_subsets(conditions), _subsets(uses)):
+        for aligned, reused in product(
+            _subsets(conditions), [s | divisors for s in _subsets(uses)]
+        ):
             taint = self._taint(Mode(aligned, reused))
             cuts = Cuts(taint, order, self._check)
             compared = {operand for _, operand in taint.comparisons.values()}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..language import expression_type, variable_types, walk
 from ..language import tree as t
 from ..language.flow import Flow, is_plain
+from .guards import Guards
 from .places import Form, Kind, Mode, Place, Use
 
 
@@ -38,6 +39,7 @@ class Places:
         self.providers: dict[Use, Place] = {}
         self.loops: dict[int, tuple[t.While, ...]] = {}
         self._find_loops(program.body, ())
+        self.guards = Guards(program)
 
     def _find_loops(self, block: t.Block, loops: tuple[t.While, ...]) -> None:
         for statement in block:
@@ -71,6 +73,7 @@ class Taint(Flow[Label]):
         self.amounts: set[Place] = set()
         self.choices: dict[int, set[Place]] = {}  # conditions that may go either way in a Mode
         self.comparisons: dict[int, tuple[t.Binary, Place]] = {}
+        self.contests: set[int] = set()  # tests between two private values in a loop
         program = places.program
         self._control = _PUBLIC
         scalars = [p for p in program.parameters if p.private and not p.type.is_list]
@@ -203,7 +206,10 @@ class Taint(Flow[Label]):
             or self._is_truth(expr.left)
         ):
             return _PUBLIC.union(*(self._truth(part, noisy) for part in parts))
-        labels = self._value(expr.left) | self._value(expr.right)
+        left, right = self._value(expr.left), self._value(expr.right)
+        labels = left | right
+        if left and right and self.places.loops[id(self._statement)]:
+            self.contests.add(expr.id)
         if not (noisy and labels):
             return labels
         operand = self._operand(expr)
@@ -277,7 +283,9 @@ class Taint(Flow[Label]):
             case t.Binary(op="mod"):
                 parts = walk.children(expr)
                 return _PUBLIC.union(*(self._offending(part, self._form(part)) for part in parts))
-            case t.Binary() | t.Power() | t.Call(function="floor" | "round"):
+            case (
+                t.Binary() | t.Power() | t.Call(function="floor" | "round" | "sqrt" | "exp" | "ln")
+            ):
                 return _PUBLIC.union(*map(self._offending, walk.children(expr)))
         return _PUBLIC.union(*map(self._value, walk.children(expr)))
 

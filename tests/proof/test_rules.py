@@ -42,7 +42,7 @@ def at_most(amount):
 
 def attempt(text, shift=None, most=1, invariants=(), selectors=(), solver=None):
     alignment = Alignment({} if shift is None else {"eta": shift}, tuple(selectors))
-    usage = (at_most(most),) if "Lap" in text else ()
+    usage = (at_most(most),) if "eta :=" in text else ()
     certificate = Certificate(alignment, dict(invariants), usage)
     return prove(text, certificate, solver or Solver(Watch()))
 
@@ -56,6 +56,41 @@ def refused(*arguments, because, **keywords):
 
 def test_the_laplace_mechanism_is_proved():
     assert attempt(SCALAR + LAPLACE, cancel("x")).text == SCALAR + LAPLACE
+
+
+@pytest.mark.parametrize("distribution", ["Exp", "Gumbel"])
+def test_one_sided_noise_is_never_shifted_down(distribution):
+    text = SCALAR + LAPLACE.replace("Lap", distribution)
+    attempt(text.replace("x + eta", "0"), walk.constant(1))
+    refused(text, cancel("x"), because=Cause.STEP_FALSE)
+
+
+@pytest.mark.parametrize(
+    ("text", "feature"),
+    [
+        (SCALAR + LAPLACE.replace("Lap", "Gauss"), "Gauss"),
+        (SCALAR + "eta := Flip(0.5)\nout := eta ? 1 : 0\n", "Flip"),
+        (SCALAR + "h := zeros(1)\nh[0] := x\nout := 0\n", "element assignment"),
+        (over_list("out := len(q)\n").replace("all_differ(q, 1)", "add_remove(q)"), "add_remove"),
+        (over_list("out := 0\n").replace("all_differ(q, 1)", "replace_one(q)"), "replace_one"),
+    ],
+)
+def test_what_the_argument_does_not_cover_is_refused(text, feature):
+    refused(text, because=feature)
+
+
+@pytest.mark.parametrize(
+    ("bound", "enough", "too_little"),
+    [
+        ("ln(3)", "0.911", "0.91"),
+        ("2 * rho", "0.5 / sqrt(rho)", "0.5 / rho"),
+        ("(epsilon, delta)", "1 / epsilon", "1 / (epsilon + delta)"),
+    ],
+)
+def test_the_cost_must_fit_each_kind_of_bound(bound, enough, too_little):
+    text = SCALAR.replace("precondition", f"bound {bound}\nprecondition") + LAPLACE
+    attempt(text.replace("1 / epsilon", enough), cancel("x"))
+    refused(text.replace("1 / epsilon", too_little), cancel("x"), because="budget")
 
 
 def test_the_result_must_agree():

@@ -13,7 +13,7 @@ from ...language import expression_type, variable_types, walk
 from ...language import tree as t
 from ...language.flow import Flow, is_plain
 from ...privacy.adjacencies import ADJACENCIES
-from ...privacy.distributions import LAPLACE
+from ...privacy.distributions import DISTRIBUTIONS
 from ..failures import Cause, Unprovable
 from ..late_draws import with_late_draws
 
@@ -243,14 +243,17 @@ class Layout(Flow[str]):
 
 
 def _require_covered(program: t.Program) -> None:
-    """Tables, element assignment and other noise are for the proof by summaries."""
-    outside: list[t.Node] = [p for p in program.parameters if p.type.columns]
-    outside += [a for a in program.adjacencies if ADJACENCIES[a.kind].takes_rows]
-    outside += [e for e in walk.expressions_in(program.body) if isinstance(e, t.Stored | t.Zeros)]
-    outside += [d for d in walk.noise_sites(program).values() if d.distribution != LAPLACE.name]
-    outside += [program.guarantee] if program.guarantee != t.Guarantee() else []
-    if outside:
-        raise Unprovable(Cause.NOT_COVERED, outside[0].span.line, detail="this line")
+    """Tables, element assignment, Gaussian noise and coins are for the proof by summaries."""
+    lists = (e for e in walk.expressions_in(program.body) if isinstance(e, t.Stored | t.Zeros))
+    draws = walk.noise_sites(program).values()
+    outside: list[tuple[t.Node, str]] = [
+        *((p, "a table") for p in program.parameters if p.type.columns),
+        *((a, a.kind) for a in program.adjacencies if ADJACENCIES[a.kind].takes_rows),
+        *((e, "zeros or element assignment") for e in lists),
+        *((d, d.distribution) for d in draws if DISTRIBUTIONS[d.distribution].cost != "linear"),
+    ]
+    for node, feature in outside:
+        raise Unprovable(Cause.NOT_COVERED, node.span.line, detail=feature)
 
 
 def _values_read(expr: t.Expr, skipping: set[int] | None = None) -> Iterator[str]:

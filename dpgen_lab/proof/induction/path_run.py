@@ -12,13 +12,14 @@ from ...language import tree as t
 from ...language import walk
 from ...logic import terms as T
 from ...logic.terms import Term
+from ...privacy.distributions import DISTRIBUTIONS
 from ..expressions import NO_ITEMS, Evaluator, Store, length_key
 from ..failures import Cause, Unprovable
 from ..inputs import Inputs
 from .alignment import Alignment
 from .layout import Layout, Path, Step
 
-Kind = Literal["test", "output", "error", "scale"]
+Kind = Literal["test", "output", "error", "scale", "sign"]
 
 
 @dataclass(frozen=True)
@@ -151,6 +152,8 @@ class PathRun:
             self._require("scale", T.negation(T.any_of(run.failures)), run)
         written = self.alignment.shifts.get(site)
         shift = T.ZERO if written is None else _ShiftEvaluator(self).number(written)
+        if DISTRIBUTIONS[draw.distribution].is_one_sided:
+            self._require("sign", T.at_most(T.ZERO, shift), self.there)
         noise = T.symbol("noise", site)
         self.draws.append(Drawn(site, self._line, noise, shift, scale))
         for run in (self.here, *others):

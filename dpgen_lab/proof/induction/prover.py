@@ -33,7 +33,7 @@ class Certificate:
 
 @dataclass(frozen=True)
 class Proof:
-    """`text` is private for every length, public value and epsilon. Only `prove` makes one."""
+    """`text` is private for every length, public value and budget. Only `prove` makes one."""
 
     text: str
     certificate: Certificate
@@ -91,8 +91,7 @@ def _claims(relational: RelationalProgram, certificate: Certificate) -> Iterator
             yield _Claim(title, cut.line, [*known, edge.guard], goal)
     line = min((drawn.line for e in relational.edges for drawn in e.run.draws), default=0)
     _require_mentions(certificate.usage, inputs.union(map(relational.used, relational.sites)), line)
-    bound = relational.inputs.program.bound
-    overspent = overspending(relational, site_scales(relational), certificate.usage, bound)
+    overspent = overspending(relational, site_scales(relational), certificate.usage)
     yield _Claim("The total cost is within the budget", line, overspent, T.FALSE)
 
 
@@ -115,9 +114,12 @@ def overspending(
     relational: RelationalProgram,
     scales: Mapping[str, Term],
     usage: Iterable[Term],
-    bound: Fraction,
+    multiple: Fraction = Fraction(1),
 ) -> list[Term]:
-    """Formulas that can all hold only if the usage facts allow a cost above the budget."""
+    """Formulas that can all hold only if the usage facts allow a cost above the budget.
+
+    With a `multiple`, above so many times the budget.
+    """
     never_drawn = Substitution(
         {relational.used(s): T.ZERO for s in relational.sites if s not in scales}
     )
@@ -133,4 +135,4 @@ def overspending(
             used = most
         formulas.append(T.at_most(T.ZERO, used))
         costs.append(T.choice(is_positive, used * T.inverse(scale), T.ZERO))
-    return [*formulas, T.less(T.number(bound) * relational.inputs.epsilon, T.total(costs))]
+    return [*formulas, T.less(T.number(multiple) * relational.inputs.allowance, T.total(costs))]

@@ -20,6 +20,8 @@ def blamed(run: PathRun, obligation: Obligation) -> Failure:
         cause = Cause.OUTPUT_DIFFERS if has_noise else Cause.OUTPUT_WITHOUT_NOISE
         return Failure(cause, obligation.line, output)
     step = steps[obligation.step]
+    if isinstance(step.statement, t.Draw):
+        return Failure(Cause.NEGATIVE_SHIFT, obligation.line, step.statement.target)
     expr = step.test.condition if step.test else walk.expression_of(step.statement)
     expr = expr.item if isinstance(expr, t.Append) else expr or t.Name(output)
     has_noise = NOISE in layout.labels(expr, step.statement)

@@ -127,6 +127,7 @@ class Cegis:
             self._holes = None
             if holes is None:
                 self.failure |= replace(self._widening.failure, line=self.failure.line)
+                self._blame_one_sided_noise()
                 return None
             if runs := self._searcher.counterexamples(holes):
                 self._refute(holes, runs)
@@ -138,6 +139,13 @@ class Cegis:
         if not self._constraints.weights:
             self._constraints.weights = self._samples.weights(self.context.typical, self._prices)
         return self._widening.propose()
+
+    def _blame_one_sided_noise(self) -> None:
+        """If the counterexamples could be met but for the signs of the shifts."""
+        if signs := self._constraints.signs:
+            others = [formula for formula in self._constraints.formulas if formula not in signs]
+            if self.context.solver.solve(others, want_model=False).status == "sat":
+                self.failure = replace(next(iter(signs.values())), trace=self.failure.trace)
 
     def _is_spent(self) -> bool:
         """Whether this template has had its share of the work. No clock is read, so runs repeat."""
@@ -254,7 +262,7 @@ class Cegis:
         paying = [leaf for leaf in self.template.leaves if not leaf.is_zero(proposal.holes)]
         free = (T.all_of(T.equal(hole, T.ZERO) for hole in leaf.holes) for leaf in paying)
         # Where one element moves, what is cancelled decides whether a shift recurs.
-        once = any(m.kind == "one_differ" for m in self.context.inputs.movements.values())
+        once = any(m.moves_one for m in self.context.inputs.movements.values())
         picks = (leaf.pick for leaf in paying if once and len(leaf.offsets) > 1)
         others = (T.negation(T.equal(pick, T.number(proposal.holes[pick]))) for pick in picks)
         self._constraints.require(T.any_of([*free, *others]))

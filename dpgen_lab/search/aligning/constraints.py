@@ -10,8 +10,10 @@ from gmpy2 import mpq
 from ...logic import terms as T
 from ...logic.compiled import compile_terms
 from ...logic.terms import Rational, Term
+from ...proof.failures import Failure
 from ..bounding.units import is_gap
 from ..running.runner import Replay, Visit, carried
+from .blame import blamed
 from .templates import Holes, Leaf, Template
 
 Ranges = Mapping[Term, tuple[int, int]]
@@ -28,6 +30,7 @@ class HoleConstraints:
         self.template = template
         self.weights: Mapping[Leaf, Rational] = {}  # set before the first proposal
         self.formulas: dict[Term, None] = {}
+        self.signs: dict[Term, Failure] = {}  # the formulas that one-sided noise adds
         self.sizes: dict[Leaf, dict[Term, None]] = {leaf: {} for leaf in template.leaves}
         # Sizes are charged in whole steps of this, which the solver finds much easier.
         self.resolution = 1 / max([mpq(1), *template.sensitivity.values()])
@@ -47,6 +50,8 @@ class HoleConstraints:
             for obligation in edge.run.obligations:
                 if obligation.kind != "scale":
                     self.require(now(obligation.formula))
+                if obligation.kind == "sign":
+                    self.signs[now(obligation.formula)] = blamed(edge.run, obligation)
             for drawn in edge.run.draws:
                 leaf = self.template.leaf_on[edge.run.path, drawn.site]
                 self.sizes[leaf][T.scaled(now(drawn.shift), scale)] = None
@@ -90,7 +95,7 @@ class HoleConstraints:
     def simplicity(self) -> Term:
         """A small price that breaks ties between shifts of one size."""
         # Where one element moves, a cancelled distance is paid once but a constant on every draw.
-        once = any(m.kind == "one_differ" for m in self.template.inputs.movements.values())
+        once = any(m.moves_one for m in self.template.inputs.movements.values())
         prices = []
         for leaf in self.template.leaves:
             weight = self.weights[leaf]

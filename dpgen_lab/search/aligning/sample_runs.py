@@ -9,6 +9,7 @@ from functools import cached_property
 from gmpy2 import mpq
 
 from ...logic.terms import Rational
+from ...proof.induction.relational import Edge
 from ..common.context import SearchContext
 from ..common.publics import Point
 from ..running.runner import PairRunner, Scenario
@@ -16,6 +17,8 @@ from ..running.scenarios import ScenarioGenerator
 from .templates import Leaf, Template
 
 _FIRST_STEPS, _LONGEST_OPENING = 6, 250
+# Noisy thresholds may leave a band empty, so a leaf that is seldom paid gets more tries.
+_FEW_PAYMENTS, _TRIES_TO_REPEAT = 2, 6
 _TEST_RUNS, _TEST_STEPS, _LONGEST_RUN = 40, 1500, 1200
 
 
@@ -66,16 +69,18 @@ class SampleRuns:
     def weights(self, point: Point, prices: Mapping[str, Rational]) -> dict[Leaf, Rational]:
         """How often a long run can pay for each leaf, times its site's price."""
         most = dict.fromkeys(self._template.leaves, 1)
-        looping = any(cut.loops for cut in self._context.layout.cuts)
-        if self._template.units and looping:
-            for style in range(max(8, 2 * self._widest) if len(most) > 4 else 4):
-                visits = self._generator.generate(point, style, self._opening, steady=True)[1]
-                counts = Counter(
-                    self._template.leaf_on[visit.edge.run.path, drawn.site]
-                    for visit in visits
-                    for drawn in visit.edge.run.draws
-                )
-                most = {leaf: max(count, counts[leaf]) for leaf, count in most.items()}
+        edges: dict[Leaf, set[Edge]] = {}
+        for edge in self._template.relational.edges if self._template.units else ():
+            for drawn in edge.run.draws if edge.source.loops else ():
+                edges.setdefault(self._template.leaf_on[edge.run.path, drawn.site], set()).add(edge)
+        for leaf, wanted in edges.items():
+            for style in range(_TRIES_TO_REPEAT):
+                if style and most[leaf] > _FEW_PAYMENTS:
+                    break
+                visits = self._generator.aimed(point, style, self._opening, wanted)
+                taken = Counter(visit.edge for visit in visits)
+                for other, own in edges.items():
+                    most[other] = max(most[other], sum(taken[edge] for edge in own))
         top = max(prices.values(), default=1) or 1
         return {
             leaf: count * mpq(prices.get(leaf.site) or top) / top for leaf, count in most.items()

@@ -16,7 +16,7 @@ from ...logic.terms import Term
 from ...proof.induction.layout import Cut
 from ...proof.inputs import Movement
 from ..bounding.states import live_symbols
-from ..common.context import constants_in
+from ..common.context import constants_in, data_values
 from ..common.publics import Point, Valuation
 from ..running.runner import PairRunner, Scenario, Visit, carried
 from ..running.scenarios import blank_inputs
@@ -37,7 +37,7 @@ class SwarmRunner:
         valuation = Valuation(point)
         self._reach = {name: valuation.of(m.reach) for name, m in self._inputs.movements.items()}
         self._unit = min(self._reach.values(), default=mpq(1))
-        reals = [v for s, v in point.items() if s.sort == "Real" and s is not self._inputs.epsilon]
+        reals = [v for s, v in data_values(self._inputs, point).items() if s.sort == "Real"]
         self._centres = sorted({*constants_in(self._inputs.program), *reals})
         self._blank = blank_inputs(self._inputs, point)
         self.dimensions = 0
@@ -91,12 +91,12 @@ class SwarmRunner:
 
     @staticmethod
     def _moves(movement: Movement, reach: float, value: Floats, take: Any) -> dict[Term, Any]:
-        many = movement.kind in ("all_differ", "monotone")
+        many = movement.rule.moves_all
         shift = reach * np.clip(2 * take(value.shape[1] if many else 1), -1, 1)
         rising, position = take(1) >= 0, np.zeros(len(value))
-        if movement.kind == "monotone":
+        if movement.rule.is_monotone:
             shift = np.abs(shift) * np.where(rising, 1, -1)
-        if movement.kind == "one_differ":
+        if movement.moves_one:
             position = np.floor(np.abs(take(1)[:, 0]) ** 2 * max(value.shape[1] - 1, 0))
             value = FLOATS["element"](value, position)
         shift = shift if many else shift[:, 0]

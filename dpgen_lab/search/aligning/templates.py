@@ -58,7 +58,7 @@ class Template:
         self, layout: Layout, inputs: Inputs, publics: Publics, selectors: tuple[Selector, ...]
     ) -> None:
         self.layout, self.inputs, self.selectors = layout, inputs, selectors
-        self._monotone = [name for name, m in inputs.movements.items() if m.kind == "monotone"][:2]
+        self._monotone = [name for name, m in inputs.movements.items() if m.rule.is_monotone][:2]
         self.leaves: list[Leaf] = []
         self.leaf_on: dict[tuple[Path, str], Leaf] = {}
         self._find_leaves()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from math import ceil, floor, log10
 
@@ -59,9 +59,11 @@ class CostCheck:
 
     def _ask(self, bound: Fraction, also: Iterable[Term] = (), effort: int = THOROUGH) -> Answer:
         facts = [b.fact for b in (*self.usage.bounds, *self._more)]
-        query = overspending(self._states.program, self.scales, facts, bound)
+        query = overspending(
+            self._states.program, self.scales, facts, bound / self._context.program.bound
+        )
         return self._context.solver.solve(
-            [*self._context.inputs.public_facts, *also, *query], effort=effort
+            self._context.inputs.assuming_public([*also, *query]), effort=effort
         )
 
     def _suffices(self) -> bool:
@@ -79,7 +81,7 @@ class CostCheck:
         accountant = Accountant(self._states, self._context.at_typical)
         self.metered = metered = self._metered_sites()
         self._bound_alone(accountant, [site for site in self.scales if site not in metered])
-        if metered and self._add_weighted(accountant, metered, by_ledger=True):
+        if metered and self._add_cost(accountant.by_ledger, metered):
             return True
         self._bound_alone(accountant, metered)
         if self._suffices():
@@ -107,7 +109,7 @@ class CostCheck:
                 return True
         looping = [site for site in self.scales if self._loops_round(site)]
         if len(looping) > 1 or metered:
-            return self._add_weighted(accountant, looping, by_ledger=False)
+            return self._add_cost(accountant.weighted, looping)
         return False
 
     def _bound_alone(self, accountant: Accountant, sites: Iterable[str]) -> None:
@@ -126,13 +128,15 @@ class CostCheck:
         for factors in (group for group in groups.values() if len(group) > 1):
             weights = {site: T.number(max(factors.values()) / own) for site, own in factors.items()}
             if all(weight.data.denominator <= _SIMPLE_RATIO for weight in weights.values()):
-                found.append(accountant.weighted(weights, self._invariants, by_ledger=False))
+                found.append(accountant.weighted(weights, self._invariants))
         self._more += filter(None, found)
         return any(found)
 
-    def _add_weighted(self, accountant: Accountant, sites: list[str], *, by_ledger: bool) -> bool:
+    def _add_cost(
+        self, find: Callable[[Mapping[str, Term], Invariants], UsageBound | None], sites: list[str]
+    ) -> bool:
         weights = {site: T.inverse(self.scales[site]) for site in sites}
-        bound = accountant.weighted(weights, self._invariants, by_ledger=by_ledger)
+        bound = find(weights, self._invariants)
         self._more += filter(None, [bound])
         return bound is not None and self._suffices()
 

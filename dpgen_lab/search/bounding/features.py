@@ -87,7 +87,7 @@ def _tests_of_the_moved_element(states: States) -> Iterator[Term]:
 
     A loop over bins meets that element in every pass, but it falls in only one bin.
     """
-    movements = [m for m in states.program.inputs.movements.values() if m.kind == "one_differ"]
+    movements = [m for m in states.program.inputs.movements.values() if m.moves_one]
     updates = (
         term
         for edge in states.program.edges

@@ -166,7 +166,7 @@ def _cases(states: States, cut: Cut) -> list[Term]:
                 splits.append(T.equal(symbol, edge.updates[symbol]))
     cases = [T.TRUE, *splits[:12], *map(T.negation, splits[:12])]
     for movement in states.program.inputs.movements.values():
-        if movement.kind == "monotone" and len(cases) < 80:
+        if movement.rule.is_monotone and len(cases) < 80:
             ways = (T.truth(movement.rising), T.negation(T.truth(movement.rising)))
             cases += [T.all_of((way, case)) for way in ways for case in cases]
     return list(dict.fromkeys(cases))

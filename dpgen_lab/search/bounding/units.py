@@ -62,7 +62,7 @@ def sensitivities(
 
 def _additions(program: RelationalProgram, gap: Term, publics: Publics) -> list[Term]:
     """How many terms a distance may be the sum of: the limits in the guards of its loops."""
-    if all(m.kind in ("differ", "one_differ") for m in program.inputs.movements.values()):
+    if not any(m.rule.moves_all for m in program.inputs.movements.values()):
         return []
     counts: dict[Term, None] = {}
     for edge in program.edges:

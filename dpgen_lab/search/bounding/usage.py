@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,7 +23,7 @@ from .features import Feature, Features, find_features
 from .invariants import Invariants
 from .potentials import Demand, Potentials
 from .states import States
-from .units import split_factor
+from .units import cancelled, split_factor
 
 _MOST_JOINT_SITES = 8
 
@@ -231,27 +232,38 @@ class Accountant:
         ]
         return self._times(units, {cut: [f for f in self.features[cut] if len(f) == 1]})[cut]
 
-    def weighted(
-        self, weights: Mapping[str, Term], invariants: Invariants, *, by_ledger: bool
-    ) -> UsageBound | None:
-        """A bound on the cost itself. With `by_ledger`, only the program's own ledger pays."""
-        rates = [w * unit for w in weights.values() for unit in self._states.units]
-        rates = list(dict.fromkeys(split_factor(rate)[1] for rate in rates))
-        epsilon = self._program.inputs.epsilon
+    def weighted(self, weights: Mapping[str, Term], invariants: Invariants) -> UsageBound | None:
+        """A bound on a weighted sum of the sites' shifts, such as the cost itself."""
+        features = self._times(self._rates(weights))
+        return self._proved(weights, self._fit(weights, features), invariants)
+
+    def by_ledger(self, prices: Mapping[str, Term], invariants: Invariants) -> UsageBound | None:
+        """A bound on the cost that the program's own ledger pays for, whatever its units."""
         ledgers: Features = {
             cut: [f for f in found if len(f) == 1 and f[0].sort == "Real" and f[0].op != "abs"]
             for cut, found in self.features.items()
         }
-        # A ledger counts either in epsilons or in plain numbers.
-        features: Features = {
-            cut: [f if epsilon in symbols(f) else (*f, epsilon) for f in found]
-            + [f for f in found if not f[0].is_fixed]
-            for cut, found in ledgers.items()
+        steps = {
+            T.polynomial({monomial: 1})
+            for edge in self._program.edges
+            if edge.target and edge.source.loops
+            for (slack,) in ledgers[edge.source]
+            for monomial, _ in T.monomials(edge.after(slack) - slack)
         }
-        features = {cut: list(dict.fromkeys(found)) for cut, found in features.items()}
-        counted = self._times(rates, {cut: [(T.ONE,)] for cut in ledgers} if by_ledger else None)
-        features = {cut: found + counted[cut] for cut, found in features.items()}
+        # The exchange rate is the one at which the most sites cost a step of the ledger.
+        public = sorted((step for step in steps if step.is_public), key=lambda step: step.rank)
+        exchanges = Counter(
+            cancelled(step * T.inverse(rate)) for rate in self._rates(prices) for step in public
+        )
+        exchange = max([T.ONE, *exchanges], key=exchanges.__getitem__)
+        weights = {site: cancelled(price * exchange) for site, price in prices.items()}
+        rates: list[Feature] = [(rate,) for rate in self._rates(weights)]
+        features = {cut: found + rates for cut, found in ledgers.items()}
         return self._proved(weights, self._fit(weights, features), invariants)
+
+    def _rates(self, weights: Mapping[str, Term]) -> list[Term]:
+        rates = (cancelled(w * unit) for w in weights.values() for unit in self._states.units)
+        return list(dict.fromkeys(split_factor(rate)[1] for rate in rates))
 
     def largest(self, edges: Sequence[Edge], site: str, invariants: Invariants) -> Term | None:
         """A public bound on one draw's shift along these edges."""

@@ -48,7 +48,8 @@ class SketchTask:
     rough: bool = False  # a quick score under a utility, to drop weak sketches early
     only_attempt: int | None = None  # of the alignments that a ledger may have, the one to tune
     ceiling: float = inf  # the noise to beat; it saves time, and never changes the winner
-    keeps_sites: bool = False  # of a user's own program, whose draws all stay
+    keeps_sites: bool = False  # every draw stays, even one that is never shifted
+    is_rescaling: bool = False  # the draws are the user's own, so their distributions stay
     start: PortableAlignment | None = None  # from the searches of its parts
 
 
@@ -66,6 +67,7 @@ class Candidate:
     start: PortableAlignment = field(default_factory=PortableAlignment)
     # One element moves, yet a bound grows with the list's length: noise upstream may do better.
     is_inflated: bool = False
+    noise_choice: str = ""  # why its draws have these distributions, or what others would gain
 
     def beats(self, other: Candidate) -> bool:
         """Against an inflated candidate every draw counts, as many small draws can pile up too."""
@@ -111,7 +113,14 @@ def _draws(block: t.Block) -> float:
     return count
 
 
-def noise_of(scales: Mapping[str, t.Expr], context: SearchContext) -> float:
-    """The sum of the variances, at the typical values."""
-    evaluator = Evaluator(context.inputs.types, context.inputs.symbols)
-    return sum(2 * float(context.at_typical.of(evaluator.number(s))) ** 2 for s in scales.values())
+def noise_of(
+    scales: Mapping[str, t.Expr], variances: Mapping[str, float], context: SearchContext
+) -> float:
+    """The sum of the variances at the typical values, given each site's at a scale of 1."""
+    evaluator, value = (
+        Evaluator(context.inputs.types, context.inputs.symbols),
+        context.at_typical.of,
+    )
+    return sum(
+        variances[site] * float(value(evaluator.number(s))) ** 2 for site, s in scales.items()
+    )

@@ -11,9 +11,11 @@ from gmpy2 import mpq
 from ...events import Event
 from ...language import tree as t
 from ...language import walk
+from ...language.guarantees import implicit_names
 from ...logic.solver import Solver, Watch
 from ...logic.terms import ONE, Rational, rational_gcd
 from ...options import Options
+from ...privacy.budgets import PURE
 from ...proof.induction.layout import Layout
 from ...proof.inputs import Inputs
 from .points import Points
@@ -40,6 +42,8 @@ class SearchContext:
         self.unparser = Unparser(self.inputs)
         self.typical = self.publics.completed(typical)
         self.at_typical = Valuation(self.typical)
+        self.allowance = float(self.at_typical.of(self.inputs.allowance))  # at the typical values
+        self.noise = options.noise_under(is_pure=program.guarantee.kind == PURE.name)
         self.query_length = options.query_length or _DEFAULT_LENGTHS[options.search]
 
     @cached_property
@@ -61,6 +65,12 @@ class SearchContext:
     @cached_property
     def large_points(self) -> list[Point]:
         return self.points.large()
+
+
+def data_values(inputs: Inputs, point: Point) -> Point:
+    """A point less the budget, which is nothing to compare data with."""
+    budget = {inputs.symbols[name] for name in implicit_names(inputs.program.guarantee)}
+    return {symbol: value for symbol, value in point.items() if symbol not in budget}
 
 
 def constants_in(program: t.Program) -> list[Rational]:

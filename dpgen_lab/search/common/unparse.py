@@ -10,6 +10,7 @@ from ...language import format_expression, walk
 from ...language import tree as t
 from ...logic import terms as T
 from ...logic.terms import Rational, Term, fraction
+from ...privacy.budgets import TYPICAL
 from ...proof.inputs import Inputs
 
 _FLIPPED = {"<=": ">", "=": "!="}
@@ -79,7 +80,7 @@ class Unparser:
                 rest.remove(atom)
             parts.append((tuple(rest), coefficient))
         below = [self.expr(atom.args[0]) for atom in divisors]
-        below.sort(key=lambda factor: factor == t.Name(t.EPSILON))
+        below.sort(key=lambda factor: bool(walk.names_in(factor) & TYPICAL.keys()))
         denominator = lcm(*(int(c.denominator) for _, c in parts))
         if 10**12 % denominator:
             parts = [(monomial, c * denominator) for monomial, c in parts]

@@ -25,6 +25,11 @@ WORDINGS = {
         "add the noise before the values are mixed with noisy ones",
         is_on_noise=True,
     ),
+    Cause.NEGATIVE_SHIFT: _Wording(
+        "{subject} is one-sided noise, which cannot hide a change in both directions",
+        "draw it from Lap",
+        is_on_noise=True,
+    ),
     Cause.TEST_DIFFERS: _Wording(_BOTH_WAYS, _FRESH_NOISE, is_on_noise=True),
     Cause.OUTPUT_DIFFERS: _Wording(
         "{subject} can tell an input from its neighbour", _FRESH_NOISE, is_on_noise=True

@@ -7,14 +7,16 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ...events.reports import ProofReport, ProofStep
-from ...language import format_expression
+from ...language import format_bound, format_expression, walk
 from ...logic import terms as T
 from ...logic.solver import Solver, Watch
+from ...privacy.budgets import BUDGETS, PURE
+from ...privacy.distributions import DISTRIBUTIONS
 from ...proof.failures import Unprovable
 from ...proof.induction.conditions import site_scales
 from ...proof.induction.layout import Cut
 from ...proof.induction.prover import Proof, prove
-from ..common.describe import alignment_texts, assumptions_of, budget_text
+from ..common.describe import alignment_texts, assumptions_of
 from ..common.unparse import Unparser
 from .listing import listing
 from .trimming import trimmed
@@ -37,11 +39,13 @@ def explain(proof: Proof) -> ProofReport:
     unparser, program = Unparser(relational.inputs), relational.layout.program
     cuts = [cut for cut in relational.layout.cuts[1:] if cut in relational.states]
     invariants = tuple((cut.line, tuple(_facts(proof, cut, unparser))) for cut in cuts)
+    allowance, kind = unparser.text(relational.inputs.allowance), BUDGETS[program.guarantee.kind]
+    implied = "" if kind is PURE else f" That implies the bound {format_bound(program)}."
     claim = ProofStep(
         "Take two neighbouring inputs",
-        f"The claim is that no output is more than exp({budget_text(program)}) times as likely for "
-        "one input as for its neighbour. Below, dist(x) is x in the neighbour's run minus x in "
-        "this run.",
+        f"The claim is that no output is more than exp({allowance}) times as likely for "
+        f"one input as for its neighbour.{implied} Below, dist(x) is x in the neighbour's run "
+        "minus x in this run.",
         assumptions_of(program),
     )
     steps = [claim, *_shifts(proof), _agreement(proof, invariants), *_cost(proof, unparser)]
@@ -103,7 +107,10 @@ def _agreement(proof: Proof, invariants: Invariants) -> ProofStep:
 def _cost(proof: Proof, unparser: Unparser) -> Iterator[ProofStep]:
     if not (scales := site_scales(proof.relational)):
         return
-    budget = budget_text(proof.relational.layout.program)
+    budget = unparser.text(proof.relational.inputs.allowance)
+    drawn = walk.noise_sites(proof.relational.layout.program).values()
+    kinds = dict.fromkeys(DISTRIBUTIONS[draw.distribution] for draw in drawn)
+    never_down = ", if s is not negative for one-sided noise" * any(k.is_one_sided for k in kinds)
     costs = " + ".join(f"used({site}) / ({unparser.text(scale)})" for site, scale in scales.items())
     yield ProofStep(
         "The shifts stay small",
@@ -112,8 +119,9 @@ def _cost(proof: Proof, unparser: Unparser) -> Iterator[ProofStep]:
     )
     yield ProofStep(
         "Small shifts cost little",
-        "Shifting Laplace noise of scale b by s changes its density by a factor of at most "
-        f"exp(|s| / b). These costs add up to at most {budget} for every public value that the "
+        f"Shifting {' or '.join(kind.title for kind in kinds)} noise of scale b by s lowers its "
+        f"density by a factor of at most exp(|s| / b){never_down}. "
+        f"These costs add up to at most {budget} for every public value that the "
         "precondition allows, which proves the claim.",
         (f"{costs} <= {budget}",),
     )

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from ...language import format_expression, format_statement, walk
 from ...language import tree as t
 from ...proof.induction.relational import RelationalProgram
-from ..common.describe import alignment_texts, budget_text
+from ..common.describe import alignment_texts
+from ..common.unparse import Unparser
 
 
 def listing(relational: RelationalProgram) -> str:
@@ -16,7 +17,7 @@ def listing(relational: RelationalProgram) -> str:
         "# same(e): e has one value in both runs. spent: the privacy cost so far.",
         *_ListingWriter(relational).block(relational.layout.body),
         f"assert same({program.output})",
-        f"assert spent <= {budget_text(program)}",
+        f"assert spent <= {Unparser(relational.inputs).text(relational.inputs.allowance)}",
     ]
     return "\n".join(lines) + "\n"
 

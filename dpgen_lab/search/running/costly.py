@@ -6,16 +6,19 @@ from collections.abc import Sequence
 
 from ...events.reports import Trace
 from ...logic import terms as T
+from ...logic.compiled import compile_terms
 from ...proof.induction.conditions import site_scales
 from ...proof.induction.relational import RelationalProgram
-from ..common.context import SearchContext
+from ..common.context import SearchContext, data_values
 from ..common.publics import Point, Valuation
 from .runner import PairRunner, Visit
 from .scenarios import ScenarioGenerator
 from .traces import Tracer
 
-_LONGEST_RUN = 150
-_LONGEST_LIST = 2000
+_LONGEST_RUN, _LONGEST_LIST = 150, 2000  # steps and elements; more would not be read
+_READABLE_STEPS = 15  # of equally dear runs, the one nearest this length is shown
+_RUNS_A_POINT, _SMALL_POINTS = 6, 6
+_LIFELIKE_RUNS = 24
 
 
 def costliest_trace(
@@ -23,32 +26,46 @@ def costliest_trace(
 ) -> Trace:
     """A short run that overspends or else the dearest, at these points or small ones."""
     runner = PairRunner(program, context.watch.check)
-    generator, scales = ScenarioGenerator(runner, {}, context.rng), site_scales(program)
-    lengths = context.publics.lengths
-    points = [p for p in points if all(p[length] <= _LONGEST_LIST for length in lengths)]
-    runs: list[tuple[tuple[float, ...], list[Visit]]] = []
-    for order, point in enumerate([*points, *context.small_points[:6]]):
-        point = {**point, context.inputs.epsilon: context.typical[context.inputs.epsilon]}
-        prices = {site: Valuation(point).of(T.inverse(scale)) for site, scale in scales.items()}
-        for style in range(10):
-            visits = generator.generate(
-                point, style, _LONGEST_RUN * context.stages, steady=style > 5
-            )[1]
-            spent = kept = 0
-            for visit in visits:
-                costs = (
-                    abs(s) * prices[d.site]
-                    for d, s in zip(visit.edge.run.draws, visit.shifts, strict=True)
-                )
-                spent = sum(costs) + (kept if visit.edge.origin.usage == "kept" else spent)
-                kept = kept if visit.edge.shadow_origin else spent
-            if spent > context.program.bound:
-                runs.append(((0, len(visits)), visits))
-            else:
-                runs.append(
-                    (
-                        (1, -round(float(spent), 9), order >= len(points), abs(len(visits) - 15)),
-                        visits,
-                    )
-                )
-    return Tracer(runner, scaled=True).trace(min(runs, key=lambda run: run[0])[1])
+    generator, longest = ScenarioGenerator(runner, {}, context.rng), _LONGEST_RUN * context.stages
+    points = [p for p in points if all(p[n] <= _LONGEST_LIST for n in context.publics.lengths)]
+    looping = (edge for edge in program.edges if edge.source.loops)
+    paying = [{e} for e in looping if any(d.shift is not T.ZERO for d in e.run.draws)]
+    runs = []
+    for point in (*points, *context.small_points[:_SMALL_POINTS]):
+        point = {**context.typical, **data_values(context.inputs, point)}
+        for style in range(_RUNS_A_POINT):
+            runs.append(generator.generate(point, style, longest)[1])
+            if paying:
+                runs.append(generator.aimed(point, style, longest, context.rng.choice(paying)))
+    return _dearest(runner, runs)
+
+
+def lifelike_trace(program: RelationalProgram, context: SearchContext) -> Trace:
+    """The dearest of some runs at the typical values, with noise of its true scale."""
+    runner = PairRunner(program, context.watch.check)
+    generator, longest = ScenarioGenerator(runner, {}, context.rng), _LONGEST_RUN * context.stages
+    point = context.typical
+    if any(point[length] > _LONGEST_LIST for length in context.publics.lengths):
+        point = {**point, **data_values(context.inputs, context.small_points[-1])}
+    scales = {site: Valuation(point).of(scale) for site, scale in site_scales(program).items()}
+    runs = [generator.lifelike(point, style, longest, scales) for style in range(_LIFELIKE_RUNS)]
+    return _dearest(runner, runs)
+
+
+def _dearest(runner: PairRunner, runs: list[list[Visit]]) -> Trace:
+    program, scales = runner.program, site_scales(runner.program)
+    fixed = compile_terms([program.inputs.allowance, *map(T.inverse, scales.values())])
+
+    def order(visits: list[Visit]) -> tuple[float, ...]:
+        allowance, *inverses = fixed(visits[0].values)
+        prices, spent, kept = dict(zip(scales, inverses, strict=True)), 0, 0
+        for visit in visits:
+            shifts = zip(visit.edge.run.draws, visit.shifts, strict=True)
+            spent = kept if visit.edge.origin.usage == "kept" else spent
+            spent += sum(abs(shift) * prices[drawn.site] for drawn, shift in shifts)
+            kept = kept if visit.edge.shadow_origin else spent
+        if spent > allowance:
+            return 0, len(visits)
+        return 1, -round(float(spent / allowance), 9), abs(len(visits) - _READABLE_STEPS)
+
+    return Tracer(runner, scaled=True).trace(min(runs, key=order))

@@ -65,6 +65,9 @@ class PairRunner:
         ]
         return compile_terms(terms), list(changing)
 
+    def edge_taken(self, cut: Cut, values: Values) -> Edge:
+        return self.program.edges_from[cut][self._guards(cut)(values).index(True)]
+
     def run(
         self,
         scenario: Scenario,
@@ -86,7 +89,7 @@ class PairRunner:
                 for site, noise in self.noise_at[cut].items():
                     queue = scenario.noise.get(site, ())
                     values[noise] = queue[taken[site]] if taken[site] < len(queue) else _ZERO
-            edge = self.program.edges_from[cut][self._guards(cut)(values).index(True)]
+            edge = self.edge_taken(cut, values)
             for drawn in edge.run.draws:
                 taken[drawn.site] += 1
                 if generate:

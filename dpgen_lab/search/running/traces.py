@@ -9,6 +9,7 @@ from typing import Any
 from ...events.reports import Trace, TraceStep
 from ...language import expression_type, format_statement, walk
 from ...language import tree as t
+from ...language.guarantees import chosen_names
 from ...logic import terms as T
 from ...logic.compiled import Values, compile_terms
 from ...logic.terms import Rational, Term
@@ -28,10 +29,15 @@ class Tracer:
     def __init__(self, runner: PairRunner, *, scaled: bool) -> None:
         self._program, self._scaled = runner.program, scaled
         self._layout = runner.program.layout
+        # Costs are in multiples of epsilon if the bound is, and otherwise plain numbers.
+        is_multiple = t.EPSILON in chosen_names(self._layout.program.guarantee)
+        self._unit = self._program.inputs.symbols[t.EPSILON] if is_multiple else T.ONE
         self._watchers: dict[Any, Any] = {}
 
     def trace(self, visits: Sequence[Visit]) -> Trace:
-        bound = self._layout.program.bound
+        inputs = self._program.inputs
+        allowance, unit = self._values([inputs.allowance, self._unit], visits[0].values)
+        bound = allowance / unit
         steps: list[TraceStep] = []
         failure: str | None = None
         summary = ""
@@ -43,15 +49,16 @@ class Tracer:
                 failure = "budget"
                 digits = 4 if step.cost > 1.001 * bound else 12
                 cost = f"{step.cost:.{digits}g}"
-                summary = f"The budget runs out on line {step.line}: the cost is {cost} * epsilon."
+                cost += f", against {float(bound):.4g}" if self._unit is T.ONE else " * epsilon"
+                summary = f"The budget runs out on line {step.line}: the cost is {cost}."
             if failure:
                 break
         steps = steps[-_MOST_STEPS:] if failure else steps[:_MOST_STEPS]
-        inputs, neighbour = input_pair(self._program.inputs, visits[0].values)
-        return Trace(inputs, neighbour, tuple(steps), float(bound), failure, summary)  # type: ignore[arg-type]
+        own, neighbour = input_pair(inputs, visits[0].values)
+        return Trace(own, neighbour, tuple(steps), float(bound), failure, summary)  # type: ignore[arg-type]
 
     def _steps(self, visits: Sequence[Visit]) -> Iterator[tuple[TraceStep, Obligation | None]]:
-        epsilon = visits[0].values[self._program.inputs.epsilon]
+        (unit,) = self._values([self._unit], visits[0].values)
         prices: dict[str, Rational] = {}
         for visit in visits:
             run, values = visit.edge.run, visit.values
@@ -65,7 +72,7 @@ class Tracer:
                 if isinstance(step.statement, t.Draw):
                     drawn, shift = next(shifts)
                     (scale,) = self._values([drawn.scale], values)
-                    prices[drawn.site] = 1 / (scale * epsilon) if scale > 0 else 0
+                    prices[drawn.site] = 1 / (scale * unit) if scale > 0 else 0
                     cost += abs(shift) * prices[drawn.site]
                     shown = replace(shown, draw=drawn.site, shift=float(shift))
                 shown = replace(shown, cost=float(cost) if self._scaled else None)
@@ -133,6 +140,8 @@ def _explained(broken: Obligation, step: TraceStep) -> str:
     here, there = _short(step.value), _short(step.neighbour_value)
     if broken.kind == "test":
         return f"The runs part on line {step.line}: {here} here, but {there} for the neighbour."
+    if broken.kind == "sign":
+        return f"The noise on line {step.line} is one-sided, so it may not be shifted down."
     if broken.kind == "error":
         return f"On line {step.line}, one run stops with an error and the other does not."
     if here == there:

@@ -16,6 +16,7 @@ from ...logic import terms as T
 from ...logic.compiled import Floats
 from ...logic.terms import Term
 from ...proof.failures import Cause, Unprovable
+from ...proof.induction.alignment import Alignment
 from ...proof.induction.prover import Certificate
 from ...proof.induction.relational import RelationalProgram
 from ..aligning.templates import Template
@@ -27,6 +28,7 @@ from ..bounding.usage import Accountant
 from ..common.candidates import Candidate, SketchTask, noise_of
 from ..common.context import SearchContext
 from .ledger import Ledger
+from .one_sided import NoisePlan
 from .scales import may_use
 from .scoring import Scorer
 
@@ -39,33 +41,36 @@ def adaptive_candidate(
     states: States,
     accountant: Accountant,
     invariants: Invariants,
+    plan: NoisePlan,
 ) -> Candidate:
     context = states.context
     ledger = Ledger(task.sketch.program, template, states, accountant, invariants)
-    tuner = _Tuner(task, context, ledger)
+    tuner = _Tuner(task, context, ledger, plan)
     forms, score = tuner.best_forms()
-    program = ledger.written(forms, lambda a, b: context.publics.holds(T.at_most(a, b)))
+    program = plan.applied(
+        ledger.written(forms, lambda a, b: context.publics.holds(T.at_most(a, b)))
+    )
     scales = {site: draw.scale for site, draw in walk.noise_sites(program).items()}
-    certificate = Certificate(states.program.alignment)
+    certificate = Certificate(plan.aligned(states.program.alignment))
     if not task.rough:
-        certificate = _certified(program, states)
+        certificate = _certified(program, certificate.alignment, states)
     return Candidate(
         program,
         certificate,
         ledger.outside,
         task.sketch.site_keys,
-        noise_of(scales, context),
+        noise_of(scales, plan.variances, context),
         score,
     )
 
 
-def _certified(program: t.Program, sketched: States) -> Certificate:
+def _certified(program: t.Program, alignment: Alignment, sketched: States) -> Certificate:
     """The ledger adds no test, so the sketch's alignment fits the finished program too."""
     old = sketched.context
     context = SearchContext(
         parse(format_program(program)), old.typical, old.options, old.watch, old.emit
     )
-    relational = RelationalProgram(context.layout, context.inputs, sketched.program.alignment)
+    relational = RelationalProgram(context.layout, context.inputs, alignment)
     with closing(context.solver):
         states = States(relational, sketched.scenarios, context)
         budget = CostCheck(states, find_invariants(states))
@@ -80,7 +85,10 @@ class _Tuner:
     Inside a loop that number is a * N + b, for the utility's wanted count N.
     """
 
-    def __init__(self, task: SketchTask, context: SearchContext, ledger: Ledger) -> None:
+    def __init__(
+        self, task: SketchTask, context: SearchContext, ledger: Ledger, plan: NoisePlan
+    ) -> None:
+        self._plan = plan
         self._context, self._ledger, self._options = context, ledger, task.options
         shifts = {s: b for s, b in {**ledger.outside, **ledger.inside}.items() if b is not T.ZERO}
         self._sites, step = (
@@ -140,7 +148,9 @@ class _Tuner:
             count = self._count.get(site, T.ONE)
             dialled[site] = dial * self._units[site] * count
             sizes.append(float(at_typical.of(count)))
-        program = self._ledger.written(dialled, lambda a, b: a is T.ZERO or a is b)
+        program = self._plan.applied(
+            self._ledger.written(dialled, lambda a, b: a is T.ZERO or a is b)
+        )
         if not self._sites:
             return dialled, self._scorer.of_program(program)
         values = self._swarm(program, np.array(sizes))

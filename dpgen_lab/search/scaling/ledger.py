@@ -87,7 +87,7 @@ class Ledger:
         """The mechanism in which each site's scale is its form divided by the budget."""
         context, name = self._context, Names(self._program).fresh("cost")
         budget, write = (
-            T.number(context.program.bound) * context.inputs.epsilon,
+            context.inputs.allowance,
             context.unparser.expr,
         )
         scales = {site: write(form * T.inverse(budget)) for site, form in forms.items()}

@@ -29,6 +29,7 @@ from ..bounding.units import cancelled
 from ..bounding.usage import Usage
 from ..common.context import SearchContext
 from ..common.publics import Point, Valuation
+from .one_sided import NoisePlan
 from .split import Split
 from .swarm_scales import swarm_scales
 
@@ -54,21 +55,27 @@ def may_use(context: SearchContext, site: str, term: Term, own: Collection[Term]
 
 
 class Scaler:
-    def __init__(self, states: States, invariants: Invariants, usage: Usage) -> None:
+    def __init__(
+        self, states: States, invariants: Invariants, usage: Usage, plan: NoisePlan
+    ) -> None:
         self._states, self._invariants, self._usage = states, invariants, usage
         self._context = context = states.context
         self.sites = [site for site, bound in usage.alone.items() if bound.parts]
         self._parts = [dict(usage.alone[site].parts) for site in self.sites]
         self._amounts = [usage.alone[site].amount for site in self.sites]
+        own = np.array(list(map(plan.variances.get, self.sites)), dtype=float)
+        self._variances = own / own.min(initial=np.inf)
+        # A root may stand only in a scale, and a one-sided draw repeats its scale as its mean.
+        self._may_have_roots = not plan.signs and own.min(initial=np.inf) >= own.max(initial=0)
         self._runs = _kinds_of_run(self.sites, usage)
         self._points: list[Point] = [context.typical]
         if not all(amount.value for amount in self._amounts):
-            facts = T.all_of(context.inputs.public_facts)
+            facts = T.all_of(context.inputs.assuming_public(()))
             self._points += [point for point in context.small_points if Valuation(point).of(facts)]
             self._points += context.large_points
 
     def split(self, weights: Floats | None = None) -> Split:
-        weights = np.ones(len(self.sites)) if weights is None else weights
+        weights = self._variances if weights is None else weights
         return Split(self._at_points(self._amounts), self._runs, weights)
 
     def _at_points(self, terms: Sequence[Term]) -> Floats:
@@ -81,7 +88,7 @@ class Scaler:
             return {}
         if not self._context.options.exact:
             return self._whole(weights)
-        if weights is None and (formula := self._formula()):
+        if weights is None and self._may_have_roots and (formula := self._formula()):
             return formula
         return self._decimals(self.split(weights))
 
@@ -230,7 +237,7 @@ class Scaler:
             lambda left, right: t.Binary("+", left, right),
             (_power(a, Fraction(2, 3), amounts.count(a)) for a in dict.fromkeys(amounts)),
         )
-        budget = context.unparser.expr(T.number(context.program.bound) * context.inputs.epsilon)
+        budget = context.unparser.expr(context.inputs.allowance)
         scales: Scales = {}
         for site, amount in zip(self.sites, amounts, strict=True):
             root = _power(amount, Fraction(1, 3), 1)
@@ -250,7 +257,7 @@ class Scaler:
         }
 
     def scale(self, site: str, form: Term, times: Term = T.ONE) -> t.Expr:
-        budget = T.number(self._context.program.bound) * self._context.inputs.epsilon
+        budget = self._context.inputs.allowance
         return self._context.unparser.expr(
             cancelled(times * self._positive(site, form) * T.inverse(budget))
         )
@@ -286,8 +293,8 @@ class Scaler:
         evaluator = Evaluator(inputs.types, inputs.symbols)
         terms = {site: evaluator.number(scale) for site, scale in scales.items()}
         facts = [bound.fact for bound in self._usage.bounds if bound.parts]
-        query = overspending(self._states.program, terms, facts, context.program.bound)
-        answer = context.solver.solve([*inputs.public_facts, *query])
+        query = overspending(self._states.program, terms, facts)
+        answer = context.solver.solve(inputs.assuming_public(query))
         if answer.status == "sat":
             self._points.append(context.publics.point_of(answer.model))
         return {"unsat": True, "sat": False}.get(answer.status)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...logic.compiled import Floats
-from ...sketch.instrument import with_scales
 from ..bounding.usage import Usage
 from ..common.candidates import SketchTask
 from ..common.context import SearchContext
+from .one_sided import NoisePlan
 from .scales import Scaler, Scales
 from .scoring import Scorer
 
@@ -16,7 +16,7 @@ _WIDEST_RATIO = 2.5  # the logarithm of how far a scale may stray from that of l
 
 
 def tuned_scales(
-    task: SketchTask, context: SearchContext, scaler: Scaler, usage: Usage
+    task: SketchTask, context: SearchContext, scaler: Scaler, usage: Usage, plan: NoisePlan
 ) -> tuple[Scales, float]:
     scorer = Scorer(task, context, len(scaler.sites))
     options = [scaler.choose()]
@@ -34,12 +34,12 @@ def tuned_scales(
             for site, dial in zip(scaler.sites, scorer.dials, strict=True)
         }
         reach = np.full(len(bounds), _WIDEST_RATIO)
-        program = with_scales(task.sketch.program, dialled)
+        program = plan.written(dialled)
         best = ratios(scorer.best_position(program, -reach, reach, ratios, 0 * reach[None])[None])[
             0
         ]
         # Under these weights, the least weighted variance lies at the swarm's best scales.
         weights = 1 / (best * (best * bounds) ** 2)
         options.append(scaler.choose(weights / weights.max()))
-    scores = [scorer.of_program(with_scales(task.sketch.program, scales)) for scales in options]
+    scores = [scorer.of_program(plan.written(scales)) for scales in options]
     return options[int(np.argmax(scores))], max(scores)

@@ -1,0 +1,109 @@
+"""One-sided noise, which hides shifts of one sign with less variance than Laplace noise."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from ...language import tree as t
+from ...language import walk
+from ...logic import terms as T
+from ...privacy.distributions import DISTRIBUTIONS, EXPONENTIAL, GUMBEL, LAPLACE, Distribution
+from ...proof.induction.alignment import Alignment
+from ...sketch.instrument import centring, with_scales
+from ..bounding.invariants import Invariants, follows
+from ..bounding.states import States
+
+# By the option `noise`: what a draw becomes if its shifts allow it.
+ONE_SIDED = {"best": EXPONENTIAL, EXPONENTIAL.option: EXPONENTIAL, GUMBEL.option: GUMBEL}
+
+
+def shift_signs(states: States, invariants: Invariants) -> dict[str, int]:
+    """The sites whose shifts are never negative (1), or never positive (-1)."""
+    signs = {}
+    for site in states.program.sites:
+        shifts = [(e, d.shift) for e in states.program.edges for d in e.run.draws if d.site == site]
+        shifts.sort(key=lambda found: found[1].value is None)  # a constant needs no solver
+        for sign in (1, -1):
+            if all(
+                follows(
+                    states,
+                    [*invariants[e.source], e.guard],
+                    T.at_most(T.ZERO, T.scaled(shift, sign)),
+                )
+                for e, shift in shifts
+            ):
+                signs[site] = sign
+                break
+    return signs
+
+
+@dataclass(frozen=True)
+class NoisePlan:
+    """The draws of `sketch` in `signs` become `distribution`: added if 1, and subtracted if -1."""
+
+    sketch: t.Program
+    distribution: Distribution = LAPLACE
+    signs: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def variances(self) -> dict[str, float]:
+        """Each site's variance at a scale of 1."""
+        drawn = {s: DISTRIBUTIONS[d.distribution] for s, d in walk.noise_sites(self.sketch).items()}
+        drawn |= dict.fromkeys(self.signs, self.distribution)
+        return {site: distribution.variance for site, distribution in drawn.items()}
+
+    def written(self, scales: Mapping[str, t.Expr]) -> t.Program:
+        return self.applied(with_scales(self.sketch, scales))
+
+    def applied(self, program: t.Program) -> t.Program:
+        """The plan in a program that has the sketch's draws, with their scales chosen."""
+        signs = iter([self.signs.get(site) for site in walk.noise_sites(program)])
+
+        def rewrite(block: t.Block) -> t.Block:
+            result: list[t.Statement] = []
+            for statement in block:
+                if isinstance(statement, t.Draw) and (sign := next(signs)):
+                    draw = replace(statement, distribution=self.distribution.name)
+                    result += [draw, centring(draw, sign)]
+                else:
+                    result.append(walk.map_blocks(statement, rewrite))
+            return tuple(result)
+
+        return replace(program, body=rewrite(program.body))
+
+    def aligned(self, alignment: Alignment) -> Alignment:
+        """Noise that is subtracted must be shifted the other way."""
+        turned = {s: _negated(alignment.shifts[s]) for s, sign in self.signs.items() if sign < 0}
+        return replace(alignment, shifts={**alignment.shifts, **turned})
+
+
+def _negated(shift: t.Expr) -> t.Expr:
+    match shift:
+        case t.Conditional(test, then, otherwise):
+            return t.Conditional(test, _negated(then), _negated(otherwise))
+        case t.Unary("-", operand):
+            return operand
+        case t.Binary("-", t.Unary("-", left), right):
+            return t.Binary("+", left, right)
+    return shift if shift == walk.constant(0) else t.Unary("-", shift)
+
+
+def why_this_noise(plan: NoisePlan, option: str) -> str:
+    """For a user who left the choice to the search, or asked for noise that not all draws got."""
+    others = [site for site in walk.noise_sites(plan.sketch) if site not in plan.signs]
+    sentences = []
+    if plan.signs:
+        sentences.append(
+            f"The proof shifts {_listed(list(plan.signs))} in one direction only, so "
+            f"{plan.distribution.title} noise will do, which has less variance than Laplace noise."
+        )
+    if others and option in ONE_SIDED:
+        sentences.append(
+            f"The proof shifts {_listed(others)} in both directions, which takes Laplace noise."
+        )
+    return " ".join(sentences)
+
+
+def _listed(sites: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(sites[:-1]), sites[-1])))
