@@ -20,6 +20,7 @@ from .terms import Term
 # The clock is a backstop for the procedures that count badly.
 THOROUGH, BRIEF, GLANCE = 3_000_000, 300_000, 30_000
 _FIRST_NONLINEAR_STEPS = 100_000
+_DESCENT_STEPS, _TIE_STEPS = 1_000_000, 30_000  # a tie that is broken badly costs only a round
 _MILLISECONDS = 10_000
 
 
@@ -121,28 +122,30 @@ class Solver:
         wanted = _unknowns(subterms([*formulas, *objectives]))
         return self._ask(z3.Optimize(ctx=self._context), script, [], wanted, THOROUGH, goals)
 
-    def descend(self, formulas: Iterable[Term], cost: Term) -> Answer:
-        """A model with the least whole, non-negative cost that can be found. Proofs never use it.
+    def descend(self, formulas: Iterable[Term], costs: Sequence[Term]) -> Answer:
+        """A model with the least whole, non-negative costs, the earlier first. Not for proofs.
 
         Asking again and again for less is several times quicker here than z3's own optimiser.
         """
         formulas, engine = list(formulas), self._plain()
-        wanted = [cost, *_unknowns(subterms([*formulas, cost]))]
-        best = self._ask(engine, Script(), formulas, wanted, THOROUGH // 3)
-        if best.status != "sat":
-            return best
-        floor, least, model, probe = 0, int(best.model[cost].data), None, self._probe(0, "Int")
-        while floor < least:
-            target = least - 1 if floor else least * 2 // 3
-            engine.push()
-            engine.add(probe <= target)
-            if self.watch.run(self._context, engine.check) == z3.sat:
-                model = engine.model()
-                least = model.eval(probe, model_completion=True).as_long()
-            else:
-                floor = target + 1
-            engine.pop()
-        return best if model is None else Answer("sat", model=self._read(model, wanted))
+        wanted = [*costs, *_unknowns(subterms([*formulas, *costs]))]
+        if (first := self._ask(engine, Script(), formulas, wanted, _DESCENT_STEPS)).status != "sat":
+            return first
+        model = engine.model()
+        for probe in (self._probe(number, "Int") for number in range(len(costs))):
+            floor = 0
+            while floor < (least := model.eval(probe, model_completion=True).as_long()):
+                target = least - 1 if floor else least * 2 // 3
+                engine.push()
+                engine.add(probe <= target)
+                if self.watch.run(self._context, engine.check) == z3.sat:
+                    model = engine.model()
+                else:
+                    floor = target + 1
+                engine.pop()
+            engine.add(probe <= least)
+            engine.set("rlimit", _TIE_STEPS)
+        return Answer("sat", model=self._read(model, wanted))
 
     @property
     def steps_taken(self) -> int:

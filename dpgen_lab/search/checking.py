@@ -87,7 +87,7 @@ class Checker:
 
     def _clearly_overspends(self, cegis: Cegis, proposal: Proposal) -> bool:
         points = [*filter(None, [self._overspent[-1].worst_point]), cegis.context.typical]
-        trace = costliest_trace(proposal.states.program, cegis.context, points)
+        trace = costliest_trace(proposal.program, cegis.context, points)
         if trace.failure:
             cegis.report(proposal.holes, "counterexample", trace.summary, trace=trace)
             cegis.look_elsewhere(proposal)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import multiprocessing
-import os
 import time
 import uuid
 import weakref
@@ -64,7 +63,9 @@ def run_in_order(
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from loky import cpu_count  # it knows of affinity and of a container's quota
+
+    return int(cpu_count())
 
 
 def _worker_environment() -> dict[str, str]:
@@ -72,11 +73,12 @@ def _worker_environment() -> dict[str, str]:
 
 
 def _pool_pays(done: int, count: int, started: float) -> bool:
-    if done < 2 or count - done < 2 or _cores() < 2:
+    if done < 2 or count - done < 2:
         return False
     if multiprocessing.parent_process() is not None:  # a worker starts no workers of its own
         return False
-    return (time.monotonic() - started) / (done - 1) * (count - done) > _SECONDS_WORTH_A_POOL
+    left = (time.monotonic() - started) / (done - 1) * (count - done)
+    return left > _SECONDS_WORTH_A_POOL and _cores() > 1
 
 
 def _submit(executor: Any, work: Callable[..., Any], job: Any, token: str, watch: Watch) -> Any:

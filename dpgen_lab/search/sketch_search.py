@@ -5,15 +5,16 @@ This is the unit of parallel work. Its result depends on its arguments alone.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
-from math import inf
+from math import fsum, inf
 
 from ..language import SourceError, format_expression, format_program, parse, walk
 from ..language import tree as t
 from ..logic import terms as T
 from ..logic.solver import Watch
+from ..logic.terms import Rational
 from ..privacy.distributions import LAPLACE
 from ..proof.expressions import length_key
 from ..proof.failures import Cause, Failure, Unprovable
@@ -85,7 +86,11 @@ class _SketchSearch:
             holes = self._warm_start.holes(start, cegis.template)
             self._search(cegis, None if holes is None else cegis.tried_first(holes))
             choices = [] if self._result.candidate else [c for c in choices if c != known]
+        # Where every element moves, a shadow run that has a proof saves shifting every draw.
+        moves_all = any(m.rule.moves_all for m in self._context.inputs.movements.values())
         for selectors in choices:
+            if not selectors and moves_all and (self._result.candidate or self._result.needless):
+                break
             self._search(Cegis(self._context, selectors))
         return self._result
 
@@ -108,11 +113,16 @@ class _SketchSearch:
         wanted, attempt = _ALIGNMENTS_OF_A_LEDGER if self._has_ledger else 1, 0
         if (only := self._task.only_attempt) is not None:
             wanted = only + 1
+        if self._has_ledger and not self._task.keeps_sites:
+            cegis.insist_on_every_site()  # which noise is worth its cost is for the utility to say
         while attempt < wanted and (proposal := first or cegis.next_proposal()):
             first = None
-            accountant = Accountant(proposal.states, self._context.at_typical)
             idle = self._idle_sites(cegis, proposal)
-            if not (idle or self._has_ledger or self._is_promising(cegis, proposal, accountant)):
+            is_judged = not (idle or self._has_ledger)
+            if is_judged and self._is_outranked(cegis, proposal, cegis.usage_seen(proposal)):
+                return
+            accountant = Accountant(proposal.states, self._context.at_typical)
+            if is_judged and not self._is_promising(cegis, proposal, accountant):
                 return
             if (invariants := cegis.secure(proposal)) is None:
                 continue
@@ -120,11 +130,7 @@ class _SketchSearch:
                 self._result.needless = tuple(self._task.sketch.site_keys[site] for site in idle)
                 why = f"It never shifts {' or '.join(idle)}, so that noise is needless."
                 cegis.report(proposal.holes, "outranked", why)
-                if not self._has_ledger:
-                    return
-                # Which branch should pay is for the utility to say, so other alignments count.
-                cegis.insist_on_every_site()
-                continue
+                return
             try:
                 if only in (None, attempt):
                     candidate = self._candidate(cegis, proposal, accountant, invariants)
@@ -144,17 +150,23 @@ class _SketchSearch:
 
     def _is_promising(self, cegis: Cegis, proposal: Proposal, accountant: Accountant) -> bool:
         """Whether the sampled runs leave it any hope: each scale is at least its site's bound."""
-        least = 0.0
-        for site in proposal.states.program.sites:
+        estimates = {}
+        for site in proposal.program.sites:
             if (estimate := accountant.estimate(site)) is None:
                 self._reject(cegis, proposal, Failure(Cause.UNBOUNDED_SHIFT, subject=site))
                 return False
-            least += self._least_variance * (float(estimate) / self._context.allowance) ** 2
-        is_promising = least <= self._ceiling * _MARGIN**2
-        if not is_promising:
+            estimates[site] = estimate
+        return not self._is_outranked(cegis, proposal, estimates)
+
+    def _is_outranked(
+        self, cegis: Cegis, proposal: Proposal, usage: Mapping[str, Rational]
+    ) -> bool:
+        scales = [float(amount) / self._context.allowance for amount in usage.values()]
+        least = self._least_variance * fsum(scale**2 for scale in scales)
+        if is_outranked := least > self._ceiling * _MARGIN**2:
             why = f"It needs noise of about {least:.6g}, against {self._ceiling:.6g} for the best."
             cegis.report(proposal.holes, "outranked", why, noise=least)
-        return is_promising
+        return is_outranked
 
     def _candidate(
         self, cegis: Cegis, proposal: Proposal, accountant: Accountant, invariants: Invariants

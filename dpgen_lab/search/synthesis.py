@@ -29,7 +29,7 @@ from .sketch_search import search_sketch
 _MOST_WHOLE_SKETCHES = 8  # beyond this, independent parts are searched one by one
 _MOST_SCORED_SKETCHES = 48
 _FINALISTS = 3
-_MOST_TRIED_IN_FULL, _MOST_LOSSES = 16, 6
+_MOST_TRIED_IN_FULL, _MOST_LOSSES = 12, 6
 
 _SKIPPING = f"{_MOST_LOSSES} sketches in a row did worse than the best, so the rest are skipped."
 _NOISY_LIST = (
@@ -41,7 +41,12 @@ _NOISY_LIST = (
 def synthesize(session: Session) -> None:
     session.stage("sketch")
     options = session.options
-    space = SketchSpace(session.program, options.without, session.watch.check)
+    space = SketchSpace(
+        session.program,
+        options.without,
+        session.watch.check,
+        has_utility=options.utility is not None,
+    )
     _announce(session, space)
     loops = [s for s in walk.statements(session.program.body) if isinstance(s, t.While)]
     if (budgeted := [loop for loop in loops if loop.budgeted]) and options.utility is None:
@@ -255,6 +260,7 @@ class _Synthesis:
 
         def note(choice: Choice, candidate: Candidate) -> bool:
             candidates[choice] = candidate
+            self._fallback.postpone()
             self._report(candidate, "A first score, before the best sketches are tuned.")
             return True
 

@@ -41,9 +41,11 @@ class SketchSpace:
         program: t.Program,
         without: Collection[str] = (),
         check: Callable[[], None] = lambda: None,
+        *,
+        has_utility: bool = False,
     ) -> None:
         """`check` is called often, and may raise to end the work."""
-        self._check = check
+        self._check, self._has_utility = check, has_utility
         self._places = places = Places(prepare(program))
         Taint(places, None)
         places.providers = find_providers(places)
@@ -197,10 +199,24 @@ class SketchSpace:
                 taken = frozenset(use for use in reused if self._has_noise(use, cut, reused))
                 delay = max(map(cuts.delay, cut), default=0)
                 total_suffices |= not (aligned or delay) and cuts.only_totals(cut, free)
+                delay += not self._has_utility and self._retests(cut, reused)
                 extras = _subsets(thresholds if cut else [])
                 found += [(delay, len(aligned), Choice(cut | extra, taken)) for extra in extras]
         # Noise on a test that only clips or counts can wait, as noise on the total usually does.
         return [(delay + aligned * total_suffices, choice) for delay, aligned, choice in found]
+
+    def _retests(self, cut: frozenset[Place], reused: frozenset[Use]) -> bool:
+        """Whether a value that one test has with noise gets fresh noise for another test.
+
+        That adds a variance and saves no shift, though a utility may like a finer second look.
+        """
+        places = self._places
+        uses = [(id(site.statement), site.expr) for site in cut if site.kind == "operand"]
+        earlier = (use for use in uses if use in places.providers)
+        return any(
+            places.providers[use].kind == "operand" and self._has_noise(use, cut, reused)
+            for use in earlier
+        )
 
     def _taint(self, mode: Mode) -> Taint:
         if mode not in self._taints:

@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+import dpgen_lab
 from dpgen_lab import runtime
 from dpgen_lab.events import Notice
 from dpgen_lab.language import walk
@@ -21,7 +22,12 @@ def test_noise_is_what_an_expert_would_add(name):
 
 
 def test_a_long_list_of_sketches_is_not_tried_to_its_end():
-    events = synthesized("six_bands", "further").events
+    limits = ", ".join(f"T{n}: real" for n in range(4))
+    tests = "  else ".join(f"if (q[i] >= T{n})\n    return {n}\n" for n in range(4))
+    events = dpgen_lab.synthesize(
+        f"function F(q: private list real, {limits})\nreturns out: int\n"
+        f"precondition all_differ(q, 1)\nout := -1\nfor i in range(len(q))\n  {tests}"
+    ).events
     assert any("skipped" in event.text for event in events if isinstance(event, Notice))
 
 

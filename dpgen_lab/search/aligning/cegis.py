@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 from gmpy2 import mpq
@@ -27,7 +28,7 @@ from ..common.context import SearchContext
 from ..common.describe import alignment_texts, unscaled_text
 from ..common.publics import Point, Valuation
 from ..common.wording import problem_of
-from ..running.runner import PairRunner, Visit
+from ..running.runner import PairRunner, Visit, usage_in
 from ..running.traces import Tracer
 from .blame import blamed
 from .bounded import breaking_run
@@ -52,7 +53,13 @@ class Proposal:
 
     holes: Holes
     alignment: Alignment
-    states: States
+    program: RelationalProgram
+    samples: SampleRuns
+
+    @cached_property
+    def states(self) -> States:
+        samples = self.samples
+        return States(self.program, samples.tests + samples.openings, samples.context)
 
 
 class Cegis:
@@ -203,11 +210,12 @@ class Cegis:
             picks = [leaf.pick for leaf in self.template.leaves if leaf.site == site]
             self._constraints.forbid({pick: holes[pick] for pick in picks if holes.get(pick)})
             return None
-        return Proposal(
-            holes,
-            alignment,
-            States(program, self._samples.tests + self._samples.openings, self.context),
-        )
+        return Proposal(holes, alignment, program, self._samples)
+
+    def usage_seen(self, proposal: Proposal) -> dict[str, Rational]:
+        """What each site's bound must at least be at the typical values, from a few long runs."""
+        runs = [usage_in(self._runner.run(s, proposal.holes)) for s in self._samples.long_runs]
+        return {site: max(run.get(site, 0) for run in runs) for site in set().union(*runs)}
 
     def secure(self, proposal: Proposal) -> Invariants | None:
         """Invariants under which the runs agree at every length, or the reason goes back in."""

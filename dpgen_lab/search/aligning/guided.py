@@ -54,7 +54,7 @@ class GuidedSearcher:
 
     def propose(self, constraints: HoleConstraints, ranges: Ranges) -> Holes | None:
         """The cheapest holes that survive every counterexample."""
-        formulas, costs = constraints.within(ranges), [constraints.simplicity()]
+        formulas, costs = constraints.within(ranges), []
         for number, (sizes, weight) in enumerate(constraints.charges()):
             steps = T.symbol("hole", f"largest{number}", "Int")
             largest = T.scaled(steps, constraints.resolution)
@@ -63,5 +63,5 @@ class GuidedSearcher:
             # Spelled out, the usual cases are tried first, and a cheap answer comes sooner.
             usual = (T.equal(steps, T.number(n)) for n in range(_USUAL_STEPS))
             formulas.append(T.any_of([*usual, T.at_most(T.number(_USUAL_STEPS), steps)]))
-        values = self._minimiser.least(formulas, T.total(costs))
-        return None if values is None else {hole: values[hole].data for hole in ranges}
+        values = self._minimiser.least(formulas, (T.total(costs), constraints.simplicity()))
+        return None if values is None else {hole: values.of(hole) for hole in ranges}

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ...logic import terms as T
-from ...logic.rewrite import Substitution, symbols
+from ...logic.rewrite import symbols
 from ...logic.solver import Answer, Solver
 from ...logic.terms import Term
 from ..bounding.units import split_factor
@@ -14,10 +13,7 @@ from ..common.linking import linked
 from ..common.publics import Valuation
 from .constraints import Undecided
 
-Problem = tuple[tuple[Term, ...], Term]  # what must hold, and the cost
-Model = dict[Term, Term]
-_MOST_HOLES_AT_ONCE = 16
-_HUB_VALUES = (0, 1, -1, 2, -2)
+Problem = tuple[tuple[Term, ...], tuple[Term, ...]]  # what must hold, and the costs
 
 
 class Minimiser:
@@ -25,51 +21,29 @@ class Minimiser:
         self._solver = solver
         self._solved: dict[Problem, Answer] = {}  # most pieces stay as they are between rounds
 
-    def least(self, formulas: Iterable[Term], cost: Term) -> Model | None:
-        """None if the formulas cannot hold. Raises Undecided if the solver cannot say."""
-        model: Model = {}
-        for problem in _independent(formulas, cost):
-            if (found := self._around_a_hub(problem) or self._descend(problem)) is None:
+    def least(self, formulas: Iterable[Term], costs: Sequence[Term]) -> Valuation | None:
+        """Later costs break ties. None if nothing fits; Undecided if the solver cannot say."""
+        model: dict[Term, Term] = {}
+        zeros = Valuation({})
+        for problem in _independent(formulas, costs):
+            if all(map(zeros.of, problem[0])):
+                continue
+            if problem not in self._solved:
+                self._solved[problem] = self._solver.descend(*problem)
+            if (answer := self._solved[problem]).status == "unknown":
+                raise Undecided
+            if answer.status == "unsat":
                 return None
-            model |= found
-        return model
-
-    def _descend(self, problem: Problem) -> Model | None:
-        if problem not in self._solved:
-            self._solved[problem] = self._solver.descend(*problem)
-        if self._solved[problem].status == "unknown":
-            raise Undecided
-        return self._solved[problem].model if self._solved[problem].status == "sat" else None
-
-    def _around_a_hub(self, problem: Problem) -> Model | None:
-        """Where one hole alone links many, as a threshold's does, try its likely values in turn."""
-        formulas, cost = problem
-        mentions = Counter(hole for formula in formulas for hole in symbols((formula,)))
-        if len(mentions) <= _MOST_HOLES_AT_ONCE:
-            return None
-        hub, models = mentions.most_common(1)[0][0], []
-        for value in map(T.number, _HUB_VALUES):
-            fill = Substitution({hub: value})
-            pieces = _independent(map(fill, formulas), fill(cost))
-            if max(len(symbols(piece)) for piece, _ in pieces) > len(mentions) // 2:
-                return None
-            model = {hub: value}
-            for piece in pieces:
-                if (found := self._descend(piece)) is None:
-                    break
-                model |= found
-            else:
-                models.append(model)
-        return min(models, key=lambda model: Valuation(model).of(cost), default=None)
+            model |= answer.model
+        return Valuation(model)
 
 
-def _independent(formulas: Iterable[Term], cost: Term) -> list[Problem]:
+def _independent(formulas: Iterable[Term], costs: Sequence[Term]) -> list[Problem]:
     """The problem in parts that share no hole."""
-    parts = [*formulas, *(T.polynomial({m: c}) for m, c in T.monomials(cost))]
-    return [
-        (
-            tuple(p for p in group if p.sort == "Bool"),
-            split_factor(T.total(p for p in group if p.sort != "Bool"))[1],
-        )
-        for group in linked(parts, lambda part: symbols((part,)))
-    ]
+    pieces = [[T.polynomial({m: c}) for m, c in T.monomials(cost)] for cost in costs]
+    problems = []
+    for group in linked([*formulas, *(p for own in pieces for p in own)], lambda p: symbols((p,))):
+        members = set(group)
+        totals = (split_factor(T.total(p for p in own if p in members))[1] for own in pieces)
+        problems.append((tuple(p for p in group if p.sort == "Bool"), tuple(totals)))
+    return problems

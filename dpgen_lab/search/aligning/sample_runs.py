@@ -24,19 +24,20 @@ _TEST_RUNS, _TEST_STEPS, _LONGEST_RUN = 40, 1500, 1200
 
 class SampleRuns:
     def __init__(self, context: SearchContext, template: Template, runner: PairRunner) -> None:
-        self._context, self._template = context, template
+        self.context, self._template = context, template
         self._generator = ScenarioGenerator(
             runner, dict.fromkeys(template.holes, mpq(0)), context.rng
         )
         self._opening = _LONGEST_OPENING * context.stages
         # The most ways that follow one draw. Each must be met, with a near tie on either side.
         self._widest = max(Counter(leaf.site for leaf in template.leaves).values(), default=0)
+        self.long_runs: list[Scenario] = []  # at the typical values, once there are weights
         self.tests = self._test_runs()
 
     def _test_runs(self) -> list[Scenario]:
-        points, steps, cut_short = self._context.small_points, 0, 0
+        points, steps, cut_short = self.context.small_points, 0, 0
         scenarios: list[Scenario] = []
-        stages, breadth = self._context.stages, max(self._widest // 2 - 1, 1)
+        stages, breadth = self.context.stages, max(self._widest // 2 - 1, 1)
         most_runs, most_steps = _TEST_RUNS * breadth, _TEST_STEPS * stages * breadth
         while len(scenarios) < most_runs and (steps < most_steps or len(scenarios) < 4):
             style = len(scenarios)
@@ -49,14 +50,14 @@ class SampleRuns:
         # A program that reads far into a list stops early on short ones.
         for style in range(_TEST_RUNS // 4 if cut_short > len(scenarios) // 2 else 0):
             scenarios.append(
-                self._generator.generate(self._context.typical, style, self._opening)[0]
+                self._generator.generate(self.context.typical, style, self._opening)[0]
             )
         return scenarios
 
     @cached_property
     def openings(self) -> list[Scenario]:
         """The first steps of runs at extreme values, to show what each cost grows with."""
-        context = self._context
+        context = self.context
         runs = [
             (context.typical, self._opening if len(context.layout.cuts) > 2 else _FIRST_STEPS),
             *((point, _FIRST_STEPS) for point in (context.typical, *context.large_points[::2])),
@@ -77,7 +78,9 @@ class SampleRuns:
             for style in range(_TRIES_TO_REPEAT):
                 if style and most[leaf] > _FEW_PAYMENTS:
                     break
-                visits = self._generator.aimed(point, style, self._opening, wanted)
+                scenario, visits = self._generator.aimed(point, style, self._opening, wanted)
+                if point is self.context.typical and not style:
+                    self.long_runs.append(scenario)
                 taken = Counter(visit.edge for visit in visits)
                 for other, own in edges.items():
                     most[other] = max(most[other], sum(taken[edge] for edge in own))

@@ -11,7 +11,7 @@ from ...proof.induction.conditions import site_scales
 from ...proof.induction.relational import RelationalProgram
 from ..common.context import SearchContext, data_values
 from ..common.publics import Point, Valuation
-from .runner import PairRunner, Visit
+from .runner import PairRunner, Visit, usage_in
 from .scenarios import ScenarioGenerator
 from .traces import Tracer
 
@@ -36,7 +36,7 @@ def costliest_trace(
         for style in range(_RUNS_A_POINT):
             runs.append(generator.generate(point, style, longest)[1])
             if paying:
-                runs.append(generator.aimed(point, style, longest, context.rng.choice(paying)))
+                runs.append(generator.aimed(point, style, longest, context.rng.choice(paying))[1])
     return _dearest(runner, runs)
 
 
@@ -58,12 +58,8 @@ def _dearest(runner: PairRunner, runs: list[list[Visit]]) -> Trace:
 
     def order(visits: list[Visit]) -> tuple[float, ...]:
         allowance, *inverses = fixed(visits[0].values)
-        prices, spent, kept = dict(zip(scales, inverses, strict=True)), 0, 0
-        for visit in visits:
-            shifts = zip(visit.edge.run.draws, visit.shifts, strict=True)
-            spent = kept if visit.edge.origin.usage == "kept" else spent
-            spent += sum(abs(shift) * prices[drawn.site] for drawn, shift in shifts)
-            kept = kept if visit.edge.shadow_origin else spent
+        used = usage_in(visits)
+        spent = sum(used.get(site, 0) * price for site, price in zip(scales, inverses, strict=True))
         if spent > allowance:
             return 0, len(visits)
         return 1, -round(float(spent / allowance), 9), abs(len(visits) - _READABLE_STEPS)

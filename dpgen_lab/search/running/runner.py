@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -109,6 +109,18 @@ class PairRunner:
                 ),
             }
             cut = None if failed else edge.target
+
+
+def usage_in(visits: Iterable[Visit]) -> dict[str, Rational]:
+    """The sum of |shift| that a run pays for at each site."""
+    used: dict[str, Rational] = {}
+    kept = used
+    for visit in visits:
+        used = dict(kept if visit.edge.origin.usage == "kept" else used)
+        for drawn, shift in zip(visit.edge.run.draws, visit.shifts, strict=True):
+            used[drawn.site] = used.get(drawn.site, 0) + abs(shift)
+        kept = kept if visit.edge.shadow_origin else used
+    return used
 
 
 def carried(program: RelationalProgram, edge: Edge) -> dict[Term, Term]:

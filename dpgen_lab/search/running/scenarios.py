@@ -111,7 +111,7 @@ class ScenarioGenerator:
 
     def aimed(
         self, point: Point, style: int, longest: int, wanted: Collection[Edge]
-    ) -> list[Visit]:
+    ) -> tuple[Scenario, list[Visit]]:
         """A run whose noise steers it along the wanted edges as often as it can."""
         rng, unit, runner = self._rng, self._unit(point), self._runner
         sources, margin = {edge.source for edge in wanted}, unit * _NEAR_TIES[1]
@@ -131,7 +131,7 @@ class ScenarioGenerator:
                     settings[cut].insert(0, settings[cut].pop(position))  # it may well work again
                     return
 
-        return self._run(point, style, longest, set_noise)[1]
+        return self._run(point, style, longest, set_noise)
 
     def lifelike(
         self, point: Point, style: int, longest: int, scales: Mapping[str, Rational]
