@@ -84,9 +84,14 @@ class Screen:
 
     def open(self, title):
         tabs = self["tabs"]
-        tab = self[f"tab-{title.lower()}"]
+        tab = self[f"tab-{title.split()[0].lower()}"]
         tabs.selected_index = tabs.children.index(tab)
         return Screen(tab)
+
+    def tune(self):
+        view = self.open("Search")
+        view["tune"].value = True
+        return view
 
     @property
     def page(self):

@@ -8,15 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from ..options import OptionError, Options
-from .flags import FlagParser, add_option_flags, number, options_from
+from .flags import FlagParser, add_max_noise, add_option_flags, number, options_from
 
 COMMANDS = {
     "synth": "Turn a noise-free program into a proved mechanism.",
-    "check": "Prove or refute noisy programs. Several files, or a folder, give a table.",
+    "check": "Prove or refute noisy programs. Several .dp or .ipynb files give a table.",
     "examples": "Copy the lessons into a folder. Nothing is overwritten.",
 }
 UTILITIES = ("true_positives", "mean_absolute_error", "mean_squared_error")
-EXIT_CODES = "Exit status: 0 verified, 1 refuted, 2 bad input, 3 unknown, 130 interrupted."
+EXIT_CODES = (
+    "Exit status: 0 verified, 1 refuted, 2 bad input or goal missed, 3 unknown, 130 interrupted."
+)
 
 
 def usage() -> str:
@@ -52,10 +54,11 @@ def make_parser(command: str) -> FlagParser:
         metavar="TASK",
         help="Insist on this program's header and, apart from the noise, its body.",
     )
+    add_max_noise(parser)
     add(
         "--utility",
         choices=UTILITIES,
-        help="What to maximise. By default, the least sum of variances.",
+        help="What to maximise. By default, accuracy.",
     )
     add(
         "--examples",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import json
 import os
 import sys
@@ -14,10 +13,13 @@ from ..options import OptionError
 from ..render.summary import summary
 from ..render.wording import printable
 from .arguments import COMMANDS, make_parser, options_of, usage
+from .exercise import Exercise, parse_task
 from .lessons import copy_lessons
-from .marking import files_in, mark_all
-from .outcome import EXITS, INTERRUPTED, Mark, failed, judge, read_task
+from .marking import mark_all
+from .marks import EXITS, INTERRUPTED, Mark, failed, mark
 from .progress import TextProgress
+from .submissions import expanded, files_in, read_file, submissions_in
+from .terminal import allow_any_code_page, show
 
 if TYPE_CHECKING:
     from ..results.result import Result
@@ -25,9 +27,7 @@ if TYPE_CHECKING:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    allow_any_code_page()
     try:
         code = _dispatch(words)
         sys.stdout.flush()
@@ -67,17 +67,26 @@ def _dispatch(words: list[str]) -> int:
     flags.check = flags.check or command == "check"
     if not flags.operands:
         raise OptionError(f"dpgen-lab {command} needs a file, or - for standard input.")
-    options = options_of(flags)
-    task = read_task(flags.against) if flags.against else None
-    if flags.check and (len(flags.operands) > 1 or os.path.isdir(flags.operands[0])):
-        return mark_all(files_in(flags.operands), flags, options, task)
-    if len(flags.operands) > 1:
-        raise OptionError(f"dpgen-lab synth takes one file, not {len(flags.operands)}.")
+    options, operands = options_of(flags), expanded(flags.operands)
+    goal = Exercise(
+        parse_task(read_file(flags.against)) if flags.against else None, flags.max_noise
+    )
+    if flags.check and (operands != flags.operands[:1] or os.path.isdir(operands[0])):
+        return mark_all(files_in(operands), flags, options, goal)
+    if len(operands) > 1:
+        raise OptionError(f"dpgen-lab synth takes one file, not {len(operands)}.")
     if flags.save:
-        _check_destination(Path(flags.save), [flags.operands[0], flags.against, flags.examples])
+        _check_destination(Path(flags.save), [operands[0], flags.against, flags.examples])
+    try:
+        submission, *others = submissions_in(operands[0], goal.function)
+    except (OSError, OptionError) as error:
+        _show(failed(operands[0], error), flags.json)
+        return EXITS["error"]
+    if others:
+        return mark_all(operands, flags, options, goal)
     if not flags.quiet:
         options["on_event"] = TextProgress(sys.stderr)
-    outcome = judge(flags.operands[0], flags, options, task)
+    outcome = mark(submission, flags, options, goal)
     _show(outcome, flags.json)
     if flags.save and outcome.result is not None and not _save(outcome.result, Path(flags.save)):
         return EXITS["error"]
@@ -90,7 +99,7 @@ def _show(outcome: Mark, as_json: bool) -> None:
     if as_json:
         print(json.dumps(outcome.summary, indent=2, allow_nan=False))
     elif outcome.result is not None:
-        print(outcome.text)
+        show(outcome.text)
 
 
 def _check_destination(path: Path, sources: Sequence[str | None]) -> None:

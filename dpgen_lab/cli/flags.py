@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import Field, fields
@@ -92,6 +93,16 @@ def add_option_flags(parser: argparse.ArgumentParser) -> None:
             group.add_argument(
                 flag_of(name), help=help_of(name).replace("%", "%%"), **_shape(field)
             )
+
+
+def add_max_noise(parser: argparse._ActionsContainer) -> None:
+    def goal(word: str) -> float:
+        if not 0 <= (value := float(word)) < math.inf:
+            raise ValueError
+        return value
+
+    about = "The goal of an exercise: a private answer with more noise is too-noisy."
+    parser.add_argument("--max-noise", type=goal, metavar="X", help=about)
 
 
 def _shape(field: Field[Any]) -> dict[str, Any]:

@@ -1,82 +1,79 @@
-"""Checking many files into one table."""
+"""Checking many submissions into one table."""
 
 from __future__ import annotations
 
 import argparse
 import json
-import os
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from ..options import OptionError
 from ..render.summary import summary
-from ..render.text import table_text
+from ..render.text import WARNING, table_text
 from ..render.wording import count, figure, printable
-from .outcome import EXITS, INTERRUPTED, Mark, judge
-
-if TYPE_CHECKING:
-    from ..language.tree import Program
+from .exercise import Exercise
+from .marks import EXITS, INTERRUPTED, Mark, failed, mark
+from .submissions import submissions_in
+from .terminal import show
 
 
 def mark_all(
-    files: list[str], flags: argparse.Namespace, options: Mapping[str, Any], task: Program | None
+    files: list[str], flags: argparse.Namespace, options: Mapping[str, Any], goal: Exercise
 ) -> int:
     if flags.save:
         raise OptionError("--save takes the result of one file. For several, use --json.")
-    outcomes: list[Mark] = []
+    marks: list[dict[str, Any]] = []
     interrupted = False
     try:
         for place, file in enumerate(files, start=1):
-            outcomes.append(outcome := judge(file, flags, options, task))
-            if not flags.quiet:
-                line = f"[{place}/{len(files)}] {file}: {outcome.summary['status']}"
-                print(printable(line), file=sys.stderr, flush=True)
-            if outcome.interrupted:
-                raise KeyboardInterrupt
+            for each in _marks(file, flags, options, goal):
+                marks.append(each.summary)
+                if not flags.quiet:
+                    line = (
+                        f"[{place}/{len(files)}] {_place(each.summary)}: {each.summary['status']}"
+                    )
+                    print(printable(line), file=sys.stderr, flush=True)
+                if each.interrupted:
+                    raise KeyboardInterrupt
     except KeyboardInterrupt:
         interrupted = True
-    marks = [outcome.summary for outcome in outcomes]
-    marks += [
-        summary(file, "unknown", "Not reached before the interrupt.")
-        for file in files[len(marks) :]
-    ]
-    print(json.dumps(marks, indent=2, allow_nan=False) if flags.json else _marking_table(marks))
-    statuses = {mark["status"] for mark in marks}
+    unreached = files[len({each["file"] for each in marks}) :]
+    marks += [summary(file, "unknown", "Not reached before the interrupt.") for file in unreached]
+    show(json.dumps(marks, indent=2, allow_nan=False) if flags.json else _marking_table(marks))
+    statuses = {each["status"] for each in marks}
     return INTERRUPTED if interrupted else next(EXITS[each] for each in EXITS if each in statuses)
+
+
+def _marks(
+    file: str, flags: argparse.Namespace, options: Mapping[str, Any], goal: Exercise
+) -> Iterator[Mark]:
+    try:
+        submissions = submissions_in(file, goal.function)
+    except (OSError, OptionError) as error:
+        yield failed(file, error)
+    else:
+        yield from (mark(each, flags, options, goal) for each in submissions)
+
+
+def _place(record: Mapping[str, Any]) -> str:
+    return f"{record['file']}{', cell ' + str(record['cell']) if record['cell'] else ''}"
 
 
 def _marking_table(marks: Sequence[Mapping[str, Any]]) -> str:
     rows: list[Sequence[str]] = [("file", "status", "noise", "line", "reason")]
-    for mark in marks:
-        noise = "" if mark["noise"] is None else figure(mark["noise"], 6)
-        reason = "" if mark["status"] == "verified" else mark["reason"]
-        if mark["repair"]:
-            reason += f" A repair exists ({mark['repair']['kind']})."
-        cells = (mark["file"], mark["status"], noise, str(mark["line"] or ""), reason)
+    for each in marks:
+        noise = "" if each["noise"] is None else figure(each["noise"], 6)
+        remarks = [] if each["status"] == "verified" else [each["reason"]]
+        if each["repair"]:
+            remarks.append(f"A repair exists ({each['repair']['kind']}).")
+        warnings = each["warnings"] or []
+        remarks += [f"{WARNING} {warning['text']}" for warning in warnings]
+        line = each["line"] or next((warning["line"] for warning in warnings), None)
+        cells = (_place(each), each["status"], noise, str(line or ""), " ".join(remarks))
         rows.append(tuple(printable(cell).replace("\n", " ") for cell in cells))
-    totals = Counter(mark["status"] for mark in marks)
+    totals = Counter(each["status"] for each in marks)
     tally = ", ".join(f"{totals[status]} {status}" for status in reversed(EXITS) if totals[status])
-    return f"{table_text(rows)}\n\n{count(len(marks), 'file')}: {tally}."
-
-
-def files_in(operands: Sequence[str]) -> list[str]:
-    files = []
-    for operand in operands:
-        if not os.path.isdir(operand):
-            files.append(operand)
-            continue
-        found = [
-            str(path)
-            for path in sorted(Path(operand).rglob("*"))
-            # Hidden folders hold copies, such as Jupyter's checkpoints.
-            if path.suffix.lower() == ".dp"
-            and (path.is_file() or not path.exists())
-            and not any(part.startswith(".") for part in path.relative_to(operand).parts)
-        ]
-        if not found:
-            raise OptionError(f"There is no .dp file in {operand}.")
-        files += found
-    return list(dict.fromkeys(files))
+    noun = "file" if len({each["file"] for each in marks}) == len(marks) else "program"
+    return f"{table_text(rows)}\n\n{count(len(marks), noun)}: {tally}."

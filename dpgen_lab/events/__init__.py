@@ -43,6 +43,7 @@ class RoundFinished(Event):
     noise: float | None = None  # sum of variances at the typical values and epsilon = 1
     score: float | None = None  # under the user's utility, if there is one
     counterexample: Trace | None = None
+    shares: Mapping[str, float] = field(default_factory=dict)  # of the budget, by draw
 
 
 @dataclass(frozen=True)

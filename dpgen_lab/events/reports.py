@@ -30,6 +30,8 @@ class DrawReport:
     share: float  # the most that it spends at the typical values, as a part of the budget
     uses: tuple[int, ...]  # lines that read the noise, directly or through a variable
     site: str | None = None  # the key of its sketch site, if it was synthesized
+    distribution: str = "Lap"
+    hides: str = ""  # "how far one person moves total: at most 100"
 
 
 @dataclass(frozen=True)

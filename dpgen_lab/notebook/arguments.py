@@ -10,7 +10,9 @@ import unicodedata
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..cli.flags import FlagParser, add_option_flags, help_of, options_from
+from ..cli.cell_text import CellText, function_names
+from ..cli.flags import FlagParser, add_max_noise, add_option_flags, help_of, options_from
+from ..cli.programs import read_program
 from ..options import OptionError, Options
 from ..render.wording import CHECKED_INSTEAD
 from .run import Request
@@ -18,7 +20,6 @@ from .run import Request
 if TYPE_CHECKING:
     from ..language.tree import Program
 
-_FUNCTION = re.compile(r"(?im)^[^\w#/\n]*function\s+(\w+)")  # not in a comment
 _NAME_VARIABLES = ("against", "utility", "executor", "data")
 
 
@@ -42,14 +43,14 @@ def make_parser() -> FlagParser:
         help="Check the cell as an answer to this task, a program's text or a result: "
         "it may add noise and nothing else.",
     )
+    add_max_noise(cell)
     cell.add_argument(
         "--static", action=argparse.BooleanOptionalAction, help="Show the result without widgets."
     )
     cell.add_argument(
         "--data",
         metavar="VARIABLE",
-        help="Inputs for the utility curves: a dict, or the one private input. "
-        "The search never sees them.",
+        help="Inputs for Try it: a dict, or the one private input. The search never sees them.",
     )
     cell.add_argument("--utility", metavar="VARIABLE", help=help_of("utility"))
     cell.add_argument("--executor", metavar="VARIABLE", help=help_of("executor"))
@@ -75,46 +76,55 @@ def intended_name(line: str, cell: str) -> str | None:
         names = read_line(line).operands
     except OptionError:
         names = [word for word in line.split()[:1] if word.isidentifier()]
-    return next((_normalised(name) for name in [*names, *_FUNCTION.findall(cell)]), None)
+    return next((_normalised(name) for name in [*names, *function_names(cell)[-1:]]), None)
 
 
 def make_request(
     flags: argparse.Namespace,
-    source: str,
-    program: Program,
+    cell: CellText,
     defaults: Mapping[str, Any],
     namespace: Mapping[str, Any],
 ) -> Request:
+    from ..cli.exercise import Exercise
     from ..language import walk
+    from ..language.guarantees import chosen_names
+    from ..render.gutter import Gutter
 
+    program = read_program(cell.body, namespace)
+    gutter = Gutter(cell.body, program, cell.offset)
     name = _normalised(flags.operands[0] if flags.operands else program.name)
     if not name.isidentifier() or keyword.iskeyword(name):
         raise OptionError(f"{name!r} cannot name a Python variable. Give a name: %%dpgen result")
     variables = {flag: word for flag in _NAME_VARIABLES if (word := getattr(flags, flag))}
     objects = {flag: _look_up(flag, word, namespace) for flag, word in variables.items()}
-    data = _inputs(objects.pop("data"), program) if "data" in objects else None
-    if "against" in objects:
-        _hold_to_task(program, objects.pop("against"))
+    data = named_inputs(objects.pop("data"), program) if "data" in objects else None
+    goal = Exercise(
+        _task(objects.pop("against")) if "against" in objects else None, flags.max_noise
+    )
+    if why := goal.departure(program):
+        raise OptionError(f"This is not the task with noise added. {gutter.renumbered(why)}")
     options = {**defaults, **options_from(flags), **objects}
     if "typical" in defaults:
         # A default for the whole notebook may name parameters that this program lacks.
         known = {word for p in program.parameters for word in (p.name, f"len({p.name})")}
+        known |= set(chosen_names(program.guarantee))
         shared = {key: value for key, value in defaults["typical"].items() if key in known}
         defaults = {**defaults, "typical": shared}
         options["typical"] = shared | options_from(flags).get("typical", {})
     Options.from_keywords(options)
-    noisy, asked = bool(walk.noise_sites(program)), flags.check or "against" in variables
-    notices = (CHECKED_INSTEAD,) if noisy and not asked else ()
+    noisy, asked = bool(walk.noise_sites(program)), flags.check or goal.is_set
     return Request(
         name,
-        source,
-        asked or noisy,
-        options,
-        defaults,
-        variables,
-        data,
-        flags.repair,
-        notices,
+        gutter,
+        goal,
+        check=asked or noisy,
+        options=options,
+        defaults=defaults,
+        variables=variables,
+        namespace=namespace,
+        data=data,
+        repair=flags.repair and not goal.is_set,
+        notices=(CHECKED_INSTEAD,) if noisy and not asked else (),
     )
 
 
@@ -137,22 +147,23 @@ def _look_up(flag: str, word: str, namespace: Mapping[str, Any]) -> Any:
     return value
 
 
-def _hold_to_task(program: Program, task: Any) -> None:
-    from ..cli.task import departure, parse_task
+def _task(task: Any) -> Program:
+    from ..cli.exercise import parse_task
     from ..results.result import Result
 
     if not isinstance(task, str | Result):
         raise OptionError("--against must name a program's text, or a result.")
-    if why := departure(program, task.program if isinstance(task, Result) else parse_task(task)):
-        raise OptionError(f"This is not the task with noise added. {why}")
+    return task.program if isinstance(task, Result) else parse_task(task)
 
 
-def _inputs(data: Any, program: Program) -> dict[str, Any]:
-    private = [parameter.name for parameter in program.parameters if parameter.private]
-    if not isinstance(data, Mapping):
+def named_inputs(data: Any, program: Program) -> dict[str, Any]:
+    """`data` by parameter. It is a dict of inputs already, or the one private input."""
+    private = [parameter for parameter in program.parameters if parameter.private]
+    is_table = len(private) == 1 and bool(private[0].type.columns)
+    if not isinstance(data, Mapping) or (is_table and private[0].name not in data):
         if len(private) != 1:
             raise OptionError("--data must name a dict from the program's parameters to values.")
-        data = {private[0]: data}
-    if missing := [name for name in private if name not in data]:
+        data = {private[0].name: data}
+    if missing := [each.name for each in private if each.name not in data]:
         raise OptionError(f"--data has no value for {', '.join(missing)}.")
     return dict(data)

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 TICK = 0.2  # seconds between two frames; faster would trip the server's message rate limit
+_POLLS = 20  # in a tick, so that a slider's picture does not wait for the next frame
 GRACE = 2.0  # seconds after which a further interrupt is taken at its word
 
 
@@ -87,16 +88,15 @@ class Scheduler:
         self._loop: asyncio.AbstractEventLoop | None = None
         self._jobs: set[Worker] = set()
         self._closed = False
-        if background and "google.colab" not in sys.modules:
-            with suppress(RuntimeError):
-                self._loop = asyncio.get_running_loop()
-
-    @property
-    def blocks(self) -> bool:
-        return self._loop is None
+        with suppress(RuntimeError):
+            self._loop = asyncio.get_running_loop()
+        self.blocks = self._loop is None or not background or "google.colab" in sys.modules
 
     def soon(self, action: Callable[[], None]) -> None:
-        """Runs a widget's callback, which a kernel may deliver on another thread."""
+        """Runs a widget's callback on the cell's thread, also if a subshell received it.
+
+        Only that thread is interrupted, and the subshell stays free to receive Stop.
+        """
         if self._closed:
             return
         if self._loop is None or threading.current_thread() is self._thread:
@@ -109,24 +109,25 @@ class Scheduler:
     ) -> None:
         """Calls `tick` while the job runs, and then `finish`."""
         loop = self._loop
-        if loop is None:
+        if loop is None or self.blocks:
             with stop_on_interrupt(job.stop):
                 job.wait(tick)
                 finish(job)
             return
 
-        def poll() -> None:
+        def poll(polls: int) -> None:
             if self._closed:
                 return
             if job.done:
                 self._jobs.discard(job)
                 finish(job)
-            else:
-                loop.call_later(TICK, poll)
+                return
+            loop.call_later(TICK / _POLLS, poll, polls + 1)
+            if polls % _POLLS == 0:
                 tick()
 
         self._jobs.add(job)
-        loop.call_later(TICK, poll)
+        loop.call_soon(poll, 1)
 
     def close(self) -> None:
         self._closed = True

@@ -11,18 +11,20 @@ from typing import TYPE_CHECKING, Any
 
 from IPython.display import DisplayHandle, display
 
+from ..cli.cell_text import CellText, is_blank
 from ..cli.mistakes import is_mistake
 from ..cli.progress import TextProgress
 from ..options import OptionError
 from ..render.bundle import error_bundle
 from .arguments import intended_name, make_request, read_line
 from .background import Worker, stop_on_interrupt
-from .outputs import progress_bundle, run_bundle
+from .outputs import progress_bundle, run_bundle, run_text
 from .run import Run
 
 if TYPE_CHECKING:
     from .dashboard import Dashboard
 
+_BLANK = "Nothing to prove yet: write a program under the %%dpgen line."
 _NO_WIDGETS = "(The live dashboard shows here while its kernel runs. The result follows.)"
 
 
@@ -33,78 +35,75 @@ class Cells:
         self._names: dict[str, str] = {}  # what each cell last bound, by its id
 
     def run(
-        self, line: str, cell: str, defaults: Mapping[str, Any], static: bool, background: bool
+        self, cell: CellText, defaults: Mapping[str, Any], static: bool, background: bool
     ) -> None:
         with stop_on_interrupt(stop := threading.Event()) as interrupted:
-            run = self._run(line, cell, defaults, static, background, stop)
-        if interrupted:
+            run = self._run(cell, defaults, static, background, stop)
+        if run is not None and interrupted:
             kept = "the best mechanism proved so far" if run.mechanism else "no mechanism"
             raise CellStopped(f"Stopped. {run.request.name} holds {kept}.")
 
     def _run(
         self,
-        line: str,
-        cell: str,
+        cell: CellText,
         defaults: Mapping[str, Any],
         static: bool,
         background: bool,
         stop: threading.Event,
-    ) -> Run:
-        from ..language import parse
-
+    ) -> Run | None:
         message = getattr(self._shell, "parent_header", None) or {}
         about = message.get("metadata", {})
         cell_id = about.get("cellId") or about.get("colab", {}).get("cell_id")
-        name = intended_name(line, cell) or self._names.get(cell_id)
+        name = intended_name(cell.line, cell.body) or self._names.get(cell_id)
         key = cell_id or f"name {name}"
         for gone in [key, *about.get("deletedCells", ())]:
             self._close(gone)
         earlier = self._shell.user_ns.get(name)
         unbound = name if self._unbind(name) else None
         try:
-            flags = read_line(line)
+            flags = read_line(cell.line)
             if unbound and flags.against == name:
                 self._shell.user_ns[name], unbound = earlier, None
                 raise OptionError(
                     f"This cell would replace its own task, {name}. Give its result another name, "
                     f"as in %%dpgen answer --against {name}"
                 )
-            program = parse(cell)
-            run = Run(make_request(flags, cell, program, defaults, self._shell.user_ns))
+            if is_blank(cell.body):  # an exercise that is not begun must not end Run All
+                display({"text/plain": _BLANK}, raw=True)
+                return None
+            run = Run(make_request(flags, cell, defaults, self._shell.user_ns))
             if cell_id:
                 self._names[cell_id] = run.request.name
             if not hasattr(self._shell, "kernel"):
                 self._in_terminal(run, stop)
             elif static if flags.static is None else flags.static:
-                self._without_widgets(run, stop, program.name)
+                self._without_widgets(run, stop)
             else:
-                self._with_dashboard(run, stop, program.name, key, background)
+                self._with_dashboard(run, stop, key, background)
         except Exception as error:
             if not is_mistake(error):
                 raise
-            raise self._report(error, unbound) from None
+            raise self._report(error, unbound, cell.offset) from None
         return run
 
     def _in_terminal(self, run: Run, stop: threading.Event) -> None:
         job = Worker(partial(run.perform, listener=TextProgress(sys.stderr)), stop)
         job.wait(lambda: None)
         self._finish(run, job)
-        display(run_bundle(run, rich=False), raw=True)
+        display({"text/plain": run_text(run)}, raw=True)
 
-    def _without_widgets(self, run: Run, stop: threading.Event, title: str) -> None:
+    def _without_widgets(self, run: Run, stop: threading.Event) -> None:
         output = _Output()
         job = Worker(run.perform, stop)
         try:
-            job.wait(lambda: output.show(progress_bundle(run, title)))
+            job.wait(lambda: output.show(progress_bundle(run)))
             self._finish(run, job)
         except BaseException:
             output.blank()
             raise
         output.show(run_bundle(run))
 
-    def _with_dashboard(
-        self, run: Run, stop: threading.Event, title: str, key: str, background: bool
-    ) -> None:
+    def _with_dashboard(self, run: Run, stop: threading.Event, key: str, background: bool) -> None:
         from .dashboard import Dashboard
 
         live, record = _Output(), _Output()
@@ -118,7 +117,7 @@ class Cells:
                 self._shell.user_ns[name] = bound[0] = tuned.result
             record.show(run_bundle(tuned, dashboard.record_class))
 
-        dashboard = self.dashboards[key] = Dashboard(run, title, adopt, background)
+        dashboard = self.dashboards[key] = Dashboard(run, adopt, background)
         view = {"version_major": 2, "version_minor": 0, "model_id": dashboard.widget.model_id}
         live.show({"application/vnd.jupyter.widget-view+json": view, "text/plain": _NO_WIDGETS})
         job = Worker(run.perform, stop)
@@ -130,7 +129,7 @@ class Cells:
             self._close(key)
             raise
         bound = [run.result]
-        dashboard.refresh()
+        dashboard.finish()
         record.show(run_bundle(run, dashboard.record_class))
 
     def _finish(self, run: Run, job: Worker) -> None:
@@ -153,14 +152,14 @@ class Cells:
             del self._shell.user_ns[name]
         return stale
 
-    def _report(self, error: Exception, unbound: str | None) -> CellFailed:
+    def _report(self, error: Exception, unbound: str | None, offset: int) -> CellFailed:
         from ..language import SourceError
 
         dropped = f" The earlier result in {unbound} has been dropped." if unbound else ""
         if not isinstance(error, SourceError):
             return CellFailed(f"{str(error).rstrip('.')}.{dropped}")
-        display(error_bundle(error), raw=True)
-        return CellFailed(str(error), shown=f"The cell gave no result.{dropped}")
+        display(bundle := error_bundle(error, offset), raw=True)
+        return CellFailed(bundle["text/plain"], shown=f"The cell gave no result.{dropped}")
 
 
 class _Output:

@@ -58,3 +58,24 @@ class Mute:
             yield
         finally:
             self.on = before
+
+
+class Stepper:
+    """A slider over 1, 2, 3, ..., with buttons that step it and play it."""
+
+    def __init__(self, label: str, name: str, seconds: float) -> None:
+        self.slider = styled(widgets.IntSlider(min=1, max=1, description=label), name, "stepper")
+        self._play = widgets.Play(min=1, max=1, interval=int(1000 * seconds), show_repeat=False)
+        self._play.observe(lambda change: setattr(self.slider, "value", change["new"]), "value")
+        self.slider.observe(lambda change: setattr(self._play, "value", change["new"]), "value")
+        buttons = [self._button("‹", "back", -1), self._button("›", "forward", 1)]
+        self.widget = styled(widgets.HBox([self._play, *buttons, self.slider]), "stepping")
+
+    def _button(self, label: str, name: str, step: int) -> Widget:
+        button = styled(widgets.Button(description=label, tooltip=f"One step {name}"), name)
+        button.on_click(lambda _: setattr(self.slider, "value", self.slider.value + step))
+        return button
+
+    def set(self, last: int, value: int) -> None:
+        self.slider.max = self._play.max = last
+        self.slider.value = value

@@ -1,4 +1,4 @@
-"""The live view of one cell: progress, verdict and tabs, over the runs made from that cell."""
+"""The live view of one cell: progress, verdict and views, over the runs made from that cell."""
 
 from __future__ import annotations
 
@@ -16,45 +16,40 @@ from ..render.wording import REFUTING, figure
 from .background import Scheduler, Worker
 from .controls import close, html, set_visible, styled
 from .history import tight_limits
-from .outputs import progress_strip
+from .outputs import clock, progress_strip
 from .run import Request, Run
-from .tabs.base import Tab
-from .tabs.budget import BudgetTab
-from .tabs.counterexamples import CounterexamplesTab
-from .tabs.mechanism import MechanismTab
-from .tabs.proof import ProofTab
-from .tabs.search import SearchTab
-from .tabs.tune import TuneTab
-from .tabs.utility import UtilityTab
+from .views.base import View
+from .views.mechanism import MechanismView
+from .views.search import SearchView
+from .views.try_it import TryItView
+from .views.why import WhyView
 
 MOST_RUNS = 20  # kept for comparison
-# Seconds before live charts start, so that a quick search is not slowed by loading matplotlib.
-CHARTS_AFTER, SWARM_CHARTS_AFTER = 5.0, 1.0
+CHARTS_AFTER = (
+    1.0  # seconds before a swarm is charted, so that a quick one need not load matplotlib
+)
 
 
 class Dashboard:
-    def __init__(
-        self, run: Run, title: str, adopt: Callable[[Run], None], background: bool = True
-    ) -> None:
+    def __init__(self, run: Run, adopt: Callable[[Run], None], background: bool = True) -> None:
         """`adopt` is told whenever tuning puts another finished run on show."""
         self.runs = [run]
         self.shown = run
         # The cell's ordinary output takes this class, and is hidden while this is on screen.
         self.record_class = f"dpgen-record-{uuid.uuid4().hex[:12]}"
-        self._title, self._adopt = title, adopt
+        self._adopt = adopt
         self._scheduler = scheduler = Scheduler(background)
         self._job: Worker | None = None
         self._run_count = 1
         self._next_charts = 0.0
-        self._blocking = False
 
-        kinds = (MechanismTab, SearchTab, CounterexamplesTab, BudgetTab, UtilityTab, ProofTab)
-        self.tabs: list[Tab] = [kind(self.shown, scheduler) for kind in kinds]
-        self.tabs.append(TuneTab(self.shown, scheduler, self))
-        self._book = styled(widgets.Tab([tab.widget for tab in self.tabs]), "tabs")
-        for index, tab in enumerate(self.tabs):
-            self._book.set_title(index, tab.title)
-        self._book.observe(lambda _: scheduler.soon(self.refresh), "selected_index")
+        self.views: list[View] = [
+            kind(run, scheduler) for kind in (MechanismView, TryItView, WhyView)
+        ]
+        self.views.append(SearchView(run, scheduler, self))
+        self._book = styled(widgets.Tab([view.widget for view in self.views]), "tabs")
+        self._book.selected_index = len(self.views) - 1  # so that the search streams in sight
+        self._book.observe(lambda _: scheduler.soon(self._turned), "selected_index")
         self._progress, self._verdict = html("progress"), html("outcome")
         self._stop = styled(widgets.Button(description="Stop", button_style="danger"), "stop")
         self._stop.tooltip = "End the search, and keep the best proved mechanism so far"
@@ -63,9 +58,9 @@ class Dashboard:
         styles = html(
             "styles", join(stylesheet(), stylesheet(sheet="notebook/dashboard.css"), hide_record)
         )
-        header = styled(widgets.HBox([self._progress, self._stop]), "header")
+        self._header = styled(widgets.HBox([self._progress, self._stop]), "header")
         self.widget = styled(
-            widgets.VBox([styles, header, self._verdict, self._book]), "root", "dashboard"
+            widgets.VBox([styles, self._header, self._verdict, self._book]), "root", "dashboard"
         )
         self._set_blocking(True)
         self.refresh()
@@ -77,6 +72,15 @@ class Dashboard:
             job.wait(self.refresh)
         finally:
             self._set_blocking(False)
+
+    def finish(self) -> None:
+        """Turns from the search to its result."""
+        self._book.selected_index = 0
+        self.refresh()
+
+    def _turned(self) -> None:
+        self.refresh()
+        self.views[self._book.selected_index or 0].opened()
 
     def rerun(self, request: Request) -> None:
         self._cancel()
@@ -124,22 +128,20 @@ class Dashboard:
 
     def refresh(self) -> None:
         run = self.shown
-        self._progress.value = progress_strip(run, self._title)
+        self._progress.value = progress_strip(run) if run.running else ""
         self._verdict.value = self._banner(run)
-        set_visible(self._stop, run.running)
+        set_visible(self._header, run.running)
         started = time.monotonic()
-        delay = SWARM_CHARTS_AFTER if run.swarm else CHARTS_AFTER
-        due = not run.running or (run.elapsed > delay and started > self._next_charts)
-        for index, tab in enumerate(self.tabs):
-            # While a cell blocks, the kernel is not told which tab is open.
-            open_ = tab.live if self._blocking else index == self._book.selected_index
-            tab.show(run, charts=due and open_)
+        is_slow = bool(run.swarm) and run.elapsed > CHARTS_AFTER
+        due = not run.running or (is_slow and started > self._next_charts)
+        for index, view in enumerate(self.views):
+            view.show(run, charts=due and index == self._book.selected_index)
+            self._book.set_title(index, view.title)
         if due:
             # Charts take at most a tenth of the time from the search.
             self._next_charts = started + min(max(10 * (time.monotonic() - started), 0.8), 3)
 
     def _set_blocking(self, blocking: bool) -> None:
-        self._blocking = blocking
         (self._stop.add_class if blocking else self._stop.remove_class)("dpgen-blocking")
 
     def _banner(self, run: Run) -> Html:
@@ -147,7 +149,11 @@ class Dashboard:
         if run.result is not None:
             # A tuned run's limits are explained below the controls, which must not move about.
             limits = tight_limits(run, [run]) if run is self.runs[0] else None
-            return join(verdict(run.result), limits, notices)
+            return join(
+                verdict(run.result, run.request.gutter, clock(run), run.request.goal.is_set),
+                limits,
+                notices,
+            )
         if run.error is not None:
             return banner(
                 "error", "✗ Error", run.error, note(f"{run.request.name} keeps its earlier result.")

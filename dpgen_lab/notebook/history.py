@@ -33,7 +33,7 @@ def reproduction(run: Run) -> Html:
 
 def history(runs: Sequence[Run], shown: Run) -> Html:
     scored = any(run.result and run.result.score is not None for run in runs)
-    headings = ["run", "options", "verdict", "scales", "noise", *["score"] * scored, "time"]
+    headings = ["run", "options", "verdict", "noise", *["score"] * scored, "time", "scales"]
     rows = (row(_cells(run, scored), "current" if run is shown else "") for run in reversed(runs))
     return section("Runs of this cell", table(headings, rows))
 
@@ -46,7 +46,7 @@ def _cells(run: Run, scored: bool) -> list[Content]:
         verdict = HEADLINES[result.status].replace(" ", "\N{NO-BREAK SPACE}")
         verdict += " (stopped)" * (result.stopped is not None)
     scales = (
-        tag("div", chip(draw.name, index), " ", code(draw.scale))
+        tag("div.whole", chip(draw.name, index), " ", code(draw.scale))
         for index, draw in enumerate(mechanism.draws if mechanism else ())
     )
     lifted = (f"(no {name})" for name in run.request.lifted_defaults())
@@ -54,12 +54,11 @@ def _cells(run: Run, scored: bool) -> list[Content]:
         str(run.number),
         code(" ".join([*run.request.flags(), *lifted]) or "defaults"),
         verdict,
-        scales,
     ]
     cells.append(figure(mechanism.noise, 6) if mechanism else None)
     if scored:
         cells.append(figure(result.score) if result and result.score is not None else None)
-    return [*cells, f"{result.elapsed:.1f}\N{NO-BREAK SPACE}s" if result else None]
+    return [*cells, f"{result.elapsed:.1f}\N{NO-BREAK SPACE}s" if result else None, scales]
 
 
 def tight_limits(run: Run, runs: Sequence[Run]) -> Html | None:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from ..cli.flags import OBJECT_OPTIONS, OPTIONS, flag_of, flags_for
+from ..cli.programs import solve
 from ..events import Event, Notice, RoundFinished, SketchReady, StageStarted, SwarmProgress
 
 if TYPE_CHECKING:
+    from ..cli.exercise import Exercise
+    from ..render.gutter import Gutter
     from ..results.mechanism import Mechanism
     from ..results.result import Repair, Result
 
@@ -21,11 +24,13 @@ class Request:
     """A cell, as the magic understood it."""
 
     name: str  # the variable that takes the result
-    source: str
+    gutter: Gutter  # has the text and the program
+    goal: Exercise
     check: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)  # with the defaults of %config
     defaults: Mapping[str, Any] = field(default_factory=dict)  # those of %config alone
     variables: Mapping[str, str] = field(default_factory=dict)  # flag: the variable it named
+    namespace: Mapping[str, Any] = field(default_factory=dict, repr=False)  # the user's variables
     data: Mapping[str, Any] | None = None
     repair: bool = False
     notices: tuple[str, ...] = ()
@@ -52,6 +57,8 @@ class Request:
     def magic_line(self) -> str:
         named = [word for flag, name in self.variables.items() for word in (flag_of(flag), name)]
         modes = ["--check"] * self.check + ["--repair"] * self.repair
+        if self.goal.max_noise is not None:
+            modes += ["--max-noise", f"{self.goal.max_noise:g}"]
         return " ".join(["%%dpgen", self.name, *modes, *self.flags(), *named])
 
 
@@ -76,15 +83,16 @@ class Run:
         self, stop: threading.Event | None, listener: Callable[[Event], None] | None = None
     ) -> Result:
         """The caller stores the result, so that a run never ends in the middle of a frame."""
-        from ..api import entry as api
 
         def on_event(event: Event) -> None:
             self.record(event)
             if listener is not None:
                 listener(event)
 
-        engine = api.check if self.request.check else api.synthesize
-        result = engine(self.request.source, **self.request.options, on_event=on_event, stop=stop)
+        request = self.request
+        options = request.goal.options(request.options) | {"on_event": on_event, "stop": stop}
+        result = solve(request.gutter.source, request.namespace, request.check, **options)
+        result = replace(result, max_noise=request.goal.max_noise)
         if self.request.repair and result.mechanism is None and result.stopped is None:
             self.seek_repair(result, stop)
         return result

@@ -1,91 +1,122 @@
-"""The inputs on which the Utility tab measures a mechanism."""
+"""The inputs on which Try it runs a mechanism, and their public values."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..language import tree as t
-from ..runtime import InputError, checked_inputs
+from ..runtime import InputError
 from ..runtime.inputs import length_aliases
 
-SPREAD = 100  # made-up real numbers lie within this distance of 0
-_GOLDEN = (5**0.5 - 1) / 2
+Inputs = dict[str, Any]  # as `sample` takes them; a table is a dict of columns
+
+MOST_ROWS = 100_000  # of a user's table: more would not keep up with a slider
+_FACTORS = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)
+_STEPS = (-50, -20, -10, -5, -2, -1, 0, 1, 2, 5, 10, 20, 50)  # from a value too small to scale
 
 
-def made_up(program: t.Program, typical: Mapping[str, Any]) -> dict[str, Any]:
-    """Values that are evenly spread in every stretch of a list, which keeps the curves smooth."""
-    lengths = {
-        seq: typical[name] for name, seq in length_aliases(program).items() if name in typical
-    }
-    inputs = {}
-    for place, parameter in enumerate(program.parameters):
-        name, kind = parameter.name, parameter.type
-        if name in typical and not kind.is_list:
+def fitting_variables(program: t.Program, namespace: Mapping[str, Any]) -> Iterator[str]:
+    """The variables whose shape suits the program's private inputs. No cell of them is read."""
+    private = [each for each in program.parameters if each.private]
+    for name, value in list(namespace.items()):
+        if name.startswith("_") or not private:
             continue
-        size = int(typical.get(f"len({name})", lengths.get(name, 100))) if kind.is_list else 1
-        parts = (np.arange(size) * _GOLDEN + (place + 1) * 2**0.5) % 1
-        if kind.scalar == "bool":
-            values: Any = parts < 0.5
-        elif kind.scalar == "int":
-            values = (parts * max(size, 10)).astype(int)
-        else:
-            values = ((2 * parts - 1) * SPREAD).round(1)
-        inputs[name] = values.tolist() if kind.is_list else values.item()
-    return completed(program, typical, inputs)
+        is_named = isinstance(value, dict) and all(each.name in value for each in private)
+        if is_named or (len(private) == 1 and _fits(value, private[0].type)):
+            yield name
 
 
-def completed(
-    program: t.Program, typical: Mapping[str, Any], given: Mapping[str, Any]
-) -> dict[str, Any]:
-    """`given`, with typical values for the public scalars that it leaves out."""
-    scalars = {p.name for p in program.parameters if not p.private and not p.type.is_list}
-    wanted = scalars - length_aliases(program).keys()
-    inputs = {name: value for name, value in typical.items() if name in wanted} | dict(given)
-    values = checked_inputs(program, inputs, 1)
-    return {p.name: values[p.name] for p in program.parameters}
+def _fits(value: Any, kind: t.Type) -> bool:
+    if kind.columns:
+        names = _column_names(value)
+        return all(column.name in names for column in kind.columns)
+    if not kind.is_list:
+        return isinstance(value, int | float | np.number)
+    if isinstance(value, list | tuple):
+        return bool(value) and isinstance(value[0], int | float | np.number | np.bool_)
+    return hasattr(type(value), "__array__") and len(getattr(value, "shape", ())) == 1
 
 
-def public_values(program: t.Program, inputs: Mapping[str, Any]) -> dict[str, Any]:
+def _column_names(table: Any) -> list[Any]:
+    import narwhals
+
+    if isinstance(first := table[0] if isinstance(table, list) and table else table, dict):
+        return list(first)
+    with suppress(TypeError, ValueError):
+        return list(narwhals.from_native(table).collect_schema().names())
+    return []
+
+
+def completed(program: t.Program, made_up: Inputs, given: Mapping[str, Any]) -> Inputs:
+    """`given` in plain lists, with the public values of `made_up` where it has none."""
+    public = {p.name: made_up[p.name] for p in program.parameters if not p.private}
+    inputs = {k: v for k, v in public.items() if k not in length_aliases(program)} | dict(given)
+    for p in program.parameters:
+        if p.type.columns:
+            inputs[p.name] = _columns(p, inputs[p.name])
+        elif p.type.is_list and hasattr(inputs[p.name], "__array__"):
+            inputs[p.name] = np.asarray(inputs[p.name]).tolist()
+    return inputs
+
+
+def _columns(parameter: t.Parameter, table: Any) -> dict[str, list[Any]]:
+    import narwhals
+
+    names = [column.name for column in parameter.type.columns]
+    if missing := [name for name in names if name not in _column_names(table)]:
+        raise InputError(f"{parameter.name} has no column {missing[0]!r}")
+    if isinstance(table, dict):
+        return {name: list(table[name][:MOST_ROWS]) for name in names}
+    if isinstance(table, list):
+        return {name: [row.get(name) for row in table[:MOST_ROWS]] for name in names}
+    frame = narwhals.from_native(table).lazy().select(names).head(MOST_ROWS).collect()
+    return dict(frame.to_dict(as_series=False))
+
+
+def _length(value: Any) -> int:
+    return len(next(iter(value.values())) if isinstance(value, dict) else value)
+
+
+def public_values(program: t.Program, inputs: Inputs) -> dict[str, Any]:
+    """The numbers that a slider can move, with each length under one name."""
+    aliases = length_aliases(program)
+    lengths = {sequence: name for name, sequence in aliases.items()}
     values = {}
-    for parameter in program.parameters:
-        if parameter.type.is_list:
-            values[f"len({parameter.name})"] = len(inputs[parameter.name])
-        elif not parameter.private:
-            values[parameter.name] = inputs[parameter.name]
+    for p in program.parameters:
+        if p.type.is_list:
+            values[lengths.get(p.name, f"len({p.name})")] = _length(inputs[p.name])
+        elif not p.private and p.name not in aliases:
+            values[p.name] = inputs[p.name]
     return values
 
 
-def variable_parameters(program: t.Program) -> list[str]:
-    """The public numbers that a curve can vary, with each length under one name."""
-    measured = set(length_aliases(program).values())
-    return [
-        f"len({p.name})" if p.type.is_list else p.name
-        for p in program.parameters
-        if (p.name not in measured if p.type.is_list else not p.private and p.type.scalar != "bool")
-    ]
+def values_near(program: t.Program, name: str, value: float) -> list[float]:
+    near = {value * x for x in _FACTORS} if abs(value) > 1 else {value + x for x in _STEPS}
+    if any(p.name == name and p.type.scalar == "real" for p in program.parameters):
+        return sorted(near | {value * x for x in _FACTORS if 0 < abs(value) < 1})
+    return sorted({round(x) for x in near})
 
 
-def with_parameter(
-    program: t.Program, inputs: Mapping[str, Any], name: str, value: float
-) -> dict[str, Any]:
+def with_parameter(program: t.Program, inputs: Inputs, name: str, value: float) -> Inputs:
     """`inputs` with one public value changed. A list is cut or repeated to reach a length."""
-    changed = dict(inputs)
     aliases = length_aliases(program)
+    changed = {key: item for key, item in inputs.items() if key not in aliases}
     lists = [p.name for p in program.parameters if p.type.is_list]
-    resized = next(
-        (each for each in lists if name == f"len({each})" or aliases.get(name) == each), None
-    )
+    resized = next((x for x in lists if name == f"len({x})" or aliases.get(name) == x), None)
     if resized is None:
-        return completed(program, {}, changed | {name: value})
+        return changed | {name: value}
     if value < 0:
         raise InputError(f"{name} cannot be negative")
+
+    def stretched(items: Any) -> Any:
+        if isinstance(items, dict):
+            return {column: stretched(cells) for column, cells in items.items()}
+        return [items[i % len(items)] for i in range(int(value))]
+
     # Lists of one length are usually tied by the precondition, so they change together.
-    for each in lists:
-        if len(inputs[each]) == len(inputs[resized]) > 0:
-            changed[each] = [inputs[each][i % len(inputs[each])] for i in range(int(value))]
-    return completed(
-        program, {}, {key: item for key, item in changed.items() if key not in aliases}
-    )
+    tied = [each for each in lists if _length(inputs[each]) == _length(inputs[resized]) > 0]
+    return changed | {each: stretched(inputs[each]) for each in tied}

@@ -8,14 +8,22 @@ from typing import TYPE_CHECKING
 from ..events.display import RENDERERS, Bundle
 from .card import banner, mechanism_view, standalone, verdict
 from .failure import failure_view, repair_view
-from .listing import draw_names
-from .markup import Content, Html, folded, tag
+from .gutter import Gutter, shifted
+from .inputs import inputs_view
+from .markup import Content, Html, folded, note, tag
 from .proof import argument
 from .refutation import audit_view
+from .shown import shown
 from .summary import draw_summaries, plain
 from .text import mechanism_text, result_text
-from .trace import inputs_view, steps_view
-from .wording import distinct_values, printable
+from .trace import TraceView
+from .wording import (
+    distinct_values,
+    error_sentence,
+    noise_sentence,
+    printable,
+    warning_sentences,
+)
 
 if TYPE_CHECKING:
     from ..audit import Audit, Evidence
@@ -27,37 +35,43 @@ MECHANISM_TYPE = "application/vnd.dpgen.mechanism+json"
 ERROR_TYPE = "application/vnd.dpgen.error+json"
 
 
-def mime_bundle(result: Result) -> Bundle:
-    return result_bundle(result, result_text(result))
-
-
 def result_bundle(
-    result: Result, text: str, above: Content = None, below: Content = None, style: str = ""
+    result: Result,
+    gutter: Gutter | None = None,
+    *,
+    notices: Sequence[str] = (),
+    exercise: bool = False,
+    more: Content = None,
+    style: str = "",
 ) -> Bundle:
-    bundle: Bundle = {"text/plain": text}
+    gutter = gutter or Gutter(result.source, result.program)
+    bundle: Bundle = {"text/plain": result_text(result, gutter, notices, exercise)}
     if (mechanism := result.mechanism) is not None:
         body = [
-            mechanism_view(mechanism, result.score),
-            folded("Why it is private", argument(mechanism)),
+            mechanism_view(mechanism, gutter, result.score),
+            folded("Why it is private", argument(mechanism, gutter)),
         ]
-        bundle[MECHANISM_TYPE] = _record(mechanism, result.reason, result.assumptions, result.score)
+        # The extension's view has no place for a goal that was missed.
+        if result.status == "verified":
+            bundle[MECHANISM_TYPE] = _record(mechanism, gutter) | {
+                "reason": " ".join([result.reason, *notices]),
+                "assumptions": list(result.assumptions),
+                "score": plain(result.score),
+                "warnings": list(map(gutter.renumbered, warning_sentences(result))),
+            }
     else:
-        body = [failure_view(result, _picture(result.witness) if result.witness else None)]
+        body = [failure_view(result, gutter, _picture(result.witness) if result.witness else None)]
         if (trace := result.counterexample) is not None:
-            runs = steps_view(trace, draw_names(result.source))
-            body.append(
-                folded("Where the proof fails", tag("p", trace.summary), inputs_view(trace), runs)
-            )
-    bundle["text/html"] = str(
-        standalone(verdict(result, result.name), above, body, below, style=style)
-    )
-    return bundle
+            runs = TraceView(trace, result.source, gutter)
+            steps = tag("p", runs.summary()), inputs_view(trace), runs.whole()
+            body.append(folded("Where the proof fails", steps))
+    head = verdict(result, gutter, exercise=exercise), map(note, notices)
+    return bundle | {"text/html": str(standalone(head, body, more, style=style))}
 
 
 def mechanism_bundle(mechanism: Mechanism) -> Bundle:
-    reason = "This mechanism was proved private under its precondition."
     return {
-        MECHANISM_TYPE: _record(mechanism, reason),
+        MECHANISM_TYPE: _record(mechanism, None),
         "text/html": str(standalone(mechanism_view(mechanism))),
         "text/plain": printable(mechanism_text(mechanism)),
     }
@@ -72,39 +86,47 @@ def repair_bundle(repair: Repair) -> Bundle:
     return {"text/html": str(standalone(repair_view(repair))), "text/plain": printable(repair.diff)}
 
 
-def error_bundle(error: SourceError) -> Bundle:
-    caret = str(error).partition("\n")[2]
+def error_bundle(error: SourceError, offset: int) -> Bundle:
+    """The words count lines as the cell's gutter does, and the record from below `%%dpgen`."""
+    heading, _, caret = str(error).partition("\n")
+    heading = shifted(heading, offset)
+    text = f"{heading}\n{caret}".rstrip()
+    message = shifted(error.message, offset)
     quoted = tag("pre.listing.quoted", caret) if caret else None
-    html = standalone(banner("error", f"✗ Line {error.line}", error.message), quoted)
+    html = standalone(banner("error", f"✗ Line {error.line + offset}", message), quoted)
     place = {"line": error.line, "column": error.column, "endColumn": error.end_column}
     return {
-        ERROR_TYPE: {"version": 1, "message": error.message, **place, "text": str(error)},
+        ERROR_TYPE: {"version": 1, "message": message, **place, "text": text},
         "text/html": str(html),
-        "text/plain": str(error),
+        "text/plain": text,
     }
 
 
-def _record(
-    mechanism: Mechanism, reason: str, assumptions: Sequence[str] = (), score: float | None = None
-) -> Bundle:
-    record: Bundle = plain(
-        {
-            "version": 1,
-            "name": mechanism.program.name,
-            "status": "verified",
-            "reason": reason,
-            "assumptions": assumptions,
-            "typical": distinct_values(mechanism.program, mechanism.typical),
-            "noise": mechanism.noise,
-            "score": score,
-            "source": mechanism.source,
-            "added": mechanism.added_lines,
-            "changed": mechanism.changed_lines,
-            "line": None,
-            "draws": draw_summaries(mechanism),
-        }
-    )
-    return record
+def _record(mechanism: Mechanism, gutter: Gutter | None) -> Bundle:
+    """What the extension draws. A reader of version 1 ignores the keys that it does not know."""
+    text = shown(mechanism, gutter)
+    draws = draw_summaries(mechanism)
+    if text.text != mechanism.source:
+        draws = [draw | {"line": text.draws[draw["name"]], "uses": []} for draw in draws]
+    record = {
+        "version": 1,
+        "name": mechanism.program.name,
+        "status": "verified",
+        "reason": "This mechanism was proved private under its precondition.",
+        "assumptions": [],
+        "typical": distinct_values(mechanism.program, mechanism.typical),
+        "noise": mechanism.noise,
+        "score": None,
+        "source": text.text,
+        "labels": text.labels,
+        "added": [line for line, mark in text.marks.items() if mark == "+"],
+        "changed": [line for line, mark in text.marks.items() if mark == "~"],
+        "line": None,
+        "draws": draws,
+        "accuracy": error_sentence(mechanism),
+        "noiseWords": f"{noise_sentence(mechanism)} {mechanism.noise_choice}".rstrip(),
+    }
+    return {key: plain(value) for key, value in record.items()}
 
 
 def _picture(evidence: Evidence) -> Html:
@@ -115,5 +137,5 @@ def _picture(evidence: Evidence) -> Html:
 
 
 RENDERERS.update(
-    Result=mime_bundle, Mechanism=mechanism_bundle, Repair=repair_bundle, Audit=audit_bundle
+    Result=result_bundle, Mechanism=mechanism_bundle, Repair=repair_bundle, Audit=audit_bundle
 )

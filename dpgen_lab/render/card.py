@@ -3,20 +3,38 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from .listing import code, mechanism_listing
-from .markup import Content, Html, bar, chip, columns, draw_class, join, note, section, tag, values
+from .gutter import Gutter
+from .hints import hint
+from .listing import code, listing
+from .markup import Content, Html, bar, chip, columns, draw_class, join, note, section, tag, warning
+from .shown import shown
 from .styles import stylesheet
-from .wording import PUBLIC_EXAMPLES, distinct_values, figure, percent, reason_of
+from .wording import (
+    error_sentence,
+    figure,
+    noise_sentence,
+    percent,
+    reason_of,
+    score_sentence,
+    warning_sentences,
+)
 
 if TYPE_CHECKING:
     from ..results.mechanism import Mechanism
     from ..results.result import Result
 
-HEADLINES = {"verified": "✓ Verified", "refuted": "✗ Refuted", "unknown": "? Unknown"}
+HEADLINES = {
+    "verified": "✓ Verified",
+    "refuted": "✗ Refuted",
+    "unknown": "? Unknown",
+    "too-noisy": "△ Too noisy",
+}
 # Without these classes MathJax would typeset whatever lies between two dollar signs.
 NO_MATH = ("tex2jax_ignore", "mathjax_ignore")
+_WHOLE_BUDGET = 1.005  # shares that add up to more than this overlap, and were not just rounded
 
 
 def standalone(*content: Content, style: str = "") -> Html:
@@ -26,16 +44,34 @@ def standalone(*content: Content, style: str = "") -> Html:
     return tag("div", stylesheet(body), body, **{"class": classes})
 
 
-def banner(tone: str, headline: str, sentence: str, *more: Content) -> Html:
+def prose(sentence: str) -> Iterator[Content]:
+    """A sentence in which backquotes mark code."""
     pieces = re.split(r"`([^`]+)`", sentence)
-    quoted = (code(piece) if place % 2 else piece for place, piece in enumerate(pieces))
-    lead = tag("p", tag("b.status", headline), " ", quoted)
-    return tag(f"div.verdict.{tone}", lead, *more, role="status")
+    return (code(piece) if place % 2 else piece for place, piece in enumerate(pieces))
 
 
-def verdict(result: Result, title: str = "") -> Html:
-    headline = HEADLINES[result.status] + (f": {title}" if title else "")
-    return banner(result.status, headline, reason_of(result), assumptions(result))
+def banner(tone: str, headline: str, sentence: str, *more: Content, aside: str = "") -> Html:
+    clock = tag("span.clock", aside) if aside else None
+    lead = tag("p", tag("b.status", headline), " ", prose(sentence))
+    return tag(f"div.verdict.{tone}", clock, lead, *more, role="status")
+
+
+def verdict(result: Result, gutter: Gutter, aside: str = "", exercise: bool = False) -> Html:
+    """The banner, and under it whatever must be read before the mechanism."""
+    error = result.mechanism and error_sentence(result.mechanism)
+    advice = hint(result) if exercise else None
+    return join(
+        banner(
+            result.status,
+            f"{HEADLINES[result.status]}: {result.name}",
+            gutter.renumbered(reason_of(result)),
+            tag("p.accuracy", error) if error else None,
+            assumptions(result),
+            aside=aside,
+        ),
+        (warning("⚠ ", prose(gutter.renumbered(each))) for each in warning_sentences(result)),
+        tag("p.advice", tag("b", "Hint: "), advice) if advice else None,
+    )
 
 
 def assumptions(result: Result) -> Html | None:
@@ -43,62 +79,62 @@ def assumptions(result: Result) -> Html | None:
     return note(tag("b", "Assumptions: "), sentences) if sentences else None
 
 
-def mechanism_view(mechanism: Mechanism, score: float | None = None, *more: Content) -> Html:
-    marked = mechanism.added_lines or mechanism.changed_lines
-    key = note(
-        "+ added, ~ changed. " if marked else None,
+def mechanism_view(
+    mechanism: Mechanism, gutter: Gutter | None = None, score: float | None = None
+) -> Html:
+    text = shown(mechanism, gutter)
+    hidden = {
+        text.draws[draw.name]: f"hides {draw.hides}" for draw in mechanism.draws if draw.hides
+    }
+    program = listing(
+        text.text, text.labels, draws=text.draws, shifts=text.shifts, marks=text.marks, below=hidden
+    )
+    side = [
+        _shares(mechanism),
+        note(noise_sentence(mechanism)) if mechanism.draws else None,
+        note(prose(mechanism.noise_choice)) if mechanism.noise_choice else None,
+        None if score is None else note(score_sentence(score)),
+    ]
+    return columns([program, _key(mechanism, bool(text.marks))], side)
+
+
+def _key(mechanism: Mechanism, marked: bool) -> Html:
+    sentences = {
+        "+ added, ~ changed. ": marked,
         "A shift is what the proof adds to a draw, so that a neighbouring input gives the same "
-        "output."
-        if mechanism.draws
-        else None,
-        " dist(e) is how far e moves in the neighbour's run."
-        if any("dist(" in draw.alignment for draw in mechanism.draws)
-        else None,
-        " The proof keeps a shadow run, so only the shifts since it last took over are paid for."
-        if any("shadow" in step.title for step in mechanism.proof.steps)
-        else None,
-    )
-    return columns(
-        [mechanism_listing(mechanism), key],
-        [_shares(mechanism), _noise(mechanism), _score(score), *more],
-    )
+        "output. ": bool(mechanism.draws),
+        "dist(e) is how far e moves in the neighbour's run.": any(
+            "dist(" in draw.alignment for draw in mechanism.draws
+        ),
+    }
+    return note(sentence for sentence, applies in sentences.items() if applies)
 
 
 def _shares(mechanism: Mechanism) -> Html:
     if not mechanism.draws:
         return section("Budget by draw", note("This program is private without any noise."))
+    scales = mechanism.scales(mechanism.typical)
     shares = (
-        tag(
-            f"div.share.{draw_class(index)}",
-            tag(
-                "p.spread",
-                join(chip(draw.name, index), " ", code(f"Lap({draw.scale})"), " "),
-                tag("b", percent(draw.share)),
-            ),
-            bar(draw.share),
-            note(f"Its shifts add up to at most {draw.usage}."),
-            tabindex="0",
+        share_bar(
+            index,
+            [
+                chip(draw.name, index),
+                " ",
+                code(f"{draw.distribution}({figure(scales[draw.name])})"),
+            ],
+            draw.share,
+            note(f"Its shifts add up to at most {draw.usage}.") if draw.usage else None,
         )
         for index, draw in enumerate(mechanism.draws)
     )
-    return section("Budget by draw", shares, overlap_note(mechanism))
+    overlap = note("The shares pass 100% because no run spends the most on all of them.")
+    return section("Budget by draw", shares, overlap if shares_overlap(mechanism) else None)
 
 
-def overlap_note(mechanism: Mechanism) -> Html | None:
-    if sum(draw.share for draw in mechanism.draws) <= 1.005:
-        return None
-    return note("The shares pass 100% because no run spends the most on all of them.")
+def share_bar(index: int, label: Content, share: float, *more: Content) -> Html:
+    heading = tag("p.spread", tag("span", label), tag("b", percent(share)))
+    return tag(f"div.share.{draw_class(index)}", heading, bar(share), *more, tabindex="0")
 
 
-def typical_values(mechanism: Mechanism) -> Html:
-    return values({"ε": 1, **distinct_values(mechanism.program, mechanism.typical)})
-
-
-def _noise(mechanism: Mechanism) -> Html | None:
-    about = note("The sum of the variances at ", typical_values(mechanism), ".")
-    return section(f"Noise {figure(mechanism.noise, 6)}", about) if mechanism.draws else None
-
-
-def _score(score: float | None) -> Html | None:
-    about = note("On fresh random numbers. ", PUBLIC_EXAMPLES)
-    return None if score is None else section(f"Score {figure(score)}", about)
+def shares_overlap(mechanism: Mechanism) -> bool:
+    return sum(draw.share for draw in mechanism.draws) > _WHOLE_BUDGET

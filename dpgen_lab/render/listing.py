@@ -2,43 +2,35 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from ..language import SourceError
 from ..language.lexer import COMMENT, tokens_in
-from ..language.spelling import plain_name
+from ..language.spelling import RESERVED, plain_name
+from ..privacy.distributions import DISTRIBUTIONS
 from .markup import Content, Html, chip, draw_class, tag
 from .wording import source_lines
 
-if TYPE_CHECKING:
-    from ..results.mechanism import Mechanism
-
-_KEYWORDS = frozenset({
-    "function", "returns", "bound", "precondition", "typical", "private", "if", "then", "else",
-    "while", "while-priv", "return", "skip", "and", "or", "not", "mod", "assert", "Lap",
-})  # fmt: skip
-_TOKEN = re.compile(r"(?P<comment>(#|//).*)|(?P<word>while-priv|[^\W\d]\w*)|[^\w#/]+|.")
-_DRAW = re.compile(r"(\S+) := (?:\( )*(?i:lap) \(")  # in the text that `_plain_code` gives
+CLAUSES = ("function", "returns", "bound", "precondition", "typical")
+KEYWORDS = (*CLAUSES, *sorted(RESERVED - {"while_priv"}), "while-priv", "for", "in", "private")
+_BOLD = frozenset({*KEYWORDS, *DISTRIBUTIONS, "assert", "def"})
+_TOKEN = re.compile(r'(?P<comment>(#|//).*)|"[^"]*"|while-priv|[^\W\d]\w*|[^\w#/"]+|.')
+# In the text that `_plain_code` gives.
+_DRAW = re.compile(rf"(\S+) := (?:\( )*(?i:{'|'.join(DISTRIBUTIONS)}) \(")
 
 
-def draw_names(source: str) -> list[str]:
-    """The draws in a text that may not parse, as it holds `?` for scales."""
-    return [name for names in _draws_by_line(source) for name in names]
-
-
-def _draws_by_line(source: str) -> Iterator[list[str]]:
+def draw_lines(source: str) -> dict[str, int]:
+    """The line of each draw, in a text that may not parse, as it holds `?` for scales."""
     seen: Counter[str] = Counter()
-    for text in source_lines(source):
-        names = []
+    lines = {}
+    for number, text in enumerate(source_lines(source), start=1):
         for variable in _DRAW.findall(_plain_code(text)):
             seen[variable] += 1
-            names.append(variable if seen[variable] == 1 else f"{variable}#{seen[variable]}")
-        yield names
+            lines[variable if seen[variable] == 1 else f"{variable}#{seen[variable]}"] = number
+    return lines
 
 
 def _plain_code(line: str) -> str:
@@ -47,7 +39,7 @@ def _plain_code(line: str) -> str:
     with suppress(SourceError):  # the text need not be a valid program
         for token in tokens_in(line, 1):
             if token.kind != COMMENT:
-                words.append(token.text)
+                words.append("exp_" if token.text == "exp" else token.text)  # not the draw, Exp
     return " ".join(words)
 
 
@@ -64,57 +56,52 @@ def _tokens(text: str, colours: Mapping[str, int]) -> Iterator[Content]:
         elif (name := plain_name(token)) in colours:
             yield chip(token, colours[name])
         else:
-            yield tag("b.keyword", token) if token in _KEYWORDS else token
+            yield tag("b.keyword", token) if token in _BOLD else token
 
 
 def listing(
     source: str,
-    alignments: Mapping[str, str] | None = None,
+    labels: Sequence[str] = (),
     *,
-    added: Collection[int] | None = None,
-    changed: Collection[int] = (),
-    failed: int | None = None,
+    draws: Mapping[str, int] | None = None,
+    shifts: Mapping[str, str] | None = None,
+    marks: Mapping[int, str] | None = None,
     remarks: Mapping[int, Content] | None = None,
+    below: Mapping[int, Content] | None = None,
+    only: Collection[int] | None = None,
 ) -> Html:
-    """`source`, with each alignment beside its draw. Unless told, the draws count as added."""
+    """`source`, with each shift beside its draw.
+
+    A mark is + for added, ~ for changed, ! for failed, or > for the line that is being run.
+    """
+    draws = draw_lines(source) if draws is None else draws
     colours: dict[str, int] = {}
-    drawn = itertools.count()
     rows = []
-    lines = zip(source_lines(source), _draws_by_line(source), strict=True)
-    for number, (text, names) in enumerate(lines, start=1):
+    for number, text in enumerate(source_lines(source), start=1):
         beside: list[Content] = []
-        style = ""
-        for name in names:
-            index = colours[name.partition("#")[0]] = next(drawn)
-            style = f"drawn.{draw_class(index)}"
-            if alignments and name in alignments:
-                beside.append(_remark("shift ", tag("span.shift", alignments[name])))
+        mark = (marks or {}).get(number, " ")
+        style = "added" if mark == "+" else ""
+        for index, (name, line) in enumerate(draws.items()):
+            if line == number:
+                colours[name.partition("#")[0]], style = index, f"drawn.{draw_class(index)}"
+                if shifts and name in shifts:
+                    beside.append(_remark("shift ", tag("span.shift", shifts[name])))
+        if only is not None and number not in only:
+            continue
         if remarks and number in remarks:
             beside.append(_remark(remarks[number]))
-        if number == failed:
-            mark, style = "!", "failed"
-        elif (number in added) if added is not None else bool(style):
-            mark, style = "+", style or "added"
-        else:
-            mark = "~" if number in changed else " "
-        indent = len(text) - len(text.lstrip())
-        body = tag("span.text", _tokens(text, colours), style=f"--dpgen-indent:{indent + 4}ch")
-        gutter = tag("span.gutter", f"{number:>3} {mark} ")
-        rows.append(tag(f"span.line.{style}", gutter, tag("span.statement", body, beside), "\n"))
+        if below and number in below:
+            beside.append(tag("span.below", tag("span.plain-only", "; "), below[number]))
+        style = {"!": "failed", ">": f"{style}.current"}.get(mark, style)
+        indent = f"--dpgen-indent:{len(text) - len(text.lstrip()) + 4}ch"
+        body = tag("span.statement", tag("span.text", _tokens(text, colours)), beside, style=indent)
+        gutter = tag("span.gutter", f"{labels[number - 1] if labels else number:>3} {mark} ")
+        rows.append(tag(f"span.line.{style}", gutter, body, "\n"))
     return tag("pre.listing", rows)
 
 
 def _remark(*content: Content) -> Html:
     return tag("span.remark", tag("span.plain-only", "   ← "), *content)
-
-
-def mechanism_listing(mechanism: Mechanism) -> Html:
-    return listing(
-        mechanism.source,
-        mechanism.alignments,
-        added=mechanism.added_lines,
-        changed=mechanism.changed_lines,
-    )
 
 
 def diff_listing(diff: str) -> Html:

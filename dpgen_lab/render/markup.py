@@ -54,7 +54,7 @@ def columns(main: Content, side: Content, even: bool = False) -> Html:
     return tag("div.columns" + ".even" * even, tag("div.main", main), tag("div.side", side))
 
 
-def table(headings: Sequence[str], rows: Iterable[Html]) -> Html:
+def table(headings: Sequence[str], rows: Content) -> Html:
     head = tag("thead", tag("tr", (tag("th", heading) for heading in headings)))
     return tag("div.scroll", tag("table.table", head, tag("tbody", rows)))
 
@@ -72,10 +72,6 @@ def values(named: Mapping[str, Any]) -> Html:
 def bar(fraction: float) -> Html:
     width = f"width:{min(max(fraction, 0.0), 1.0):.1%}"
     return tag("span.bar", tag("span.fill", style=width))
-
-
-def colour_of(index: int) -> str:
-    return PALETTE[index % len(PALETTE)]
 
 
 def draw_class(index: int) -> str:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .card import banner
-from .markup import Html, columns, join, note, row, section, table, tag
-from .trace import inputs_view
-from .wording import figure
+from .inputs import inputs_view
+from .markup import Html, columns, folded, join, note, row, table, tag
+from .wording import figure, values_text
 
 if TYPE_CHECKING:
     from ..audit import Audit, Evidence
@@ -26,20 +26,21 @@ def evidence_view(evidence: Evidence, chart: Html | None) -> Html:
         "p",
         "Privacy loss: at least ",
         tag("b", figure(evidence.loss, 3)),
-        f", where {figure(evidence.bound, 3)} is allowed at ε = {figure(evidence.epsilon)}.",
+        f", where {figure(evidence.bound, 3)} is allowed at {values_text(evidence.budget)}.",
     )
+    measure = "the logarithm of the ratio of the chances"
+    measure = "the least rho that allows these chances" if evidence.rho else measure
     method = note(
-        f"The loss is the logarithm of the ratio of the chances, from {evidence.runs:,} fresh runs "
-        "on each input. The chance of refuting a private program is at most "
+        f"The loss is {measure}, from {evidence.runs:,} fresh runs on each input. "
+        "The chance of refuting a private program is at most "
         f"1 in {1 / evidence.false_alarm_rate:,.0f}."
     )
-    return section(
-        "The output on both inputs",
+    return tag(
+        "div.section",
         chart,
         tag("p", tag("b", "The event: "), evidence.event),
-        table(["on the", "its chance", "confidence bounds"], rows),
         loss,
-        method,
+        folded("How sure is this?", table(["on the", "chance", "confidence bounds"], rows), method),
     )
 
 

@@ -1,66 +1,94 @@
-"""The search as it goes: its stages, and each candidate with why it fell."""
+"""The search as it goes: each candidate, how good it was, and why it fell."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 
-from ..events import RoundFinished
-from .listing import listing
-from .markup import Html, bar, join, note, row, section, table, tag
+from ..events import RoundFinished, SketchReady
+from .card import share_bar
+from .gutter import Gutter
+from .inputs import inputs_view
+from .listing import draw_lines, listing
+from .markup import Content, Html, bar, chip, folded, join, note, row, section, table, tag
+from .trace import TraceView
 from .wording import FATES, figure
 
-MOST_BARS = 3
 _SIGNS = {"proved": "✓", "outranked": "↓"}
 
 
-def _fate(round: RoundFinished) -> Html:
-    sign, label, why = _SIGNS.get(round.outcome, "✗"), FATES[round.outcome].capitalize(), round.why
-    rest = why.removeprefix(label) if why.startswith(label) else f". {why}"
-    return join(tag("b", f"{sign}\N{NO-BREAK SPACE}{label}"), rest)
+def rounds_table(
+    rounds: Sequence[RoundFinished], gutter: Gutter, current: int, most: int = 4
+) -> Html:
+    """The rounds near the one at index `current`, with the utility of each that has one."""
+    scored = any(round.score is not None for round in rounds)
+    values = [round.score if scored else round.noise for round in rounds]
+    longest = max((abs(x) for x in values if x is not None and math.isfinite(x)), default=0) or 1
 
+    def cells(round: RoundFinished, value: float | None) -> list[Content]:
+        label, why = FATES[round.outcome].capitalize(), gutter.renumbered(round.why, round.source)
+        rest = why.removeprefix(label) if why.startswith(label) else f". {why}"
+        fate = tag("b", f"{_SIGNS.get(round.outcome, '✗')}\N{NO-BREAK SPACE}{label}")
+        style = "div.utility" + ".fallen" * (round.outcome != "proved")
+        measure = None if value is None else tag(style, figure(value), bar(abs(value) / longest))
+        return [str(round.round), tag("div.fate", fate, rest, title=why), measure]
 
-def rounds_table(rounds: Sequence[RoundFinished], current: int, most: int = 9) -> Html:
-    """The rounds near the one at index `current`."""
     first = max(0, min(current - most // 2, len(rounds) - most))
     rows = (
-        row([str(round.round), _fate(round)], "current" if index == current else "")
-        for index, round in enumerate(rounds[first : first + most], start=first)
+        row(cells(rounds[index], values[index]), "current" if index == current else "")
+        for index in range(first, min(first + most, len(rounds)))
     )
-    return table(["round", "what became of the candidate"], rows)
+    return table(["round", "what became of the candidate", "score" if scored else "noise"], rows)
 
 
-def candidate_listing(round: RoundFinished, check: bool) -> Html:
+def candidate_listing(round: RoundFinished, gutter: Gutter, check: bool) -> Html:
     """In a `check` the draws are the user's own, so they are not marked as added."""
-    trace = round.counterexample
-    failed = trace.steps[-1].line if trace and trace.steps and trace.failure else None
+    marks = {} if check else dict.fromkeys(draw_lines(round.source).values(), "+")
+    if (trace := round.counterexample) and trace.steps and trace.failure:
+        marks[trace.steps[-1].line] = "!"
+    lines = round.source.splitlines()
+    body = range(lines.index("") + 2, len(lines) + 1) if "" in lines and not check else None
+    labels = gutter.labels(round.source)
     unscaled = note("A ? is a scale that was never chosen, as the candidate fell first.")
     return join(
-        listing(round.source, round.alignments, added=() if check else None, failed=failed),
-        unscaled if "Lap(?" in round.source else None,
+        listing(round.source, labels, shifts=round.alignments, marks=marks, only=body),
+        unscaled if "(?" in round.source else None,
     )
 
 
-def noise_by_round(rounds: Sequence[RoundFinished]) -> Html | None:
-    """Bars for a few candidates, proved ones first: cheap enough to redraw with every frame."""
-    scored = any(round.score is not None for round in rounds)
-    measured = [
-        (round, value)
-        for round in rounds
-        if (value := round.score if scored else round.noise) is not None and 0 < value < math.inf
+def budget_view(round: RoundFinished) -> Html | None:
+    bars = [
+        share_bar(index, chip(name, index), round.shares[name])
+        for index, name in enumerate(draw_lines(round.source))
+        if name in round.shares
     ]
-    chosen = sorted(measured, key=lambda pair: pair[0].outcome == "proved")[-MOST_BARS:]
-    if len(chosen) < 2:
+    return section(f"The budget in round {round.round}", bars) if bars else None
+
+
+def counterexample_view(round: RoundFinished, gutter: Gutter, chart: Html | None) -> Html | None:
+    if round.counterexample is None:
         return None
-    longest = max(value for _, value in chosen)
-    bars = (
-        tag(
-            "div.share" if round.outcome == "proved" else "div.share.fallen",
-            tag(
-                "p.spread", f"round {round.round}, {FATES[round.outcome]} ", tag("b", figure(value))
-            ),
-            bar(value / longest),
-        )
-        for round, value in sorted(chosen, key=lambda pair: pair[0].round)
+    runs = TraceView(round.counterexample, round.source, gutter)
+    about = note(
+        "The neighbour's run takes the same noise plus the shift. To prove privacy, both runs "
+        "must take the same branches and release the same values, within the budget."
     )
-    return section(f"{'Score' if scored else 'Noise'} by round", bars)
+    return tag(
+        "div.counterexample",
+        tag("p.summary", tag("b", f"Counterexample of round {round.round}. "), runs.summary()),
+        runs.cost(),
+        inputs_view(runs.trace),
+        folded("Both runs, line by line", runs.whole(), about, chart),
+    )
+
+
+def sketch_view(sketch: SketchReady, gutter: Gutter) -> Html:
+    rows = (
+        row([site.key, gutter.renumbered(site.description), "on" if site.enabled else "off"])
+        for site in sketch.sites
+    )
+    return join(
+        listing(sketch.source, gutter.labels(sketch.source)),
+        table(["site", "noise on", ""], rows),
+        note("The search chooses which of these draws to keep, and fills in each ?."),
+    )

@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from .hints import hint
+from .wording import reason_of
+
 if TYPE_CHECKING:
     from ..results.mechanism import Mechanism
     from ..results.result import Repair, Result
@@ -15,7 +18,7 @@ VERSION = 1
 _KEYS = (
     "version", "file", "status", "reason", "name", "mode", "line", "column", "source", "scales",
     "draws", "noise", "score", "typical", "assumptions", "provable_multiple", "witness", "repair",
-    "stopped", "seconds",
+    "stopped", "seconds", "warnings", "error", "hint", "cell",
 )  # fmt: skip
 
 
@@ -30,6 +33,7 @@ def result_summary(file: str, result: Result, repair: Repair | None = None) -> d
     if (mechanism := result.mechanism) is not None:
         known["source"], known["noise"] = mechanism.source, mechanism.noise
         known["scales"] = mechanism.scales(mechanism.typical)
+        known["error"] = mechanism.error
         known["draws"] = draw_summaries(mechanism)
     if repair is not None and repair.result.mechanism is not None:
         source = repair.result.mechanism.source
@@ -37,7 +41,7 @@ def result_summary(file: str, result: Result, repair: Repair | None = None) -> d
     return summary(
         file,
         result.status,
-        result.reason,
+        reason_of(result) if result.status == "too-noisy" else result.reason,
         name=result.name,
         mode=result.mode,
         line=result.line,
@@ -46,6 +50,11 @@ def result_summary(file: str, result: Result, repair: Repair | None = None) -> d
         assumptions=result.assumptions,
         provable_multiple=result.provable_multiple,
         witness=result.witness and result.witness.to_dict(),
+        warnings=[
+            {key: getattr(each, key) for key in ("kind", "line", "text")}
+            for each in result.warnings
+        ],
+        hint=hint(result),
         stopped=result.stopped,
         seconds=round(result.elapsed, 3),
         **known,
@@ -53,7 +62,17 @@ def result_summary(file: str, result: Result, repair: Repair | None = None) -> d
 
 
 def draw_summaries(mechanism: Mechanism) -> list[dict[str, Any]]:
-    keys = ("name", "variable", "line", "scale", "alignment", "usage", "share", "uses")
+    keys: tuple[str, ...] = (
+        "name",
+        "variable",
+        "line",
+        "scale",
+        "alignment",
+        "usage",
+        "share",
+        "uses",
+    )
+    keys += ("distribution", "hides")
     return [{key: getattr(draw, key) for key in keys} for draw in mechanism.draws]
 
 

@@ -5,19 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from .gutter import Gutter
+from .hints import hint
+from .shown import shown
 from .wording import (
     NO_REPAIR,
-    PUBLIC_EXAMPLES,
     REPAIRS,
-    distinct_values,
+    error_sentence,
     figure,
     multiple_sentence,
+    noise_sentence,
     percent,
     printable,
     reason_of,
+    score_sentence,
     source_lines,
     value_text,
-    values_text,
+    warning_sentences,
 )
 
 if TYPE_CHECKING:
@@ -26,49 +30,49 @@ if TYPE_CHECKING:
     from ..results.mechanism import Mechanism
     from ..results.result import Repair, Result
 
+WARNING = "Warning:"
+
 
 def result_text(
-    result: Result,
-    notices: Sequence[str] = (),
-    repair: Repair | None = None,
-    repair_sought: bool = False,
+    result: Result, gutter: Gutter, notices: Sequence[str] = (), exercise: bool = False
 ) -> str:
-    lines = [f"{result.name}: {result.status}. {reason_of(result)}", *notices]
+    lines = [f"{result.name}: {result.status}. {gutter.renumbered(reason_of(result))}", *notices]
     lines += [f"  {assumption}" for assumption in result.assumptions]
+    lines += [f"{WARNING} {gutter.renumbered(each)}" for each in warning_sentences(result)]
+    if exercise and (advice := hint(result)):
+        lines.append(f"Hint: {advice}")
     if result.mechanism is not None:
-        lines += ["", mechanism_text(result.mechanism)]
-        if result.score is not None:
-            lines.append(
-                f"Score {figure(result.score)}, on fresh random numbers. {PUBLIC_EXAMPLES}"
-            )
+        lines += ["", mechanism_text(result.mechanism, gutter)]
+        lines += [] if result.score is None else [score_sentence(result.score)]
     else:
-        lines += _failure(result)
-    if repair is not None:
-        lines += ["", f"A proved repair. {REPAIRS[repair.kind]}", repair.diff.rstrip()]
-    elif repair_sought:
-        lines += ["", NO_REPAIR]
+        lines += _failure(result, gutter)
     return printable("\n".join(lines))
 
 
-def mechanism_text(mechanism: Mechanism) -> str:
-    marks = dict.fromkeys(mechanism.changed_lines, "~") | dict.fromkeys(mechanism.added_lines, "+")
+def repair_text(repair: Repair | None) -> str:
+    if repair is None:
+        return f"\n\n{NO_REPAIR}"
+    return printable(f"\n\nA proved repair. {REPAIRS[repair.kind]}\n{repair.diff.rstrip()}")
+
+
+def mechanism_text(mechanism: Mechanism, gutter: Gutter | None = None) -> str:
+    text = shown(mechanism, gutter)
     lines = [
-        f"{number:>3} {marks.get(number, ' ')} {text}".rstrip()
-        for number, text in enumerate(source_lines(mechanism.source), start=1)
+        f"{text.labels[number - 1]:>3} {text.marks.get(number, ' ')} {line}".rstrip()
+        for number, line in enumerate(source_lines(text.text), start=1)
     ]
-    rows = [(d.name, d.scale, percent(d.share), d.alignment) for d in mechanism.draws]
-    if rows:
+    if rows := [(d.name, d.scale, percent(d.share), d.alignment) for d in mechanism.draws]:
         lines += ["", table_text([("draw", "scale", "budget", "shift"), *rows])]
-    where = values_text({"epsilon": 1, **distinct_values(mechanism.program, mechanism.typical)})
-    return "\n".join(
-        [*lines, f"Noise {figure(mechanism.noise, 6)}: the sum of the variances at {where}."]
-    )
+    lines += [f"{draw.name} hides {draw.hides}." for draw in mechanism.draws if draw.hides]
+    figures = error_sentence(mechanism), noise_sentence(mechanism), mechanism.noise_choice
+    return "\n".join([*lines, *filter(None, figures)])
 
 
-def _failure(result: Result) -> Iterator[str]:
+def _failure(result: Result, gutter: Gutter) -> Iterator[str]:
     lines = source_lines(result.source)
     if result.line and not result.stopped and result.line <= len(lines):
-        yield from ("", f"The proof fails at line {result.line}: {lines[result.line - 1].strip()}")
+        text = lines[result.line - 1].strip()
+        yield from ("", f"The proof fails at line {gutter.label(result.line)}: {text}")
     if (witness := result.witness) is not None:
         yield from ("", *_inputs(witness))
         yield f"event      {witness.event}"
@@ -77,7 +81,7 @@ def _failure(result: Result) -> Iterator[str]:
         loss, bound = figure(witness.loss, 3), figure(witness.bound, 3)
         yield f"loss       at least {loss}, where {bound} is allowed"
     elif (trace := result.counterexample) is not None:
-        yield from ("", trace.summary, *_inputs(trace))
+        yield from ("", gutter.renumbered(trace.summary), *_inputs(trace))
     if sentence := multiple_sentence(result):
         yield from ("", sentence)
 

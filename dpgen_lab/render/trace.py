@@ -1,129 +1,159 @@
-"""Two neighbouring inputs, and their runs side by side."""
+"""A run beside its neighbour's: the steps, and the cost as it rises."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 
 from ..events.reports import Trace, TraceStep
-from .listing import code
-from .markup import Content, Html, chip, folded, note, row, section, table, tag, values
-from .wording import count, figure, step_text, value_text
+from .gutter import Gutter
+from .inputs import inputs_view, marked
+from .listing import code, draw_lines, listing
+from .markup import Content, Html, chip, columns, draw_class, join, note, row, section, table, tag
+from .wording import count, figure, percent, value_text
 
-if TYPE_CHECKING:
-    from ..audit import Evidence
+FIRST_STEPS, LAST_STEPS = 8, 14  # of a long run that is shown whole
+RECENT_STEPS, NEAR_LINES = 4, 14  # shown at once while stepping; more would not fit a projector
+MOST_BARS = 80
+_FAILURES = {
+    "test": "The runs part here: the test comes out differently.",
+    "output": "The runs part here: they release different values.",
+    "budget": "The budget runs out here.",
+    "sign": "The shift is negative here, which one-sided noise cannot pay for.",
+    "error": "A run stops with an error here.",
+}
 
-MOST_ITEMS, MOST_UNFOLDED = 7, 500  # of a list
-FIRST_STEPS, LAST_STEPS = 8, 14  # of a long run
+
+class TraceView:
+    """A trace of the program in `text`."""
+
+    def __init__(self, trace: Trace, text: str, gutter: Gutter) -> None:
+        self.trace, self._text, self._gutter = trace, text, gutter
+        met = [step.draw for step in sorted(trace.steps, key=lambda step: step.line) if step.draw]
+        self._draws = list(dict.fromkeys([*draw_lines(text), *met]))
+        self._is_costed = any(step.cost is not None for step in trace.steps)
+
+    def summary(self) -> str:
+        return self._gutter.renumbered(self.trace.summary, self._text)
+
+    def whole(self) -> Html:
+        total = len(self.trace.steps)
+        if total <= FIRST_STEPS + LAST_STEPS + 2:
+            return self._table(self._rows(range(total)))
+        gap = tag(
+            "td", f"⋮ {count(total - FIRST_STEPS - LAST_STEPS, 'step')} left out", colspan="5"
+        )
+        ends = self._rows(range(FIRST_STEPS)), self._rows(range(total - LAST_STEPS, total))
+        return self._table([ends[0], tag("tr.gap", tag("td"), gap), ends[1]])
+
+    def at(self, place: int, more: Content = None) -> Html:
+        """Both runs as they stand after one step."""
+        steps, labels = self.trace.steps, self._gutter.labels(self._text)
+        step = steps[place]
+        top = min(step.line for step in steps)
+        start = max(top, min(step.line - NEAR_LINES // 2, len(labels) + 1 - NEAR_LINES))
+        program = listing(
+            self._text,
+            labels,
+            marks={step.line: "!" if self._fails(place) else ">"},
+            only=range(start, start + NEAR_LINES),
+        )
+        recent = self._rows(range(max(place + 1 - RECENT_STEPS, 0), place + 1), current=place)
+        said = tag("p.said", self._sentence(place))
+        return columns(
+            [program, inputs_view(self.trace)],
+            [self.cost(place), said, self._table(recent, statements=False), more],
+            even=True,
+        )
+
+    def cost(self, place: int | None = None) -> Html | None:
+        """A bar for each draw, as high as the cost by then. Those after `place` are faint."""
+        steps = self.trace.steps
+        place = len(steps) - 1 if place is None else place
+        drawn = [(n, step) for n, step in enumerate(steps) if step.draw is not None]
+        if self._is_costed:
+            heights = [(step.cost or 0) / self.trace.bound for _, step in drawn]
+            title = f"Budget spent: {percent((steps[place].cost or 0) / self.trace.bound)}"
+        else:
+            heights = list(accumulate(abs(step.shift or 0) for _, step in drawn))
+            title = f"Shifts to pay for: {figure(max(heights, default=0))}"
+        top = max([*heights, self._is_costed])
+        if not drawn or not top:
+            return None
+        bars = [
+            tag(
+                f"span.{draw_class(self._draws.index(step.draw or ''))}{'.later' * (n > place)}",
+                style=f"height:{height / top:.0%}",
+                title=step.draw or "",
+            )
+            for (n, step), height in zip(drawn, heights, strict=True)
+        ]
+        limit = (
+            tag("i.limit", "budget", style=f"top:{1 - 1 / top:.0%}") if self._is_costed else None
+        )
+        thinned = bars[:: -(len(bars) // MOST_BARS + 1)][::-1]
+        plot = tag("div.stairs", thinned, limit, role="img", aria_label=title)
+        return section(title, plot, note("A bar for each draw that the run makes."))
+
+    def _fails(self, place: int) -> bool:
+        last = place == len(self.trace.steps) - 1
+        return not self.trace.steps[place].agrees or (last and self.trace.failure is not None)
+
+    def _sentence(self, place: int) -> Content:
+        step = self.trace.steps[place]
+        if self._fails(place):
+            return tag("b", "✗ ", _FAILURES[self.trace.failure or "error"])
+        same = step.value == step.neighbour_value
+        if step.draw is not None and step.shift:
+            before = (self.trace.steps[place - 1].cost or 0) if place else 0
+            price = ((step.cost or 0) - before) / self.trace.bound
+            paid = f", which costs {percent(price)} of the budget" if price > 0 else ""
+            name = chip(step.draw, self._draws.index(step.draw))
+            return "The neighbour's ", name, f" is shifted by {_signed(step.shift)}{paid}."
+        return (
+            {
+                "draw": "Both runs draw the same noise, which costs nothing.",
+                "test": "Both runs take the same branch.",
+                "output": "Both runs release the same value.",
+                "assign": "The value is the same in both runs.",
+            }[step.kind]
+            if same
+            else "The runs differ here, but nothing has been released that shows it."
+        )
+
+    def _table(self, rows: Content, statements: bool = True) -> Html:
+        headings = ["line", "statement", "input", "neighbour", "shift"]
+        wide = table(headings + ["spent"] * self._is_costed, rows)
+        return wide if statements else tag("div.terse", wide)
+
+    def _rows(self, places: Sequence[int], current: int | None = None) -> Html:
+        def rows() -> Iterator[Html]:
+            for place in places:
+                style = "failed" if self._fails(place) else "current" if place == current else ""
+                yield row(self._cells(self.trace.steps[place]), style)
+
+        return join(rows())
+
+    def _cells(self, step: TraceStep) -> Iterator[Content]:
+        colours = {name.partition("#")[0]: i for i, name in reversed([*enumerate(self._draws)])}
+        index = self._draws.index(step.draw) if step.draw else 0
+        if step.draw:
+            colours[step.draw.partition("#")[0]] = index
+        yield from (self._gutter.label(step.line, self._text), code(step.text, colours))
+        yield _value(step.value, step.sides)
+        yield marked(
+            _value(step.neighbour_value, step.neighbour_sides), step.value != step.neighbour_value
+        )
+        yield chip(_signed(step.shift), index) if step.draw and step.shift is not None else None
+        if self._is_costed:
+            yield percent((step.cost or 0) / self.trace.bound) if step.draw else None
 
 
-def draws_in(trace: Trace, known: Sequence[str] = ()) -> list[str]:
-    """Names of draws in the order that gives them their colours: that of the text."""
-    met = [step.draw for step in sorted(trace.steps, key=lambda step: step.line) if step.draw]
-    return list(dict.fromkeys([*known, *met]))
+def _signed(shift: float) -> str:
+    return "+" * (shift > 0) + figure(shift)
 
 
-def inputs_view(trace: Trace | Evidence, about: Content = None) -> Html:
-    public = {name: value for name, value in trace.inputs.items() if name not in trace.neighbour}
-    pairs = {name: (trace.inputs[name], other) for name, other in trace.neighbour.items()}
-    lists = {name: pair for name, pair in pairs.items() if isinstance(pair[0], list | tuple)}
-    scalars = {name: pair for name, pair in pairs.items() if name not in lists}
-    return section(
-        "Two neighbouring inputs",
-        _compared(scalars) if scalars else None,
-        (_list_pair(name, *pair) for name, pair in lists.items()),
-        note("The same in both runs: ", values(public)) if public else None,
-        about,
+def _value(value: object, sides: tuple[float, float] | None) -> str:
+    return value_text(value) + (
+        f" ({figure(sides[0], 3)} v {figure(sides[1], 3)})" if sides else ""
     )
-
-
-def _compared(pairs: Mapping[str, tuple[Any, Any]], more: Content = None) -> Html:
-    texts = [_told_apart(*pair) for pair in pairs.values()]
-    rows = [
-        row(["input", *(ours for ours, _ in texts)]),
-        row(["neighbour", *(_marked(theirs, ours != theirs) for ours, theirs in texts)]),
-    ]
-    return tag("div.inputs", table(["", *pairs], rows), more)
-
-
-def _told_apart(ours: Any, theirs: Any) -> tuple[str, str]:
-    """Both values, with all their digits if a few would make them look the same."""
-    if ours != theirs and value_text(ours) == value_text(theirs):
-        return repr(float(ours)), repr(float(theirs))
-    return value_text(ours), value_text(theirs)
-
-
-def _list_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
-    if not ours:
-        return note(f"{name} is empty.")
-    shown = {f"{name}[{i}]": (ours[i], theirs[i]) for i in _places(ours, theirs)}
-    if len(shown) == len(ours):
-        return _compared(shown)
-    whole = (
-        tag("p", label, code(value_text(items, MOST_UNFOLDED)))
-        for label, items in (("input: ", ours), ("neighbour: ", theirs))
-    )
-    return _compared(shown, folded(f"{name} has {len(ours)} items", whole))
-
-
-def _places(ours: Sequence[Any], theirs: Sequence[Any]) -> list[int]:
-    """The indices to show, with those that differ first in line for a place."""
-    return sorted(sorted(range(len(ours)), key=lambda i: ours[i] == theirs[i])[:MOST_ITEMS])
-
-
-def _marked(text: str, differs: bool) -> Content:
-    return tag("b.differs", text) if differs else text
-
-
-def steps_view(trace: Trace, draws: Sequence[str] = ()) -> Html:
-    names = draws_in(trace, draws)
-    costed = any(step.cost is not None for step in trace.steps)
-    headings = ["line", "statement", "input", "neighbour", "shift"] + ["cost"] * costed
-    return section("The two runs", table(headings, _rows(trace, names, costed)))
-
-
-def _rows(trace: Trace, names: list[str], costed: bool) -> Iterator[Html]:
-    steps = trace.steps
-    skipped = range(FIRST_STEPS, len(steps) - LAST_STEPS)
-    for place, step in enumerate(steps):
-        if len(skipped) > 2 and place in skipped:
-            if place == skipped[0]:
-                gap = f"⋮ {count(len(skipped), 'step')} left out"
-                yield tag("tr.gap", tag("td"), tag("td", gap, colspan=str(4 + costed)))
-            continue
-        failed = not step.agrees or (trace.failure is not None and place == len(steps) - 1)
-        yield row(_cells(step, names, failed, costed), "failed" if failed else "")
-    if trace.failure:
-        verdict = tag("td", tag("b", "✗ ", _failure(trace)), colspan=str(4 + costed))
-        yield tag("tr.failed", tag("td"), verdict)
-
-
-def _cells(step: TraceStep, names: list[str], failed: bool, costed: bool) -> list[Content]:
-    ours, theirs = step_text(step)
-    colours = {name.partition("#")[0]: i for i, name in reversed(list(enumerate(names)))}
-    shift: Content = None
-    if step.draw is not None:
-        colours[step.draw.partition("#")[0]] = names.index(step.draw)
-        if step.shift is not None:
-            sign = "+" if step.shift > 0 else ""
-            shift = chip(sign + figure(step.shift), names.index(step.draw))
-    cells = [str(step.line), code(step.text, colours), _marked(ours, failed)]
-    cells += [_marked(theirs, failed), shift]
-    if costed:
-        shown = step.cost is not None and (step.draw is not None or failed)
-        cells.append(f"{figure(step.cost or 0, 3)}\N{NO-BREAK SPACE}ε" if shown else None)
-    return cells
-
-
-def _failure(trace: Trace) -> str:
-    return {
-        "test": "The runs part here: the test comes out differently.",
-        "output": "The runs part here: they release different values.",
-        "budget": f"The budget of {budget_text(trace.bound)} runs out here.",
-        "error": "A run stops with an error here.",
-        "sign": "One-sided noise may not be shifted down, as it is here.",
-    }[trace.failure or "error"]
-
-
-def budget_text(bound: float) -> str:
-    return "ε" if bound == 1 else f"{figure(bound)} ε"

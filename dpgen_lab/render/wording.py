@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import ROUND_CEILING, Context
+from fractions import Fraction
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from ..events.reports import TraceStep
-
 if TYPE_CHECKING:
     from ..language.tree import Program
+    from ..results.mechanism import Mechanism
     from ..results.result import Result
 
 FATES = {
@@ -60,6 +61,8 @@ def value_text(value: Any, most: int = 8) -> str:
     if isinstance(value, list | tuple):
         rest = [f"… {len(value) - most} more"] if len(value) > most else []
         return f"[{', '.join([*map(value_text, value[:most]), *rest])}]"
+    if isinstance(value, Mapping):
+        return f"({values_text(value)})"
     return "–" if value is None else str(value)
 
 
@@ -75,14 +78,34 @@ def distinct_values(program: Program, values: Mapping[str, Any]) -> dict[str, An
     return {name: value for name, value in values.items() if name not in repeated}
 
 
-def step_text(step: TraceStep) -> tuple[str, str]:
-    """What a statement gave on the input, and on its neighbour."""
+def noise_sentence(mechanism: Mechanism) -> str:
+    from ..utility.made_up import typical_budget
 
-    def one(value: Any, sides: tuple[float, float] | None) -> str:
-        compared = f" ({figure(sides[0])} against {figure(sides[1])})" if sides else ""
-        return value_text(value) + compared
+    program, typical = mechanism.program, mechanism.typical
+    where = values_text(typical_budget(program, typical) | distinct_values(program, typical))
+    return f"Noise {figure(mechanism.noise, 6)}: the sum of the variances{where and ' at '}{where}."
 
-    return one(step.value, step.sides), one(step.neighbour_value, step.neighbour_sides)
+
+def error_sentence(mechanism: Mechanism) -> str | None:
+    if not mechanism.draws or (report := mechanism.error_report) is None:
+        return None
+    if report.is_choice:
+        lead = f"Wrong answers: {percent(report.error)}"
+    else:
+        lead = f"Typical error: {figure(report.error, 2 if report.error < 10 else 3)}"
+    sizes = " and ".join(f"len({name}) = {size:,}" for name, size in report.lengths.items())
+    where = values_text(report.budget)
+    return f"{lead}{where and ' at '}{where}, on made-up data{sizes and ' with '}{sizes}."
+
+
+def score_sentence(score: float) -> str:
+    return f"Score {figure(score)}, on fresh random numbers. {PUBLIC_EXAMPLES}"
+
+
+def warning_sentences(result: Result) -> list[str]:
+    return [
+        f"Line {each.line}: {each.text}" if each.line else each.text for each in result.warnings
+    ]
 
 
 def count(number: int, noun: str) -> str:
@@ -101,22 +124,31 @@ def printable(text: str) -> str:
 def reason_of(result: Result) -> str:
     """The reason, for showing after the status: it does not say the status again."""
     reason = re.sub(rf"(?i)^{result.status}\s*[:.]\s*", "", result.reason)
-    return reason if reason.startswith("epsilon") else reason[:1].upper() + reason[1:]
+    if result.mechanism is None:
+        return reason[:1].upper() + reason[1:]
+    if result.max_noise is None:
+        return reason
+    noise, goal = figure(result.mechanism.noise, 6), figure(result.max_noise, 6)
+    if result.status == "too-noisy":
+        return f"Its noise is {noise}, and the goal is at most {goal}. It is private: {reason}"
+    return f"{reason} Its noise, {noise}, meets the goal of {goal}."
 
 
 def multiple_sentence(result: Result) -> str | None:
     """What a failed check can still be proved to satisfy."""
+    from ..language import format_expression
+    from ..language.guarantees import amount_of
+
     if result.mode != "check" or result.mechanism is not None or result.stopped:
         return None
+    unit = format_expression(amount_of(replace(result.program, bound=Fraction(1))))
     if (multiple := result.provable_multiple) is None:
-        return "No constant multiple of epsilon could be proved for this program."
+        return f"No constant multiple of {unit} could be proved for this program."
     # Rounding down would claim more than was proved.
     shown = Context(prec=5, rounding=ROUND_CEILING).create_decimal(repr(float(multiple)))
-    bound = result.program.bound
-    claimed = "epsilon" if bound == 1 else f"{figure(float(bound))} * epsilon"
     return (
-        f"The least budget that could be proved is {shown.normalize():f} * epsilon, "
-        f"where the program claims {claimed}."
+        f"The least budget that could be proved is {shown.normalize():f} * {unit}, "
+        f"where the program claims {format_expression(amount_of(result.program))}."
     )
 
 

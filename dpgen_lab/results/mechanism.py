@@ -31,6 +31,8 @@ from ..utility.error import ErrorMeter, ErrorReport
 class Mechanism(Displayed):
     """Only a search makes one, from a proof of its `source`."""
 
+    noise_choice = ""  # why this kind of noise, or that another would do better
+
     def __init__(
         self, proved: Proved, origin: t.Program, point: Point, typical: Mapping[str, Any]
     ) -> None:

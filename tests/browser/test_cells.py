@@ -51,13 +51,13 @@ def test_a_counterexample_and_a_changed_bound(lab):
     expect(verdict(cell)).to_contain_text("Verified")
     expect(printed(lab, 2)).to_have_text("None False")
 
-    open_tab(cell, "Counterexamples")
+    open_tab(cell, "Search")
     counterexample = cell.locator(".dpgen-counterexample")
     expect(counterexample.locator(".dpgen-summary")).to_contain_text("Counterexample of round")
     expect(counterexample.locator("table").first).to_be_visible()
 
     # The best scale for the threshold is N + 1, which coefficients of 2 or more rule out.
-    open_tab(cell, "Tune")
+    cell.locator(".dpgen-tune").click()
     readout = cell.locator(".dpgen-option-scale-bounds .widget-readout")
     readout.fill("2 - 10")
     readout.press("Enter")

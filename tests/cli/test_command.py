@@ -10,7 +10,7 @@ import pytest
 
 import dpgen_lab
 from dpgen_lab.cli.command import main
-from dpgen_lab.cli.task import departure
+from dpgen_lab.cli.exercise import departure
 from dpgen_lab.language import parse
 
 PROGRAMS = Path(__file__).parents[1] / "programs"

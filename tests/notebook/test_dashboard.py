@@ -1,4 +1,5 @@
 import base64
+import re
 import threading
 
 import matplotlib
@@ -6,68 +7,105 @@ import pytest
 
 import dpgen_lab
 from dpgen_lab import utility
+from dpgen_lab.notebook.dashboard import Dashboard
 from dpgen_lab.notebook.outputs import progress_strip
-from dpgen_lab.notebook.run import Request, Run
-from dpgen_lab.render.bundle import mime_bundle
+from dpgen_lab.notebook.run import Run
+from dpgen_lab.render.bundle import result_bundle
 from notebook_tools import MECHANISM_TYPE, SCALAR, Screen, live_widgets, program
 
 SUM = program("base/partial_sum")
 SVT = program("base/svt")
-TABS = ("Mechanism", "Search", "Counterexamples", "Budget", "Utility", "Proof", "Tune")
+TABS = ("Mechanism", "Try it", "Why", "Search")
 
 
-def test_every_tab_of_a_synthesis(notebook):
+def test_every_view_of_a_synthesis(notebook):
     style = dict(dict.items(matplotlib.rcParams))
     screen = notebook.dashboard("svt", SVT)
     result = notebook.names["svt"]
-    mechanism = result.mechanism
-    assert "Verified" in Screen(screen["outcome"]).text
-    assert all(each in Screen(screen["outcome"]).text for each in result.assumptions)
+    mechanism, head = result.mechanism, Screen(screen["outcome"]).text
+    assert "Verified" in head
+    assert all(each in head for each in result.assumptions)
+    assert f"Wrong answers: {mechanism.error:.0%} at epsilon = 1" in head
     assert not screen.find("stop")
+    assert (len(screen["tabs"].children), screen["tabs"].selected_index) == (4, 0)
 
-    tab = screen.open("Mechanism")
-    assert all(f"shift {draw.alignment}" in tab.text for draw in mechanism.draws)
-    for view, expected in [
-        ("Source", "if (q[i] >= T) then"),
-        ("Sketch", "Lap(?)"),
-        ("Relational program", "assert"),
-        ("Invariants", "The invariant at line"),
-        ("Export", "svt.smt2"),
-    ]:
-        tab["views"].value = view
-        assert expected in tab.text
-    links = {a["download"]: a["href"] for tag, a in tab.page.tags if tag == "a"}
+    view = screen.open("Mechanism")
+    for draw in mechanism.draws:
+        assert f"shift {draw.alignment}" in view.text
+        assert f"{draw.share:.0%}" in view.text
+    view["export"].click()
+    links = {a["download"]: a["href"] for tag, a in view.page.tags if tag == "a"}
     assert base64.b64decode(links["svt.dp"].partition(",")[2]).decode() == mechanism.source
 
-    tab = screen.open("Search")
-    assert "Lap(?)" not in tab.text  # it opens on the round that won
-    tab["replay"].value = 1
-    assert "The candidate of round 1," in tab.text
+    view = screen.open("Search")
+    assert "proved" in Screen(view["rounds"]).text.lower()
+    view["replay"].value = next(e.round for e in result.events if getattr(e, "counterexample", 0))
+    for part in ("Counterexample of round", "Two neighbouring inputs", "Lap(?)", "The sketch"):
+        assert part in view.text
 
-    tab = screen.open("Counterexamples")
-    assert "Two neighbouring inputs" in tab.text
-    assert "✗ The" in tab.text
+    view = screen.open("Try it")
+    assert view.page.count("svg") == 2
+    for against in ("N", "size", "the share of eta1"):
+        view["against"].value = against
+        assert against in Screen(view["curve"]).text
 
-    tab = screen.open("Budget")
-    assert "cost so far" in tab.text
-    assert all(f"{draw.share:.0%}" in tab.text for draw in mechanism.draws)
-
-    tab = screen.open("Utility")
-    assert tab.page.count("svg") == 4
-    assert "Against N" in tab.text
-    assert "made-up data" in tab.text
-    tab["parameter"].value = "size"
-    assert "Against size" in tab.text
-
-    tab = screen.open("Proof")
-    assert all(step.title in tab.text for step in mechanism.proof.steps)
+    view = screen.open("Why")
+    assert all(step.title in view.text for step in mechanism.proof.steps)
+    assert all(part in view.text for part in ("The invariant at line", "assert"))
     assert dict(dict.items(matplotlib.rcParams)) == style
+
+
+def test_stepping_through_both_runs_shows_the_cost_rise(notebook):
+    view = notebook.dashboard("svt", SVT).open("Why")
+
+    def spent():
+        return int(re.search(r"Budget spent: (\d+)%", view.text)[1])
+
+    assert spent() == 0
+    view["next-cost"].click()
+    assert "eta1 is shifted by +1, which costs 17% of the budget" in view.text
+    seen = [spent()]
+    while view["step"].value < view["step"].max:
+        view["next-cost"].click()
+        seen.append(spent())
+    assert seen == sorted(seen)
+    assert seen[0] < seen[-1] <= 100
+    view["back"].click()
+    assert view["step"].value == view["step"].max - 1
+
+
+def test_the_sliders_change_the_error(notebook):
+    scaled = SCALAR.replace("x: ", "k: real, x: ").replace("1)", "1) and k >= 1\ntypical k = 4")
+    view = notebook.dashboard("m", scaled.replace(":= x", ":= k * x")).open("Try it")
+
+    def error():
+        return float(re.search(r"Typical error: ([\d.]+)", view.text)[1])
+
+    first = error()
+    view["budget"].value = 0.1
+    assert error() == pytest.approx(10 * first, rel=0.05)
+    assert min(value for _, value in view["value"].options) == 1  # the precondition holds
+    view["value"].value = 8
+    assert error() == pytest.approx(20 * first, rel=0.05)
+
+
+def test_the_search_streams_in_the_view_that_is_open(notebook):
+    notebook.dashboard("svt", SVT)
+    run = Run(notebook.dashboards["cell"].shown.request)
+    live = Dashboard(run, adopt=lambda _: None)
+    for event in notebook.names["svt"].events[:-1]:
+        run.record(event)
+    live.refresh()
+    tabs = Screen(live.widget)["tabs"]
+    text = Screen(tabs.children[tabs.selected_index]).text
+    live.close()
+    assert all(part in text for part in ("what became of", "Counterexample of round", "360"))
 
 
 def test_tuning_reruns_keeps_history_and_shows_a_line_that_reproduces(notebook):
     screen = notebook.dashboard("svt", SVT)
     first = notebook.names["svt"]
-    tune = screen.open("Tune")
+    tune = screen.tune()
     tune["option-scale-parameters"].value = "its own (textbook)"
     tuned = notebook.names["svt"]
     assert tuned.mechanism.scales({"N": 5}) == {"eta1": 3, "eta2": 15}
@@ -87,7 +125,7 @@ def test_tuning_reruns_keeps_history_and_shows_a_line_that_reproduces(notebook):
 
 def test_limits_that_are_too_tight_are_explained(notebook):
     screen = notebook.dashboard("m", SUM)
-    tune = screen.open("Tune")
+    tune = screen.tune()
     tune["option-scale-bounds"].value = (0, 0)
     assert notebook.names["m"].status == "unknown"
     assert "Nothing was proved within the limits" in screen.text
@@ -100,7 +138,7 @@ def test_limits_that_are_too_tight_are_explained(notebook):
 
 def test_a_default_from_config_can_be_lifted(notebook):
     notebook.run("%config DPGenMagics.scale_bounds = (0, 0)")
-    tune = notebook.dashboard("m", SUM).open("Tune")
+    tune = notebook.dashboard("m", SUM).tune()
     assert notebook.names["m"].status == "unknown"
     tune["option-scale-bounds-free"].value = True
     assert notebook.names["m"].status == "verified"
@@ -108,10 +146,10 @@ def test_a_default_from_config_can_be_lifted(notebook):
     assert "no scale_bounds" in Screen(tune["history"]).text
 
 
-def test_a_slip_in_a_control_keeps_the_result(notebook):
+def test_a_mistake_in_a_control_keeps_the_result(notebook):
     screen = notebook.dashboard("m", SUM)
     first = notebook.names["m"]
-    tune = screen.open("Tune")
+    tune = screen.tune()
     tune["option-seed"].value = "<b>x"
     assert "Seed must be a number, not '<b>x'" in tune.text
     tune["option-seed"].value = "0"
@@ -125,7 +163,7 @@ def test_a_slip_in_a_control_keeps_the_result(notebook):
 
 def test_a_site_can_be_switched_off(notebook):
     screen = notebook.dashboard("m", SUM)
-    screen.open("Tune")["option-without-s1"].value = False
+    screen.tune()["option-without-s1"].value = False
     assert notebook.names["m"].options.without == ("s1",)
     assert "--without s1" in screen.text
 
@@ -134,7 +172,7 @@ def test_tuning_leaves_other_cells_and_variables_alone(notebook):
     one, two = notebook.dashboard("a", SCALAR, "one"), notebook.dashboard("b", SCALAR, "two")
     b, shown = notebook.names["b"], two.text
     notebook.names["a"] = "mine now"
-    one.open("Tune")["option-seed"].value = "7"
+    one.tune()["option-seed"].value = "7"
     assert "--seed 7" in one.text
     assert (notebook.names["a"], notebook.names["b"], two.text) == ("mine now", b, shown)
 
@@ -154,64 +192,79 @@ def test_a_refuted_program_shows_its_witness_and_a_repair(notebook):
 
 
 def test_a_verified_mechanism_can_be_audited(notebook):
-    tab = notebook.dashboard("m", SCALAR).open("Proof")
+    tab = notebook.dashboard("m", SCALAR).open("Why")
     tab["run-audit"].click()
     assert "Audit passed" in tab.text
     assert tab.page.count("svg") == 1
 
 
-def test_curves_use_the_users_data_which_is_never_saved(notebook):
-    notebook.names["secret"] = [31337.25, 2.0, 3.0]
-    cell = notebook.run(f"%%dpgen m --data secret\n{SUM}", "cell")
-    tab = Screen(notebook.dashboards["cell"].widget).open("Utility")
-    assert "on your data" in tab.text
-    assert "size = 3" in tab.text
-    assert "31337" not in str(cell.outputs) + tab.text
+def test_the_users_data_is_shown_but_is_in_no_output_or_widget_state(notebook):
+    notebook.names.update(secret=31337.0, words="no number")
+    cell = notebook.run(f"%%dpgen m\n{SCALAR}", "cell")
+    screen = Screen(notebook.dashboards["cell"].widget)
+    view, carried = screen.open("Try it"), []
+    assert view["data"].options == ("made-up data", "secret")
+    assert "not private" not in view.text
+    view["carrier"].observe(lambda change: carried.append(change["new"]), "value")
+    view["data"].value = "secret"
+    assert "not private" in view.text
+    assert "31337" in carried[0]
+    assert "3133" not in str(cell.outputs) + str([each.get_state() for each in screen.all()])
 
 
 def test_data_that_does_not_fit_is_explained(notebook):
     notebook.names["data"] = {"q": [1.0, float("nan")]}
-    tab = notebook.dashboard("m --data data", SUM).open("Utility")
+    tab = notebook.dashboard("m --data data", SUM).open("Try it")
     assert "must be finite" in tab.text
 
 
 def test_a_utility_is_plotted_with_its_warning(notebook):
     notebook.names["u"] = utility.mean_absolute_error({"q": [1.0, 2.0]}, runs=200)
     screen = notebook.dashboard("m --utility u", SUM)
-    tab = screen.open("Utility")
+    tab = screen.open("Try it")
     assert "public or made up" in tab.text
     assert "score: mean_absolute_error" in tab.text
-    assert "%%dpgen m --utility u" in screen.open("Tune").text
-    saved = mime_bundle(notebook.names["m"])
+    assert "%%dpgen m --utility u" in screen.tune().text
+    saved = result_bundle(notebook.names["m"])
     assert saved[MECHANISM_TYPE]["score"] == notebook.names["m"].score
     assert all("public or made up" in saved[kind] for kind in ("text/html", "text/plain"))
 
 
-def test_a_program_without_noise_has_no_curves(notebook):
-    tab = notebook.dashboard("m", SCALAR.replace(":= x", ":= 1")).open("Utility")
-    assert "its output is exact" in tab.text
-    assert tab.page.count("svg") == 0
+def test_a_program_without_noise_is_exact(notebook):
+    screen = notebook.dashboard("m", SCALAR.replace(":= x", ":= 1"))
+    assert "private without any noise" in screen.text
+    assert "Typical error: 0" in screen.open("Try it").text
 
 
-def test_an_attempt_to_refute_leaves_the_strip_when_the_search_goes_on():
-    run = Run(Request("m", SCALAR, check=True), stages=["parse", "search", "refute"])
-    assert 'active">Refute' in progress_strip(run, "F")
+def test_a_warning_stands_above_the_mechanism_with_the_line_of_the_gutter(notebook):
+    cell = notebook.run(f"# mine\n%%dpgen m\n{SCALAR.replace(':= x', ':= 1')}", "cell")
+    (warning,) = notebook.names["m"].warnings
+    head = Screen(Screen(notebook.dashboards["cell"].widget)["outcome"])
+    assert f"Line {warning.line + 2}: {warning.text.replace('`', '')}" in head.text
+    assert warning.text in cell.outputs[-1]["text/plain"]
+    assert warning.text in cell.outputs[-1][MECHANISM_TYPE]["warnings"][0]
+
+
+def test_an_attempt_to_refute_leaves_the_strip_when_the_search_goes_on(notebook):
+    notebook.dashboard("m", SCALAR)
+    run = Run(notebook.dashboards["cell"].shown.request, stages=["parse", "search", "refute"])
+    assert 'active">Refute' in progress_strip(run)
     run.stages.append("search")
-    assert 'active">Search' in progress_strip(run, "F")
-    assert "Refute" not in progress_strip(run, "F")
+    assert 'active">Search' in progress_strip(run)
+    assert "Refute" not in progress_strip(run)
 
 
 def test_swarms_show_their_convergence_and_can_be_tuned(notebook):
     screen = notebook.dashboard("m --search swarm --swarm-size 20", SCALAR)
     assert "iteration" in screen.open("Search").text
-    assert screen.open("Tune")["option-swarm-size"].value == "20"
+    assert screen.tune()["option-swarm-size"].value == "20"
 
 
 def test_html_in_a_comment_stays_text(notebook):
     attack = '<img src=x onerror="alert(1)"> </pre><script>$x$</script>'
     cell = notebook.run(f"%%dpgen m\n# {attack}\n{SCALAR}", "cell")
     screen = Screen(notebook.dashboards["cell"].widget)
-    screen["views"].value = "Source"
+    screen["export"].click()
     assert attack in screen.text
     assert screen.page.count("img") == screen.page.count("script") == 0
     assert "<script" not in cell.outputs[-1]["text/html"]
@@ -223,7 +276,7 @@ def test_rerunning_a_cell_leaks_nothing(notebook, cell_id):
         cell = notebook.run(f"%%dpgen m --seed {seed}\n{SCALAR}", cell_id)
         assert MECHANISM_TYPE in cell.outputs[-1]
         (dashboard,) = notebook.dashboards.values()
-        tune = Screen(dashboard.widget).open("Tune")
+        tune = Screen(dashboard.widget).tune()
         tune["option-seed"].value = "99"
         tune["reset"].click()
         return live_widgets(), threading.active_count()

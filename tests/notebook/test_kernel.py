@@ -92,7 +92,7 @@ def test_progress_streams_and_an_interrupt_leaves_a_result(kernel):
 
 def test_tuning_runs_beside_other_cells_and_a_change_cancels_it(kernel):
     kernel.run(f"%%dpgen m {ENDLESS.replace('swarm ', 'auto ', 1)}\n{SUM}")
-    kernel.run("screen = Screen(dashboards['name m'].widget); tune = screen.open('Tune')")
+    kernel.run("screen = Screen(dashboards['name m'].widget); tune = screen.tune()")
     kernel.run("tune['option-search'].value = 'swarm'")
     assert kernel.run("print('Searching' in screen.text, m.options.search)") == "True auto"
 

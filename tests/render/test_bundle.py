@@ -6,8 +6,8 @@ import pytest
 import dpgen_lab
 from dpgen_lab.events.reports import Trace
 from dpgen_lab.render import bundle
+from dpgen_lab.render.inputs import inputs_view
 from dpgen_lab.render.plots.canvas import svg
-from dpgen_lab.render.trace import inputs_view
 from dpgen_lab.render.wording import figure
 from notebook_tools import MECHANISM_TYPE, SCALAR, Page, program
 
@@ -18,7 +18,7 @@ def verified():
 
 
 def test_the_record_has_what_the_extension_reads(verified):
-    record = json.loads(json.dumps(bundle.mime_bundle(verified)[MECHANISM_TYPE], allow_nan=False))
+    record = json.loads(json.dumps(bundle.result_bundle(verified)[MECHANISM_TYPE], allow_nan=False))
     assert (record["version"], record["status"], record["noise"]) == (1, "verified", 360)
     assert record["typical"]["N"] == 5
     lines = record["source"].splitlines()
@@ -29,12 +29,12 @@ def test_the_record_has_what_the_extension_reads(verified):
 
 
 def test_the_html_reads_without_its_style(verified):
-    html = bundle.mime_bundle(verified)["text/html"]
+    html = bundle.result_bundle(verified)["text/html"]
     bare = re.sub(r'<style>.*?</style>| (class|style)="[^"]*"', "", html)
     listing = re.sub("<.*?>", "", re.search(r"(?s)<pre>.*?</pre>", bare).group()).splitlines()
     assert len(listing) == len(verified.mechanism.source.splitlines())
     first = verified.mechanism.draws[0]
-    assert re.match(r" *\d+ \+ eta1 := Lap\(.*← shift", listing[first.line - 1])
+    assert re.match(r" *7a \+ eta1 := Lap\(.*← shift", listing[first.line - 1])
     assert all(assumption in Page(bare).text for assumption in verified.assumptions)
 
 
@@ -49,20 +49,20 @@ def test_the_html_reads_without_its_style(verified):
 )
 def test_a_draw_has_its_shift_and_colour_however_it_is_spelt(body):
     result = dpgen_lab.check(SCALAR.replace("out := x", body))
-    listing = re.search(r"(?s)<pre .*?</pre>", bundle.mime_bundle(result)["text/html"]).group()
+    listing = re.search(r"(?s)<pre .*?</pre>", bundle.result_bundle(result)["text/html"]).group()
     assert f"shift {result.mechanism.alignments['eta1']}" in Page(listing).text
     assert re.findall(r"dpgen-chip dpgen-draw-(\d)", listing) == ["0", "0"]
 
 
 def test_an_output_carries_only_the_style_that_it_uses(verified):
-    (style,) = re.findall("<style>.*?</style>", bundle.mime_bundle(verified)["text/html"])
+    (style,) = re.findall("<style>.*?</style>", bundle.result_bundle(verified)["text/html"])
     assert all(name in style for name in (".dpgen-verified", ".dpgen-draw-1{", ".dpgen-chip{"))
     assert not any(name in style for name in (".dpgen-draw-2", ".dpgen-stage", "/*"))
 
 
 def test_a_refutation_has_a_picture_and_no_mechanism():
     result = dpgen_lab.check(f"# <i>$\\bad{{$</i>\n{program('broken/svt_no_query_noise')}")
-    shown = bundle.mime_bundle(result)
+    shown = bundle.result_bundle(result)
     page = Page(shown["text/html"])
     assert MECHANISM_TYPE not in shown
     (picture,) = [attributes for tag, attributes in page.tags if tag == "img"]

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from base64 import b64encode
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,12 +22,15 @@ Painter = Callable[[Axes], None]
 
 # In SVG this stand-in becomes `currentColor`. A PNG cannot adapt, so it takes a middle grey.
 _THEME_INK, _GREY_INK = "#010203", "#808080"
-ACCENT, ALARM, MUTED = "#3D8FD9", "#DC3C3C", "#8A8A8A"
-SIZE = (5.4, 2.9)
+ACCENT, NEIGHBOUR, ALARM, MUTED = "#3D8FD9", "#E08A00", "#DC3C3C", "#8A8A8A"
+SIZE = (5.4, 2.8)
+_WIDE_RATIO = 30
 
 
-def svg(paint: Painter, description: str) -> Html:
+def svg(paint: Painter, description: str, right_axis: bool = False) -> Html:
     with _painted(paint, _THEME_INK) as chart:
+        if right_axis:
+            chart.subplots_adjust(right=0.87)
         chart.savefig(buffer := io.StringIO(), format="svg", transparent=True)
     markup = buffer.getvalue()
     # matplotlib's own style rule would apply to the whole page.
@@ -65,7 +68,9 @@ def _painted(paint: Painter, ink: str) -> Iterator[Figure]:
     with matplotlib.style.context(["default", style]), warnings.catch_warnings():
         # A name in a script that the font lacks is no reason to write into the user's cell.
         warnings.simplefilter("ignore")
-        chart = Figure(figsize=SIZE, layout="constrained")
+        # Fixed margins: fitting them to the labels would double the time that a chart takes.
+        chart = Figure(figsize=SIZE)
+        chart.subplots_adjust(left=0.16, right=0.97, bottom=0.19, top=0.87)
         paint(chart.subplots())
         yield chart
 
@@ -91,7 +96,15 @@ def log_scale(axes: Axes, which: str) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_data_interval()
-    if 0 < high < 300 * low:
+    if 0 < high < 120 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
     axis.set_minor_formatter(NullFormatter())
+
+
+def scale_for(axes: Axes, values: Sequence[float]) -> None:
+    """A vertical axis from 0, or a logarithmic one where that would flatten most of the values."""
+    if min(values) > 0 and max(values) > max(_WIDE_RATIO * min(values), 1):
+        log_scale(axes, "y")
+    elif min(values) >= 0:
+        axes.set_ylim(0, 1.12 * max(values) or 1)

@@ -4,77 +4,85 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING
+from operator import itemgetter
+from textwrap import shorten
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ..markup import Html
-from .canvas import ACCENT, ALARM, MUTED, Painter, legend
+from .canvas import ACCENT, ALARM, NEIGHBOUR, Painter, legend
 
 if TYPE_CHECKING:
-    from ...audit import Evidence
+    from ...audit.evidence import Evidence, Histogram
 
-LONGEST_LABEL = 18
+_SHADE: dict[str, Any] = {"color": ALARM, "alpha": 0.16, "linewidth": 0, "zorder": 0}
+MOST_BARS, LONGEST_LABEL = 6, 26  # more cannot be read on a projector
 
 
 def distributions(evidence: Evidence, render: Callable[[Painter, str], Html]) -> Html:
     shown = evidence.distribution
-    places = range(len(shown.labels))
-    edges = shown.edges or tuple(place - 0.5 for place in range(len(places) + 1))
 
     def paint(axes: Axes) -> None:
-        if shown.edges:
-            axes.stairs(shown.frequencies, edges, fill=True, color=ACCENT, alpha=0.7, label="input")
-            axes.stairs(
-                shown.neighbour_frequencies, edges, color=MUTED, linewidth=2, label="neighbour"
-            )
-        else:
-            axes.bar([x - 0.2 for x in places], shown.frequencies, 0.4, color=ACCENT, label="input")
-            axes.bar(
-                [x + 0.2 for x in places],
-                shown.neighbour_frequencies,
-                0.4,
-                facecolor="none",
-                edgecolor=MUTED,
-                hatch="////",
-                label="neighbour",
-            )
-            labels = [_short(label) for label in shown.labels]
-            crowded = len(labels) * max(map(len, labels), default=0) > 60
-            step = len(labels) // 16 + 1
-            axes.set_xticks(
-                places[::step],
-                labels[::step],
-                rotation=35 * crowded,
-                ha="right" if crowded else "center",
-            )
-            axes.grid(False, axis="x")
-        label = "the event"
-        for marked, run in groupby(
-            zip(shown.in_event, pairwise(edges), strict=True), lambda pair: pair[0]
-        ):
-            if marked:
-                bins = [interval for _, interval in run]
-                axes.axvspan(
-                    bins[0][0],
-                    bins[-1][1],
-                    color=ALARM,
-                    alpha=0.16,
-                    linewidth=0,
-                    zorder=0,
-                    label=label,
-                )
-                label = ""
-        axes.set_xlabel(shown.axis, wrap=True)
-        axes.set_ylabel("share of the runs")
-        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-        legend(axes)
+        (_histogram if shown.edges else _bars)(axes, shown)
 
     return render(
         paint, f"The distribution of {shown.axis} on both inputs. The event: {evidence.event}"
     )
 
 
+def _histogram(axes: Axes, shown: Histogram) -> None:
+    edges = shown.edges or ()
+    axes.stairs(shown.frequencies, edges, fill=True, color=ACCENT, alpha=0.6, label="input")
+    axes.stairs(shown.neighbour_frequencies, edges, color=NEIGHBOUR, linewidth=2, label="neighbour")
+    label = "the event"
+    for marked, run in groupby(zip(shown.in_event, pairwise(edges), strict=True), itemgetter(0)):
+        if marked:
+            bins = [interval for _, interval in run]
+            axes.axvspan(bins[0][0], bins[-1][1], label=label, **_SHADE)
+            label = ""
+    axes.set_xlabel(shorten(shown.axis, 2 * LONGEST_LABEL, placeholder="…"))
+    axes.set_ylabel("share of the runs")
+    axes.yaxis.set_major_formatter(_percent)
+    legend(axes)
+
+
+def _bars(axes: Axes, shown: Histogram) -> None:
+    """The likeliest outcomes, with those of the event first in line for a place."""
+    ours, theirs = shown.frequencies, shown.neighbour_frequencies
+    ranked = sorted(range(len(ours)), key=lambda i: -ours[i] - theirs[i])
+    in_event = [i for i in ranked if shown.in_event[i]][: MOST_BARS // 2]
+    kept = sorted([*dict.fromkeys([*in_event, *ranked])][:MOST_BARS])
+    rows = np.arange(len(kept))
+    axes.barh(rows - 0.2, [ours[i] for i in kept], 0.4, color=ACCENT, label="input")
+    hollow: dict[str, Any] = {"facecolor": "none", "edgecolor": NEIGHBOUR, "hatch": "////"}
+    axes.barh(rows + 0.2, [theirs[i] for i in kept], 0.4, label="neighbour", **hollow)
+    label = "the event"
+    for row in (row for row, i in enumerate(kept) if shown.in_event[i]):
+        axes.axhspan(row - 0.5, row + 0.5, label=label, **_SHADE)
+        label = ""
+    labels = [_short(shown.labels[i]) for i in kept]
+    axes.set_yticks(rows, labels, fontsize=10.5)
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    axes.xaxis.set_major_formatter(_percent)
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    some = f" ({len(kept)} of {len(ours)} shown)" * (len(kept) < len(ours))
+    about = f"runs by {shorten(shown.axis, 40, placeholder='…')}{some}"
+    figure = axes.figure
+    figure.supxlabel(about, fontsize=11)
+    figure.subplots_adjust(left=0.05 + 0.0145 * max(map(len, labels), default=0))
+    figure.legend(loc="upper right", ncols=3, borderaxespad=0.1)
+
+
+def _percent(share: float, _: int) -> str:
+    return f"{100 * share:g}%"
+
+
 def _short(label: str) -> str:
     label = label.replace("at most ", "≤").replace("at least ", "≥")
-    return label if len(label) <= LONGEST_LABEL else label[: LONGEST_LABEL - 1] + "…"
+    if len(label) > LONGEST_LABEL:
+        label = label.replace("false", "F").replace("true", "T")
+    return label if len(label) <= LONGEST_LABEL else "…" + label[1 - LONGEST_LABEL :]

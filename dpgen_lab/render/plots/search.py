@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from ...events import RoundFinished, SwarmProgress
+from ...events import SwarmProgress
 from ..markup import Html, note, section
 from ..wording import SWARM_MEASURES, figure
-from .canvas import ACCENT, MUTED, legend, log_scale, svg, whole_ticks
+from .canvas import ACCENT, MUTED, legend, scale_for, svg, whole_ticks
 
 MOST_SWARMS = 12  # in one chart
 _AIMS = {
@@ -19,42 +19,6 @@ _AIMS = {
     "scale": "It seeks the least noise that stays within the budget.",
     "utility": "It seeks the scales that score best on the example inputs.",
 }
-
-
-def round_chart(rounds: Sequence[RoundFinished]) -> Html | None:
-    """The score, or else the noise, of each candidate that got as far as having one."""
-    scored = any(round.score is not None for round in rounds)
-    measured = [(round, round.score if scored else round.noise) for round in rounds]
-    points = [(r, value) for r, value in measured if value is not None and math.isfinite(value)]
-    if not points:
-        return None
-
-    def paint(axes: Axes) -> None:
-        proved = [(r.round, value) for r, value in points if r.outcome == "proved"]
-        fallen = [(r.round, value) for r, value in points if r.outcome != "proved"]
-        if fallen:
-            axes.plot(*zip(*fallen, strict=True), "x", color=MUTED, label="not kept")
-        if proved:
-            numbers, values = zip(*proved, strict=True)
-            axes.step(
-                [*numbers, rounds[-1].round], [*values, values[-1]], where="post", color=ACCENT
-            )
-            axes.plot(numbers, values, "o", color=ACCENT, label="proved, and the best so far")
-            axes.annotate(figure(values[-1]), proved[-1], (6, 6), textcoords="offset points")
-        axes.set(
-            xlabel="round",
-            ylabel="score (more is better)" if scored else "noise (less is better)",
-            xlim=(rounds[0].round - 0.5, rounds[-1].round + 0.5 + len(rounds) / 8),
-        )
-        axes.margins(y=0.2)
-        if not scored:
-            _scale_for(axes, [value for _, value in points])
-            if axes.get_yscale() == "linear":
-                axes.set_ylim(0, 1.2 * max(value for _, value in points) or 1)
-        whole_ticks(axes)
-        legend(axes)
-
-    return svg(paint, "The utility of the candidates, round by round")
 
 
 def swarm_chart(progress: Sequence[SwarmProgress], role: str, ended: bool = False) -> Html:
@@ -82,13 +46,8 @@ def swarm_chart(progress: Sequence[SwarmProgress], role: str, ended: bool = Fals
         axes.set(xlabel="iteration", ylabel=SWARM_MEASURES[role])
         whole_ticks(axes)
         if shown:
-            _scale_for(axes, [event.best for swarm in shown for event in swarm])
+            scale_for(axes, [event.best for swarm in shown for event in swarm])
             legend(axes)
 
     chart = svg(paint, f"The best {SWARM_MEASURES[role]} of a swarm at each iteration")
     return section(f"The {role} swarm", chart, note(_AIMS[role]))
-
-
-def _scale_for(axes: Axes, values: Sequence[float]) -> None:
-    if min(values) > 0 and max(values) > 30 * min(values):
-        log_scale(axes, "y")

@@ -1,4 +1,4 @@
-"""What every tab has in common."""
+"""What every view has in common."""
 
 from __future__ import annotations
 
@@ -11,14 +11,13 @@ from ..background import Scheduler
 from ..controls import Mute, Widget, styled
 from ..run import Run
 
-DRAWING = note("The charts are drawn once the kernel is free.")
+DRAWING = note("This is drawn once the kernel is free.")
 
 
-class Tab:
-    """Shows one run. Text is cheap and always kept up; charts wait until the tab is looked at."""
+class View:
+    """Shows one run. Text is cheap and always kept up; charts wait until it is looked at."""
 
     title: str
-    live = False  # whether its charts are worth drawing while the search goes on
 
     def __init__(self, run: Run, scheduler: Scheduler) -> None:
         self.run = run
@@ -26,17 +25,19 @@ class Tab:
         self.mute = Mute()
         self._written: object = None
         self._drawn: object = None
-        self.widget = styled(widgets.VBox(self.build()), f"tab-{self.title.lower()}")
+        self.widget = styled(widgets.VBox(self.build()), f"tab-{self.title.split()[0].lower()}")
 
     def build(self) -> list[Widget]:
         raise NotImplementedError
 
     def write(self) -> None:
         """Brings the text up to date."""
-        raise NotImplementedError
 
     def draw(self) -> None:
         """Brings the charts up to date."""
+
+    def opened(self) -> None:
+        """Called when the user turns to it."""
 
     def reset(self) -> None:
         """Forgets the charts and choices of another run, or of this one before it ended."""

@@ -1,4 +1,4 @@
-"""The controls of the Tune tab, each tied to one option."""
+"""The controls for tuning, each tied to one option."""
 
 from __future__ import annotations
 

@@ -15,7 +15,7 @@ from ..background import Scheduler
 from ..controls import Widget, close, html, row, set_choices, set_visible, styled
 from ..history import history, reproduction, tight_limits
 from ..run import Request, Run
-from .base import Tab
+from .base import View
 from .form import Form
 
 
@@ -26,7 +26,7 @@ class Runner(Protocol):
     def select(self, run: Run) -> None: ...
 
 
-class TuneTab(Tab):
+class TuneView(View):
     title = "Tune"
 
     def __init__(self, run: Run, scheduler: Scheduler, runner: Runner) -> None:
@@ -36,14 +36,14 @@ class TuneTab(Tab):
 
     def build(self) -> list[Widget]:
         self._slot = widgets.VBox()
-        self._message, self._history = html("message"), html("history")
+        self._message, self.history = html("message"), html("history")
         self._choice = styled(widgets.Dropdown(description="Show"), "run-choice")
         self.on_change(self._choice, lambda: self._go_to(self._runner.runs[self._choice.index]))
         back = self.button(
             "Back to the cell's options", "reset", lambda: self._go_to(self._runner.runs[0])
         )
         self._navigation = row(self._choice, back)
-        return [self._slot, self._message, self._history, self._navigation]
+        return [self._message, self._navigation, self._slot]
 
     def write(self) -> None:
         run, runs = self.run, self._runner.runs
@@ -59,7 +59,7 @@ class TuneTab(Tab):
                 tight_limits(run, runs) if run is not runs[0] else None,
                 reproduction(run),
             )
-            self._history.value = history(runs, run)
+            self.history.value = history(runs, run)
         set_choices(self._choice, [f"run {each.number}" for each in runs], runs.index(run))
         set_visible(self._navigation, len(runs) > 1)
 

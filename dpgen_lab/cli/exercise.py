@@ -1,30 +1,69 @@
-"""Whether a submission is a given task with noise added. A private `out := 0` earns no mark."""
+"""What an exercise asks for: a task with noise added, and no more noise than a limit."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Set
+from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
-from ..language import SourceError, expression_type, format_statement, parse, variable_types, walk
+from ..language import SourceError, decode, expression_type, format_statement, variable_types, walk
 from ..language import tree as t
+from ..language.raising import raised
 from ..options import OptionError
 from ..sketch.denoise import without_noise
+from .programs import read_program
+
+
+@dataclass(frozen=True)
+class Exercise:
+    task: t.Program | None = None
+    max_noise: float | None = None
+
+    @property
+    def is_set(self) -> bool:
+        return self.task is not None or self.max_noise is not None
+
+    @property
+    def function(self) -> str | None:
+        return self.task.name if self.task else None
+
+    def options(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A limit on the noise holds at the task's typical values, unless others are given."""
+        if self.task is None or self.max_noise is None or not self.task.typical:
+            return dict(given)
+        return {**given, "typical": {**dict(self.task.typical), **(given.get("typical") or {})}}
+
+    def departure(self, submission: t.Program) -> str | None:
+        """The first way in which a submission is not the task, as a sentence."""
+        if self.task is None:
+            return None
+        if why := departure(submission, self.task):
+            return why
+        if self.max_noise is None:
+            return None
+        # Either of these would lower the figure for the noise, and not the noise.
+        if own := dict(submission.typical).keys() - dict(self.task.typical).keys():
+            return f"It gives {min(own)} a typical value of its own."
+        if line := _magnifying_line(submission):
+            return f"On line {line} it multiplies its noise. Put the factor in the draw's scale."
+        return None
 
 
 def parse_task(text: str | bytes) -> t.Program:
     """A mistake here is not a `SourceError`, which would be taken for one in the submission."""
     try:
-        return parse(text)
+        return read_program(decode(text), {})
     except SourceError as error:
         raise OptionError(f"The task has a mistake at {error}") from None
 
 
 def departure(submission: t.Program, task: t.Program) -> str | None:
-    """The first way in which the submission is not the task, as a sentence."""
+    """A private `out := 0` earns no mark: less its noise, a submission must be the task."""
     clauses: dict[str, Callable[[t.Program], object]] = {
         "parameters": lambda program: program.parameters,
         "returns clause": lambda program: (program.output, program.output_type),
-        "bound": lambda program: program.bound,
+        "bound": lambda program: (program.bound, program.guarantee),
         "adjacency": lambda program: set(program.adjacencies),
         "public precondition": lambda program: set(program.facts),
     }
@@ -36,7 +75,8 @@ def departure(submission: t.Program, task: t.Program) -> str | None:
     ours, theirs = _plain_body(without_noise(submission, kept), kept), _plain_body(task, kept)
     if ours == theirs:
         return None
-    for mine, wanted in zip_longest(_outline(ours), _outline(theirs)):
+    tables = {p.name for p in task.parameters if p.type.columns}
+    for mine, wanted in zip_longest(*(_outline(raised(body, tables)) for body in (ours, theirs))):
         if mine is None:
             return f"With its noise removed, it lacks the task's `{wanted[1]}`."
         if wanted is None or mine[:2] != wanted[:2]:
@@ -46,6 +86,26 @@ def departure(submission: t.Program, task: t.Program) -> str | None:
             found = f"line {mine[2]} is `{mine[1]}`"
             return f"With its noise removed, {found}, where the task has {expected}."
     return "With its noise removed, its branches are not the task's."
+
+
+def _magnifying_line(program: t.Program) -> int | None:
+    """The first line that does anything with a draw but add it, once, or test it."""
+    noise = {draw.target for draw in walk.noise_sites(program).values()}
+    for statement in walk.statements(program.body):
+        if (expr := walk.expression_of(statement)) is None:
+            continue
+        for node in walk.subexpressions(expr):
+            match node:
+                case t.Binary("*" | "/", left, right):
+                    sides = walk.names_in(left), walk.names_in(right)
+                    if any(names and names <= noise for names in sides):
+                        return statement.span.line
+                case t.Binary("+" | "-", left, right):
+                    if walk.names_in(left) & walk.names_in(right) & noise:
+                        return statement.span.line
+        if isinstance(statement, t.Assign) and set() < walk.names_in(expr) <= noise:
+            noise.add(statement.target)
+    return None
 
 
 def _outline(block: t.Block, depth: int = 0) -> Iterator[tuple[int, str, int]]:
@@ -78,7 +138,7 @@ class _Inliner:
             _forget(known, assigned)
         statement = walk.map_expression(statement, lambda expr: self._expression(expr, known))
         statement = walk.map_blocks(statement, lambda inner: self.block(inner, dict(known)))
-        if isinstance(statement, t.Assign) and statement.value == t.Name(statement.target):
+        if _is_idle(statement):
             return None
         _forget(known, assigned)
         if isinstance(statement, t.Assign) and statement.target not in self._kept:
@@ -97,6 +157,16 @@ class _Inliner:
                 if expression_type(whole, self._types).scalar == "int":
                     return whole
         return expr
+
+
+def _is_idle(statement: t.Statement) -> bool:
+    """Whether it is what is left of `x += eta`, `h[k] += eta`, or a loop that did only that."""
+    match statement:
+        case t.Assign(target, t.Stored(_, index, value)):
+            return value == t.Index(target, index)
+        case t.Assign(target, value):
+            return value == t.Name(target)
+    return isinstance(statement, t.While) and statement.is_for and not statement.body
 
 
 def _forget(known: dict[str, t.Expr], changed: Set[str]) -> None:

@@ -1,0 +1,113 @@
+"""Mechanism: the proved program and its budget, or why there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from ...cli.mistakes import explain
+from ...render.actions import copy_button, download_link
+from ...render.card import mechanism_view
+from ...render.failure import failure_view, repair_view
+from ...render.listing import listing
+from ...render.markup import Html, folded, join, note, table, tag, warning
+from ...render.markup import row as table_row
+from ...render.shown import shown
+from ..background import Worker
+from ..controls import Widget, html, row, set_visible, styled
+from .base import View
+
+if TYPE_CHECKING:
+    from ...results.mechanism import Mechanism
+    from ...results.result import Result
+
+
+class MechanismView(View):
+    title = "Mechanism"
+
+    def build(self) -> list[Widget]:
+        self._body, self._copy, self._more = html("program"), html("copy"), html("more")
+        self._export = self.button("Export…", "export", self._list_exports)
+        self._repair = self.button(
+            "Find a repair", "repair", self._seek_repair, "Look for a proved variant of it"
+        )
+        self._repair.button_style = "primary"
+        self._chart: Html | None = None
+        return [
+            styled(row(self._copy, self._export, self._repair), "corner"),
+            self._more,
+            self._body,
+        ]
+
+    def reset(self) -> None:
+        self._chart, self._more.value, self._repair.disabled = None, "", False
+
+    def write(self) -> None:
+        run, result, mechanism = self.run, self.run.result, self.run.mechanism
+        gutter = run.request.gutter
+        failed = result is not None and result.mode == "check" and mechanism is None
+        # An exercise gets a hint instead.
+        set_visible(self._repair, failed and not run.repair_sought and not run.request.goal.is_set)
+        set_visible(self._export, mechanism is not None)
+        self._copy.value = copy_button(shown(mechanism, gutter).text, "Copy") if mechanism else ""
+        if run.repair_sought:
+            self._more.value = repair_view(run.repair, actions=True)
+        if result is None:
+            self._body.value = join(self.needs_mechanism("The mechanism"), self._source())
+        elif mechanism is None:
+            self._body.value = failure_view(result, gutter, self._chart)
+        else:
+            self._body.value = mechanism_view(mechanism, gutter, result.score)
+
+    def draw(self) -> None:
+        if self.run.result is not None and (witness := self.run.result.witness) is not None:
+            from ...render.plots.canvas import svg
+            from ...render.plots.refutation import distributions
+
+            self._chart = distributions(witness, svg)
+            self.write()
+
+    def _source(self) -> Html:
+        gutter = self.run.request.gutter
+        return listing(gutter.source, gutter.labels(gutter.source))
+
+    def _list_exports(self) -> None:
+        if self._more.value:
+            self._more.value = ""
+        elif (result := self.run.result) is not None and result.mechanism is not None:
+            exports = _exports(result, result.mechanism, self.run.request.name)
+            self._more.value = join(exports, folded("The program as you wrote it", self._source()))
+
+    def _seek_repair(self) -> None:
+        run, result = self.run, self.run.result
+        if result is None or self._repair.disabled:
+            return
+        self._repair.disabled = True
+        self._more.value = note("Looking for a repair…")
+
+        def finish(job: Worker) -> None:
+            if run is self.run:
+                self._repair.disabled = False
+                self._more.value = warning(explain(job.error)) if job.error else ""
+                self.write()
+
+        self.scheduler.watch(Worker(lambda stop: run.seek_repair(result, stop)), finish)
+
+
+def _exports(result: Result, mechanism: Mechanism, name: str) -> Html:
+    formats: list[tuple[str, str, str, Callable[[], str]]] = [
+        ("Mechanism", ".dp", "for a cell, or dpgen-lab check", lambda: mechanism.source),
+        ("Python", ".py", "a standalone function", mechanism.to_python),
+        ("LaTeX", ".tex", "a listing for a paper or a problem set", mechanism.to_latex),
+        ("SMT-LIB", ".smt2", "the proof, for another solver", mechanism.to_smtlib),
+        ("Certificate", ".json", "dpgen_lab.load proves it afresh", result.to_json),
+    ]
+    rows = []
+    for label, suffix, purpose, export in formats:
+        try:
+            text = export()
+            actions = tag("div.actions", copy_button(text), download_link(name + suffix, text))
+        except ValueError as error:
+            actions = note(str(error))
+        rows.append(table_row([tag("b", label), purpose, actions]))
+    return tag("div.step", table(["format", "what it is for", ""], rows))

@@ -1,0 +1,113 @@
+"""Why it is private: both runs, line by line, and then the proof."""
+
+from __future__ import annotations
+
+from ...cli.mistakes import explain
+from ...render.failure import no_proof
+from ...render.markup import join, note, section, tag, warning
+from ...render.proof import argument, workings
+from ...render.refutation import audit_view
+from ...render.trace import TraceView
+from ..background import Worker
+from ..controls import Stepper, Widget, html, row, set_visible, styled
+from .base import DRAWING, View
+
+SECONDS_A_STEP = 0.7
+
+
+class WhyView(View):
+    title = "Why it is private"
+
+    def build(self) -> list[Widget]:
+        self._stepper = Stepper("Step", "step", SECONDS_A_STEP)
+        self.on_change(self._stepper.slider, self._step)
+        self._paid = self.button(
+            "Next cost", "next-cost", self._next_cost, "Skip to the next shift"
+        )
+        self._another = self.button("Another run", "another-run", self._next_run)
+        self._test = self.button(
+            "Test it by sampling", "run-audit", self._run_audit, "Measure the privacy loss"
+        )
+        self._controls = row(self._stepper.widget, self._paid, self._another)
+        self._runs, self._proof, self._audit = html("runs"), html("argument"), html("audit")
+        self._view: TraceView | None = None
+        self._seed = 0
+        return [
+            styled(row(self._test), "corner"),
+            self._audit,
+            self._controls,
+            self._runs,
+            self._proof,
+        ]
+
+    def reset(self) -> None:
+        result, mechanism = self.run.result, self.run.mechanism
+        self._view, self._seed, self._audit.value, self._test.disabled = None, 0, "", False
+        self.title = "Why it is private" if mechanism or not result else "Where the proof fails"
+        self._runs.value = DRAWING if result else ""
+        self._proof.value = "" if result else self.needs_mechanism("The proof")
+        set_visible(self._controls, False)
+        for button in (self._test, self._another):
+            set_visible(button, mechanism is not None)
+
+    def draw(self) -> None:
+        result, mechanism, gutter = self.run.result, self.run.mechanism, self.run.request.gutter
+        if result is None:
+            return
+        if mechanism is None:
+            trace, text = result.counterexample, result.source
+        else:
+            trace, text = mechanism.trace(self._seed) if mechanism.draws else None, mechanism.source
+        self._view = TraceView(trace, text, gutter) if trace and trace.steps else None
+        if mechanism is None:
+            attempt = self._view and tag("p", "The best attempt at one: ", self._view.summary())
+            self._proof.value = join(no_proof(result), attempt)
+        else:
+            proof = argument(mechanism, gutter), workings(mechanism, gutter)
+            self._proof.value = section("The proof, for every pair of runs", proof)
+        set_visible(self._controls, self._view is not None)
+        if self._view is not None:
+            total = len(self._view.trace.steps)
+            self._stepper.set(total, 1 if mechanism else total)
+        self._step()
+
+    def _step(self) -> None:
+        more = (
+            note("This is one pair of runs. The proof for all follows ↓")
+            if self.run.mechanism
+            else None
+        )
+        self._runs.value = self._view.at(self._stepper.slider.value - 1, more) if self._view else ""
+
+    def _next_cost(self) -> None:
+        steps, slider = self._view.trace.steps if self._view else (), self._stepper.slider
+        later = (n for n, step in enumerate(steps, start=1) if n > slider.value and step.shift)
+        slider.value = next(later, len(steps))
+
+    def _next_run(self) -> None:
+        self._seed += 1
+        self.redraw()
+
+    def _run_audit(self) -> None:
+        run, result = self.run, self.run.result
+        if result is None or self._test.disabled:
+            return
+        if self._audit.value:
+            self._audit.value = ""
+            return
+        self._test.disabled = True
+        self._audit.value = note("Sampling the mechanism on neighbouring inputs…")
+
+        def finish(job: Worker) -> None:
+            from ...render.plots.canvas import svg
+            from ...render.plots.refutation import distributions
+
+            if run is not self.run:
+                return
+            self._test.disabled = False
+            if job.error is not None:
+                self._audit.value = warning(explain(job.error))
+            else:
+                self._audit.value = audit_view(job.value, distributions(job.value, svg))
+
+        self.scheduler.watch(Worker(lambda _: result.audit()), finish)
