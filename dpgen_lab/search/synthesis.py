@@ -29,7 +29,7 @@ from .sketch_search import search_sketch
 _MOST_WHOLE_SKETCHES = 8  # beyond this, independent parts are searched one by one
 _MOST_SCORED_SKETCHES = 48
 _FINALISTS = 3
-_MOST_TRIED_IN_FULL, _MOST_LOSSES = 12, 6
+_MOST_TRIED_IN_FULL, _MOST_LOSSES = 8, 6
 
 _SKIPPING = f"{_MOST_LOSSES} sketches in a row did worse than the best, so the rest are skipped."
 _NOISY_LIST = (

@@ -39,7 +39,7 @@ from .swarming import SwarmSearcher
 from .templates import Holes, Leaf, Template
 from .widening import Proposer, Widening
 
-_MOST_ROUNDS, _STEPS_A_SITE = 60, 1_500_000
+_MOST_ROUNDS, _STEPS_A_LEAF = 60, 1_500_000
 _MOST_SETBACKS = 6  # candidates that pass testing and then fail the prover; more is a slow creep
 
 
@@ -86,8 +86,8 @@ class Cegis:
         # A swarm tests at one set of public values, and leaves more for the prover to find.
         patience = 3 if context.options.search == "swarm" else 1
         self._most_setbacks = patience * (_MOST_SETBACKS + len(self.template.relational.sites))
-        self._last_step = context.solver.steps_taken + _STEPS_A_SITE * (
-            2 + len(self.template.relational.sites)
+        self._last_step = context.solver.steps_taken + _STEPS_A_LEAF * (
+            2 + len(self.template.leaves)
         )
         self.failure = Failure()
         if not self._widening.bounds[0] <= 0 <= self._widening.bounds[1]:

@@ -12,6 +12,7 @@ from .minimising import Minimiser
 from .templates import Holes
 
 _COUNTEREXAMPLES_A_ROUND = 4
+_QUICK_ROUNDS = 1  # most templates are settled by the shortest runs of the first round
 _USUAL_STEPS = 3
 
 
@@ -49,7 +50,7 @@ class GuidedSearcher:
         runs = {id(visits[-1]): visits for visits in sorted(shortest.values(), key=len)}
         chosen = list(runs.values())[: _COUNTEREXAMPLES_A_ROUND + len(holes) // 4]
         # If the shortest runs teach too little to settle it, more runs must speak at once.
-        more = _COUNTEREXAMPLES_A_ROUND * max(self._rounds - 3, 0)
+        more = _COUNTEREXAMPLES_A_ROUND * max(self._rounds - _QUICK_ROUNDS, 0)
         return chosen + sorted(failing, key=len)[:more]
 
     def propose(self, constraints: HoleConstraints, ranges: Ranges) -> Holes | None:

@@ -30,7 +30,8 @@ class SampleRuns:
         )
         self._opening = _LONGEST_OPENING * context.stages
         # The most ways that follow one draw. Each must be met, with a near tie on either side.
-        self._widest = max(Counter(leaf.site for leaf in template.leaves).values(), default=0)
+        self._ways = Counter(leaf.site for leaf in template.leaves)
+        self._widest = max(self._ways.values(), default=0)
         self.long_runs: list[Scenario] = []  # at the typical values, once there are weights
         self.tests = self._test_runs()
 
@@ -38,7 +39,9 @@ class SampleRuns:
         points, steps, cut_short = self.context.small_points, 0, 0
         scenarios: list[Scenario] = []
         stages, breadth = self.context.stages, max(self._widest // 2 - 1, 1)
-        most_runs, most_steps = _TEST_RUNS * breadth, _TEST_STEPS * stages * breadth
+        # Draws that look ahead must be met in every combination of their ways.
+        looking = sum(count > 1 for count in self._ways.values()) // stages
+        most_runs, most_steps = _TEST_RUNS * max(breadth, looking), _TEST_STEPS * stages * breadth
         while len(scenarios) < most_runs and (steps < most_steps or len(scenarios) < 4):
             style = len(scenarios)
             scenario, visits = self._generator.generate(
