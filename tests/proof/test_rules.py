@@ -256,6 +256,21 @@ def test_every_part_of_a_split_goal_must_hold(shift, most):
     refused(SCALAR + LAPLACE, shift, most, solver=solver, because=Cause.STEP_FALSE)
 
 
+@pytest.mark.parametrize("leaky", [None, 0, 7])
+def test_every_slice_of_a_wide_goal_must_hold(leaky):
+    totals = [f"s{n}" for n in range(8)]
+    starts = "".join(f"{total} := 0.5\n" for total in totals)
+    adds = "".join(
+        f"  {total} += min(abs(q[i]), {int(n == leaky)})\n" for n, total in enumerate(totals)
+    )
+    text = over_list(f"{starts}for i in range(len(q))\n{adds}out := 0\n")
+    still = {1: tuple(T.equal(T.symbol("state", f"dist.{total}"), T.ZERO) for total in totals)}
+    if leaky is None:
+        assert any("slice 8" in title for title, _ in attempt(text, invariants=still).queries)
+    else:
+        refused(text, invariants=still, because=Cause.STEP_FALSE)
+
+
 SHADOWED = (
     "i := 0\nwhile ({guard})\n  eta := Lap(1 / epsilon)\n"
     "  if (q[i] + eta > 0)\n    {then}\n  i := i + 1\n"

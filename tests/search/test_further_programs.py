@@ -21,7 +21,8 @@ def test_noise_is_what_an_expert_would_add(name):
     assert is_verified(result.mechanism.source)
 
 
-def test_a_long_list_of_sketches_is_not_tried_to_its_end():
+def test_a_long_list_of_sketches_is_not_tried_to_its_end(monkeypatch):
+    monkeypatch.setattr("dpgen_lab.search.parallel._pool_pays", lambda *_: False)
     limits = ", ".join(f"T{n}: real" for n in range(4))
     tests = "  else ".join(f"if (q[i] >= T{n})\n    return {n}\n" for n in range(4))
     events = dpgen_lab.synthesize(

@@ -22,6 +22,7 @@ from .alignment import Alignment
 from .conditions import require_translations, site_scales
 from .layout import Layout
 from .relational import Edge, RelationalProgram
+from .slices import slices
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def prove(text: str, certificate: Certificate, solver: Solver) -> Proof:
     require_translations(relational)
     queries: list[tuple[str, str]] = []
     for claim in _claims(relational, certificate):
-        queries += _settled(claim, relational.inputs, solver)
+        queries += _in_slices(claim, relational.inputs, solver)
     return Proof(text, certificate, relational, tuple(queries))
 
 
@@ -62,6 +63,21 @@ class _Claim(NamedTuple):
     line: int
     known: list[Term]
     goal: Term
+
+
+def _in_slices(claim: _Claim, inputs: Inputs, solver: Solver) -> list[tuple[str, str]]:
+    queries: list[tuple[str, str]] = []
+    pieces = slices(claim.known, claim.goal.args if claim.goal.op == "and" else (claim.goal,))
+    for count, (known, goals) in enumerate(pieces, 1):
+        title = f"{claim.title}, slice {count}" if len(pieces) > 1 else claim.title
+        piece = _Claim(title, claim.line, known, T.all_of(goals))
+        try:
+            queries += list(_settled(piece, inputs, solver))
+        except Unprovable:
+            if len(known) == len(claim.known):
+                raise
+            queries += _settled(piece._replace(known=claim.known), inputs, solver)
+    return queries
 
 
 def _settled(claim: _Claim, inputs: Inputs, solver: Solver) -> Iterator[tuple[str, str]]:

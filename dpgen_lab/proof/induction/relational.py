@@ -197,6 +197,11 @@ class RelationalProgram:
             edge.updates[symbol] = term
 
 
+def is_relational(term: Term) -> bool:
+    """Whether a term is the symbol of a slot that compares two runs: a distance, or a cost."""
+    return term.op == "symbol" and "state" in term.roles and not term.data[1].startswith("value.")
+
+
 def _invalid(line: int, flaw: str) -> Unprovable:
     return Unprovable(Cause.INVALID_CERTIFICATE, line, detail=flaw)
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from ...logic import terms as T
+from ...logic.linking import linked
 from ...logic.rewrite import symbols
 from ...logic.solver import Answer, Solver
 from ...logic.terms import Term
 from ..bounding.units import split_factor
-from ..common.linking import linked
 from ..common.publics import Valuation
 from .constraints import Undecided
 

@@ -13,13 +13,12 @@ from ...proof.expressions import Evaluator
 from ...proof.induction.layout import Cut
 from ...proof.induction.path_run import Obligation
 from ...proof.induction.relational import Edge
-from ..common.linking import linked
+from ...proof.induction.slices import slices
 from ..common.publics import Valuation
 from ..running.runner import carried
 from .states import States
 
 Invariants = dict[Cut, list[Term]]
-_FEW_DISTANCES = 6
 
 
 def find_invariants(states: States, *, generous: bool = False) -> Invariants:
@@ -48,7 +47,7 @@ def inductive_part(states: States, guesses: Invariants) -> Invariants:
         edge = next(iter(pending))
         assert edge.target is not None
         wanted = guesses[edge.target]
-        steps = _apart(states, [*guesses[edge.source], edge.guard], list(map(edge.after, wanted)))
+        steps = slices([*guesses[edge.source], edge.guard], list(map(edge.after, wanted)))
         broken = {goal for known, goals in steps for goal in _some_broken(states, known, goals)}
         kept = [fact for fact in wanted if edge.after(fact) not in broken]
         if len(kept) == len(wanted):
@@ -57,19 +56,6 @@ def inductive_part(states: States, guesses: Invariants) -> Invariants:
             guesses[edge.target] = kept
             pending.update({e: None for e in program.edges_from[edge.target] if e.target})
     return guesses
-
-
-def _apart(
-    states: States, known: list[Term], goals: list[Term]
-) -> Iterator[tuple[list[Term], list[Term]]]:
-    """One question for each distance, if there are many: together they can swamp the solver."""
-    groups = linked([*known, *goals], states.gaps_in)
-    if len(groups) <= _FEW_DISTANCES:
-        yield known, goals
-        return
-    for group in map(set, groups):
-        if own := [goal for goal in goals if goal in group]:
-            yield [fact for fact in known if fact in group or not states.gaps_in(fact)], own
 
 
 def _some_broken(states: States, known: list[Term], goals: list[Term]) -> list[Term]:
@@ -94,8 +80,10 @@ def open_obligations(states: States, invariants: Invariants) -> Iterator[tuple[E
     for edge in states.program.edges:
         asked = [o for o in edge.run.obligations if o.kind != "scale"]
         known = [*invariants[edge.source], edge.guard]
-        if not follows(states, known, T.all_of(o.formula for o in asked)):
-            yield edge, next((o for o in asked if not follows(states, known, o.formula)), asked[0])
+        pieces = slices(known, [o.formula for o in asked]) if asked else ()
+        if not all(follows(states, facts, T.all_of(goals)) for facts, goals in pieces):
+            open_ones = (o for o in asked if not follows(states, known, o.formula))
+            yield edge, next(open_ones, asked[0])
 
 
 def _facts_on_values(states: States) -> Iterator[Term]:

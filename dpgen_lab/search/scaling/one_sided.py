@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from ...language import tree as t
 from ...language import walk
 from ...logic import terms as T
+from ...logic.compiled import compile_terms
 from ...privacy.distributions import DISTRIBUTIONS, EXPONENTIAL, GUMBEL, LAPLACE, Distribution
 from ...proof.induction.alignment import Alignment
 from ...sketch.instrument import centring, with_scales
@@ -23,8 +24,14 @@ def shift_signs(states: States, invariants: Invariants) -> dict[str, int]:
     signs = {}
     for site in states.program.sites:
         shifts = [(e, d.shift) for e in states.program.edges for d in e.run.draws if d.site == site]
-        shifts.sort(key=lambda found: found[1].value is None)  # a constant needs no solver
-        for sign in (1, -1):
+        seen = [
+            value
+            for edge, shift in shifts
+            for (value,) in map(
+                compile_terms([shift]), (before for before, _ in states.moves[edge])
+            )
+        ]
+        for sign in (sign for sign in (1, -1) if all(sign * value >= 0 for value in seen)):
             if all(
                 follows(
                     states,

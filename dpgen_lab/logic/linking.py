@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from ...logic.terms import Term
+from .terms import Term
 
 
 def linked(terms: Iterable[Term], links: Callable[[Term], Iterable[Term]]) -> list[list[Term]]:
