@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import events, utility
+    from .accounting.budget import Budget
+    from .accounting.costs import BudgetError
     from .api.entry import check, privatize, synthesize
     from .api.loading import load
     from .api.sweeping import sweep
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Budget",
+    "BudgetError",
     "InputError",
     "Interrupted",
     "Lap",
@@ -41,6 +45,8 @@ __all__ = [
 
 # Names load on first use, so that `%load_ext dpgen_lab` is quick.
 _HOMES = {
+    "accounting.budget": ("Budget",),
+    "accounting.costs": ("BudgetError",),
     "api.entry": ("check", "privatize", "synthesize"),
     "language": ("Lap", "Private", "SourceError", "within_budget"),
     "results.mechanism": ("Mechanism",),

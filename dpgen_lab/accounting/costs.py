@@ -14,12 +14,13 @@ from ..language import walk
 from ..language.guarantees import amount_of, delta_of
 from ..logic.intervals import ball, working_precision
 from ..privacy.budgets import APPROXIMATE, BUDGETS, CONCENTRATED, PURE, BudgetKind
+from ..runtime.errors import BriefError
 
 _BITS = 128
 _GRID = 10**20  # an irrational cost is rounded up to a multiple of its inverse
 
 
-class BudgetError(ValueError):
+class BudgetError(BriefError):
     """A release would overspend, or a budget cannot be kept. Nothing was released."""
 
 
@@ -82,7 +83,7 @@ def _above(number: Any) -> Fraction:
 
 
 def float_towards(exact: Fraction, direction: float) -> float:
-    """The nearest float that, in binary or read as a decimal, is not on the other side."""
+    """A float that is at least `exact` in binary or, going down, at most it as a decimal."""
     value = float(exact)
     read = runtime.rational(value) if direction < 0 else Fraction(value)
     is_wrong = read > exact if direction < 0 else read < exact

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..events.display import RENDERERS, Bundle
+from .budget import budget_bundle
 from .card import banner, mechanism_view, standalone, verdict
 from .failure import failure_view, repair_view
 from .gutter import Gutter, shifted
@@ -137,5 +138,9 @@ def _picture(evidence: Evidence) -> Html:
 
 
 RENDERERS.update(
-    Result=result_bundle, Mechanism=mechanism_bundle, Repair=repair_bundle, Audit=audit_bundle
+    Result=result_bundle,
+    Mechanism=mechanism_bundle,
+    Repair=repair_bundle,
+    Audit=audit_bundle,
+    Budget=budget_bundle,
 )

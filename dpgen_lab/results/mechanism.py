@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from .. import runtime
+from ..accounting.budget import Budget, paying
+from ..accounting.costs import claimed_cost
+from ..accounting.measurements import measurement
 from ..events.display import Displayed
 from ..events.reports import DrawReport, ProofReport, Trace
 from ..language import format_expression, format_statement, walk
@@ -112,10 +115,29 @@ class Mechanism(Displayed):
         *,
         delta: float | None = None,
         rho: float | None = None,
+        budget: Budget | None = None,
     ) -> Any:
-        """One output, with exact noise that is fit for real data. Each call spends the budget."""
+        """One output, with exact noise that is fit for real data.
+
+        Each call spends the bound again. With a `budget`, that is charged before the data is read.
+        """
         amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
-        return runtime.release(self.program, inputs, amounts)
+        with paying(budget, self.program, inputs, amounts):
+            return runtime.release(self.program, inputs, amounts)
+
+    def to_opendp(
+        self,
+        epsilon: float | None = None,
+        *,
+        delta: float | None = None,
+        rho: float | None = None,
+        inputs: Mapping[str, Any] | None = None,
+        domain: Any = None,
+    ) -> Any:
+        """An OpenDP measurement on the one private list or table. `inputs` are the public ones."""
+        cost = claimed_cost(self.program, runtime.checked_budget(self.program, epsilon, delta, rho))
+        release = partial(self.release, epsilon=epsilon, delta=delta, rho=rho)
+        return measurement(self.program, release, cost, inputs or {}, domain)
 
     def to_python(self) -> str:
         """The source of a standalone Python function."""

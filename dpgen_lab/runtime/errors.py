@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 
-class _BriefError(ValueError):
+class BriefError(ValueError):
     """The cause lies in the caller's inputs or program, so our own frames would not help."""
 
     def _render_traceback_(self) -> list[str]:
@@ -11,11 +11,11 @@ class _BriefError(ValueError):
         return [f"{type(self).__name__}: {self}"]
 
 
-class InputError(_BriefError):
+class InputError(BriefError):
     """The inputs do not fit the program's parameters or its precondition."""
 
 
-class RunError(_BriefError):
+class RunError(BriefError):
     """A run stopped early. The message names the line, and never a value."""
 
     def __init__(self, message: str, line: int = 0, is_endless: bool = False) -> None:
@@ -28,5 +28,5 @@ class RunError(_BriefError):
         return f"line {self.line}: {self.message}" if self.line else self.message
 
 
-class ReleaseError(_BriefError):
-    """Exact noise cannot be drawn here, because python-flint is missing."""
+class ReleaseError(BriefError):
+    """Exact noise cannot be drawn here, or a mechanism cannot be handed to OpenDP."""

@@ -1,0 +1,176 @@
+"""A total of privacy loss that several releases share."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from .. import runtime
+from ..events.display import Displayed
+from ..language import tree as t
+from ..privacy.adjacencies import ADJACENCIES
+from ..privacy.budgets import APPROXIMATE, CONCENTRATED, PURE
+from .costs import BudgetError, Cost, claimed_cost, converted, float_towards
+from .records import Adjacencies, InFile, InMemory, Release
+
+_CALLER_OF_RELEASE = 5  # frames: `_charge`, `paying`, contextlib, `Mechanism.release`, its caller
+
+
+class Budget(Displayed):
+    """Pass it to `Mechanism.release`, which then refuses to overspend.
+
+    The total is `epsilon`, `epsilon` with `delta`, or `rho`. With a `path`, what was spent is kept
+    in that file, which other processes may use at the same time.
+    """
+
+    def __init__(
+        self,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        *,
+        rho: float | None = None,
+        path: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self._total = _total(epsilon, delta, rho)
+        self.path = None if path is None else Path(path).expanduser().resolve()
+        self._store = InMemory() if self.path is None else InFile(self.path, self._total)
+
+    @property
+    def unit(self) -> str:
+        """What `total`, `spent` and `remaining` count: "epsilon" or "rho"."""
+        return self._total.kind.amount
+
+    @property
+    def total(self) -> float:
+        return float(self._total.amount)
+
+    @property
+    def spent(self) -> float:
+        return float(self._total.amount - self._left(self.releases).amount)
+
+    @property
+    def remaining(self) -> float:
+        """Rounded down, so that a release at this much fits."""
+        return float_towards(self._left(self.releases).amount, -1)
+
+    @property
+    def delta_spent(self) -> float:
+        return float(self._total.delta - self._left(self.releases).delta)
+
+    @property
+    def delta_remaining(self) -> float:
+        return float_towards(self._left(self.releases).delta, -1)
+
+    @property
+    def releases(self) -> tuple[Release, ...]:
+        return tuple(self._store.read())
+
+    @property
+    def caveat(self) -> str:
+        """Says so if the releases do not all protect the same change of the data."""
+        return _mixed_adjacencies(self.releases)
+
+    def _charge(self, name: str, claimed: Cost, adjacencies: Adjacencies) -> Release:
+        with self._store.editing() as releases:
+            left = self._left(releases)
+            charged = converted(claimed, left)
+            if charged.amount > left.amount or charged.delta > left.delta:
+                raise BudgetError(
+                    f"{name} would spend {charged}, but only {left} is left of {self._total}. "
+                    "Nothing was released."
+                )
+            now = datetime.now(UTC).isoformat(timespec="seconds")
+            releases.append(Release(name, now, claimed, charged, adjacencies))
+            if (caveat := _mixed_adjacencies(releases)) != _mixed_adjacencies(releases[:-1]):
+                warnings.warn(caveat, stacklevel=_CALLER_OF_RELEASE)
+        return releases[-1]
+
+    def _refund(self, release: Release) -> None:
+        with self._store.editing() as releases:
+            releases.remove(release)
+
+    def _left(self, releases: Sequence[Release]) -> Cost:
+        amount = self._total.amount - sum(each.charged.amount for each in releases)
+        delta = self._total.delta - sum(each.charged.delta for each in releases)
+        return Cost(self._total.kind, amount, delta)
+
+    def __repr__(self) -> str:
+        releases = self.releases
+        count = f"{len(releases)} release{'s' * (len(releases) != 1)}"
+        state = f"Budget of {self._total}: {self._left(releases)} left after {count}"
+        return f"<{state}. {self.caveat}>" if self.caveat else f"<{state}>"
+
+
+@contextmanager
+def paying(
+    budget: object, program: t.Program, inputs: Mapping[str, Any], values: Mapping[str, Any]
+) -> Iterator[None]:
+    """Charges a budget, if there is one, for the release at `values` that the block makes."""
+    if budget is None:
+        yield
+        return
+    if not isinstance(budget, Budget):
+        raise runtime.InputError("budget must be a dpgen_lab.Budget; pass a number as epsilon=...")
+    cost, adjacencies = claimed_cost(program, values), _adjacencies(program, inputs)
+    release = budget._charge(program.name, cost, adjacencies)
+    try:
+        yield
+    except runtime.InputError:
+        # This comes before any noise is drawn. An error in the run itself is an output.
+        budget._refund(release)
+        raise
+
+
+def _total(epsilon: Any, delta: Any, rho: Any) -> Cost:
+    if (epsilon is None) == (rho is None) or not (rho is None or delta is None):
+        raise BudgetError("A budget's total is epsilon=..., epsilon=... with delta=..., or rho=...")
+    name, amount = ("epsilon", _exact(epsilon)) if rho is None else ("rho", _exact(rho))
+    exact_delta = Fraction(0) if delta is None else _exact(delta)
+    if amount is None or amount <= 0:
+        raise BudgetError(f"A budget's {name} must be a positive number.")
+    if exact_delta is None or not 0 <= exact_delta < 1:
+        raise BudgetError("A budget's delta must be a number, at least 0 and below 1.")
+    kind = CONCENTRATED if rho is not None else APPROXIMATE if exact_delta else PURE
+    return Cost(kind, amount, exact_delta)
+
+
+def _exact(value: Any) -> Fraction | None:
+    """A float is read as its shortest decimal, as `release` reads it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        return None
+    try:
+        return Fraction(runtime.rational(value))
+    except (ArithmeticError, ValueError):
+        return None
+
+
+def _adjacencies(program: t.Program, inputs: Mapping[str, Any]) -> Adjacencies:
+    found = []
+    for each in program.adjacencies:
+        distance = runtime.evaluate(each.distance, inputs)  # which reads no other input
+        is_implied = ADJACENCIES[each.kind].takes_rows and distance == 1
+        found.append((each.kind, each.name, "" if is_implied else f"{float(distance):.15g}"))
+    return tuple(found)
+
+
+def _mixed_adjacencies(releases: Sequence[Release]) -> str:
+    # What a program calls its input makes no difference.
+    distinct: dict[frozenset[tuple[str, str]], str] = {}
+    for each in releases:
+        if each.adjacencies:
+            key = frozenset((kind, distance) for kind, _, distance in each.adjacencies)
+            distinct.setdefault(key, each.adjacency)
+    if len(distinct) < 2:
+        return ""
+    return (
+        f"These releases have different adjacencies: {'; '.join(distinct.values())}. The total "
+        "holds only for a change of the data that all of them cover."
+    )
