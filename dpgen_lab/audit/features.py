@@ -182,10 +182,12 @@ def _number_features(name: str, first: Outputs, second: Outputs, whole: bool) ->
         yield Feature(words, partial(_signed_sum, up, down), whole, (), _CONTRAST)
     # Noise that two elements share cancels in their difference.
     steps = _shifts(np.diff(first.values, axis=0), np.diff(second.values, axis=0))
-    for place in _telling(steps, 1):
-        yield Feature(
-            f"{name}[{place + 1}] - {name}[{place}]", partial(_step_at, place), whole, (), _SUMMARY
-        )
+    pairs = [(place + 1, place) for place in _telling(steps, 1)]
+    # A row that leaves one cell for another shows in theirs.
+    pairs += [(max(*up, *down), min(*up, *down))] if len(up) == len(down) == 1 else []
+    for one, other in dict.fromkeys(pairs):
+        words = f"{name}[{one}] - {name}[{other}]"
+        yield Feature(words, partial(_difference, one, other), whole, (), _SUMMARY)
 
 
 def _shifts(first: Array, second: Array) -> Array:
@@ -246,9 +248,9 @@ def _number_at(place: int, outputs: Outputs) -> Array:
     return outputs.row(outputs.numbers, place)
 
 
-def _step_at(place: int, outputs: Outputs) -> Array:
-    step: Array = _number_at(place + 1, outputs) - _number_at(place, outputs)
-    return step
+def _difference(one: int, other: int, outputs: Outputs) -> Array:
+    difference: Array = _number_at(one, outputs) - _number_at(other, outputs)
+    return difference
 
 
 def _reduced(function: np.ufunc, outputs: Outputs) -> Array:

@@ -131,7 +131,7 @@ class _Refuter:
         is_faint = refuting.runs > sum(_TRIAL_RUNS[:2])
         runs, needed = (_STUDY[0], _FAINT) if is_faint else (_SURVEY[0], _CONVINCING)
 
-        def examine(pair: Pair) -> tuple[Suspect | None, int]:
+        def examine(pair: Pair, runs: int = runs) -> tuple[Suspect | None, int]:
             try:
                 first, second, work = self._sample(pair, runs, _SHRINKING_WORK)
             except RunError:
@@ -149,6 +149,11 @@ class _Refuter:
         classics = () if is_faint else patterns.short()
         allowed = _SHRINKING_WORK / (6 if is_faint else 1)
         suspects = plainer_suspects(self._program, refuting.suspect, classics, examine, allowed)
+        # A fault that needs less input is the plainer one, though it may show only in a rare event.
+        elements = [refuting.suspect, *suspects][-1].pair.elements
+        shorter = (pair for pair in patterns.short() if pair and 1 < pair.elements == elements - 1)
+        if (pair := next(shorter, None)) and (rare := examine(pair, _PURSUE[0])[0]):
+            suspects.append(rare)
         self._trial_work_left = _CONFIRMING_WORK
         for suspect in suspects[::-1][: LOOKS_AT_PLAINER // len(_CONFIRMING_RUNS)]:
             if (found := self._confirmed(suspect)) is not None:
