@@ -38,16 +38,52 @@ def privatize(
     precondition: str | None = None,
     bound: str | float | None = None,
     private: str | Iterable[str] | None = None,
+    columns: Mapping[str, object] | str | None = None,
     **options: Any,
 ) -> Result:
-    """`synthesize` for an annotated function, or `check` if it draws noise. It is never run."""
+    """`synthesize` for a Python function, or `check` if it draws noise. It is never run."""
     from ..language.python_source import lower_function
 
     program, text = lower_function(
-        function, precondition=precondition, bound=bound, private=private
+        function, precondition=precondition, bound=bound, private=private, columns=columns
     )
-    mode: Mode = "check" if walk.noise_sites(program) else "synthesize"
-    return _run(program, text, mode, options, is_lowered=True)
+    return _run_lowered(program, text, False, options)
+
+
+def privatize_source(
+    source: str,
+    namespace: Mapping[str, object] | None = None,
+    *,
+    check: bool = False,
+    precondition: str | None = None,
+    bound: str | float | None = None,
+    private: str | Iterable[str] | None = None,
+    columns: Mapping[str, object] | str | None = None,
+    **options: Any,
+) -> Result:
+    """`privatize` for the text of a `def`. With `check`, no noise is added even if it has none."""
+    from ..language.python_source import lower_source
+
+    program, text = lower_source(
+        source,
+        precondition=precondition,
+        bound=bound,
+        private=private,
+        columns=columns,
+        outer=namespace,
+    )
+    return _run_lowered(program, text, check, options)
+
+
+def _run_lowered(program: t.Program, text: str, is_check: bool, options: dict[str, Any]) -> Result:
+    from ..language.python_source import FLOAT_CAVEAT
+
+    draws_noise = program.python is not None and program.python.draws_noise
+    mode: Mode = "check" if is_check or draws_noise else "synthesize"
+    result = _run(program, text, mode, options, is_lowered=True)
+    if draws_noise and result.status == "verified":
+        return replace(result, reason=f"{result.reason} {FLOAT_CAVEAT}")
+    return result
 
 
 def _parsed(source: str | bytes) -> tuple[t.Program, str]:

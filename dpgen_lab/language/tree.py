@@ -253,6 +253,17 @@ class Guarantee(Node):
 
 
 @dataclass(frozen=True)
+class PythonNotes:
+    """What a Python function says beyond its program. No proof reads it."""
+
+    defaults: dict[str, Fraction | bool] = field(default_factory=dict)
+    draws_noise: bool = False
+    # Python for a total, by the variable and the place of the assignment that starts it.
+    spellings: dict[tuple[str, Span], str] = field(default_factory=dict)
+    definitions: dict[str, str] = field(default_factory=dict)  # of the names that those mention
+
+
+@dataclass(frozen=True)
 class Program(Node):
     name: str
     parameters: tuple[Parameter, ...]
@@ -264,3 +275,4 @@ class Program(Node):
     typical: tuple[tuple[str, Fraction | bool], ...]  # keyed by a name, or by "len(q)"
     body: Block
     guarantee: Guarantee = Guarantee()
+    python: PythonNotes | None = field(default=None, compare=False, repr=False)

@@ -76,7 +76,7 @@ def test_parentheses_and_preconditions_add_no_depth():
         " + ".join("x" * 5000),
         "-" * 20_000 + "x",
         " and ".join(["x > 0"] * 2000),
-        "round(" * 25 + "x" + ")" * 25,
+        "np.sign(" * 25 + "x" + ")" * 25,
         "0x" + "f" * 9000,
         "1e999",
     ],

@@ -1,5 +1,14 @@
 """Reading a Python function as a program. Nothing of the function is ever run or evaluated."""
 
 from .function import lower_function, lower_source
+from .listing import FLOAT_CAVEAT, PythonListing, python_listing
+from .source import holds_a_def
 
-__all__ = ["lower_function", "lower_source"]
+__all__ = [
+    "FLOAT_CAVEAT",
+    "PythonListing",
+    "holds_a_def",
+    "lower_function",
+    "lower_source",
+    "python_listing",
+]

@@ -1,18 +1,48 @@
-"""Lowering Python expressions, each to a tree with the same value."""
+"""Reading Python expressions as values, writing whatever statements they need."""
 
 from __future__ import annotations
 
 import ast
-from fractions import Fraction
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
 
-from ...privacy.adjacencies import ADJACENCIES
-from ...privacy.distributions import LAPLACE
-from .. import constants, forms
 from .. import tree as t
-from ..limits import MAX_DIGITS, check_expression
-from .scope import Scope, last_word
+from ..errors import SourceError, suggestion
+from ..limits import MAX_TERMS, check_expression
+from ..spelling import plain_name
+from . import indexing, laziness, operators, outside, streams
+from .calls import attribute, dictionary, invoke, library
+from .names import is_provisional, number_of
+from .scalars import Placeholder, Refusal, Scalar, scalar
+from .scope import (
+    Binding,
+    Closure,
+    Scope,
+    Sources,
+    Unsettled,
+    arguments_of,
+    local_names,
+    names_in,
+    written_defaults,
+)
+from .streams import as_scalar, as_test, iterated, listed
+from .values import Function, Groups, Library, Row, Stream, Value, Variable
+from .writer import Contents, Lesson, Writer
 
-_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "mod"}
+ARITHMETIC = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.FloorDiv: "//",
+    ast.Mod: "mod",
+    ast.Pow: "**",
+    ast.BitAnd: "&",
+    ast.BitOr: "|",
+    ast.BitXor: "^",
+}
 _COMPARISONS = {
     ast.Lt: "<",
     ast.LtE: "<=",
@@ -21,191 +51,442 @@ _COMPARISONS = {
     ast.Eq: "=",
     ast.NotEq: "!=",
 }
-_TESTS = (*t.COMPARISONS, "not")
-_BUILT_INS = ("abs", "min", "max", "len", "round", "int", "float", "bool", "list")
 _REFUSED: dict[type[ast.expr], str] = {
-    ast.Attribute: "Attributes are not supported. Pass the value as a parameter.",
-    ast.BinOp: "The operators are `+ - * / // % **`. To join conditions, use `and` and `or`.",
-    ast.Compare: "The comparisons are `< <= > >= == !=`.",
-    ast.Constant: "The only values are numbers, `True`, `False` and lists of them.",
-    ast.Dict: "Dictionaries are not supported. Use lists.",
+    ast.BinOp: "Bits cannot be shifted. Multiply or divide by a power of 2.",
+    ast.Constant: "The only values are numbers, `True`, `False`, `None`, names and lists of them.",
+    ast.JoinedStr: "A mechanism releases numbers, not text. Format them afterwards.",
     ast.NamedExpr: "`:=` is not supported. Assign in a statement of its own.",
-    ast.Slice: "Slices are not supported. Loop over a `range` of indices.",
-    ast.Subscript: "Only a list with a name can be indexed.",
-    ast.Tuple: "Tuples are supported only as in `a, b = x, y`. Return one value or a list.",
+    ast.SetComp: "A set would take its members from the data. Use a list.",
+    ast.Slice: "Arrays have one dimension here. For a column, write `df['age']`.",
 }
-_NO_INFINITY = "There is no infinity. Start from the first element: `if i == 0 or q[i] > best`."
+_MAX_STEPS = 20 * MAX_TERMS  # helpers that call each other twice could otherwise take for ever
+
+
+@dataclass
+class Reading:
+    """One pass over a function and all that it calls."""
+
+    w: Writer
+    sources: Sources
+    main: Scope
+    run: Callable[[Reading, Scope], Value]  # the statements of a helper
+    stack: list[Scope] = field(default_factory=list)
+    live: set[ast.expr] = field(default_factory=set)  # names of lists that a `for` goes over
+    steps: int = 0
 
 
 class Expressions:
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
-        self._terms = 0
+    def __init__(self, reading: Reading, scope: Scope) -> None:
+        self.reading, self.w, self.scope = reading, reading.w, scope
 
-    def lower(self, node: ast.expr, may_draw: bool = False) -> t.Expr:
-        match node:
-            case ast.Call(function, arguments, []) if (
-                may_draw and last_word(function) == LAPLACE.name
-            ):
-                scales = [self.lower(argument) for argument in arguments]
-                return forms.call(LAPLACE.name, scales, self.scope.span(node))
-        expr = self._lower(node)
-        # Some forms repeat an operand, so that a short line could stand for a huge tree.
-        self._terms = check_expression(expr, self._terms)
-        return expr
+    @contextmanager
+    def at(self, node: ast.expr | ast.stmt | ast.arg) -> Iterator[None]:
+        scope, outer = self.scope, self.w.span
+        is_shown = scope.module.text is self.reading.main.module.text
+        self.w.span = span = scope.anchor or scope.module.text.span(node)
+        try:
+            yield
+        except Refusal as refusal:
+            if is_shown:
+                raise SourceError.at(scope.module.text.span(node), str(refusal)) from None
+            code = scope.module.text.lines[node.lineno - 1].strip()
+            raise SourceError.at(span, f"In a helper, at `{code[:80]}`: {refusal}") from None
+        finally:
+            self.w.span = outer
 
-    def called(self, node: ast.expr, name: str) -> list[ast.expr] | None:
-        """The arguments, if `node` is a plain call of the built-in `name`."""
-        match node:
-            case ast.Call(ast.Name(function), arguments, []) if function == name:
-                if name in self.scope.variables or name in self.scope.outer:
-                    message = f"`{name}` has been redefined, so this is not Python's own `{name}`."
-                    raise self.scope.error(node, message)
-                return arguments
-        return None
+    def value(self, node: ast.expr) -> Value:
+        w = self.w
+        self.reading.steps += 1
+        with self.at(node):
+            if self.reading.steps > _MAX_STEPS:
+                raise Refusal(f"The program is too large: the limit is {MAX_TERMS:,} operators.")
+            since, found = w.fresh_count, self._value(node)
+            if isinstance(found, Scalar):
+                if not found.expr.span.line:
+                    found = replace(found, expr=replace(found.expr, span=w.span))
+                # Some forms repeat an operand, so that a short line could stand for a huge tree.
+                check_expression(found.expr)
+            if isinstance(node, ast.Name):
+                return found
+            if isinstance(found, Stream):
+                found = self.guarded(node, found)
+            return self._with_spelling(node, found, since)
 
-    def _lower(self, node: ast.expr) -> t.Expr:
-        span, lower = self.scope.span(node), self._lower
+    def guarded(self, node: ast.expr, stream: Stream) -> Stream:
+        if self.w.knows(Lesson.STORE, node):
+            return streams.stored(self.w, stream, "noisy")
+        return laziness.guarded(self.w, node, stream, partial(self.at, node))
+
+    def test(self, node: ast.expr) -> Scalar:
+        with self.at(node):
+            if isinstance(node, ast.BoolOp):
+                return self._all_or_any(node.op, [partial(self.test, v) for v in node.values])
+            return as_test(self.w, self.value(node))
+
+    def _value(self, node: ast.expr) -> Value:
+        w, value = self.w, self.value
         match node:
-            case ast.Constant(bool(value)):
-                return t.Boolean(value, span=span)
             case ast.Constant(int() | float() as number):
-                # Python refuses to print an integer of thousands of digits.
-                text = repr(min(number, 10**MAX_DIGITS))
-                return t.Number(constants.literal_value(text, span), span=span)
-            case ast.Name():
-                return t.Name(self._variable(node), span=span)
+                return outside.number(number, w.span)
+            case ast.Constant(str() | None as constant):
+                return constant
+            case ast.Name(name):
+                return self.read(self.lookup(name), node)
+            case ast.UnaryOp(ast.Not(), operand):
+                return ~self.test(operand)
+            case ast.UnaryOp(ast.USub(), operand):
+                return operators.negated(w, value(operand))
+            case ast.UnaryOp(ast.Invert(), operand):
+                return operators.inverted(w, value(operand))
             case ast.UnaryOp(ast.UAdd(), operand):
-                return lower(operand)
-            case ast.UnaryOp(ast.USub() | ast.Not() as op, operand):
-                return t.Unary("not" if isinstance(op, ast.Not) else "-", lower(operand), span=span)
-            case ast.BinOp():
-                return self._arithmetic(node, span)
+                return value(operand)
+            case ast.BinOp(left, ast.MatMult(), right):
+                return invoke(w, Library("numpy.dot"), [value(left), value(right)])
+            case ast.BinOp(left, op, right) if type(op) in ARITHMETIC:
+                return operators.arithmetic(w, ARITHMETIC[type(op)], value(left), value(right))
             case ast.BoolOp(op, operands):
-                word = "and" if isinstance(op, ast.And) else "or"
-                return forms.joined(word, [lower(operand) for operand in operands], span)
-            case ast.Compare(first, ops, rest) if all(type(op) in _COMPARISONS for op in ops):
-                operators = [_COMPARISONS[type(op)] for op in ops]
-                return forms.comparison([lower(e) for e in (first, *rest)], operators, span)
-            case ast.IfExp(test, then, otherwise):
-                return t.Conditional(lower(test), lower(then), lower(otherwise), span=span)
+                return self._first_that_decides(op, operands)
+            case ast.Compare(first, ops, rest):
+                return self._chain(value(first), ops, rest)
+            case ast.IfExp(test, then, other):
+                return operators.chosen(
+                    w, self.test(test), partial(value, then), partial(value, other)
+                )
             case ast.List(items):
-                return forms.list_literal([lower(item) for item in items], span)
-            case ast.Subscript(ast.Name() as sequence, ast.Slice(None, None, None)):
-                return lower(sequence)
-            case ast.Subscript(ast.Name() as sequence, index):
-                return self._element(self._variable(sequence), index, span)
+                return listed(w, self._values(items))
+            case ast.Tuple(items) | ast.Set(items):
+                return listed(
+                    w, self._values(items), "set" if isinstance(node, ast.Set) else "tuple"
+                )
+            case ast.Dict(keys, items) if all(keys):
+                return streams.keyed(w, self._values(list(filter(None, keys))), self._values(items))
+            case ast.ListComp(item, clauses) | ast.GeneratorExp(item, clauses):
+                return self._comprehension([item], clauses)
+            case ast.DictComp(key, item, clauses):
+                return dictionary(w, self._comprehension([key, item], clauses))
+            case ast.Lambda():
+                return self.read(self.closure(node), node)
+            case ast.Subscript(subject, ast.Slice(lower, upper, step)):
+                whole = value(subject)
+                return indexing.sliced(w, whole, *(b and value(b) for b in (lower, upper, step)))
+            case ast.Subscript(subject, key):
+                return indexing.subscript(w, value(subject), value(key))
+            case ast.Attribute(subject, name):
+                owner = value(subject)
+                for thing in (
+                    outside.in_user_module(owner, name) if isinstance(owner, Library) else ()
+                ):
+                    return self.read(
+                        outside.from_outside(w, self.reading.sources, name, thing), node
+                    )
+                return attribute(w, owner, name)
             case ast.Call():
-                return self._call(node, span)
-            case ast.Attribute(_, "inf"):
-                raise self.scope.error(node, _NO_INFINITY)
-        message = _REFUSED.get(type(node), "This kind of expression is not supported.")
-        raise self.scope.error(node, message)
+                return self._call(node)
+        raise Refusal(_REFUSED.get(type(node), "This kind of expression is not supported."))
 
-    def _variable(self, node: ast.Name) -> str:
-        name = self.scope.name(node.id)
-        if (
-            node.id in self.scope.outer
-            and node.id not in self.scope.variables
-            and name != t.EPSILON
-        ):
-            message = f"`{node.id}` is defined outside the function. Make it a parameter."
-            raise self.scope.error(node, message)
-        return name
+    def _values(self, nodes: Sequence[ast.expr]) -> list[Value]:
+        values: list[Value] = []
+        for node in nodes:
+            if not isinstance(node, ast.Starred):
+                values.append(self.value(node))
+            elif (items := iterated(self.w, self.value(node.value)).items) is not None:
+                values += items
+            else:
+                raise Refusal("`*` can spread only a list that is written out.")
+        return values
 
-    def _arithmetic(self, node: ast.BinOp, span: t.Span) -> t.Expr:
-        left = self._lower(node.left)
-        if isinstance(node.op, ast.Add) and isinstance(node.right, ast.List):
-            for item in node.right.elts:
-                left = t.Append(self._lower(item), left, span=span)
-            return left
-        right = self._lower(node.right)
-        if isinstance(node.op, ast.Pow):
-            return constants.power(left, right, span)
-        if isinstance(node.op, ast.FloorDiv):
-            return _floor(t.Binary("/", left, right, span=span))
-        if type(node.op) not in _ARITHMETIC:
-            raise self.scope.error(node, _REFUSED[ast.BinOp])
-        return t.Binary(_ARITHMETIC[type(node.op)], left, right, span=span)
+    def lookup(self, name: str) -> Binding:
+        if (holder := self.scope.holder(name)) is not None:
+            if name not in holder.names:
+                raise Refusal(f"`{name}` is read before it is assigned. Give it a starting value.")
+            return holder.names[name]
+        if plain_name(name) == t.EPSILON and t.EPSILON in self.w.budget:
+            return Scalar(t.Name(t.EPSILON), t.Name(t.EPSILON))
+        if name in self.scope.module.outer:
+            thing = self.scope.module.outer[name]
+            return outside.from_outside(self.w, self.reading.sources, name, thing)
+        if name in self.w.budget:
+            return Scalar(t.Name(name), t.Name(name))
+        if (known := outside.customary(name)) is None:
+            raise Refusal(f"Unknown name `{name}`.{suggestion(name, self.scope.own)}")
+        return known
 
-    def _element(self, sequence: str, node: ast.expr, span: t.Span) -> t.Expr:
-        index = self._lower(node)
-        value = constants.constant_value(index)
-        if value is not None and value < 0:
-            from_end = index.operand if isinstance(index, t.Unary) else _negated(index)
-            index = t.Binary("-", t.Length(sequence, span=span), from_end, span=index.span)
-        elif value is None and isinstance(index, t.Unary) and index.op == "-":
-            message = (
-                f"Only a constant counts from the end. Write `{sequence}[len({sequence}) - k]`."
+    def read(self, binding: Binding, node: ast.expr) -> Value:
+        if isinstance(binding, Unsettled):
+            name = getattr(node, "id", "")
+            self.w.reread(Lesson.CARRY, (binding.statement, name))
+            raise Refusal(f"`{name}` must be a number on every path, or a list on every path.")
+        if isinstance(binding, Closure):
+            inner = Expressions(self.reading, binding.scope)
+            captured = inner._captured([binding.definition], frozenset([binding.definition]))
+            return Function(partial(self._inlined, replace(binding, scope=captured), self.w.span))
+        if isinstance(binding, Library):
+            return library(self.w, binding.path)
+        return self._read_variable(binding, node) if isinstance(binding, Variable) else binding
+
+    def _read_variable(self, variable: Variable, node: ast.expr) -> Value:
+        w, name, known = self.w, variable.name, self.w.known[variable.name]
+        copy_it = partial(w.learn, Lesson.COPY, node)
+        if isinstance(known, Contents):
+            if node in self.reading.live:
+                read = w.watch(f"len({name})", partial(self._refuse_change, node))
+                return streams.held_in(w, variable, read, read)
+            held = streams.held_in(
+                w, variable, w.watch(name, copy_it), w.watch(f"len({name})", copy_it)
             )
-            raise self.scope.error(node, message)
-        return t.Index(sequence, index, span=span)
+            if w.knows(Lesson.COPY, node):
+                held = replace(streams.stored(w, held, name), variable=variable, view_of=variable)
+            return replace(held, spelling=self._kept_name(node))
+        found = replace(known, expr=t.Name(name, id=w.watch(name, copy_it)), placeholder=None)
+        if is_provisional(name) and known.constant is not None and known.fixed is not None:
+            found = replace(found, expr=known.fixed)
+        elif w.knows(Lesson.COPY, node):
+            found = replace(found, expr=w.start(name, found).expr)
+        if name in w.placeholders:
+            kind, flag = w.placeholders[name]
+            holds = as_scalar(self._read_variable(flag, node))
+            return (
+                found
+                if holds.literal == 0
+                else replace(found, placeholder=Placeholder(kind, holds))
+            )
+        return found
 
-    def _call(self, node: ast.Call, span: t.Span) -> t.Expr:
-        name = last_word(node.func)
-        if node.keywords:
-            raise self.scope.error(node, "Arguments cannot be passed by keyword here.")
-        match node.func, node.args:
-            case ast.Name("float"), [ast.Constant(str())]:
-                raise self.scope.error(node, _NO_INFINITY)
-            case ast.Attribute(ast.Name() as sequence, "copy"), []:
-                return self._lower(sequence)
-            case ast.Name("floor") | ast.Attribute(ast.Name("math"), "floor"), [argument]:
-                return _floor(self._lower(argument))
-            case ast.Name("ceil") | ast.Attribute(ast.Name("math"), "ceil"), [argument]:
-                return _ceiling(self._lower(argument))
-        if name in ADJACENCIES:
-            return forms.call(name, [self._lower(argument) for argument in node.args], span)
-        if name in _BUILT_INS and self.called(node, name) is not None:
-            return self._built_in(name, node, span)
-        if name is not None and name.lower() in ("laplace", "lap"):
-            raise self.scope.error(node, "A draw is a statement of its own: `eta = Lap(scale)`.")
-        raise self.scope.error(
-            node,
-            f"This function cannot be called here. There are `sum`, `{'`, `'.join(_BUILT_INS)}`, "
-            "`math.floor` and `math.ceil`, and `range` and `enumerate` in a `for`.",
+    def _refuse_change(self, node: ast.expr) -> None:
+        with self.at(node):
+            raise Refusal(f"`{ast.unparse(node)}` changes while the loop runs over it.")
+
+    def _captured(
+        self, nodes: Sequence[ast.AST], within: frozenset[ast.AST] = frozenset()
+    ) -> Scope:
+        """A scope with the present values of the names in code that will be read later."""
+        scope = Scope(self.scope.module, None, self.scope, self.scope.anchor)
+        bound = {name.id for name in names_in(nodes) if isinstance(name.ctx, ast.Store)}
+        bound |= {a.arg for n in nodes for a in ast.walk(n) if isinstance(a, ast.arg)}
+        for node in names_in(nodes):
+            holder = self.scope.holder(node.id)
+            binding = holder and holder.names.get(node.id)
+            if holder is None or node.id not in holder.names or node.id in scope.names:
+                continue
+            if isinstance(binding, Closure) and binding.definition not in within:
+                inner = Expressions(self.reading, binding.scope)
+                around = inner._captured([binding.definition], within | {binding.definition})
+                binding = replace(binding, scope=around)
+            elif isinstance(binding, Variable) or (
+                isinstance(binding, Unsettled) and node.id not in bound
+            ):
+                binding = self.read(binding, node)
+            scope.names[node.id] = binding
+        return scope
+
+    def _all_or_any(self, op: ast.boolop, tests: Sequence[Callable[[], Scalar]]) -> Scalar:
+        is_and, result = isinstance(op, ast.And), tests[0]()
+        for test in tests[1:]:
+            if result.literal == (not is_and):
+                break
+            with self.w.inside([]) as block:
+                other = test()
+            if block:
+                # It needs statements, which must not run if the answer is already known.
+                result = self.w.start("holds", result)
+                with self.w.when(result if is_and else ~result):
+                    self.w.block.extend(block)
+                    self.w.set(result, other)
+            else:
+                result = result & other if is_and else result | other
+        return result
+
+    def _first_that_decides(self, op: ast.boolop, operands: Sequence[ast.expr]) -> Value:
+        first = self.value(operands[0])
+        if len(operands) == 1:
+            return first
+        rest = partial(self._first_that_decides, op, operands[1:])
+        if all(isinstance(node, ast.Compare) for node in operands) and isinstance(first, Scalar):
+            return self._all_or_any(
+                op, [lambda: first, *(partial(self.test, o) for o in operands[1:])]
+            )
+        held = self.w.named("value", first) if isinstance(first, Scalar) else first
+        sides = (rest, lambda: held) if isinstance(op, ast.And) else (lambda: held, rest)
+        return operators.chosen(self.w, held, *sides)
+
+    def _chain(self, left: Value, ops: Sequence[ast.cmpop], rest: Sequence[ast.expr]) -> Value:
+        w, op, right = self.w, ops[0], self.value(rest[0])
+        link: Value
+        if isinstance(op, ast.In | ast.NotIn):
+            link = operators.contains(w, right, left)
+        elif isinstance(op, ast.Is | ast.IsNot):
+            if right is not None:
+                raise Refusal("`is` can test only for `None`. Use `==`.")
+            link = operators.is_none(left)
+        else:
+            link = operators.comparison(w, _COMPARISONS[type(op)], left, right)
+        link = ~as_scalar(link) if isinstance(op, ast.NotIn | ast.IsNot) else link
+        if len(ops) == 1:
+            return link
+        if isinstance(link, Stream):
+            raise Refusal("Comparisons of arrays do not chain. Write `(a <= x) & (x < b)`.")
+        others = partial(self._chain, right, ops[1:], rest[1:])
+        return self._all_or_any(ast.And(), [lambda: as_scalar(link), lambda: as_scalar(others())])
+
+    def _comprehension(self, parts: list[ast.expr], clauses: list[ast.comprehension]) -> Stream:
+        w, (clause, *later) = self.w, clauses
+        source = streams.converted(iterated(w, self.value(clause.iter)), "list")
+        around = self._captured([*parts, clause.target, *clause.ifs, *later])
+
+        @w.once
+        def inside(position: Scalar) -> Expressions:
+            inner = Expressions(self.reading, Scope(around.module, None, around, around.anchor))
+            inner.unpack(clause.target, source.at(position), inner.name_item)
+            return inner
+
+        def keeps(position: Scalar) -> Scalar:
+            inner = inside(position)
+            return self._all_or_any(ast.And(), [partial(inner.test, test) for test in clause.ifs])
+
+        def item(position: Scalar) -> Value:
+            inner = inside(position)
+            if later:
+                return inner._comprehension(parts, later)
+            return inner.value(parts[0]) if len(parts) == 1 else listed(w, inner._values(parts))
+
+        result = streams.like(source, item)
+        if streams.is_short(source):
+            places = [scalar(at) for at in range(len(source.items or ()))]
+            kept = [w.probe(lambda _: keeps(p)).literal if clause.ifs else 1 for p in places]  # noqa: B023
+            if None not in kept:
+                items = [item(p) for p, is_kept in zip(places, kept, strict=True) if is_kept]
+                return streams.chained(w, listed(w, items)) if later else listed(w, items)
+        result = streams.filtered(result, keeps) if clause.ifs else result
+        if not w.is_probing:  # to find its mistakes and its draws, even if nothing reads it
+            w.probe(item)
+        return streams.chained(w, result) if later else result
+
+    def name_item(self, target: ast.expr, value: Value) -> None:
+        if not isinstance(target, ast.Name):
+            raise Refusal("A comprehension can set only names.")
+        self.scope.names[target.id] = self.named(target.id, value)
+
+    def named(self, name: str, value: Value) -> Value:
+        if isinstance(value, Row) and isinstance(value.position.expr, t.Name):
+            self.w.stems.setdefault(value.position.expr.name, name)
+        return self.w.named(name, value) if isinstance(value, Scalar) else value
+
+    def unpack(
+        self, target: ast.expr, value: Value, bind: Callable[[ast.expr, Value], None]
+    ) -> None:
+        if isinstance(target, ast.Tuple | ast.List):
+            parts = streams.unpacked(self.w, value, len(target.elts))
+            for inner, part in zip(target.elts, parts, strict=True):
+                self.unpack(inner, part, bind)
+        else:
+            bind(target, value)
+
+    def closure(self, definition: ast.FunctionDef | ast.Lambda) -> Closure:
+        if getattr(definition, "decorator_list", None):
+            raise Refusal("A helper must be a plain function, with no decorator, to be read.")
+        defaults = {name: self.value(node) for name, node in written_defaults(definition).items()}
+        return Closure(definition, self.scope, defaults)
+
+    def _call(self, node: ast.Call) -> Value:
+        callee = self.lookup(node.func.id) if isinstance(node.func, ast.Name) else None
+        # Called by name, a helper sees the variables around it as they are now.
+        function = None if isinstance(callee, Closure) else self.value(node.func)
+        arguments = self._values(node.args)
+        keywords = {k.arg: self.value(k.value) for k in node.keywords if k.arg}
+        if len(keywords) < len(node.keywords):
+            raise Refusal("`**` cannot be used here. Write the keywords out.")
+        if isinstance(callee, Closure):
+            return self._inlined(callee, self.w.span, arguments, keywords)
+        return invoke(self.w, function, arguments, keywords)
+
+    def _inlined(
+        self, helper: Closure, span: t.Span, given: Sequence[Value], keywords: Mapping[str, Value]
+    ) -> Value:
+        definition, module, stack = helper.definition, helper.scope.module, self.reading.stack
+        name = getattr(definition, "name", "lambda")
+        if any(scope.definition is definition for scope in stack):
+            raise Refusal(f"`{name}` calls itself. Write it with a loop.")
+        is_helper = (
+            isinstance(definition, ast.FunctionDef) or module is not self.reading.main.module
         )
+        anchor = span if is_helper else helper.scope.anchor
+        scope = Scope(module, definition, helper.scope, anchor, local_names(definition))
+        values = _matched(definition, name, given, keywords)
+        for argument in arguments_of(definition):
+            own = argument.arg
+            if own in values or own in helper.defaults:
+                value = values.get(own, helper.defaults.get(own))
+            elif own in module.defaults and helper.scope.parent is None:
+                found = outside.from_outside(
+                    self.w, self.reading.sources, own, module.defaults[own]
+                )
+                value = self.read(found, ast.Name(own))
+            else:
+                raise Refusal(f"`{name}` needs a value for `{own}`.")
+            is_held = isinstance(value, Stream) and value.variable and not self.w.lazy_since
+            scope.names[own] = (
+                getattr(value, "variable", None) if is_held else self.named(own, value)
+            )
+        stack.append(scope)
+        if isinstance(definition, ast.Lambda):
+            result = Expressions(self.reading, scope).value(definition.body)
+        else:
+            result = self.reading.run(self.reading, scope)
+        stack.pop()
+        return result
 
-    def _built_in(self, name: str, node: ast.Call, span: t.Span) -> t.Expr:
-        arguments = [self._lower(argument) for argument in node.args]
-        match name, arguments:
-            case "abs" | "min" | "max" | "len", _:
-                return forms.call(name, arguments, span)
-            case "list", []:
-                return t.EmptyList(span=span)
-            case "int" | "float", [t.Binary(op) | t.Unary(op) as test] if op in _TESTS:
-                return as_number(test)
-            case "list" | "float", [value]:
-                return value
-            case "bool", [value]:
-                return t.Unary("not", t.Unary("not", value, span=span), span=span)
-            case "int", [value]:
-                negative = t.Binary("<", value, number(0, span), span=span)
-                return t.Conditional(negative, _ceiling(value), _floor(value), span=span)
-            case "round", [value]:
-                # The language rounds a half up, and Python rounds it to the even neighbour.
-                remainder = t.Binary("mod", value, number(2, span), span=span)
-                odd_half = t.Binary("=", remainder, t.Number(Fraction(1, 2), span=span), span=span)
-                rounded_up = t.Call("round", (value,), span=span)
-                return t.Binary("-", rounded_up, as_number(odd_half), span=span)
-        raise self.scope.error(node, f"`{name}` takes one argument here.")
+    def _with_spelling(self, node: ast.expr, found: Value, since: int) -> Value:
+        """Note the user's own text for a total or a list, so that the listing can show it."""
+        made = getattr(found, "variable", None) or getattr(found, "expr", None)
+        is_new = isinstance(made, Variable | t.Name) and number_of(made.name) > since
+        if not (is_new or isinstance(found, Stream | Groups)):
+            return found
+        spelling = self._spelling(node)
+        if is_new and spelling and isinstance(made, Variable | t.Name):
+            self.w.spell(made.name, spelling)
+        if isinstance(found, Stream | Groups) and getattr(found, "binding", None) is None:
+            return replace(found, spelling=spelling)
+        return found
+
+    def _kept_name(self, node: ast.expr) -> str | None:
+        name = getattr(node, "id", "")
+        is_kept = self.scope is self.reading.main and self.scope.is_home(name)
+        return name if is_kept and getattr(self.scope.names[name], "name", "") == name else None
+
+    def _spelling(self, node: ast.expr) -> str | None:
+        if self.scope is not self.reading.main:
+            return None
+        inner = {name.id for name in names_in([node]) if isinstance(name.ctx, ast.Store)}
+        others: dict[ast.expr, str] = {}
+        for name in names_in([node]):
+            binding = self.scope.names.get(name.id)
+            if name.id not in self.scope.names or name.id in inner or isinstance(binding, Library):
+                continue
+            if isinstance(binding, Scalar) and binding.expr == t.Name(name.id):
+                continue
+            is_current = not self.w.knows(Lesson.COPY, name)
+            spelling = (is_current and self._kept_name(name)) or getattr(binding, "spelling", None)
+            if not spelling:
+                return None
+            if spelling != name.id:
+                others[name] = streams.as_operand(spelling)
+        return self.scope.module.text.code(node, others)
 
 
-def number(value: int, span: t.Span) -> t.Expr:
-    return t.Number(Fraction(value), span=span)
-
-
-def as_number(test: t.Expr) -> t.Expr:
-    return t.Conditional(test, number(1, test.span), number(0, test.span), span=test.span)
-
-
-def _negated(value: t.Expr) -> t.Expr:
-    return t.Unary("-", value, span=value.span)
-
-
-def _floor(value: t.Expr) -> t.Expr:
-    return t.Call("floor", (value,), span=value.span)
-
-
-def _ceiling(value: t.Expr) -> t.Expr:
-    return _negated(_floor(_negated(value)))
+def _matched(
+    definition: ast.FunctionDef | ast.Lambda,
+    name: str,
+    given: Sequence[Value],
+    keywords: Mapping[str, Value],
+) -> dict[str, Value]:
+    arguments = definition.args
+    if arguments.vararg or arguments.kwarg:
+        raise Refusal(f"`{name}` takes `*args` or `**kwargs`. Name its parameters.")
+    positional = [argument.arg for argument in (*arguments.posonlyargs, *arguments.args)]
+    if len(given) > len(positional):
+        raise Refusal(f"`{name}` takes {len(positional)} arguments, not {len(given)}.")
+    values = dict(zip(positional, given, strict=False))
+    for keyword in keywords:
+        if keyword in values or keyword not in [a.arg for a in arguments_of(definition)]:
+            raise Refusal(f"`{name}` cannot take `{keyword}` here.")
+    return {**values, **keywords}

@@ -3,24 +3,46 @@
 from __future__ import annotations
 
 import ast
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import replace
-from numbers import Real
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
+from ...privacy.budgets import DELTA, RHO
+from ...privacy.distributions import GAUSSIAN
 from .. import clauses, walk
 from .. import tree as t
 from ..checker import check_program
 from ..errors import SourceError, quoting
-from ..inference import INT, REAL, expression_type, variable_types
+from ..guarantees import implicit_names
+from ..inference import INT, REAL
 from ..limits import check_size
 from ..mixed_appends import split_mixed_appends
-from . import header
-from .coercion import Coercion
-from .comprehensions import expand_comprehensions
-from .scope import Scope
-from .source import one_line_per_line, parse_definition, plain_function, source_of
-from .statements import Statements, always_returns
+from ..spelling import plain_name
+from . import outside, parameters
+from .annotations import Columns, annotation_of
+from .coercion import feeding
+from .expressions import Expressions, Reading
+from .finishing import finished, placed
+from .header import Header, keyword_lines, read_header, states_adjacency
+from .names import printable, provisional
+from .scalars import Refusal, Scalar, scalar
+from .scope import (
+    Module,
+    Scope,
+    Sources,
+    arguments_of,
+    assignments,
+    defaults_of,
+    local_names,
+    written_defaults,
+)
+from .source import Text, outer_names, parse_definition, plain_function, source_of, too_deep
+from .statements import Statements, imported, run_helper
+from .values import Value
+from .writer import Lesson, Lessons, Reread, Writer
+
+_SHORT_EPSILON = "eps"
 
 
 def lower_function(
@@ -29,18 +51,18 @@ def lower_function(
     precondition: str | None = None,
     bound: str | float | None = None,
     private: str | Iterable[str] | None = None,
+    columns: Columns | None = None,
 ) -> tuple[t.Program, str]:
     """The program that a Python function stands for, and the text that its spans point into.
 
     The text is the function on the lines that it has in its file or cell, followed by a comment
     for each clause given by keyword. `precondition` adds to the docstring's, `bound` (text, or a
-    multiple of epsilon) replaces it, and `private` names parameters as `Private[...]` would.
+    multiple of epsilon) replaces it, `private` names parameters as `Private[...]` would, and
+    `columns` gives the type of each column of a table.
     """
     plain = plain_function(function)
-    outer = {*plain.__globals__, *plain.__code__.co_freevars}
-    return lower_source(
-        source_of(plain), precondition=precondition, bound=bound, private=private, outer=outer
-    )
+    module = Module(Text(source_of(plain)), outer_names(plain), defaults_of(plain))
+    return _lowered(module, keyword_lines(precondition, bound), private, columns)
 
 
 def lower_source(
@@ -49,91 +71,211 @@ def lower_source(
     precondition: str | None = None,
     bound: str | float | None = None,
     private: str | Iterable[str] | None = None,
-    outer: Collection[str] = (),
+    columns: Columns | None = None,
+    outer: Mapping[str, object] | None = None,
 ) -> tuple[t.Program, str]:
-    """Like `lower_function`, from the text of one `def`; `outer` are the names bound around it."""
-    text = one_line_per_line(text).rstrip() + "\n"
-    extra = _keyword_lines(precondition, bound)
-    shown = text + "".join(f"# {line}\n" for line in extra)
-    names = private.replace(",", " ").split() if isinstance(private, str) else private or ()
+    """Like `lower_function`, from text. `outer` holds the objects that are bound around it.
+
+    Beside the function, the text may hold imports, constants and helpers.
+    """
+    module = Module(Text(text), outer or {})
+    return _lowered(module, keyword_lines(precondition, bound), private, columns)
+
+
+def _lowered(
+    module: Module,
+    keywords: list[str],
+    private: str | Iterable[str] | None,
+    columns: Columns | None,
+) -> tuple[t.Program, str]:
+    shown = module.text.content + "".join(f"# {line}\n" for line in keywords)
     with quoting(shown):
-        definition = parse_definition(text)
-        given = header.clauses_at(text.count("\n") + 1, [f"  {line}" for line in extra])
-        scope = Scope(definition, text, outer)
-        program = split_mixed_appends(_lower(definition, scope, given, list(map(str, names))))
-        check_program(program, header="the docstring")
-    return program, shown
+        definition, beside = parse_definition(module.text.content)
+        header = read_header(definition, module.text, keywords, private, columns)
+        try:
+            program = _Lowering(module, definition, beside, header).program()
+        except RecursionError:
+            raise too_deep(definition.lineno) from None
+        program = split_mixed_appends(program)
+        check_program(program, header="the docstring or the keyword `precondition`")
+    return replace(program, body=walk.numbered(program.body)), shown
 
 
-def _keyword_lines(precondition: str | None, bound: str | float | None) -> list[str]:
-    lines = [] if precondition is None else [f"precondition {precondition}"]
-    if bound is not None:
-        lines.append(f"bound {bound} * epsilon" if isinstance(bound, Real) else f"bound {bound}")
-    return [part for line in lines for part in line.splitlines()]
+@dataclass
+class _Lowering:
+    module: Module
+    definition: ast.FunctionDef
+    beside: list[ast.stmt]
+    header: Header
+    lessons: Lessons = field(default_factory=set)
+    sources: Sources = field(default_factory=Sources)
+
+    def program(self) -> t.Program:
+        while True:
+            known = len(self.lessons)
+            try:
+                finish = self._read()
+            except Reread:
+                continue
+            except SourceError:
+                if len(self.lessons) > known:
+                    continue
+                raise
+            if len(self.lessons) == known:
+                return finish()
+
+    def _assembled(self, inputs: Iterable[t.Parameter], is_final: bool = False) -> t.Program:
+        text, definition = self.module.text, self.definition
+        name, span = printable(definition.name, text.span(definition)), text.span(definition)
+        opening = clauses.Signature(name, tuple(inputs), span=span)
+        returns = clauses.Returns(
+            provisional("out", 0), REAL, span=text.span(definition.returns or definition)
+        )
+        # Typical values are checked against the types, which are known only at the end.
+        stated = [c for c in self.header.clauses if is_final or not isinstance(c, clauses.Typical)]
+        if not any(isinstance(clause, clauses.Bound) for clause in stated):
+            stated += self._implied_bound()
+        return clauses.assemble([opening, returns, *stated], ())
+
+    def _implied_bound(self) -> list[clauses.Bound]:
+        if (Lesson.IS_BUDGET, RHO) in self.lessons:
+            return [clauses.Bound(t.Name(RHO))]
+        amount: t.Expr = t.Name(t.EPSILON)
+        names = [name for name, _ in assignments(self.definition.body)]
+        for node in self.definition.body:
+            match node:
+                case ast.Assign([ast.Name(name)], ast.Constant(int() | float() as value)):
+                    is_budget = plain_name(name) in (t.EPSILON, _SHORT_EPSILON) and value > 0
+                    if is_budget and names.count(name) == 1:
+                        amount = outside.number(value, self.module.text.span(node)).expr
+        has_delta = (Lesson.IS_BUDGET, DELTA) in self.lessons
+        return [clauses.Bound(amount, t.Name(DELTA) if has_delta else None)]
+
+    def _read(self) -> Callable[[], t.Program]:
+        """One reading. What it returns makes the program, and is called if nothing was learnt."""
+        definition, text = self.definition, self.module.text
+        w = Writer(self.lessons, self._assembled(()))
+        around = Scope(self.module)
+        main = Scope(self.module, definition, around, own=local_names(definition))
+        reading = Reading(w, self.sources, main, run_helper, [main])
+        defaults = self._read_surroundings(Expressions(reading, around))
+        spelt = parameters.spellings_of(definition, text)
+        given = list(
+            parameters.arguments(
+                definition, text, self.header, spelt, defaults, w.budget, self.lessons
+            )
+        )
+        inputs = [argument for argument in given if argument.parameter]
+        w.header = self._assembled(a.parameter for a in inputs if a.parameter)
+        w.unannotated = {spelt[a.node.arg] for a in inputs if a.is_unannotated}
+        w.shapeless = {spelt[a.node.arg] for a in inputs if a.is_shapeless}
+        taken = {"_", *w.budget, *(spelt[argument.node.arg] for argument in given)}
+        main.spelt = {name: own for name, own in spelt.items() if own not in taken}
+
+        statements = Statements(reading, main)
+        for argument in given:
+            with statements.at(argument.node):
+                statements.bind(argument.node.arg, argument.node, argument.value)
+        nodes = [node for node in statements.jumpless.body if not states_adjacency(node)]
+        if not statements.block(nodes):
+            raise text.error(definition.body[-1], "The function can end here without a `return`.")
+        body = (*w.prologue, *w.block)
+        facts = [fact for fact in w.facts if not _is_implied(fact, w.budget)]
+        program = replace(w.header, body=body, facts=(*w.header.facts, *facts))
+        self._find_budget(program)
+        numbers = {
+            a.value.expr.name: bool(d.constant) if d.is_bool else d.constant
+            for a in given
+            if isinstance(d := defaults.get(a.node.arg), Scalar) and d.constant is not None
+            if isinstance(a.value, Scalar) and isinstance(a.value.expr, t.Name)
+        }
+        return lambda: self._finished(w, program, numbers, statements.none_returned)
+
+    def _read_surroundings(self, around: Expressions) -> dict[str, Value]:
+        """Bind what stands beside the function, and give the defaults of its parameters."""
+        w, names = around.w, around.scope.names
+        for node in self.beside:
+            with around.at(node):
+                match node:
+                    case ast.Import() | ast.ImportFrom():
+                        names.update(imported(node))
+                    case ast.FunctionDef(name):
+                        names[name] = around.closure(node)
+                    case ast.Assign([target], value) | ast.AnnAssign(
+                        target, _, ast.expr() as value
+                    ):
+                        if plain_name(getattr(target, "id", "")) != t.EPSILON:
+                            around.unpack(target, around.value(value), around.name_item)
+                    case ast.Expr(ast.Constant()):
+                        pass
+                    case _:
+                        raise Refusal(
+                            "Beside the function there can be imports, constants and helpers."
+                        )
+                if w.draws:
+                    raise Refusal(
+                        "Noise that is drawn here is the same in each call. Draw it inside."
+                    )
+        defaults = {}
+        for name, node in written_defaults(self.definition).items():
+            with suppress(SourceError), around.at(node):  # it is then an input like any other
+                if name in self.module.defaults:
+                    found = outside.from_outside(w, self.sources, name, self.module.defaults[name])
+                    defaults[name] = around.read(found, node)
+                else:
+                    defaults[name] = around.value(node)
+        return defaults
+
+    def _find_budget(self, program: t.Program) -> None:
+        """A parameter `eps`, `delta` or `rho` that sizes a draw is the budget."""
+        draws = walk.noise_sites(program).values()
+        sizing = feeding(program, (draw.scale for draw in draws))
+        gaussian = feeding(program, (d.scale for d in draws if d.distribution == GAUSSIAN.name))
+        public = {p.name for p in program.parameters if not p.private and p.type == REAL}
+        names = set()
+        if (
+            t.EPSILON in implicit_names(program.guarantee)
+            and t.EPSILON
+            not in {plain_name(argument.arg) for argument in arguments_of(self.definition)} | sizing
+        ):
+            names |= {_SHORT_EPSILON} & sizing
+        if not any(isinstance(clause, clauses.Bound) for clause in self.header.clauses):
+            names |= {DELTA, RHO} & gaussian
+        self.lessons |= {(Lesson.IS_BUDGET, name) for name in names & public}
+
+    def _finished(
+        self,
+        w: Writer,
+        program: t.Program,
+        defaults: dict[str, Fraction | bool],
+        nones: list[t.Span],
+    ) -> t.Program:
+        returns = self.definition.returns
+        written = returns and annotation_of(returns)
+        if returns and written and written.is_private:
+            raise self.module.text.error(
+                returns, "The result is released, so it cannot be `Private`."
+            )
+        program = finished(w, program, written.type if written and written.scalar else None)
+        if nones and program.output_type != INT:
+            message = "`None` can be returned only in place of a position, as -1. Return a number."
+            raise SourceError.at(nones[0], message)
+        program = parameters.with_columns_read(replace(program, body=placed(program.body)))
+        typical = self._assembled(program.parameters, is_final=True).typical
+        equations = [
+            t.Binary("=", t.Name(p.name), _literal(defaults[p.name], p.type), span=p.span)
+            for p in program.parameters
+            if p.name in defaults and not p.private and p.name not in dict(typical)
+        ]
+        typical += clauses.typical_values(equations, program.parameters)
+        check_size(program)
+        assert program.python is not None
+        return replace(program, typical=typical, python=replace(program.python, defaults=defaults))
 
 
-def _lower(
-    definition: ast.FunctionDef, scope: Scope, given: list[clauses.Clause], private: list[str]
-) -> t.Program:
-    signature = header.signature(definition, scope, private)
-    output_type = header.result_type(definition, scope)
-    stated, nodes = header.stated_clauses(definition, scope)
-    if any(isinstance(clause, clauses.Bound) for clause in given):
-        stated = [clause for clause in stated if not isinstance(clause, clauses.Bound)]
-
-    nodes = expand_comprehensions(nodes, scope)
-    statements = Statements(nodes, scope)
-    body = statements.block(nodes)
-    if not always_returns(nodes):
-        last = nodes[-1] if nodes else definition
-        raise scope.error(last, "The function can end here without a `return`.")
-
-    returns = clauses.Returns("", output_type, span=scope.span(definition.returns or definition))
-    program = clauses.assemble([signature, returns, *stated, *given], body)
-    check_size(program)
-    program = _with_output(header.with_defaults(program, definition, scope), scope)
-    types = defaultdict(lambda: INT, variable_types(program))
-    _refuse_what_python_would_not_do(statements, types)
-    coercion = Coercion(types)
-    facts = tuple(map(coercion.test, program.facts))
-    return replace(program, facts=facts, body=coercion.block(program.body))
+def _literal(value: Fraction | bool, kind: t.Type) -> t.Expr:
+    return scalar(bool(value) if kind.scalar == "bool" else Fraction(value)).expr
 
 
-def _with_output(program: t.Program, scope: Scope) -> t.Program:
-    """Name the output, and turn a closing `return` into the assignment that the language uses."""
-    *body, last = program.body
-    if not isinstance(last, t.Return):
-        return replace(program, output=scope.fresh("out"))
-    if isinstance(last.value, t.Name) and _can_be_output(last.value.name, tuple(body), program):
-        output = last.value.name
-        return replace(program, output=output, body=_without_empty_start(output, body))
-    output = scope.fresh("out")
-    return replace(
-        program, output=output, body=(*body, t.Assign(output, last.value, span=last.span))
-    )
-
-
-def _can_be_output(name: str, body: t.Block, program: t.Program) -> bool:
-    """A number that is worked on, such as a running total, is not itself what gets released."""
-    if name not in walk.assigned_in(body) - {parameter.name for parameter in program.parameters}:
-        return False
-    return program.output_type.is_list or name not in walk.read_in(body)
-
-
-def _without_empty_start(output: str, body: list[t.Statement]) -> t.Block:
-    """Drop the `out = []` that Python needs, since the output starts empty anyway."""
-    first = next(k for k, s in enumerate(body) if output in walk.mentioned_in((s,)))
-    rest = (*body[:first], *body[first + 1 :])
-    is_idle = body[first] == t.Assign(output, t.EmptyList()) and output in walk.assigned_in(rest)
-    return rest if is_idle else tuple(body)
-
-
-def _refuse_what_python_would_not_do(statements: Statements, types: dict[str, t.Type]) -> None:
-    for name in statements.aliased:
-        if types[name.name].is_list:
-            message = f"Two names would share one list. Write `{name.name}.copy()`."
-            raise SourceError.at(name.span, message)
-    for argument in statements.for_loops.range_arguments:
-        if expression_type(argument, types) == REAL:
-            message = "`range` takes whole numbers, and this is a float. Use `//` or `int(...)`."
-            raise SourceError.at(argument.span, message)
+def _is_implied(fact: t.Expr, budget: tuple[str, ...]) -> bool:
+    return any(fact == t.Binary(">", t.Name(name), walk.constant(0)) for name in budget)

@@ -1,172 +1,136 @@
-"""The header of a Python function: annotations, defaults, and the clauses of its docstring."""
+"""What is stated of a function, in its docstring or by keyword: its clauses, data and columns."""
 
 from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
 
+from ...privacy.adjacencies import ADJACENCIES
 from .. import clauses
 from .. import tree as t
-from ..errors import SourceError, suggestion
-from ..inference import BOOL, INT, REAL, join
+from ..errors import SourceError
 from ..parser import parse_clauses
-from .expressions import Expressions
-from .scope import Scope, last_word
-from .source import parse_python
+from .annotations import Columns, declared_columns
+from .scalars import Label
+from .scope import last_word
+from .source import Text, parse_python
 
-_SCALARS = {"float": REAL, "int": INT, "bool": BOOL}
-_SEQUENCES = ("list", "List", "Sequence")
 # A line of prose may well start with "bound" or "typical", so those need more to count.
 _CLAUSE = re.compile(
-    r"(\s*)(precondition\b|bound\b(?=.*(epsilon|[εϵ])|[:\s]*[\d.]+\s*$)|typical\b(?=.*=))",
+    r"(\s*)(precondition\b|typical\b(?=.*=)"
+    r"|bound\b(?=.*(epsilon|[εϵ])|[:\s]*([\d.]+|rho|ln\(.*\)|\([\d.e\s,-]+\))\s*$))",
     re.IGNORECASE,
 )
+_PRIVATE = re.compile(r"\s*private:?\s+(\w+(?:\s*,\s*\w+)*)\s*$")
+_COLUMNS = re.compile(r"(\s*)columns\b:?(?=\s*(\{|(\w+|\"[^\"]*\")(\s*,\s*\w+)*\s*:))")
 
 
-def signature(
-    definition: ast.FunctionDef, scope: Scope, private: Collection[str]
-) -> clauses.Signature:
-    if starred := definition.args.vararg or definition.args.kwarg:
-        raise scope.error(
-            starred,
-            "Each parameter needs a name and a type, so `*args` and `**kwargs` cannot be used. "
-            "If this is a decorator's wrapper, give it `functools.wraps`.",
-        )
-    for name in private:
-        if name not in scope.parameters:
-            nearest = suggestion(name, scope.parameters)
-            raise scope.error(definition, f"`private` names `{name}`, not a parameter.{nearest}")
-    parameters = []
-    for argument in _arguments(definition):
-        name, span = scope.name(argument.arg), scope.span(argument)
-        if argument.annotation is not None:
-            declared, marked = _annotated_type(argument.annotation, scope)
-        elif name == t.EPSILON or argument.arg in ("self", "cls"):
-            continue
-        else:
-            raise SourceError.at(
-                span,
-                f"`{argument.arg}` needs a type, as in `{argument.arg}: float` "
-                f"or `{argument.arg}: Private[list[float]]`.",
-            )
-        parameters.append(t.Parameter(name, declared, marked or argument.arg in private, span=span))
-    name = scope.printable(definition.name, definition)
-    return clauses.Signature(name, tuple(parameters), span=scope.span(definition))
+@dataclass(frozen=True)
+class Header:
+    clauses: tuple[clauses.Clause, ...]
+    private: tuple[str, ...]
+    columns: Mapping[t.Column, tuple[Label, ...]]
 
 
-def result_type(definition: ast.FunctionDef, scope: Scope) -> t.Type:
-    if definition.returns is None:
-        raise scope.error(definition, "The function needs a result type, as in `-> list[bool]`.")
-    declared, private = _annotated_type(definition.returns, scope)
-    if private:
-        raise scope.error(definition.returns, "The result is released, so it cannot be `Private`.")
-    return declared
+def keyword_lines(precondition: str | None, bound: str | float | None) -> list[str]:
+    lines = [] if precondition is None else [f"precondition {precondition}"]
+    if bound is not None:
+        lines.append(f"bound {bound} * epsilon" if isinstance(bound, Real) else f"bound {bound}")
+    return [part for line in lines for part in line.splitlines()]
 
 
-def _arguments(definition: ast.FunctionDef) -> list[ast.arg]:
-    return [*definition.args.posonlyargs, *definition.args.args, *definition.args.kwonlyargs]
-
-
-def _annotated_type(annotation: ast.expr, scope: Scope) -> tuple[t.Type, bool]:
-    """The type that an annotation spells, and whether it is marked private."""
-    found = _read_type(annotation, depth=0)
-    if found is None:
-        raise scope.error(
-            annotation,
-            "A type is `float`, `int`, `bool` or a `list[...]` of one of them, "
-            "inside `Private[...]` if it is the data.",
-        )
-    return found
-
-
-def _read_type(node: ast.expr, depth: int) -> tuple[t.Type, bool] | None:
-    if depth > 8:
-        return None
-    match node:
-        case ast.Name(name) if name in _SCALARS:
-            return _SCALARS[name], False
-        case ast.Constant(str(text)):
-            try:
-                quoted = parse_python(text.strip()).body
-            except SourceError:
-                return None
-            if len(quoted) == 1 and isinstance(quoted[0], ast.Expr):
-                return _read_type(quoted[0].value, depth + 1)
-        case ast.Subscript(outer, ast.Tuple([inner, *notes])) if last_word(outer) == "Annotated":
-            marked = any(isinstance(n, ast.Constant) and n.value == "private" for n in notes)
-            if found := _read_type(inner, depth + 1):
-                return found[0], found[1] or marked
-        case ast.Subscript(outer, inner) if found := _read_type(inner, depth + 1):
-            if last_word(outer) == "Private":
-                return found[0], True
-            if last_word(outer) in _SEQUENCES and not found[0].is_list:
-                return t.Type(found[0].scalar, is_list=True), found[1]
-        case ast.BinOp(left, ast.BitOr(), right):
-            first, second = _read_type(left, depth + 1), _read_type(right, depth + 1)
-            if first and second and first[0].is_list == second[0].is_list:
-                return join(first[0], second[0]), first[1] or second[1]
-    return None
-
-
-def stated_clauses(
-    definition: ast.FunctionDef, scope: Scope
-) -> tuple[list[clauses.Clause], list[ast.stmt]]:
-    """The clauses in the docstring and the leading asserts, and the statements that remain."""
+def read_header(
+    definition: ast.FunctionDef,
+    text: Text,
+    keywords: list[str],
+    private: str | Iterable[str] | None,
+    columns: Columns | None,
+) -> Header:
+    """`keywords` are clauses that stand on the lines after the text."""
+    given = _clauses_at(len(text.lines), [f"  {line}" for line in keywords])
+    names = (
+        private.replace(",", " ").split()
+        if isinstance(private, str)
+        else list(map(str, private or ()))
+    )
     stated: list[clauses.Clause] = []
-    expressions = Expressions(scope)
-    for position, node in enumerate(definition.body):
-        match node:
-            case ast.Expr(ast.Constant(str()) as docstring):
-                stated += _docstring_clauses(docstring, scope)
-            case ast.Assert(test):
-                stated.append(clauses.Precondition((expressions.lower(test),)))
-            case _:
-                return stated, definition.body[position:]
-    return stated, []
+    place = text.span(definition)
+    match definition.body[0]:
+        case ast.Expr(ast.Constant(str()) as docstring):
+            first, lines = _docstring_lines(docstring, text)
+            stated += _clauses_at(first, _paragraphs(lines, _CLAUSE))
+            parameters = {a.arg for a in ast.walk(definition.args) if isinstance(a, ast.arg)}
+            for found in filter(None, map(_PRIVATE.match, lines)):
+                # "private data" may be prose.
+                names += [n for n in re.findall(r"\w+", found[1]) if n in parameters]
+            declaring = _paragraphs(lines, _COLUMNS)
+            if columns is None and any(declaring):
+                columns = _COLUMNS.sub("", " ".join(declaring), count=1).strip()
+                line = first + next(at for at, words in enumerate(declaring) if words)
+                place = t.Span(line, 1, line, 1)
+    if any(isinstance(clause, clauses.Bound) for clause in given):
+        stated = [clause for clause in stated if not isinstance(clause, clauses.Bound)]
+    stated += [clause for node in definition.body for clause in _asserted_adjacency(node, text)]
+    try:
+        table = {} if columns is None else _columns(columns)
+    except ValueError as error:
+        raise SourceError.at(place, getattr(error, "message", str(error))) from None
+    return Header((*stated, *given), tuple(names), table)
 
 
-def _docstring_clauses(docstring: ast.expr, scope: Scope) -> list[clauses.Clause]:
-    """The clauses among the docstring's lines, parsed where they stand so that spans are right."""
-    span = scope.span(docstring)
-    lines = scope.lines[span.line - 1 : span.end_line]
-    lines[-1] = lines[-1][: span.end_column - 1].rstrip("\"'")
+def states_adjacency(node: ast.stmt) -> bool:
+    calls = (inner for inner in ast.walk(node) if isinstance(inner, ast.Call))
+    return isinstance(node, ast.Assert) and any(last_word(c.func) in ADJACENCIES for c in calls)
+
+
+def _asserted_adjacency(node: ast.stmt, text: Text) -> list[clauses.Clause]:
+    if not (isinstance(node, ast.Assert) and states_adjacency(node)):
+        return []
+    return _clauses_at(node.lineno, [f"precondition {ast.unparse(node.test)}"])
+
+
+def _columns(columns: Columns) -> Mapping[t.Column, tuple[Label, ...]]:
+    if isinstance(columns, Mapping):
+        return declared_columns(columns)
+    if not isinstance(columns, str):
+        return declared_columns({})
+    if columns.lstrip().startswith("{"):
+        match parse_python(columns.strip()).body:
+            case [ast.Expr(ast.Dict(keys, kinds))]:
+                names = [key and ast.literal_eval(key) for key in keys]
+                types = [last_word(kind) or ast.literal_eval(kind) for kind in kinds]
+                return declared_columns(dict(zip(map(str, names), types, strict=True)))
+    match parse_clauses(f"function F(rows: table({columns}))", 1):
+        case [clauses.Signature(_, (t.Parameter(_, table),))]:
+            return {column: column.categories for column in table.columns}
+    return declared_columns({})
+
+
+def _docstring_lines(docstring: ast.expr, text: Text) -> tuple[int, list[str]]:
+    """Its first line's number, and its lines with their columns kept, so that spans are right."""
+    span = text.span(docstring)
+    lines = text.lines[span.line - 1 : span.end_line]
+    lines[-1] = re.sub(r"(\"{3}|'{3}|[\"'])$", "", lines[-1][: span.end_column - 1])
     opened = lines[0][span.column - 1 :].lstrip("rRuU").lstrip("\"'")
     lines[0] = opened.rjust(len(lines[0]))
+    return span.line, lines
+
+
+def _paragraphs(lines: list[str], opening: re.Pattern[str]) -> list[str]:
+    """The lines that open so, and those indented under them. The others are blanked."""
     kept = []
     margin = None
     for line in lines:
-        if clause := _CLAUSE.match(line):
+        if clause := opening.match(line):
             margin = len(clause[1])
         elif margin is not None and (not line.strip() or line[: margin + 1].strip()):
             margin = None
         kept.append("" if margin is None else line)
-    return clauses_at(span.line, kept)
+    return kept
 
 
-def clauses_at(first_line: int, lines: list[str]) -> list[clauses.Clause]:
-    if not any(lines):
-        return []
-    return parse_clauses("\n".join(lines), first_line)
-
-
-def with_defaults(program: t.Program, definition: ast.FunctionDef, scope: Scope) -> t.Program:
-    """Take a public parameter's literal default as its typical value, unless it has one."""
-    arguments = definition.args
-    positional = [*arguments.posonlyargs, *arguments.args]
-    pairs = [
-        *zip(reversed(positional), reversed(arguments.defaults), strict=False),
-        *zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True),
-    ]
-    defaults = {scope.name(argument.arg): default for argument, default in pairs}
-    equations = []
-    for parameter in program.parameters:
-        if parameter.private or parameter.type.is_list or parameter.name in dict(program.typical):
-            continue
-        match default := defaults.get(parameter.name):
-            case ast.Constant(int() | float()) | ast.UnaryOp(ast.USub(), ast.Constant()):
-                value = Expressions(scope).lower(default)
-                equations.append(t.Binary("=", t.Name(parameter.name), value))
-    found = clauses.typical_values(equations, program.parameters)
-    return replace(program, typical=program.typical + found)
+def _clauses_at(first_line: int, lines: list[str]) -> list[clauses.Clause]:
+    return parse_clauses("\n".join(lines), first_line) if any(lines) else []

@@ -1,88 +1,128 @@
-"""The names of one Python function, and the places of its nodes."""
+"""What the names of a function stand for, inside it and around it."""
 
 from __future__ import annotations
 
 import ast
-from bisect import bisect_right
-from collections import Counter
-from collections.abc import Collection, Iterable
-from itertools import accumulate, count
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from types import FunctionType
 
 from .. import tree as t
-from ..errors import SourceError
-from ..lexer import checked_name
-from ..spelling import is_reserved
-
-Placed = ast.stmt | ast.expr | ast.arg
+from .jumps import Jumpless
+from .source import Text, definition_of, outer_names
+from .values import Value, Variable
 
 
+@dataclass(frozen=True, eq=False)
+class Module:
+    """A text, and the objects that are bound around it."""
+
+    text: Text
+    outer: Mapping[str, object]
+    defaults: Mapping[str, object] = field(default_factory=dict)  # of its one function, if known
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    definition: ast.FunctionDef | ast.Lambda
+    scope: Scope
+    defaults: Mapping[str, Value]
+
+
+@dataclass(frozen=True)
+class Unsettled:
+    """What a name holds depends on the way through this statement."""
+
+    statement: ast.stmt
+
+
+Binding = Value | Variable | Closure | Unsettled
+
+
+@dataclass(eq=False)
 class Scope:
-    def __init__(self, definition: ast.FunctionDef, text: str, outer: Collection[str]) -> None:
-        """`outer` holds the names that are bound around the function, and so hide built-ins."""
-        self.lines = text.split("\n")
-        self.outer = outer
-        arguments = [node for node in ast.walk(definition.args) if isinstance(node, ast.arg)]
-        self.parameters = {argument.arg for argument in arguments}
-        self.variables = self.parameters | stored_in(definition.body)
-        self.mentions = Counter(node.id for node in names_in(definition.body))
-        self._columns: dict[int, list[int]] = {}
-        self._spelt: dict[str, str] = {}
-        self._taken: set[str] = set()
-        self._copies: Counter[str] = Counter()
-        found: list[tuple[str, Placed]] = [(argument.arg, argument) for argument in arguments]
-        found += [(node.id, node) for node in names_in(definition.body)]
-        # A name that needs no respelling keeps it: `sigma` comes before `σ`.
-        for name, node in sorted(found, key=lambda pair: not pair[0].isascii()):
-            if name not in self._spelt:
-                self._spelt[name] = self._claim(self.printable(name, node))
+    module: Module
+    definition: ast.AST | None = None
+    parent: Scope | None = None
+    anchor: t.Span | None = None  # for a helper, the place of the call in the function itself
+    own: frozenset[str] = frozenset()  # the names that are local, bound yet or not
+    names: dict[str, Binding] = field(default_factory=dict)
+    homes: dict[tuple[str, bool], Variable] = field(default_factory=dict)  # by name, and is_list
+    spelt: Mapping[str, str] = field(default_factory=dict)  # the names that the program keeps
 
-    def printable(self, name: str, node: Placed) -> str:
-        """`name` in a spelling that the language reads back unchanged."""
-        plain = checked_name(name, self.span(node))
-        return f"{plain}_" if is_reserved(plain) else plain
+    def holder(self, name: str) -> Scope | None:
+        if name in self.names or name in self.own:
+            return self
+        return self.parent and self.parent.holder(name)
 
-    def name(self, identifier: str) -> str:
-        """What a Python variable is called in the program."""
-        return self._spelt[identifier]
+    def is_home(self, name: str) -> bool:
+        binding = self.names.get(name)
+        return isinstance(binding, Variable) and binding is self.homes.get((name, binding.is_list))
 
-    def fresh(self, stem: str) -> str:
-        """A new variable, with the same name on the Python side and in the program."""
-        name = self._claim(self._spelt.get(stem, stem))
-        self._spelt[name] = name
-        self.variables.add(name)
-        return name
 
-    def _claim(self, stem: str) -> str:
-        numbered = (f"{stem[:90]}_{number}" for number in count(self._copies[stem] + 2))
-        name = stem
-        while name in self._taken or is_reserved(name) or (name != stem and name in self.mentions):
-            name = next(numbered)
-            self._copies[stem] += 1
-        self._taken.add(name)
-        return name
+class Sources:
+    """What is parsed once, so that its nodes are the same each time that the function is read."""
 
-    def span(self, node: Placed) -> t.Span:
-        last = node.end_lineno or node.lineno
-        start = self._column(node.lineno, node.col_offset)
-        return t.Span(node.lineno, start, last, self._column(last, node.end_col_offset or 0))
+    def __init__(self) -> None:
+        self._helpers: dict[FunctionType, tuple[ast.FunctionDef, Module]] = {}
+        self._bodies: dict[ast.AST, Jumpless] = {}
 
-    def error(self, node: Placed, message: str) -> SourceError:
-        return SourceError.at(self.span(node), message)
+    def helper(self, function: FunctionType) -> tuple[ast.FunctionDef, Module]:
+        if function not in self._helpers:
+            text, definition = definition_of(function)
+            module = Module(text, outer_names(function), defaults_of(function))
+            self._helpers[function] = definition, module
+        return self._helpers[function]
 
-    def _column(self, line: int, offset: int) -> int:
-        """Python counts bytes of UTF-8 from 0, and a span counts characters from 1."""
-        if line not in self._columns:
-            sizes = (len(character.encode(errors="replace")) for character in self.lines[line - 1])
-            self._columns[line] = list(accumulate(sizes))
-        return bisect_right(self._columns[line], offset) + 1
+    def body(self, definition: ast.FunctionDef, is_helper: bool) -> Jumpless:
+        if definition not in self._bodies:
+            self._bodies[definition] = Jumpless(definition.body, is_helper)
+        return self._bodies[definition]
+
+
+def defaults_of(function: FunctionType) -> dict[str, object]:
+    code = function.__code__
+    names = reversed(code.co_varnames[: code.co_argcount])
+    positional = zip(names, reversed(function.__defaults__ or ()), strict=False)
+    return {**dict(positional), **(function.__kwdefaults__ or {})}
+
+
+def arguments_of(definition: ast.FunctionDef | ast.Lambda) -> list[ast.arg]:
+    return [*definition.args.posonlyargs, *definition.args.args, *definition.args.kwonlyargs]
+
+
+def written_defaults(definition: ast.FunctionDef | ast.Lambda) -> dict[str, ast.expr]:
+    arguments = definition.args
+    positional = reversed([*arguments.posonlyargs, *arguments.args])
+    pairs = [
+        *zip(positional, reversed(arguments.defaults), strict=False),
+        *zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True),
+    ]
+    return {argument.arg: default for argument, default in pairs if default is not None}
 
 
 def names_in(nodes: Iterable[ast.AST]) -> list[ast.Name]:
     return [inner for node in nodes for inner in ast.walk(node) if isinstance(inner, ast.Name)]
 
 
-def stored_in(nodes: Iterable[ast.AST]) -> set[str]:
-    return {name.id for name in names_in(nodes) if isinstance(name.ctx, ast.Store)}
+def assignments(nodes: Iterable[ast.AST]) -> Iterator[tuple[str, bool]]:
+    """Each name that these statements set in their own scope, and whether it is by `+=`."""
+    for node in nodes:
+        match node:
+            case ast.AugAssign(ast.Name(name), _, value):
+                yield name, True
+                yield from assignments([value])
+            case ast.Name(name, ast.Store()) | ast.FunctionDef(name):
+                yield name, False
+            case ast.Lambda() | ast.comprehension():
+                continue
+            case _:
+                yield from assignments(ast.iter_child_nodes(node))
+
+
+def local_names(definition: ast.FunctionDef | ast.Lambda) -> frozenset[str]:
+    body = definition.body if isinstance(definition.body, list) else []
+    return frozenset([*(a.arg for a in arguments_of(definition)), *dict(assignments(body))])
 
 
 def last_word(node: ast.expr) -> str | None:

@@ -7,13 +7,55 @@ import inspect
 import re
 import tokenize
 import warnings
+from bisect import bisect_right
+from collections import ChainMap
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import accumulate
 from types import FunctionType
 
+from .. import tree as t
 from ..errors import SourceError
 from ..limits import MAX_BLOCK_DEPTH, MAX_EXPRESSION_DEPTH, check_length
 
 # Python reads on past these, but `str.splitlines` would count each as the end of a line.
 _FALSE_LINE_BREAKS = re.compile("[\v\f\x1c-\x1e\x85\u2028\u2029]")
+
+
+class Text:
+    """Python source, such that Python and `str.splitlines` number its lines alike."""
+
+    def __init__(self, text: str) -> None:
+        text = re.sub("\r\n?", "\n", text.removeprefix("\ufeff"))
+        self.content = _FALSE_LINE_BREAKS.sub(" ", text).rstrip() + "\n"
+        self.lines = self.content.split("\n")
+        self._columns: dict[int, list[int]] = {}
+
+    def span(self, node: ast.stmt | ast.expr | ast.arg) -> t.Span:
+        last = node.end_lineno or node.lineno
+        start = self._column(node.lineno, node.col_offset)
+        return t.Span(node.lineno, start, last, self._column(last, node.end_col_offset or 0))
+
+    def error(self, node: ast.stmt | ast.expr | ast.arg, message: str) -> SourceError:
+        return SourceError.at(self.span(node), message)
+
+    def code(self, node: ast.expr, replaced: Mapping[ast.expr, str]) -> str | None:
+        """An expression as it is written, with some of its parts replaced, on one line."""
+        span = self.span(node)
+        if span.line != span.end_line:
+            return None if replaced else ast.unparse(node)
+        line = self.lines[span.line - 1][: span.end_column - 1]
+        for part in sorted(replaced, key=lambda part: -part.col_offset):
+            place = self.span(part)
+            line = line[: place.column - 1] + replaced[part] + line[place.end_column - 1 :]
+        return line[span.column - 1 :]
+
+    def _column(self, line: int, offset: int) -> int:
+        """Python counts bytes of UTF-8 from 0, and a span counts characters from 1."""
+        if line not in self._columns:
+            sizes = (len(character.encode(errors="replace")) for character in self.lines[line - 1])
+            self._columns[line] = list(accumulate(sizes))
+        return bisect_right(self._columns[line], offset) + 1
 
 
 def plain_function(function: object) -> FunctionType:
@@ -47,25 +89,47 @@ def source_of(function: FunctionType) -> str:
     return "\n" * (first - 1) + text
 
 
-def one_line_per_line(text: str) -> str:
-    """`text` such that Python and `str.splitlines` number its lines alike."""
-    return _FALSE_LINE_BREAKS.sub(" ", re.sub("\r\n?", "\n", text.removeprefix("\ufeff")))
+def definition_of(function: FunctionType) -> tuple[Text, ast.FunctionDef]:
+    text = Text(source_of(plain_function(function)))
+    return text, parse_definition(text.content)[0]
 
 
-def parse_definition(text: str) -> ast.FunctionDef:
-    """The one `def` in `text`, which may be indented."""
+def outer_names(function: FunctionType) -> Mapping[str, object]:
+    cells = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # it has no value yet
+            cells[name] = cell.cell_contents
+    return ChainMap(cells, function.__globals__)
+
+
+def holds_a_def(text: str) -> bool:
+    """Whether a text is meant as Python, valid or not, and not as a program of the language."""
+    is_a_program = re.search(r"(?im)^\s*function\s+\w+\s*\(", text)
+    definition = re.search(r"(?m)^[ \t]*(async +)?def +\w+ *\(", text)
+    return definition is not None and not (
+        is_a_program and is_a_program.start() < definition.start()
+    )
+
+
+def parse_definition(text: str) -> tuple[ast.FunctionDef, list[ast.stmt]]:
+    """The last `def` in `text` that no other one uses, and the statements beside it."""
     check_length(text.lstrip("\n"))
     # Dedenting would move columns, and would fail on a docstring line that is not indented.
     indented = re.match(r"(?:[ \t]*(?:#.*)?\n)*[ \t]+[^\s#]", text) is not None
     statements = parse_python("if True:\n" + text if indented else text, -indented).body
     if indented and len(statements) == 1 and isinstance(statements[0], ast.If):
         statements = statements[0].body
-    match statements:
-        case [ast.FunctionDef() as definition]:
-            _check_depth(definition)
-            return definition
-    line = statements[0].lineno if statements else 1
-    raise SourceError("Expected one function, defined with a plain `def`.", line, 1)
+    definitions = [node for node in statements if isinstance(node, ast.FunctionDef)]
+    if not definitions:
+        line = statements[0].lineno if statements else 1
+        raise SourceError("Expected a function, defined with a plain `def`.", line, 1)
+    for statement in statements:
+        _check_depth(statement)
+    used = {
+        n.id for d in definitions for n in ast.walk(d) if isinstance(n, ast.Name) and n.id != d.name
+    }
+    chosen = ([d for d in definitions if d.name not in used] or definitions)[-1]
+    return chosen, [statement for statement in statements if statement is not chosen]
 
 
 def parse_python(text: str, line_offset: int = 0) -> ast.Module:
@@ -78,21 +142,21 @@ def parse_python(text: str, line_offset: int = 0) -> ast.Module:
     except ValueError:
         raise SourceError("This is not valid Python: it is not plain text.", 1, 1) from None
     except (RecursionError, MemoryError):
-        raise _too_deep(1) from None
+        raise too_deep(1) from None
 
 
-def _check_depth(definition: ast.FunctionDef) -> None:
+def _check_depth(definition: ast.stmt) -> None:
     """A rough bound that makes recursion safe. The lowered tree meets the exact limits later."""
     pending: list[tuple[ast.AST, int, int]] = [(definition, 0, definition.lineno)]
     while pending:
         node, depth, line = pending.pop()
         line = getattr(node, "lineno", line)
         if depth > MAX_BLOCK_DEPTH + MAX_EXPRESSION_DEPTH + 5:
-            raise _too_deep(line)
+            raise too_deep(line)
         pending.extend((child, depth + 1, line) for child in ast.iter_child_nodes(node))
 
 
-def _too_deep(line: int) -> SourceError:
+def too_deep(line: int) -> SourceError:
     return SourceError(
         f"The function is nested too deeply: the limit is {MAX_BLOCK_DEPTH} levels of blocks "
         f"and {MAX_EXPRESSION_DEPTH} in an expression.",

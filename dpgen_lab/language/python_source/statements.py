@@ -1,189 +1,279 @@
-"""Lowering Python statements."""
+"""Reading Python statements: branches, loops and returns."""
 
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
-from .. import forms, walk
 from .. import tree as t
-from .expressions import Expressions
-from .loops import ForLoops, Loop
-from .scope import Scope, last_word
+from . import operators, streams
+from .bindings import NONE, Bindings
+from .expressions import Reading
+from .jumps import RESULT
+from .scalars import FALSE, TRUE, Refusal, Scalar, every
+from .scope import Binding, Scope, Unsettled, assignments, last_word, names_in
+from .streams import iterated, listed
+from .values import Library, Stream, Value, Variable
+from .writer import Lesson
 
 _REFUSED: dict[type[ast.stmt], str] = {
-    ast.Assert: "An `assert` is a precondition, so it must come before the first statement.",
-    ast.Expr: "The only call that is a statement is `append` on a list, as in `out.append(x)`.",
-    ast.FunctionDef: "A function cannot be defined here. Write its body in place.",
-    ast.Raise: "`raise` is not supported. State what the inputs must meet with a leading `assert`.",
-    ast.Return: "`return` needs a value.",
+    ast.Global: "A function cannot change what is outside it. Return the value.",
+    ast.Nonlocal: "A helper cannot assign to the variables around it. Return the value.",
+    ast.Try: "`try` is not supported. Test for the case with an `if`.",
 }
+_VIEWS = ("enumerate", "zip", "reversed")
+# Given a thunk for each side, which says whether that side always returns.
+_Side = Callable[[], bool]
 
 
-@dataclass(frozen=True)
-class _Flags:
-    """The variables that stand for `break` and `continue` in one loop, where it uses them."""
+def run_helper(reading: Reading, scope: Scope) -> Value:
+    assert isinstance(scope.definition, ast.FunctionDef)
+    statements = Statements(reading, scope)
+    *opening, last = statements.jumpless.body or [ast.Pass()]
+    match opening[-1:], last:
+        case [ast.Assign([ast.Name(name)], value)], ast.Assign() if name == RESULT:
+            statements.block(opening[:-1])
+            return statements.value(value)
+    statements.block(statements.jumpless.body)
+    return statements.read(scope.names.get(RESULT), ast.Name(RESULT))
 
-    stopped: str | None = None
-    skipped: str | None = None
 
+class Statements(Bindings):
+    def __init__(self, reading: Reading, scope: Scope) -> None:
+        super().__init__(reading, scope)
+        assert isinstance(scope.definition, ast.FunctionDef)
+        self.jumpless = reading.sources.body(scope.definition, scope is not reading.main)
+        self.none_returned: list[t.Span] = []
 
-class Statements:
-    def __init__(self, body: list[ast.stmt], scope: Scope) -> None:
-        self.scope = scope
-        self.expressions = Expressions(scope)
-        self.for_loops = ForLoops(body, self.expressions)
-        # Names that are assigned to another name. Python would share a list between the two.
-        self.aliased: list[t.Name] = []
-
-    def block(self, nodes: Sequence[ast.stmt], flags: _Flags = _Flags()) -> t.Block:
-        """The lowered block. What follows a `break` or `continue` runs only if it was not taken."""
-        stretches: list[list[t.Statement]] = [[]]
+    def block(self, nodes: Sequence[ast.stmt]) -> bool:
+        """Whether it always returns."""
         for node in nodes:
-            stretches[-1] += self._statement(node, flags)
-            if isinstance(node, ast.Break | ast.Continue):
-                break
-            if any(jumps([node])):
-                stretches.append([])
-        lowered = stretches[0]
-        for stretch in filter(None, stretches[1:]):
-            span = stretch[0].span
-            tests = [_unset(flag, span) for flag in (flags.stopped, flags.skipped) if flag]
-            lowered.append(t.If(forms.joined("and", tests, span), tuple(stretch), span=span))
-        return tuple(lowered)
-
-    def _statement(self, node: ast.stmt, flags: _Flags) -> list[t.Statement]:
-        span, lower = self.scope.span(node), self.expressions.lower
-        match node:
-            case ast.Pass():
-                return [t.Skip(span=span)]
-            case ast.Expr(ast.Constant()) | ast.AnnAssign(ast.Name(), _, None):
-                return []
-            case ast.Import([ast.alias("math", None)]):
-                return []
-            case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if len(targets) == len(values):
-                return self._simultaneous(targets, values, span)
-            case ast.Assign([first, *others], value):
-                copied = value if isinstance(value, ast.Constant) else first
-                rest = [(target, copied) for target in others]
-                return [self._assign(*pair, span) for pair in [(first, value), *rest]]
-            case ast.AnnAssign(target, _, ast.expr() as value):
-                return [self._assign(target, value, span)]
-            case ast.AugAssign(target, op, value):
-                updated = ast.copy_location(ast.BinOp(target, op, value), node)
-                return [self._assign(target, updated, span)]
-            case ast.Expr(ast.Call(ast.Attribute(ast.Name() as target, "append"), [item], [])):
-                if target.id not in self.scope.variables:
-                    message = f"`{target.id}` is not a list of this function. Start it with `= []`."
-                    raise self.scope.error(target, message)
-                appended = t.Append(lower(item), lower(target), span=span)
-                return [t.Assign(self._target(target), appended, span=span)]
-            case ast.Return(ast.expr() as value):
-                return [t.Return(lower(value), span=span)]
-            case ast.If(test, then, otherwise):
-                lowered = lower(test), self.block(then, flags) or (t.Skip(span=span),)
-                return [t.If(*lowered, self.block(otherwise, flags), span=span)]
-            case ast.While() | ast.For():
-                return self._loop(node, span)
-            case ast.Break() if flags.stopped:
-                return [_set(flags.stopped, True, span)]
-            case ast.Continue() if flags.skipped:
-                return [_set(flags.skipped, True, span)]
-        message = _REFUSED.get(type(node), "This kind of statement is not supported.")
-        raise self.scope.error(node, message)
-
-    def _target(self, node: ast.expr) -> str:
-        if isinstance(node, ast.Name):
-            return self.scope.name(node.id)
-        if isinstance(node, ast.Subscript):
-            raise self.scope.error(
-                node, "An element cannot be assigned. Build lists with `append`."
-            )
-        raise self.scope.error(node, "Assign to a name, or to names in step: `a, b = x, y`.")
-
-    def _assign(self, target: ast.expr, value: ast.expr, span: t.Span) -> t.Statement:
-        name = self._target(target)
-        self._note_aliases(value)
-        return forms.assignment(name, self.expressions.lower(value, may_draw=True), span)
-
-    def _note_aliases(self, value: ast.expr) -> None:
-        if isinstance(value, ast.Name):
-            self.aliased.append(t.Name(self.scope.name(value.id), span=self.scope.span(value)))
-        elif isinstance(value, ast.IfExp):
-            self._note_aliases(value.body)
-            self._note_aliases(value.orelse)
-
-    def _simultaneous(
-        self, targets: list[ast.expr], values: list[ast.expr], span: t.Span
-    ) -> list[t.Statement]:
-        """`a, b = x, y`. A value that reads an earlier target is worked out beforehand."""
-        saved: list[t.Statement] = []
-        assignments: list[t.Statement] = []
-        overwritten: set[str] = set()
-        for target, node in zip(targets, values, strict=True):
-            name, value = self._target(target), self.expressions.lower(node, may_draw=True)
-            self._note_aliases(node)
-            if walk.names_in(value) & overwritten:
-                spare = self.scope.fresh(f"new_{name[:80]}")
-                saved.append(forms.assignment(spare, value, span))
-                value = t.Name(spare, span=value.span)
-            assignments.append(forms.assignment(name, value, span))
-            overwritten.add(name)
-        return saved + assignments
-
-    def _loop(self, node: ast.While | ast.For, span: t.Span) -> list[t.Statement]:
-        if node.orelse:
-            raise self.scope.error(node.orelse[0], "A loop cannot have an `else`. Use a flag.")
-        subject, budgeted = node.test if isinstance(node, ast.While) else node.iter, False
-        match subject:
-            case ast.Call(function, [inner], []) if last_word(function) == "within_budget":
-                subject, budgeted = inner, True
-        if isinstance(node, ast.For):
-            loop = self.for_loops.lower(node, subject)
-        else:
-            loop = Loop(self.expressions.lower(subject))
-        used = {type(jump) for jump in jumps(node.body)}
-        flags = _Flags(
-            self.scope.fresh("stopped") if ast.Break in used else None,
-            self.scope.fresh("skipped") if ast.Continue in used else None,
-        )
-        if flags.stopped:
-            loop.before.append(_set(flags.stopped, False, span))
-            # The flag comes first, since Python does not evaluate the test after a `break`.
-            tests = [] if loop.test == t.Boolean(True) else walk.conjuncts(loop.test)
-            loop.test = forms.joined("and", [_unset(flags.stopped, span), *tests], loop.test.span)
-        if flags.skipped:
-            loop.first.append(_set(flags.skipped, False, span))
-        body = (*loop.first, *self.block(node.body, flags), *loop.last) or (t.Skip(span=span),)
-        return [*loop.before, t.While(loop.test, body, budgeted, span=span)]
-
-
-def jumps(block: Sequence[ast.stmt]) -> Iterator[ast.Break | ast.Continue]:
-    """The `break` and `continue` statements of `block` that belong to no loop inside it."""
-    for node in block:
-        if isinstance(node, ast.Break | ast.Continue):
-            yield node
-        elif isinstance(node, ast.If):
-            yield from jumps(node.body + node.orelse)
-
-
-def always_returns(block: Sequence[ast.stmt]) -> bool:
-    for node in block:
-        match node:
-            case ast.Return():
-                return True
-            case ast.If(_, then, otherwise) if always_returns(then) and always_returns(otherwise):
-                return True
-            case ast.While(ast.Constant(True), body):
-                if not any(isinstance(jump, ast.Break) for jump in jumps(body)):
+            self.started = self.w.tick()
+            with self.at(node):
+                if self._statement(node):
                     return True
-    return False
+        return False
+
+    def _statement(self, node: ast.stmt) -> bool:
+        w = self.w
+        match node:
+            case ast.Pass() | ast.Expr(ast.Constant()) | ast.AnnAssign(ast.Name(), _, None):
+                pass
+            case ast.Import() | ast.ImportFrom():
+                self.scope.names.update(imported(node))
+            case ast.FunctionDef(name):
+                self.scope.names[name] = self.closure(node)
+            case ast.Assign([ast.Name(name)], ast.Lambda() as function):
+                self.scope.names[name] = self.closure(function)
+            case ast.Assign([first, *others], written):
+                value = self.value(written)
+                if others and isinstance(value, Scalar):
+                    value = w.named("value", value)
+                self.assign(first, value)
+                for target in others:
+                    is_list = isinstance(value, Stream) and isinstance(first, ast.Name)
+                    self.started = w.tick()
+                    self.assign(target, self.value(first) if is_list else value)
+            case ast.AnnAssign(target, _, ast.expr() as written):
+                self.assign(target, self.value(written))
+            case ast.AugAssign():
+                self.update(node)
+            case ast.Expr(ast.Call(ast.Attribute(subject, "append"), [item], [])):
+                self.extend(subject, listed(w, [self.value(item)]))
+            case ast.Expr(ast.Call(ast.Attribute(subject, "extend"), [items], [])):
+                self.extend(subject, iterated(w, self.value(items)))
+            case ast.Expr(written):
+                if isinstance(self.value(written), Stream) and not isinstance(written, ast.Call):
+                    raise Refusal("This list is not used. For its effects, write a `for` loop.")
+            case ast.Assert(test):
+                w.insist(self.test(test), "asserted")
+            case ast.If(test, [ast.Raise()], otherwise):
+                w.insist(~self.test(test), "asserted")
+                return self.block(otherwise)
+            case ast.Raise():
+                w.insist(FALSE, "raised")
+            case ast.Return(written):
+                self._return(written and self.value(written))
+                return True
+            case ast.If(test, then, otherwise):
+                sides = partial(self.block, then), partial(self.block, otherwise)
+                return self._branch(node, self.test(test), *sides)
+            case ast.For():
+                return self._for(node)
+            case ast.While():
+                return self._while(node)
+            case _:
+                raise Refusal(_REFUSED.get(type(node), "This kind of statement is not supported."))
+        return isinstance(node, ast.Raise)
+
+    def _return(self, value: Value) -> None:
+        w, value = self.w, NONE if value is None else value
+        if isinstance(value, Stream):
+            if value.kind == "frame":
+                raise Refusal("A table cannot be released. Return counts, sums or means of it.")
+            w.emit(t.Return(streams.whole(w, streams.flattened(w, value))))
+            return
+        if isinstance(value, Scalar) and value.placeholder and value.placeholder.kind == "None":
+            self.none_returned.append(w.span)
+        w.emit(t.Return(streams.as_item(w, value).expr))
+
+    def _carry(self, node: ast.stmt) -> None:
+        for name, binding in list(self.scope.names.items()):
+            if self.w.knows(Lesson.CARRY, (node, name)) and not self.scope.is_home(name):
+                self.keep(name, self.read(binding, ast.Name(name)))
+
+    def _branch(self, node: ast.stmt, test: Scalar, then: _Side, otherwise: _Side) -> bool:
+        w, scope = self.w, self.scope
+        if test.literal is not None:
+            return then() if test.literal else otherwise()
+        w.use(test.expr)
+        names, known, blocks, ends = scope.names, w.known, [], []
+        for side in (then, otherwise):
+            scope.names, w.known = dict(names), dict(known)
+            with w.inside([]) as block:
+                if not side():
+                    self._carry(node)
+                    ends.append((scope.names, w.known))
+            blocks.append(tuple(block))
+        w.emit(t.If(test.expr, *blocks))
+        scope.names, w.known = ends[0] if ends else (names, known)
+        for names, known in ends[1:]:
+            w.merge_known(known)
+            for name, other in names.items():
+                scope.names[name] = self._either(node, test, scope.names.get(name, other), other)
+        return not ends
+
+    def _either(self, node: ast.stmt, test: Scalar, first: Binding, second: Binding) -> Binding:
+        if first is second or (isinstance(first, Library | str) and first == second):
+            return first
+        match first, second:
+            case Stream("frame") as first, Stream("frame") as second:
+                table = operators.either_frame(self.w, test, first, second)
+                return replace(table, binding=(node, self.w.block))
+        return Unsettled(node)
+
+    @contextmanager
+    def _looping(self, node: ast.For | ast.While) -> Iterator[Callable[[], bool]]:
+        """Forgets what the loop may change, and gives the thunk for its body."""
+        w, scope = self.w, self.scope
+        self._carry(node)
+        changed = {
+            name
+            for name, is_update in assignments([node])
+            if not (is_update and _is_list(scope.names.get(name)))
+        }
+        for name in changed & scope.names.keys():
+            is_dropped = w.knows(Lesson.VARIES, (node, name))
+            if not scope.is_home(name) or (is_dropped and not w.knows(Lesson.CARRY, (node, name))):
+                scope.names[name] = Unsettled(node)
+        before = dict(scope.names)
+
+        def body() -> bool:
+            has_returned = self.block(node.body)
+            self._carry(node)
+            return has_returned
+
+        homes = [held for name in changed if isinstance(held := before.get(name), Variable)]
+        with w.forgetting(node, homes):
+            yield body
+        for name in changed & scope.names.keys():
+            entry, end = before.get(name, scope.names[name]), scope.names[name]
+            if isinstance(entry, Variable) and entry is not end:
+                w.reread(Lesson.VARIES, (node, name))
+                raise Refusal(f"`{name}` must stay a number, or stay a list, in this loop.")
+            if entry is not end or not isinstance(end, Variable):
+                scope.names[name] = Unsettled(node)
+
+    def _subject(self, node: ast.expr) -> tuple[ast.expr, bool]:
+        match node:
+            case ast.Call(function, [inner], []) if last_word(function) == "within_budget":
+                return inner, True
+        return node, False
+
+    def _finish(self, node: ast.stmt, is_budgeted: bool) -> None:
+        w = self.w
+        if node in self.jumpless.exits:
+            flags = [name.id for name in names_in([self.jumpless.exits[node]])]
+            reads = [Scalar(t.Name(self.home(flag, False).name), is_bool=True) for flag in flags]
+            w.end_early(every(~read for read in reads))
+        if is_budgeted:
+            loop = w.block.pop()
+            assert isinstance(loop, t.While)
+            w.block.append(replace(loop, budgeted=True, is_for=False))
+
+    def _for(self, node: ast.For) -> bool:
+        w, (subject, is_budgeted) = self.w, self._subject(node.iter)
+        viewed = list(_viewed(subject))
+        self.reading.live.update(viewed)
+        with self.at(subject):
+            stream = iterated(w, self.value(subject))
+        items = stream.items
+        is_few = items is not None and (
+            streams.is_short(stream) or not isinstance(items[0], Scalar)
+        )
+        if is_few and items is not None and not is_budgeted:
+            outer = self.iterated
+            self.iterated += tuple(filter(None, (self.scope.names.get(v.id) for v in viewed)))
+            has_returned = any(self._unrolled(node, item) for item in items)
+            self.iterated = outer
+            return has_returned
+        with self._looping(node) as body:
+            start, stop, step = stream.steps or (None, None, 1)
+            with (
+                w.counting(stop, start, step)
+                if start and stop
+                else streams.scan(w, stream) as position
+            ):
+                self.assign(node.target, position if stream.steps else stream.at(position))
+                body()
+        self._finish(node, is_budgeted)
+        return False
+
+    def _unrolled(self, node: ast.For, item: Value) -> bool:
+        def once() -> bool:
+            self.assign(node.target, item)
+            return self.block(node.body)
+
+        exit_test = self.jumpless.exits.get(node)
+        return self._branch(node, self.test(exit_test) if exit_test else TRUE, once, lambda: False)
+
+    def _while(self, node: ast.While) -> bool:
+        w, (subject, is_budgeted) = self.w, self._subject(node.test)
+        goes_on = w.start("goes_on", TRUE)
+        with self._looping(node) as body, w.repeating() as statements:
+            test = self.test(subject)
+            w.use(test.expr)
+            if statements:
+                w.set(goes_on, test)
+                test = goes_on
+            with w.when(goes_on if statements else TRUE):
+                body()
+        w.emit(t.While(test.expr, tuple(statements)))
+        self._finish(node, is_budgeted)
+        return bool(test.literal) and node not in self.jumpless.exits and not is_budgeted
 
 
-def _set(flag: str, value: bool, span: t.Span) -> t.Statement:
-    return t.Assign(flag, t.Boolean(value, span=span), span=span)
+def _is_list(binding: Binding) -> bool:
+    return isinstance(binding, Stream) or (isinstance(binding, Variable) and binding.is_list)
 
 
-def _unset(flag: str, span: t.Span) -> t.Expr:
-    return t.Unary("not", t.Name(flag, span=span), span=span)
+def _viewed(node: ast.expr) -> Iterator[ast.Name]:
+    """The lists that a `for` reads as it goes, so that it sees changes to their elements."""
+    match node:
+        case ast.Name():
+            yield node
+        case ast.Call(ast.Attribute(subject, "items" | "values"), []):
+            yield from _viewed(subject)
+        case ast.Call(ast.Name(function), arguments) if function in _VIEWS:
+            for argument in arguments:
+                yield from _viewed(argument)
+
+
+def imported(node: ast.Import | ast.ImportFrom) -> dict[str, Binding]:
+    if isinstance(node, ast.ImportFrom):
+        return {a.asname or a.name: Library(f"{node.module}.{a.name}") for a in node.names}
+    paths = [alias.name if alias.asname else alias.name.partition(".")[0] for alias in node.names]
+    return {a.asname or path: Library(path) for a, path in zip(node.names, paths, strict=True)}

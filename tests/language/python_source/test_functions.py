@@ -8,7 +8,7 @@ import pytest
 from dpgen_lab.language import Lap, Private, SourceError, format_program, parse, within_budget
 from dpgen_lab.language.python_source import lower_function, lower_source
 
-BASE = Path(__file__).parents[1] / "programs" / "base"
+BASE = Path(__file__).parents[2] / "programs" / "base"
 THRESHOLD = 3
 
 
@@ -135,23 +135,26 @@ def test_annotations_are_not_evaluated(tmp_path):
     assert not trap.exists()
 
 
-def test_a_global_is_not_read():
+def test_a_global_constant_is_read_but_other_objects_are_not():
     def above(x: float) -> bool:
         return x > THRESHOLD
 
+    def near(x: float) -> bool:
+        return x > BASE
+
+    assert format_program(lower_function(above)[0]).endswith("out := x > 3;\n")
     with pytest.raises(SourceError, match="Make it a parameter") as caught:
-        lower_function(above)
-    assert caught.value.line == above.__code__.co_firstlineno + 1
+        lower_function(near)
+    assert caught.value.line == near.__code__.co_firstlineno + 1
 
 
-def test_a_redefined_built_in_is_refused():
-    abs = round
+def test_a_redefined_built_in_has_its_new_meaning():
+    abs = min
 
     def f(x: float) -> float:
-        return abs(x)
+        return abs(x, 1)
 
-    with pytest.raises(SourceError, match="redefined"):
-        lower_function(f)
+    assert format_program(lower_function(f)[0]).endswith("out := min(x, 1);\n")
 
 
 def test_things_without_readable_source():
@@ -171,26 +174,15 @@ def test_a_mistake_in_a_keyword_is_shown():
 @pytest.mark.parametrize(
     ("marked", "words"),
     [
-        ("é = q[§1:]", "Slices"),
-        ("é = q[§-n]", "len(q) - k"),
-        ("a = §q", "share one list"),
-        ("§q.append(1)", "cannot be changed"),
-        ("§q[0] = 1", "cannot be assigned"),
-        ("§seen.append(1)", "not a list of this function"),
-        ("x = §n or 1", "Expected a condition"),
-        ("x = §n in q", "The comparisons"),
-        ("x = §float('-inf')", "no infinity"),
-        ("x = §sorted(q)", "cannot be called"),
-        ("x = §round(n, 1)", "one argument"),
-        ("x = n + §Lap(1)", "eta = Lap(scale)"),
-        ("x = §sum(1 / y for y in q) if n else 0", "might skip"),
-        ("§print(n)", "append"),
-        ("pass; §assert n", "before the first statement"),
-        ("for i in range(0, 9, §n): pass", "step"),
+        ("é = q[§1:, 0]", "one dimension"),
+        ("q.append(1); §a = q; a.append(2)", "share one list"),
+        ("§seen.append(1)", "Unknown name"),
+        ("x = §float('-inf') + n", "An infinity"),
+        ("x = §sorted(q)", "by score"),
+        ("x = §round(n, n)", "must be a constant"),
+        ("§print(n)", "no noise"),
         ("for i in range(§n / 2): pass", "whole numbers"),
-        ("for x in §reversed(q): pass", "A loop is"),
-        ("for x in §q: q = []", "changes while"),
-        ("while §sum(q): pass", "cannot hold a loop"),
+        ("for x in §q: q.append(x)", "changes while"),
         ("x = §= 1", "not valid Python"),
     ],
 )
@@ -205,8 +197,8 @@ def test_what_would_change_meaning_is_refused(marked, words):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("def f(x) -> int: return x", "needs a type"),
-        ("def f(x: int): return x", "result type"),
+        ("def f(x: str) -> int: return x", "A type is"),
+        ("def f(x: int) -> list[int]: return x", "declared as a list int"),
         ("def f(*x: int) -> int: return 1", "functools.wraps"),
         ("def f(x: Private[int]) -> int: return x", "In the docstring"),
         ("def f(x: int) -> int:\n  if x: return 1", "without a `return`"),

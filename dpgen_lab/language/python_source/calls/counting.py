@@ -1,0 +1,261 @@
+"""Calls that count or add up by bin or by group."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+
+from .. import operators, streams
+from ..indexing import beside, column
+from ..scalars import ONE, TRUE, ZERO, Label, Refusal, Scalar, apply, by_halves, choice, scalar
+from ..streams import as_column, as_number, as_scalar, as_stream, as_test, listed, scan, spelt
+from ..values import Element, Groups, Kind, Stream, Value
+from ..writer import UNNAMED_BIN, Writer
+from .table import call
+
+_DEFAULT_BINS = scalar(10)
+# Given an element: the bin that it falls in, and whether it falls in any.
+_Binning = Callable[[Value], tuple[Scalar, Scalar]]
+
+
+def _tally(
+    w: Writer, keys: Stream, empty: Stream, binning: _Binning, amount: Element | None, stem: str
+) -> Stream:
+    totals = streams.stored(w, empty, stem)
+    with scan(w, keys, only_adds=True) as position:
+        index, is_inside = binning(keys.at(position))
+        with w.when(is_inside):
+            w.add(as_scalar(totals.at(index)), as_number(w, amount(position)) if amount else ONE)
+    return totals
+
+
+def _weighted(w: Writer, data: Value, weights: Value) -> tuple[Stream, Element | None]:
+    if weights is None:
+        return as_column(w, data), None
+    keys, amounts = streams.aligned(w, [as_column(w, data), as_column(w, weights)])
+    return keys, amounts.at
+
+
+def _even(w: Writer, low: Scalar, high: Scalar, bins: Scalar) -> _Binning:
+    def binning(item: Value) -> tuple[Scalar, Scalar]:
+        x = w.named("x", as_number(w, item))
+        index = apply("floor", (x - low) / ((high - low) / bins))
+        return apply("clip", index, 0, bins - 1), (x >= low) & (x <= high)
+
+    return binning
+
+
+def _passed(w: Writer, edges: Stream, item: Value, op: str) -> Scalar:
+    """How many of the edges, which rise, the item is `op`."""
+    x, known = w.named("x", as_number(w, item)), _known_edges(w, edges)
+    if known is not None:
+        counts = [scalar(count) for count in range(len(known) + 1)]
+        short = "<" if op == ">=" else "<="
+        return by_halves(counts, lambda count: operators.compared(w, short, x, known[count - 1]))
+    count = w.start("edges_passed")
+    with scan(w, edges) as position:
+        w.add(count, operators.compared(w, op, x, edges.at(position)))
+    return count
+
+
+def _known_edges(w: Writer, edges: Stream) -> list[Scalar] | None:
+    known = streams.constants_of(w, edges)
+    if known and any(operators.compared(w, ">", a, b).literal for a, b in pairwise(known)):
+        raise Refusal("The edges of bins must rise.")
+    return known
+
+
+def _inner(w: Writer, edges: Stream) -> Stream:
+    return Stream("array", edges.stop - 2, lambda position: edges.at(position + 1))
+
+
+def _between_edges(w: Writer, edges: Stream) -> _Binning:
+    known = _known_edges(w, edges) or []
+    if len(known) > 1 and all(edge.constant is not None for edge in known):
+        widths = {(b - a).constant for a, b in pairwise(known)}
+        if len(widths) == 1 and 0 not in widths:
+            return _even(w, known[0], known[-1], edges.stop - 1)
+
+    def binning(item: Value) -> tuple[Scalar, Scalar]:
+        x = w.named("x", as_number(w, item))
+        ends = (">=", edges.at(ZERO)), ("<=", edges.at(edges.stop - 1))
+        above, below = (operators.compared(w, op, x, end) for op, end in ends)
+        index = _passed(w, _inner(w, edges), x, ">=")
+        return index if known else apply("clip", index, 0, edges.stop - 2), above & below
+
+    return binning
+
+
+@call("numpy.histogram")
+def _histogram(
+    w: Writer,
+    a: Value,
+    bins: Value = _DEFAULT_BINS,
+    range: Value = None,
+    *,
+    weights: Value = None,
+) -> Value:
+    if range is None or isinstance(bins, Stream):
+        if isinstance(bins, str) or getattr(bins, "constant", None) is not None:
+            raise Refusal(
+                "These bins would be fitted to the private data, which gives its least and "
+                "greatest values away. Add `range=(0, 100)`, or give the edges."
+            )
+        edges = streams.dense(w, as_column(w, bins))
+        w.insist(edges.stop >= 2, "has_bins")
+        count, binning = edges.stop - 1, _between_edges(w, edges)
+    else:
+        low, high = (as_number(w, end) for end in streams.unpacked(w, range, 2))
+        count = as_number(w, bins)
+        w.insist(count >= 1, "has_bins")
+        w.insist(low < high, "has_range")
+        edges = Stream("array", count + 1, lambda p: low + p * ((high - low) / count))
+        binning = _even(w, low, high, count)
+    keys, amount = _weighted(w, a, weights)
+    empty = streams.zeros(replace(count, is_count=True), "array")
+    return listed(w, [_tally(w, keys, empty, binning, amount, "counts"), edges], "tuple")
+
+
+@call("numpy.bincount")
+def _bincount(w: Writer, x: Value, weights: Value = None, minlength: Value = None) -> Value:
+    if minlength is None:
+        raise Refusal(
+            "The number of bins would give the largest private value away. Add `minlength=k`, "
+            "and clip the values to `k - 1`."
+        )
+    size = as_number(w, minlength)
+    w.insist(size >= 1, "has_bins")
+
+    def binning(item: Value) -> tuple[Scalar, Scalar]:
+        key = w.named("key", as_number(w, item))
+        # For a key outside the bins, NumPy raises or makes the list longer. Either is a leak.
+        return key, TRUE if w.is_checking else (key >= 0) & (key < size)
+
+    keys, amount = _weighted(w, x, weights)
+    empty = streams.zeros(replace(size, is_count=True), "array")
+    return _tally(w, keys, empty, binning, amount, "counts")
+
+
+@call("numpy.digitize")
+def _digitize(w: Writer, x: Value, bins: Value, right: Value = None) -> Value:
+    edges, op = streams.dense(w, as_column(w, bins)), ">" if _is_set(w, right) else ">="
+    return streams.elementwise(w, [x], lambda item: _passed(w, edges, item, op))
+
+
+def _is_set(w: Writer, option: Value) -> bool:
+    return bool(streams.as_constant(as_test(w, option), "This option"))
+
+
+@call("pandas.cut")
+def _cut(
+    w: Writer,
+    x: Value,
+    bins: Value,
+    right: Value = TRUE,
+    labels: Value = None,
+    *,
+    include_lowest: Value = None,
+) -> Value:
+    known = _known_edges(w, bins) if isinstance(bins, Stream) else None
+    if not known or len(known) < 2:
+        raise Refusal("`pd.cut` needs constant edges here, as in `bins=[0, 18, 65, 120]`.")
+    is_right, edges = _is_set(w, right), listed(w, known)
+    names = tuple(f"{UNNAMED_BIN} {number}" for number in range(len(known) - 1))
+    if labels is not None:
+        given = streams.unpacked(w, labels, len(names))
+        if not all(isinstance(name, str) for name in given) or len(set(given)) < len(given):
+            raise Refusal("`labels` are distinct strings here. For numbers, use `np.digitize`.")
+        names = tuple(map(str, given))
+    opens = ">" if is_right and not _is_set(w, include_lowest) else ">="
+
+    def band(item: Value) -> Scalar:
+        value = w.named("x", as_number(w, item))
+        is_inside = operators.compared(w, opens, value, known[0])
+        is_inside &= operators.compared(w, "<=" if is_right else "<", value, known[-1])
+        index = _passed(w, _inner(w, edges), value, ">" if is_right else ">=")
+        return replace(w.named("band", choice(is_inside, index, -1)), labels=names)
+
+    return streams.mapped(w, as_column(w, x), band, "series")
+
+
+def _labels(w: Writer, keys: Stream) -> tuple[Label, ...]:
+    key = as_scalar(w.probe(keys.at))
+    if not (key.labels or key.is_bool):
+        raise Refusal(
+            "The groups would come from the private data, which gives them away. Declare them, "
+            "as in `columns={'stars': [1, 2, 3]}`, or make bins with `pd.cut` or `np.histogram`."
+        )
+    return key.labels or (Fraction(0), Fraction(1))
+
+
+def by_group(
+    w: Writer,
+    groups: Groups,
+    term: Callable[[Scalar], Scalar] | None,
+    stem: str,
+    spelling: str | None = None,
+    kind: Kind = "series",
+) -> Stream:
+    """For each group, the sum of a term of its values, or without a term their number."""
+    labels = _labels(w, groups.keys)
+    empty = replace(streams.zeros(scalar(len(labels)), kind), labels=labels, is_ordered=False)
+    values = as_column(w, groups.values) if term else groups.values
+    amount = term and (lambda position: term(as_number(w, values.at(position))))
+    keys = streams.like(values, groups.keys.at, "series")
+    totals = _tally(w, keys, empty, lambda key: operators.slot(labels, key), amount, stem)
+    if totals.variable and spelling:
+        w.spell(totals.variable.name, spelt(spelling, groups))
+    return totals
+
+
+@call(".groupby")
+def _groupby(
+    w: Writer, data: Value, by: Value, *, observed: Value = None, sort: Value = None
+) -> Value:
+    values = as_stream(w, data)
+    if isinstance(by, Stream) and by.items is not None:
+        if len(by.items) != 1:
+            raise Refusal("Group by one column here. For two, use `pd.crosstab`.")
+        by = by.items[0]
+    keys = by if isinstance(by, Stream) else column(w, values, by)
+    groups = Groups(*beside(w, values, keys))
+    _labels(w, groups.keys)
+    return groups
+
+
+@call(".value_counts")
+def _value_counts(
+    w: Writer, data: Value, subset: Value = None, *, normalize: Value = None, sort: Value = None
+) -> Value:
+    keys = as_column(w, data if subset is None else column(w, as_stream(w, data), subset))
+    counts = by_group(w, Groups(keys, keys, keys.spelling), None, "counts", "{}.value_counts()")
+    if not _is_set(w, normalize):
+        return counts
+    everyone = w.start("total")
+    with scan(w, counts) as position:
+        w.add(everyone, as_scalar(counts.at(position)))
+    return operators.arithmetic(w, "/", counts, replace(everyone, is_count=True))
+
+
+@call("collections.Counter")
+def _counter(w: Writer, iterable: Value) -> Value:
+    keys = as_column(w, iterable)
+    return by_group(w, Groups(keys, keys), None, "counts", kind="dict")
+
+
+@call("pandas.crosstab")
+def _crosstab(w: Writer, index: Value, columns: Value) -> Value:
+    """The counts row after row, as one array."""
+    first, second = streams.aligned(w, [as_column(w, index), as_column(w, columns)])
+    down, across = _labels(w, first), _labels(w, second)
+
+    def binning(pair: Value) -> tuple[Scalar, Scalar]:
+        keys: Sequence[Value] = streams.unpacked(w, pair, 2)
+        (row, has_row), (cell, has_cell) = map(operators.slot, (down, across), keys)
+        return row * len(across) + cell, has_row & has_cell
+
+    pairs = streams.combined(w, [first, second], lambda *keys: listed(w, keys), "list")
+    empty = replace(streams.zeros(scalar(len(down) * len(across)), "array"), is_ordered=False)
+    return _tally(w, pairs, empty, binning, None, "counts")

@@ -1,0 +1,215 @@
+"""Calls that make or rearrange lists, arrays and dicts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+
+from .. import indexing, operators, streams
+from ..scalars import ONE, ZERO, Refusal, Scalar, ceiling, least, scalar
+from ..streams import as_column, as_number, as_stream, as_test, converted, iterated, listed
+from ..values import Kind, Stream, Value
+from ..writer import Writer
+from .elementwise import cast
+from .table import call, invoke
+
+
+def progression(w: Writer, bounds: tuple[Value, ...], kind: Kind) -> Stream:
+    if not 1 <= len(bounds) <= 3:
+        raise Refusal("A range takes a stop, or a start, a stop and a step.")
+    numbers = [as_number(w, bound) for bound in bounds]
+    start, stop = numbers[:2] if len(numbers) > 1 else (ZERO, numbers[0])
+    step = numbers[2] if len(numbers) == 3 else ONE
+    if step.constant == 0:
+        raise Refusal("The step of a range cannot be 0.")
+    is_whole = kind == "list" or all(
+        n.is_count or (n.constant is not None and n.constant % 1 == 0) for n in (start, stop)
+    )
+    count = stop - start if step.constant == 1 and is_whole else ceiling((stop - start) / step)
+    steps = (start, stop, int(step.constant)) if kind == "list" and step.constant else None
+    return Stream(kind, count, lambda position: position * step + start, steps=steps)
+
+
+call("range")(lambda w, *bounds: progression(w, bounds, "list"))
+call("numpy.arange")(lambda w, *bounds: progression(w, bounds, "array"))
+
+
+@call("numpy.linspace")
+def _linspace(w: Writer, start: Value, stop: Value, num: Value = scalar(50)) -> Value:  # noqa: B008
+    low, high, count = (as_number(w, each) for each in (start, stop, num))
+    step = (high - low) / operators.extreme(w, "max", [count - 1, ONE])
+    return Stream("array", count, lambda position: low + position * step)
+
+
+@call("enumerate")
+def _enumerate(w: Writer, iterable: Value, start: Value = ZERO) -> Value:
+    stream, first = streams.dense(w, iterated(w, iterable)), as_number(w, start)
+    numbers = Stream("list", stream.stop, lambda position: position + first)
+    return streams.combined(w, [numbers, stream], lambda *pair: listed(w, pair, "tuple"), "list")
+
+
+@call("zip")
+def _zip(w: Writer, first: Value, *others: Value, strict: Value = None) -> Value:
+    parts = [converted(iterated(w, each), "list") for each in (first, *others)]
+    is_strict = streams.as_constant(as_test(w, strict), "`strict`")
+    parts = (streams.aligned if is_strict else streams.in_step)(w, parts)
+    stop = reduce(least, (part.stop for part in parts)) if not is_strict else parts[0].stop
+    pairs = Stream(
+        "list", stop, lambda p: listed(w, [s.at(p) for s in parts], "tuple"), parts[0].masks
+    )
+    if stop.constant is not None and any(map(streams.is_short, parts)):
+        return listed(w, [pairs.at(scalar(position)) for position in range(int(stop.constant))])
+    return pairs
+
+
+@call("itertools.pairwise")
+def _pairwise(w: Writer, iterable: Value) -> Value:
+    stream = converted(streams.dense(w, iterated(w, iterable)), "list")
+    return _zip(w, stream, indexing.sliced(w, stream, ONE, None, None))
+
+
+@call("numpy.diff")
+def _diff(w: Writer, a: Value) -> Value:
+    stream = streams.dense(w, as_column(w, a))
+    at = stream.at
+    return Stream(
+        "array", stream.stop - 1, lambda p: operators.arithmetic(w, "-", at(p + 1), at(p))
+    )
+
+
+call("reversed")(
+    lambda w, x: indexing.sliced(w, converted(iterated(w, x), "list"), None, None, -ONE)
+)
+call("numpy.flip")(lambda w, m: indexing.sliced(w, _array(w, m), None, None, -ONE))
+
+
+@call("map")
+def _map(w: Writer, function: Value, iterable: Value) -> Value:
+    return streams.mapped(w, iterated(w, iterable), lambda x: invoke(w, function, [x]), "list")
+
+
+@call("filter")
+def _filter(w: Writer, function: Value, iterable: Value) -> Value:
+    stream = converted(iterated(w, iterable), "list")
+
+    def keeps(position: Scalar) -> Scalar:
+        item = stream.at(position)
+        return as_test(w, item if function is None else invoke(w, function, [item]))
+
+    return streams.filtered(stream, keeps)
+
+
+def _copy_as(kind: Kind) -> Callable[..., Value]:
+    return lambda w, iterable=None: converted(iterated(w, iterable or listed(w, [])), kind)
+
+
+call("list")(_copy_as("list"))
+call("tuple")(_copy_as("tuple"))
+call(".tolist .to_list")(lambda w, a: converted(as_column(w, a), "list"))
+call(".copy numpy.copy copy.copy copy.deepcopy")(
+    lambda w, a: converted(as_stream(w, a), as_stream(w, a).kind)
+)
+
+
+@call("numpy.array .flatten")
+def _array(w: Writer, object: Value, dtype: Value = None) -> Stream:
+    return as_stream(w, cast(w, converted(as_column(w, object), "array"), dtype))
+
+
+@call("numpy.asarray .to_numpy .ravel")
+def _as_array(w: Writer, a: Value, dtype: Value = None) -> Value:
+    stream = as_column(w, a)
+    return replace(
+        _array(w, stream, dtype), view_of=stream.view_of if stream.kind != "list" else None
+    )
+
+
+call("pandas.Series")(lambda w, data: converted(as_column(w, data), "series"))
+
+
+def size_of(w: Writer, shape: Value) -> Scalar:
+    if isinstance(shape, Stream):
+        if not shape.items or len(shape.items) != 1:
+            raise Refusal(
+                "Arrays have one dimension here. For a grid, index by `row * width + column`."
+            )
+        shape = shape.items[0]
+    return as_number(w, shape)
+
+
+@call("numpy.full")
+def _full(w: Writer, shape: Value, fill_value: Value, dtype: Value = None) -> Value:
+    size, item = size_of(w, shape), streams.as_scalar(cast(w, fill_value, dtype))
+    if item.literal == 0 and not item.is_bool:
+        return streams.zeros(size, "array")
+    return Stream("array", size, lambda _: item)
+
+
+call("numpy.zeros numpy.empty")(lambda w, shape, dtype=None: _full(w, shape, ZERO, dtype))
+call("numpy.ones")(lambda w, shape, dtype=None: _full(w, shape, ONE, dtype))
+call("numpy.zeros_like")(
+    lambda w, a, dtype=None: _full(w, streams.length(w, as_column(w, a)), ZERO, dtype)
+)
+call("numpy.ones_like")(
+    lambda w, a, dtype=None: _full(w, streams.length(w, as_column(w, a)), ONE, dtype)
+)
+
+
+@call("numpy.concatenate")
+def _concatenate(w: Writer, arrays: Value) -> Value:
+    parts = as_stream(w, arrays).items
+    if not parts:
+        raise Refusal("Write the arrays out, as in `np.concatenate([a, b])`.")
+    return streams.joined(w, [as_column(w, part) for part in parts], "array")
+
+
+@call("numpy.append")
+def _append(w: Writer, arr: Value, values: Value) -> Value:
+    added = values if isinstance(values, Stream) else listed(w, [values])
+    return streams.joined(w, [as_column(w, arr), added], "array")
+
+
+call(".keys")(lambda w, mapping: streams.keys(w, as_stream(w, mapping)))
+
+
+@call(".items")
+def _items(w: Writer, mapping: Value) -> Value:
+    stream = as_stream(w, mapping)
+    pair = [streams.keys(w, stream), converted(stream, "list")]
+    return streams.combined(w, pair, lambda *both: listed(w, both, "tuple"), "list")
+
+
+@call(".get")
+def _get(w: Writer, mapping: Value, key: Value, default: Value = None) -> Value:
+    stream = as_stream(w, mapping)
+    streams.keys(w, stream)
+    position, is_there = operators.slot(stream.labels or (), key)
+    if default is None:
+        return indexing.subscript(w, stream, key)
+    return operators.chosen(w, is_there, lambda: stream.at(position), lambda: default)
+
+
+@call("dict")
+def dictionary(w: Writer, pairs: Value = None) -> Value:
+    stream = as_stream(w, pairs or listed(w, []))
+    if stream.labels is not None:
+        return converted(stream, "dict")
+    size = stream.stop.constant
+    if size is None or stream.masks or size > streams.MAX_ITEMS:
+        raise Refusal("The keys of a dict must be constants, and all of them must be there.")
+    entries = [streams.unpacked(w, stream.at(scalar(at)), 2) for at in range(int(size))]
+    return streams.keyed(w, [key for key, _ in entries], [value for _, value in entries])
+
+
+@call("dict.fromkeys")
+def _fromkeys(w: Writer, iterable: Value, value: Value) -> Value:
+    return dictionary(
+        w, streams.mapped(w, iterated(w, iterable), lambda key: listed(w, [key, value]), "list")
+    )
+
+
+@call(".to_dict")
+def _to_dict(w: Writer, data: Value, orient: Value = None) -> Value:
+    stream = as_stream(w, data)
+    return converted(stream, "list") if orient == "records" else dictionary(w, stream)

@@ -1,0 +1,108 @@
+"""The one table of calls.
+
+A key is a built-in (`len`), a dotted name (`numpy.clip`), or a method of any list, array, Series
+or table (`.clip`). An entry takes the writer, and then the arguments under their real names.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from ...errors import suggestion
+from ..indexing import NO_COLUMNS, subscript
+from ..scalars import Refusal, Scalar
+from ..values import Function, Groups, Library, Row, Stream, Value, describe
+from ..writer import Lesson, Writer
+
+_Lowering = TypeVar("_Lowering", bound=Callable[..., Value])
+GENERATOR = Library("numpy.random")  # a `Generator` has the same draws as the module
+
+
+@dataclass(frozen=True)
+class Entry:
+    lower: Callable[..., Value]
+    is_property: bool  # written without parentheses
+
+
+CALLS: dict[str, Entry] = {}
+REFUSED: dict[str, str] = {}  # the reason, and what to write instead
+
+
+def call(names: str, is_property: bool = False) -> Callable[[_Lowering], _Lowering]:
+    def register(lower: _Lowering) -> _Lowering:
+        for name in names.split():
+            assert name not in CALLS, name
+            CALLS[name] = Entry(lower, is_property)
+        return lower
+
+    return register
+
+
+def invoke(
+    w: Writer,
+    callee: Value,
+    arguments: Sequence[Value],
+    keywords: Mapping[str, Value] | None = None,
+) -> Value:
+    if isinstance(callee, Function):
+        return callee.call(arguments, keywords or {})
+    if not isinstance(callee, Library):
+        raise Refusal(f"Only a function can be called, and this is {describe(callee)}.")
+    name = callee.path
+    if name not in CALLS or CALLS[name].is_property:
+        raise _unknown(name)
+    lower = CALLS[name].lower
+    signature = inspect.signature(lower)
+    try:
+        signature.bind(w, *arguments, **keywords or {})
+    except TypeError as error:
+        taken = [p.name for p in signature.parameters.values()][1 + name.startswith(".") :]
+        accepted = f"`{'`, `'.join(taken)}`" if taken else "no arguments"
+        raise Refusal(f"`{_shown(name)}` takes {accepted} here: {error}.") from None
+    return lower(w, *arguments, **keywords or {})
+
+
+def library(w: Writer, path: str) -> Value:
+    entry = CALLS.get(path)
+    return entry.lower(w) if entry and entry.is_property else Library(path)
+
+
+def attribute(w: Writer, subject: Value, name: str) -> Value:
+    if isinstance(subject, Library):
+        return library(w, f"{subject.path}.{name}")
+    table = subject.values if isinstance(subject, Groups) else subject
+    method = f".{name}"
+    is_known = method in CALLS or method in REFUSED
+    # pandas prefers a method to a column, but nobody who has a column `size` means the method.
+    if (
+        isinstance(table, Row | Stream)
+        and table.columns
+        and (name in table.columns or not is_known)
+    ):
+        return subscript(w, subject, name)
+    if isinstance(subject, Scalar) and not is_known:
+        is_draw = f"{GENERATOR.path}.{name}" in CALLS
+        w.guess(subject, Lesson.IS_GENERATOR if is_draw else Lesson.IS_TABLE)
+    if method not in CALLS:
+        raise _unknown(method)
+    if CALLS[method].is_property:
+        return CALLS[method].lower(w, subject)
+    return Function(lambda given, named: invoke(w, Library(method), [subject, *given], named))
+
+
+def _shown(name: str) -> str:
+    return name.replace("numpy.", "np.").replace("pandas.", "pd.")
+
+
+def _unknown(name: str) -> Refusal:
+    if name in REFUSED:
+        return Refusal(f"`{_shown(name)}` {REFUSED[name]}")
+    family = name.rpartition(".")[:2]
+    peers = [_shown(known) for known in CALLS if known.rpartition(".")[:2] == family]
+    advice = suggestion(_shown(name), peers) or " Write it out as a loop or a helper function."
+    if name.startswith("."):
+        advice += f" If it is a column: {NO_COLUMNS[0].lower()}{NO_COLUMNS[1:]}"
+    return Refusal(f"`{_shown(name)}` is not one of the calls that can be read.{advice}")

@@ -1,0 +1,165 @@
+"""From what the writer collected to a tidy program, with its types, its output and its names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from .. import tree as t
+from .. import walk
+from ..guarantees import implicit_names
+from ..inference import join
+from . import loop_tidying, tidying
+from .coercion import coerced, returned_type, types_of, with_guessed_types
+from .names import is_provisional, printable, stem_of, unused
+from .writer import Writer
+
+_COUNTERS = ("i", "j", "k")
+_UNNAMED_LISTS = ("values", "noisy")
+
+
+def finished(w: Writer, program: t.Program, declared: t.Type | None) -> t.Program:
+    """`program` has the writer's statements as its body. `declared` is the result's annotation."""
+    spellings = list(w.spellings.items())
+    body = tidying.without_unused(_marked(program.body, [name for name, _ in spellings]), w.checks)
+    stems = loop_tidying.item_stems(body) | w.stems
+    program = with_guessed_types(replace(program, body=body), w.unannotated)
+    program = _typed(program, declared)
+    body = loop_tidying.with_first_passes(program.body)
+    body = tidying.inlined(tidying.without_unused(body, w.checks))
+    body = tidying.coalesced(loop_tidying.fused(body, w.sums))
+    body = loop_tidying.with_own_counters(body, types_of(replace(program, body=body)))
+    body = loop_tidying.over_items(body, stems, w.fresh)
+    program = _with_final_names(_with_output(_typed(replace(program, body=body), declared)), stems)
+    texts = {
+        (s.target, s.span): spellings[s.id - 1][1]
+        for s in walk.statements(program.body)
+        if isinstance(s, t.Assign) and s.id
+    }
+    notes = t.PythonNotes(spellings=texts, definitions=w.definitions, draws_noise=w.is_checking)
+    return replace(program, python=notes)
+
+
+def _marked(body: t.Block, names: list[str]) -> t.Block:
+    """The first assignment to each of these has its place among them, from 1, as its id."""
+    pending = {name: number for number, name in enumerate(names, 1)}
+
+    def statement(s: t.Statement) -> t.Statement:
+        s = replace(s, id=pending.pop(getattr(s, "target", ""), 0))
+        return walk.map_blocks(s, lambda block: tuple(map(statement, block)))
+
+    return tuple(map(statement, body))
+
+
+def placed(block: t.Block) -> t.Block:
+    """Each part of an expression has a place: its own, or that of what it stands in."""
+
+    def expression(expr: t.Expr, span: t.Span) -> t.Expr:
+        span = expr.span if expr.span.line else span
+        return replace(walk.map_children(expr, lambda child: expression(child, span)), span=span)
+
+    def statement(s: t.Statement, outer: t.Span) -> t.Statement:
+        span = s.span if s.span.line else outer
+        s = walk.map_expression(replace(s, span=span), lambda expr: expression(expr, span))
+        return walk.map_blocks(s, lambda inner: tuple(statement(each, span) for each in inner))
+
+    return tuple(statement(s, t.Span()) for s in block)
+
+
+def _typed(program: t.Program, declared: t.Type | None) -> t.Program:
+    # Rounding makes an int only once it is spelt out, so the second round can be narrower.
+    for _ in range(2):
+        found = returned_type(program)
+        if declared is not None:
+            found = join(declared, found) if declared.is_list == found.is_list else declared
+        program = coerced(replace(program, output_type=found))
+    return program
+
+
+def _with_output(program: t.Program) -> t.Program:
+    """Name the output, and turn a closing `return` into the assignment that the language uses."""
+    *body, last = program.body or (t.Skip(),)
+    if not isinstance(last, t.Return):
+        return program
+    if isinstance(last.value, t.Name) and _can_be_output(last.value.name, tuple(body), program):
+        output = last.value.name
+        return replace(program, output=output, body=_without_empty_start(output, body))
+    return replace(program, body=(*body, t.Assign(program.output, last.value, span=last.span)))
+
+
+def _can_be_output(name: str, body: t.Block, program: t.Program) -> bool:
+    """A number that is worked on, such as a running total, is not itself what gets released."""
+    if name not in walk.assigned_in(body):
+        return False
+    fits = join(types_of(program)[name], program.output_type) == program.output_type
+    is_as_declared = (
+        program.output_type.is_list
+        or types_of(program)[name].scalar != "bool"
+        or program.output_type.scalar == "bool"
+    )
+    return (
+        fits and is_as_declared and (program.output_type.is_list or name not in walk.read_in(body))
+    )
+
+
+def _without_empty_start(output: str, body: list[t.Statement]) -> t.Block:
+    """Drop the `out = []` that Python needs, since the output starts empty anyway."""
+    first = next(k for k, s in enumerate(body) if output in walk.mentioned_in((s,)))
+    rest = (*body[:first], *body[first + 1 :])
+    is_idle = body[first] == t.Assign(output, t.EmptyList()) and output in walk.assigned_in(rest)
+    return rest if is_idle else tuple(body)
+
+
+def _with_final_names(program: t.Program, stems: Mapping[str, str]) -> t.Program:
+    mentioned = [program.output, *tidying.writes(program.body)]
+    parameters = {parameter.name: parameter for parameter in program.parameters}
+    taken = {*parameters, *implicit_names(program.guarantee), t.EPSILON}
+    taken |= {name for name in mentioned if not is_provisional(name)}
+    names: dict[str, str] = {}
+    reused: dict[object, str] = {}
+
+    def claim(stem: str, sharing: object = None) -> str:
+        if sharing is None or sharing not in reused:
+            taken.add(name := unused(printable(stem_of(stem), program.span), taken))
+            reused[sharing] = name
+        return reused[sharing]
+
+    loops = list(_loops(program.body))
+    for loop, depth in loops:
+        counter, first = getattr(loop.body[-1], "target", ""), loop.body[0]
+        if loop.over in parameters and parameters[loop.over].type.columns:
+            stem = stems.get(counter, "row")
+            names[counter] = claim(stem, (stem, depth))
+        elif loop.over:
+            item = getattr(first, "target", "")
+            if is_provisional(item) and tidying.writes(program.body)[item] == 1:
+                names[item] = claim(item, (stem_of(item), loop.over, depth))
+        elif loop.is_for and is_provisional(counter):
+            stem = next((c for c in _COUNTERS[depth:] if c not in taken), "i")
+            names[counter] = claim(
+                stem if stem_of(counter) == "i" else counter, (stem_of(counter), depth)
+            )
+    over_lists = [
+        loop for loop, _ in loops if loop.over and getattr(loop.body[-1], "target", "") not in names
+    ]
+    hidden = {getattr(loop.body[-1], "target", "") for loop in over_lists}
+    for name in mentioned:
+        if is_provisional(name) and name not in names and name not in hidden:
+            is_output = name == program.output and stem_of(name) in _UNNAMED_LISTS
+            names[name] = claim("out" if is_output else name)
+    for loop in over_lists:  # as `parse` names them
+        item = getattr(loop.body[0], "target", "")
+        name = f"{names.get(item, item)}_at"
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        names[getattr(loop.body[-1], "target", "")] = name
+    output = names.get(program.output, program.output)
+    return replace(program, output=output, body=tidying.renamed(program.body, names))
+
+
+def _loops(block: t.Block, depth: int = 0) -> Iterator[tuple[t.While, int]]:
+    for statement in block:
+        if isinstance(statement, t.While):
+            yield statement, depth
+        yield from _loops(walk.inside(statement), depth + isinstance(statement, t.While))

@@ -1,0 +1,292 @@
+"""A proved mechanism as Python that stays close to the function that it came from."""
+
+from __future__ import annotations
+
+import ast
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Set
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from .. import tree as t
+from .. import walk
+from ..guarantees import implicit_names
+from ..liveness import live_after, live_before
+from ..raising import raised
+from .python_printer import Printer, appended, identifier
+from .source import parse_definition
+from .tidying import reads, rewritten
+
+_INDENT = "    "
+# Under each verdict on a function that draws its own noise.
+FLOAT_CAVEAT = (
+    "This is about the function over the real numbers. NumPy's floating-point noise can leak, "
+    "so run it on real data with `mechanism.release`."
+)
+
+
+@dataclass(frozen=True)
+class PythonListing:
+    text: str
+    draws: Mapping[str, int]  # the line of each draw, by its name in `Mechanism.scales`
+    changed: tuple[int, ...]  # the lines that draw or read noise that was added
+
+
+@dataclass(frozen=True)
+class _Line:
+    text: str
+    draws: tuple[str, ...] = ()
+    is_changed: bool = False
+
+
+def python_listing(
+    source: str, origin: t.Program, mechanism: t.Program, alignments: Mapping[str, str]
+) -> PythonListing:
+    """For reading: the text that was proved is `mechanism`. `origin` was lowered from `source`."""
+    is_as_written = origin.python is not None and origin.python.draws_noise
+    lines = _own_lines(source, origin) if is_as_written else _Listing(origin, mechanism).lines()
+
+    def marked(line: _Line) -> str:
+        names = line.draws if len(line.draws) > 1 else ("",)
+        shifts = [
+            f"{name and f'{name} '}by {alignments.get(draw, 0)}"
+            for name, draw in zip(names, line.draws, strict=False)
+        ]
+        return f"{line.text}  # aligned {'; '.join(shifts)}" if shifts else line.text
+
+    numbered = list(enumerate(lines, 1))
+    return PythonListing(
+        "".join(f"{marked(line)}\n" for line in lines),
+        {draw: number for number, line in numbered for draw in line.draws},
+        tuple(number for number, line in numbered if line.is_changed),
+    )
+
+
+def _own_lines(source: str, origin: t.Program) -> list[_Line]:
+    definition, beside = parse_definition(source)
+    sites = defaultdict(list)
+    for site, draw in walk.noise_sites(origin).items():
+        sites[draw.span.line].append(site)
+    texts = source.splitlines()[: max(node.end_lineno or 1 for node in (definition, *beside))]
+    first = next(at for at, text in enumerate(texts) if text.strip())
+    margin = texts[definition.lineno - 1][: definition.col_offset]
+    return [_Line(text.removeprefix(margin), tuple(sites[at])) for at, text in enumerate(texts, 1)][
+        first:
+    ]
+
+
+class _Listing:
+    def __init__(self, origin: t.Program, mechanism: t.Program) -> None:
+        self._notes = origin.python or t.PythonNotes()
+        self._program = mechanism = replace(mechanism, body=walk.numbered(mechanism.body))
+        self._sites = {draw.id: site for site, draw in walk.noise_sites(mechanism).items()}
+        self._noise = {draw.target for draw in walk.noise_sites(mechanism).values()}
+        self._tables = {p.name: p.type for p in mechanism.parameters if p.type.columns}
+        self._live = live_after(mechanism.body, {mechanism.output})
+        self._undefined = dict(self._notes.definitions)
+        self._arrays: set[str] = set()
+        self._as_written: dict[int, dict[str, str]] = {}  # by a loop's id: what it works out
+        spelt = dict(self._spelt_loops(origin.body))
+        for loop in walk.statements(mechanism.body):
+            results = walk.assigned_in((loop,)) & self._live[loop.id]
+            if loop in spelt and results <= spelt[loop].keys():
+                self._as_written[loop.id] = {n: s for n, s in spelt[loop].items() if n in results}
+
+    def _spelt_loops(self, block: t.Block) -> Iterator[tuple[t.Statement, dict[str, str]]]:
+        started: dict[str, str] = {}
+        for statement in block:
+            if isinstance(statement, t.Assign):
+                if text := self._notes.spellings.get((statement.target, statement.span)):
+                    started[statement.target] = text
+            elif isinstance(statement, t.While):
+                made = walk.assigned_in(statement.body)
+                yield statement, {name: started.pop(name) for name in list(started) if name in made}
+            yield from self._spelt_loops(walk.inside(statement))
+
+    def lines(self) -> list[_Line]:
+        program, defaults = self._program, self._notes.defaults
+        names = [*(p.name for p in program.parameters), *implicit_names(program.guarantee)]
+        plain = [identifier(name) for name in names if name not in defaults]
+        preset = [
+            f"{identifier(name)}={_number(defaults[name])}" for name in names if name in defaults
+        ]
+        body, ending = raised(program.body, set(self._tables)), t.Return(t.Name(program.output))
+        match body:
+            case (*rest, t.Assign(name, value)) if name == program.output and not isinstance(
+                value, t.Stored
+            ):
+                body = (*rest, t.Return(value))
+            case _:
+                body = (*body, ending)
+        if program.output in live_before(program.body, {program.output}):
+            start = t.EmptyList() if program.output_type.is_list else walk.constant(0)
+            at = next(k for k, s in enumerate(body) if program.output in walk.mentioned_in((s,)))
+            body = (*body[:at], t.Assign(program.output, start), *body[at:])
+        opening = _Line(f"def {identifier(program.name)}({', '.join(plain + preset)}):")
+        return [opening, *self._block(body, Printer(self._tables))]
+
+    def _block(self, block: t.Block, printer: Printer) -> list[_Line]:
+        parts: list[tuple[t.Statement, list[_Line]]] = []
+        for statement in block:
+            lines = self._whole_loop(statement, printer)
+            if lines is not None:
+                # The loop's own text starts its totals, so their first values go.
+                for name in walk.assigned_in((statement,)):
+                    starts = [p for p in parts if name in walk.mentioned_in(p[:1])][-1:]
+                    parts = [
+                        p
+                        for p in parts
+                        if not (starts and p is starts[0] and _is_start(p[0], name))
+                    ]
+            parts.append(
+                (statement, list(self._statement(statement, printer)) if lines is None else lines)
+            )
+        lines = [line for _, own in parts for line in own] or [_Line("pass")]
+        return [replace(line, text=_INDENT + line.text) for line in lines]
+
+    def _whole_loop(self, loop: t.Statement, printer: Printer) -> list[_Line] | None:
+        if loop.id not in self._as_written:
+            return self._on_arrays(loop, printer) if isinstance(loop, t.While) else None
+        spelt = self._as_written[loop.id]
+        self._arrays |= spelt.keys()
+        return [line for name, text in spelt.items() for line in self._defined(name, text)]
+
+    def _defined(self, name: str, text: str) -> Iterator[_Line]:
+        for node in ast.walk(ast.parse(text, mode="eval")):
+            if isinstance(node, ast.Name) and node.id in self._undefined:
+                yield from self._defined(node.id, self._undefined.pop(node.id))
+        yield _Line(f"{identifier(name)} = {text}")
+
+    def _on_arrays(self, loop: t.While, printer: Printer) -> list[_Line] | None:
+        """A loop that only adds noise to each element, or finds the best one, as NumPy has it."""
+        match loop.test:
+            case t.Binary("in", t.Name(counter), t.Call("range", (size,))):
+                body = loop.body
+            case t.Binary("in", t.Name(item), t.Name(name)) if name not in self._tables:
+                counter, size = "#", t.Length(name)
+                body = (t.Assign(item, t.Index(name, t.Name(counter))), *loop.body)
+            case _:
+                return None
+        draws = [s for s in body if isinstance(s, t.Draw)]
+        steps = tuple(s for s in body if not isinstance(s, t.Draw))
+        while len(steps) > 1 and isinstance(first := steps[0], t.Assign):
+            if first.target in walk.names_in(first.value) | self._live[loop.id] | walk.assigned_in(
+                steps[1:]
+            ):
+                return None
+            steps = rewritten(
+                steps[1:], lambda e: first.value if e == t.Name(first.target) else None
+            )
+        results = _array_results(steps, counter, self._live[loop.id]) if draws else {}
+        changing = {counter, *walk.assigned_in(body)}
+        if not results or any(walk.names_in(draw.scale) & changing for draw in draws):
+            return None
+        changing -= {draw.target for draw in draws}
+        if not all(_is_elementwise(expr, counter, changing) for _, expr in results.values()):
+            return None
+        arrays = replace(printer, counter=counter, arrays=frozenset(self._arrays))
+        lines = [
+            _Line(f"{d.target} = {printer.draw(d, size)}", (self._sites[d.id],), True)
+            for d in draws
+        ]
+        for name, (form, expr) in results.items():
+            lines.append(
+                _Line(f"{identifier(name)} = {form.format(arrays.expression(expr))}", (), True)
+            )
+        return lines
+
+    def _statement(self, statement: t.Statement, printer: Printer) -> Iterator[_Line]:
+        written, own = printer.expression, walk.expression_of(statement)
+        line = _Line("", is_changed=own is not None and bool(walk.names_in(own) & self._noise))
+        match statement:
+            case t.Draw(target):
+                yield _Line(
+                    f"{target} = {printer.draw(statement)}", (self._sites[statement.id],), True
+                )
+            case t.Assign():
+                yield replace(line, text=_assignment(statement, printer))
+            case t.Return(value):
+                yield replace(line, text=f"return {written(value)}")
+            case t.If(test, then, otherwise):
+                yield replace(line, text=f"if {written(test)}:")
+                yield from self._block(then, printer)
+                if len(otherwise) == 1 and isinstance(otherwise[0], t.If):
+                    first, *rest = self._statement(otherwise[0], printer)
+                    yield from (replace(first, text=f"el{first.text}"), *rest)
+                elif otherwise:
+                    yield from (_Line("else:"), *self._block(otherwise, printer))
+            case t.While(t.Binary("in", t.Name(row), t.Name(table)), body) if table in self._tables:
+                yield _Line(f"for _, {identifier(row)} in {identifier(table)}.iterrows():")
+                yield from self._block(
+                    body, replace(printer, tables={**printer.tables, row: self._tables[table]})
+                )
+            case t.While(t.Binary("in", variable, source), body):
+                yield _Line(f"for {written(variable)} in {written(source)}:")
+                yield from self._block(body, printer)
+            case t.While(test, body):
+                yield replace(line, text=f"while {written(test)}:")
+                yield from self._block(body, printer)
+
+
+def _number(value: Fraction | bool) -> str:
+    return str(value if isinstance(value, bool) or value.denominator == 1 else float(value))
+
+
+def _is_start(statement: t.Statement, name: str) -> bool:
+    return (
+        isinstance(statement, t.Assign)
+        and statement.target == name
+        and name not in reads((statement,))
+    )
+
+
+def _assignment(statement: t.Assign, printer: Printer) -> str:
+    place: t.Expr = t.Name(statement.target)
+    value, written = statement.value, printer.expression
+    items, rest = appended(value)
+    if len(items) == 1 and rest == place:
+        return f"{written(place)}.append({written(items[0])})"
+    if isinstance(value, t.Stored):
+        place, value = t.Index(value.sequence, value.index), value.value
+    if (
+        statement.is_short
+        and isinstance(value, t.Binary)
+        and value.left == place
+        and value.op != "mod"
+    ):
+        return f"{written(place)} {value.op}= {written(value.right)}"
+    return f"{written(place)} = {written(value)}"
+
+
+def _array_results(steps: t.Block, counter: str, live: Set[str]) -> dict[str, tuple[str, t.Expr]]:
+    """For each variable that a loop leaves, a call with a gap and the elements that go in it."""
+    is_first = t.Binary("=", t.Name(counter), walk.constant(0))
+    match steps:
+        case (t.Assign(name, t.Append(item, t.Name(rest))),) if rest == name:
+            return {name: ("{}", item)}
+        case (
+            t.If(t.Binary("or", first, t.Binary("<" | ">" as op, score, t.Name(best))), then, ()),
+        ):
+            word = "max" if op == ">" else "min"
+            forms = {score: f"np.{word}({{}})", t.Name(counter): f"np.arg{word}({{}})"}
+            records = [s for s in then if isinstance(s, t.Assign) and s.value in forms]
+            if first == is_first and len(records) == len(then) and t.Assign(best, score) in then:
+                return {s.target: (forms[s.value], score) for s in records if s.target in live}
+    return {}
+
+
+def _is_elementwise(expr: t.Expr, counter: str, changing: Set[str]) -> bool:
+    match expr:
+        case t.Index(name, index, ""):
+            return index == t.Name(counter) and name not in changing
+        case t.Name(name):
+            return name not in changing
+        case (
+            t.Conditional()
+            | t.Index()
+            | t.Binary("and" | "or")
+            | t.Unary("not")
+            | t.Call(_, (_, _, _, *_))
+        ) if getattr(expr, "function", "") != "clip":
+            return False
+    return all(_is_elementwise(child, counter, changing) for child in walk.children(expr))

@@ -1,0 +1,114 @@
+"""What a Python expression stands for while a function is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from .. import tree as t
+from .scalars import Label, Scalar
+
+# `either` is a list on some paths and an array on others.
+Kind = Literal["list", "tuple", "set", "dict", "array", "series", "frame", "either"]
+Element = Callable[[Scalar], "Value"]
+Mask = Callable[[Scalar], Scalar]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable of the program. `key` is the same each time that the function is read."""
+
+    name: str
+    is_list: bool
+    key: Hashable = field(compare=False)
+    born: int = field(compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """A list, array, Series or frame, whose elements are worked out in the loop that needs them.
+
+    It has an element at each position below `stop` that all of `masks` keep.
+    """
+
+    kind: Kind
+    stop: Scalar
+    at: Element
+    masks: tuple[Mask, ...] = ()
+    labels: tuple[Label, ...] | None = None  # the keys of a dict, or the index of a Series
+    is_ordered: bool = True  # False where pandas would order it in another way
+    checks_range: bool = False  # `at` fails outside the positions, as an index does
+    items: tuple[Value, ...] | None = None  # if they are written out one by one
+    columns: Mapping[str, Element] = field(default_factory=dict)
+    steps: tuple[Scalar, Scalar, int] | None = None  # the start, stop and step of a `range`
+    whole: t.Expr | None = None  # all of it, as one expression
+    variable: Variable | None = None  # where it is held, so that it can be changed
+    view_of: Variable | None = None
+    binding: tuple[Hashable, object] | None = None  # the place that first named it, and its block
+    spelling: str | None = None  # as Python, for the listing
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    columns: Mapping[str, Element]
+    position: Scalar
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """`values.groupby(keys)`."""
+
+    values: Stream
+    keys: Stream
+    spelling: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Indexer:
+    """`.loc` or `.iloc`."""
+
+    subject: Stream
+    is_positional: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform:
+    """A uniform draw from 0 to 1. It becomes a coin when `below` compares it."""
+
+    below: Callable[[Scalar], Scalar]
+
+
+@dataclass(frozen=True)
+class Library:
+    """A module, or something in one, by its dotted name. A built-in has no dot."""
+
+    path: str
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    call: Callable[[Sequence[Value], Mapping[str, Value]], Value]
+
+
+Value = Scalar | Stream | Row | Groups | Indexer | Uniform | Library | Function | str | None
+
+_KINDS = {"array": "an array", "series": "a Series", "frame": "a table", "either": "a list"}
+_CLASSES = {
+    Row: "a row",
+    Groups: "a `groupby`",
+    Indexer: "`loc` without `[...]`",
+    Uniform: "a uniform draw, which can only be compared, as in `random() < p`",
+    Function: "a function",
+    str: "a string",
+}
+
+
+def describe(value: Value) -> str:
+    if isinstance(value, Scalar):
+        return "a category" if value.is_category else "a number"
+    if isinstance(value, Stream):
+        return _KINDS.get(value.kind, f"a {value.kind}")
+    if isinstance(value, Library):
+        return f"`{value.path}`"
+    return _CLASSES.get(type(value), "`None`")

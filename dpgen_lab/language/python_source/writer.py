@@ -1,0 +1,426 @@
+"""Collects the statements of the program, and notices where an assumption was wrong.
+
+Reading is optimistic: values stay lazy, and a parameter is a number until it is used as a list.
+Each mistake is noted in `Lessons`, and the function is read again until no more turn up.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import Any, TypeVar
+
+from ...privacy.adjacencies import ADJACENCIES
+from .. import forms, walk
+from .. import tree as t
+from ..errors import SourceError
+from ..guarantees import implicit_names
+from ..limits import MAX_STATEMENTS, check_block_depth, check_expression
+from ..loops import for_loop
+from .names import provisional
+from .scalars import ONE, ZERO, Label, PlaceholderKind, Refusal, Scalar, choice, scalar
+from .values import Kind, Value, Variable
+
+UNNAMED_BIN = "bin"  # of `pd.cut`
+_Result = TypeVar("_Result")
+# Tidying removes most of what is first written, so the exact limit is checked after it.
+_MAX_WRITTEN = 10 * MAX_STATEMENTS
+
+
+class Lesson(Enum):
+    """Each is about a place in the text, or about a parameter."""
+
+    COPY = auto()  # the variable read here changes before the value is used
+    STORE = auto()  # this lazy list is changed later, or holds noise that is used twice
+    CARRY = auto()  # this name must be in a variable, as a loop or branch sets it
+    VARIES = auto()  # this loop changes that about a list
+    PLACEHOLDER = auto()  # this variable starts as `None` or an infinity
+    IS_LIST = auto()
+    IS_TABLE = auto()
+    IS_GENERATOR = auto()
+    IS_BUDGET = auto()
+    DRAWS = auto()  # the function adds noise of its own
+
+
+Lessons = set[tuple[Lesson, Hashable]]
+
+
+class Reread(Exception):
+    """There is a new lesson, and no point in going on without it."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What is known of a list variable."""
+
+    kind: Kind
+    length: t.Expr | None
+    labels: tuple[Label, ...] | None = None
+    is_bool: bool = False
+    element_labels: tuple[Label, ...] = ()
+    is_ordered: bool = True
+
+
+@dataclass(frozen=True)
+class _Read:
+    watched: str
+    time: int
+    on_change: Callable[[], None]
+
+
+@dataclass(eq=False)
+class Loop:
+    start: int
+    counter: Scalar | None = None
+    stop: Scalar | None = None  # if the counter goes from 0 up to this, in ones
+    reads: list[_Read] = field(default_factory=list)
+
+
+class Writer:
+    def __init__(self, lessons: Lessons, header: t.Program) -> None:
+        self.header, self._lessons = header, lessons
+        self.unannotated: set[str] = set()  # parameters that may hold ints or truth values
+        self.shapeless: set[str] = set()  # those that may be anything else, too
+        self.span = header.span
+        self.prologue: list[t.Statement] = []
+        self.blocks: list[list[t.Statement]] = [[]]
+        self.loops: list[Loop] = []
+        self.known: dict[str, Scalar | Contents] = {}
+        self.facts: list[t.Expr] = []
+        self.checks: set[str] = set()  # variables that are there only to fail
+        self.sums: set[str] = set()  # the counters of loops that only add to totals
+        self.stems: dict[str, str] = {}  # better names for counters
+        self.spellings: dict[str, str] = {}  # Python for the value of a variable
+        self.definitions: dict[str, str] = {}  # Python for the lazy lists that those mention
+        self.placeholders: dict[str, tuple[PlaceholderKind, Variable]] = {}  # with their flags
+        self.budget = implicit_names(header.guarantee)
+        self.draws = self.clock = 0
+        self.lazy_since = 0  # when the lazy element that is being worked out was asked for
+        self.is_probing = self._has_returned = False
+        self.fresh_count = 0
+        self._reads: list[_Read] = []
+        self._written: dict[str, int] = {}
+        self._changed: dict[Variable, int] = {}
+        self._shared: dict[Variable, t.Span] = {}
+        self._keys: dict[str, Hashable] = {}
+        self._statements = 0
+
+    def knows(self, lesson: Lesson, subject: Hashable = None) -> bool:
+        return (lesson, subject) in self._lessons
+
+    def learn(self, lesson: Lesson, subject: Hashable = None) -> None:
+        self._lessons.add((lesson, subject))
+
+    def reread(self, lesson: Lesson, subject: Hashable) -> None:
+        """Start again with this lesson. It returns only if the lesson was known, and no help."""
+        if not self.knows(lesson, subject):
+            self.learn(lesson, subject)
+            raise Reread
+
+    def guess(self, value: Value, lesson: Lesson) -> None:
+        """If `value` comes from a parameter that has no annotation, read that in a new way."""
+        if isinstance(value, Scalar) and value.fixed is not None:
+            for node in walk.subexpressions(value.fixed):
+                if isinstance(node, t.Name) and node.name in self.shapeless:
+                    self.reread(lesson, node.name)
+
+    @property
+    def is_checking(self) -> bool:
+        """A verdict is then about the user's own noise, so no failure may be smoothed over."""
+        return self.knows(Lesson.DRAWS)
+
+    @property
+    def takes_rows(self) -> bool:
+        return any(ADJACENCIES[a.kind].takes_rows for a in self.header.adjacencies)
+
+    @property
+    def block(self) -> list[t.Statement]:
+        return self.blocks[-1]
+
+    def tick(self) -> int:
+        self.clock += 1
+        return self.clock
+
+    def fresh(self, stem: str) -> str:
+        self.fresh_count += 1
+        return provisional(stem, self.fresh_count)
+
+    def variable(self, stem: str, is_list: bool, key: Hashable = None) -> Variable:
+        variable = Variable(self.fresh(stem), is_list, key or stem, self.tick())
+        return self.renamed(variable, variable.name)
+
+    def renamed(self, variable: Variable, name: str) -> Variable:
+        self._keys[name] = variable.key
+        return replace(variable, name=name)
+
+    def watch(self, watched: str, on_change: Callable[[], None]) -> int:
+        """The id for a node that reads a variable, or its length, as it is now."""
+        self._reads.append(_Read(watched, self.tick(), on_change))
+        return len(self._reads)
+
+    def version(self, name: str) -> int:
+        return self._written.get(name, 0)
+
+    def use(self, expr: t.Expr) -> None:
+        check_expression(expr if expr.span.line else replace(expr, span=self.span))
+        for node in walk.subexpressions(expr):
+            if node.id:
+                read = self._reads[node.id - 1]
+                if self.version(read.watched) > read.time:
+                    read.on_change()
+                elif self.loops:
+                    self.loops[-1].reads.append(read)
+
+    def emit(self, statement: t.Statement) -> None:
+        self._statements += 1
+        if self._statements > _MAX_WRITTEN:
+            raise Refusal(f"There are too many statements: the limit is {MAX_STATEMENTS:,}.")
+        expr = walk.expression_of(statement)
+        if expr is not None and not isinstance(statement, t.If | t.While):
+            self.use(expr)
+        if isinstance(statement, t.Assign | t.Draw):
+            self._written[statement.target] = self.tick()
+            if not isinstance(expr, t.Stored):
+                self._written[f"len({statement.target})"] = self.clock
+        self._has_returned |= isinstance(statement, t.Return)
+        self.block.append(replace(statement, span=self.span))
+
+    def assign(self, name: str, value: Scalar | t.Expr) -> None:
+        self.emit(t.Assign(name, value.expr if isinstance(value, Scalar) else value))
+
+    def add(self, place: Scalar, amount: Scalar) -> None:
+        """`place += amount`. Adding a truth value is counting under an `if`."""
+        assert isinstance(place.expr, t.Name | t.Index)
+        test, amount = (amount, ONE) if amount.is_bool else (scalar(True), amount)
+        with self.when(test):
+            self.emit(forms.update(place.expr, "+", amount.expr, self.span))
+
+    def start(self, stem: str, value: Scalar = ZERO, spelling: str | None = None) -> Scalar:
+        """A new variable, for a loop to update."""
+        name = self.fresh(stem)
+        self.assign(name, value)
+        self.spell(name, spelling)
+        return Scalar(t.Name(name), is_bool=value.is_bool)
+
+    def spell(self, name: str, python: str | None) -> None:
+        known = self.known.get(name)
+        if python and isinstance(known, Contents) and known.labels is not None:
+            labels = [label if isinstance(label, str) else int(label) for label in known.labels]
+            is_named = known.kind == "series" and labels[:1] != [f"{UNNAMED_BIN} 0"]
+            python = f"{python}.reindex({labels}, fill_value=0).to_numpy()" if is_named else None
+        if python:
+            self.spellings[name] = python
+
+    def set(self, variable: Scalar, value: Scalar) -> None:
+        assert isinstance(variable.expr, t.Name)
+        self.assign(variable.expr.name, value)
+
+    def named(self, stem: str, value: Scalar) -> Scalar:
+        """The value in a form that is short enough to repeat."""
+        is_cell = isinstance(value.expr, t.Index) and value.expr.column
+        if value.literal is not None or is_cell or isinstance(value.expr, t.Name | t.Length):
+            return value
+        return replace(value, expr=self.start(stem, value).expr)
+
+    def draw(self, distribution: str, scale: Scalar, stem: str = "eta") -> Scalar:
+        self.draws += 1
+        name = self.fresh(stem)
+        self.emit(t.Draw(name, scale.expr, distribution))
+        return Scalar(t.Name(name))
+
+    @contextmanager
+    def inside(self, block: list[t.Statement]) -> Iterator[list[t.Statement]]:
+        check_block_depth(len(self.blocks) - 1, self.span)
+        self.blocks.append(block)
+        try:
+            yield block
+        finally:
+            self.blocks.pop()
+
+    @contextmanager
+    def when(self, test: Scalar) -> Iterator[None]:
+        if test.literal:
+            yield
+            return
+        self.use(test.expr)
+        with self.inside([]) as block:
+            yield
+        self.emit(t.If(test.expr, tuple(block)))
+
+    @contextmanager
+    def repeating(self) -> Iterator[list[t.Statement]]:
+        """The body of a loop. What it changes has changed for reads earlier in it, too."""
+        loop = Loop(self.tick())
+        self.loops.append(loop)
+        with self.inside([]) as body:
+            yield body
+        self.loops.pop()
+        for read in loop.reads:
+            if read.time < loop.start < self.version(read.watched):
+                read.on_change()
+        if self.loops:
+            self.loops[-1].reads += loop.reads
+
+    @contextmanager
+    def counting(self, stop: Scalar, start: Scalar = ZERO, step: int = 1) -> Iterator[Scalar]:
+        name = self.fresh("i")
+        counter = Scalar(t.Name(name), t.Name(name))
+        self.assign(name, start)
+        with self.repeating() as body:
+            self.use(stop.expr)
+            self.loops[-1].counter = counter
+            self.loops[-1].stop = stop if start.constant == 0 and step == 1 else None
+            yield counter
+        self.emit(for_loop(name, start.expr, stop.expr, tuple(body), step=step)[1])
+
+    @contextmanager
+    def forgetting(self, loop: Hashable, assigned: Sequence[Variable]) -> Iterator[None]:
+        """Around a loop, in which only what every pass keeps true can be relied on."""
+        before = dict(self.known)
+        flags = [self.placeholders[v.name][1] for v in assigned if v.name in self.placeholders]
+        for name in (variable.name for variable in (*assigned, *flags)):
+            if isinstance(known := self.known[name], Scalar):
+                self.known[name] = Scalar(known.expr, None, known.is_bool, known.labels)
+        for name, known in self.known.items():
+            lost = {
+                f: v
+                for f, v in _UNKNOWN.items()
+                if self.knows(Lesson.VARIES, (loop, self._keys[name], f))
+            }
+            self.known[name] = replace(known, **lost) if lost else known
+        entry = dict(self.known)
+        yield
+        for name, end in self.known.items():
+            if name not in entry:
+                unsure = {"fixed": None} if isinstance(end, Scalar) else {"length": None}
+                self.known[name] = replace(end, **unsure)
+                continue
+            for fact, unknown in _UNKNOWN.items():
+                is_a_fact = fact != "labels" or isinstance(end, Scalar)
+                if is_a_fact and getattr(entry[name], fact, unknown) not in (
+                    unknown,
+                    getattr(end, fact, unknown),
+                ):
+                    self.learn(Lesson.VARIES, (loop, self._keys[name], fact))
+        self.merge_known(before)
+
+    def end_early(self, goes_on: Scalar) -> None:
+        """Add a test to the loop that was written last."""
+        loop = self.block.pop()
+        assert isinstance(loop, t.While)
+        # It comes first, since Python does not evaluate the loop's own test after a `break`.
+        tests = [] if loop.test == t.Boolean(True) else walk.conjuncts(loop.test)
+        test = walk.conjunction([*walk.conjuncts(goes_on.expr), *tests])
+        self.block.append(replace(loop, test=test, is_for=False))
+
+    def probe(self, element: Callable[[Scalar], _Result]) -> _Result:
+        """An element at no position in particular, to see what it is. Nothing is written."""
+        was_probing, self.is_probing, draws = self.is_probing, True, self.draws
+        with self.inside([]):
+            found = element(Scalar(t.Name(self.fresh("i")), t.Name(provisional("i", 0))))
+        self.is_probing, self.draws = was_probing, draws
+        return found
+
+    def once(self, element: Callable[[Scalar], _Result]) -> Callable[[Scalar], _Result]:
+        """`element`, worked out only once for a position as long as the result is in reach."""
+        found: dict[Scalar, tuple[_Result, list[t.Statement]]] = {}
+
+        def remembered(position: Scalar) -> _Result:
+            if position not in found or not any(b is found[position][1] for b in self.blocks):
+                found[position] = element(position), self.block
+            return found[position][0]
+
+        return remembered
+
+    def assume(self, condition: Scalar) -> bool:
+        """Make a condition part of the precondition, if it is public and every run meets it."""
+        if condition.constant is not None:
+            return bool(condition.constant)
+        if condition.fixed in self.facts:
+            return True
+        if len(self.blocks) > 1 or self._has_returned or not self.is_public(condition):
+            return False
+        assert condition.fixed is not None
+        self.facts.append(condition.fixed)
+        return True
+
+    def insist(self, condition: Scalar, stem: str) -> None:
+        """Stop the run unless the condition holds, as Python would."""
+        if not self.assume(condition):
+            self.checks.add(name := self.fresh(stem))
+            self.assign(name, ONE / choice(condition, 1, 0))
+
+    def is_public(self, value: Scalar) -> bool:
+        parameters = {p.name: p for p in self.header.parameters}
+        hidden = {a.name for a in self.header.adjacencies if ADJACENCIES[a.kind].hides_length}
+        if value.fixed is None:
+            return False
+        for node in walk.subexpressions(value.fixed):
+            match node:
+                case t.Name(name) | t.Index(name):
+                    if name not in self.budget and (
+                        name not in parameters or parameters[name].private
+                    ):
+                        return False
+                case t.Length(name) if name in hidden:
+                    return False
+        return True
+
+    def change(self, variable: Variable) -> None:
+        """A list is about to be changed in place."""
+        if variable.born < self.lazy_since:
+            raise Refusal("A comprehension cannot change a list here. Write a `for` loop.")
+        self._changed[variable] = self.tick()
+        if variable in self._shared:
+            raise SourceError.at(self._shared[variable], _SHARED)
+
+    def share(self, variable: Variable) -> None:
+        """A second name stands for a list. It gets a copy, which is right if neither changes."""
+        self._shared[variable] = self.span
+        if self.loops and self._changed.get(variable, 0) > self.loops[0].start:
+            raise Refusal(_SHARED)
+
+    def merge_known(self, other: Mapping[str, Scalar | Contents]) -> None:
+        """Keep what holds both here and on another path."""
+        for name, theirs in other.items():
+            self.known[name] = _common(self.known.get(name, theirs), theirs)
+
+
+# What may be known of a variable, each with the value that claims nothing.
+_UNKNOWN: dict[str, Any] = {
+    "kind": "either",
+    "length": None,
+    "is_bool": False,
+    "labels": (),
+    "element_labels": (),
+    "is_ordered": False,
+}
+_SHARED = "Two names would share one list, which is then changed. Add `.copy()`."
+
+
+def _common(first: Scalar | Contents, second: Scalar | Contents) -> Scalar | Contents:
+    if first is second:
+        return first
+    if isinstance(first, Scalar) and isinstance(second, Scalar):
+        # A variable that is still `None` says nothing of what it will hold.
+        sides = [s for s in (first, second) if not (s.placeholder and s.placeholder.holds.literal)]
+        return Scalar(
+            first.expr,
+            first.fixed if first.is_same(second) else None,
+            all(side.is_bool for side in sides),
+            sides[0].labels if sides and sides[0].labels == sides[-1].labels else (),
+        )
+    assert isinstance(first, Contents) and isinstance(second, Contents)
+    if first.labels != second.labels:
+        raise Refusal("A dict or Series must have the same keys on every path.")
+    filled = [side for side in (first, second) if side.length != ZERO.expr] or [first]
+    return Contents(
+        first.kind if first.kind == second.kind else "either",
+        first.length if first.length == second.length else None,
+        first.labels,
+        all(side.is_bool for side in filled),
+        filled[0].element_labels if filled[0].element_labels == filled[-1].element_labels else (),
+        first.is_ordered and second.is_ordered,
+    )
