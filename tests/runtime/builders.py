@@ -1,8 +1,10 @@
 """Small programs for the runtime's tests."""
 
+from fractions import Fraction
 from pathlib import Path
 
 from dpgen_lab.language import parse
+from dpgen_lab.language.rows import RowLimits, row_loops
 
 PROGRAMS = Path(__file__).parents[1] / "programs"
 
@@ -19,6 +21,26 @@ def program(body, returns="real", parameters="x: private real", precondition="di
 
 def on_list(body, returns="list real", public="", adjacency="all_differ(q, 1)"):
     return program(body, returns, f"{public}q: private list real", adjacency)
+
+
+def on_table(body, adjacency="add_remove", returns="list real"):
+    regions = 'category("east", "north", "south")'
+    table = f"people: private table(age: real, hours: int, smoker: bool, region: {regions})"
+    return program(body, returns, table, f"{adjacency}(people)")
+
+
+def limited(subject, ranges, joint=None):
+    """Stands in for a prover. `ranges` are for a row loop's scalars, and then for its elements."""
+    pairs = [tuple(map(Fraction, ends)) for ends in ranges]
+    limits = {
+        key: RowLimits(
+            dict(zip([*loop.sums, *(each.id for each in loop.stores)], pairs, strict=True)),
+            Fraction(len(pairs) if joint is None else joint),
+        )
+        for key, loop in row_loops(subject).items()
+    }
+    assert limits
+    return lambda values: limits
 
 
 def exported(text):

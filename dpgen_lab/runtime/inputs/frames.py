@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...privacy.adjacencies import Neighbouring
 from ..errors import InputError
 from .cells import WANTED, checked_scalar, from_numbers, from_objects, kind_of
 from .columns import Rows, columns_of
+from .lazy import PartitionedRows, QueriedRows, collected, is_partitioned
 
 _NUMPY_FAMILIES = {"b": "bool", **dict.fromkeys("iuf", "number"), **dict.fromkeys("UT", "text")}
 
@@ -22,6 +23,45 @@ def read_rows(
     parameter: t.Parameter, value: Any, rule: Neighbouring | None, may_stay_lazy: bool
 ) -> Rows:
     """Under a rule that takes any row, no cell is an error. Otherwise a stray one is."""
+    name, kind = parameter.name, parameter.type
+    read = partial(_in_memory, parameter, rule)
+    if (source := _lazy_source(name, value, kind)) is None:
+        return read(value)
+    if not (may_stay_lazy and rule is not None and rule.takes_rows):
+        return read(collected(source))
+    if is_partitioned(source):
+        return PartitionedRows(kind, source, read)
+    schema = source.collect_schema()
+    numbers = {each.name: _as_floats(name, each, schema[each.name]) for each in kind.columns}
+    return QueriedRows(kind, source, read, numbers, rule.hides_length)
+
+
+def _lazy_source(name: str, value: Any, kind: t.Type) -> Any:
+    """The declared columns of an input that is not in memory, and otherwise None."""
+    names = [column.name for column in kind.columns]
+    if is_partitioned(value):
+        _require_columns(name, names, list(getattr(value, "columns", ())))
+        return value[names] if names else value
+    if not names or isinstance(value, Mapping | list | tuple):
+        return None
+    frame = _frame(name, value, names)
+    return frame.select(names) if hasattr(frame, "collect") else None
+
+
+def _as_floats(name: str, column: t.Column, dtype: Any) -> Any:
+    import narwhals as nw
+
+    cells = nw.col(column.name)
+    if dtype == nw.Unknown:  # as for a column of nothing but nulls
+        return cells.is_null().cast(nw.Float64) * float("nan")
+    _require_dtype(_label(name, column), column, _family(dtype), dtype, forgives=True)
+    if not column.categories:
+        return cells.cast(nw.Float64)
+    places = _places(cells, column).cast(nw.Float64)
+    return nw.when(places >= 0).then(places)
+
+
+def _in_memory(parameter: t.Parameter, rule: Neighbouring | None, value: Any) -> Rows:
     name, kind = parameter.name, parameter.type
     forgives = rule is not None and rule.takes_rows
     given = _table(name, value, kind) if kind.columns else {"": value}
@@ -72,6 +112,11 @@ def _table(name: str, value: Any, kind: t.Type) -> Mapping[str, Any]:
             name, names, list({key: 0 for row in value for key in row}) if value else names
         )
         return {column: [row.get(column) for row in value] for column in names}
+    frame = _frame(name, value, names)
+    return {column: frame.get_column(column).to_native() for column in names}
+
+
+def _frame(name: str, value: Any, names: list[str]) -> Any:
     import narwhals as nw
 
     try:
@@ -83,10 +128,8 @@ def _table(name: str, value: Any, kind: t.Type) -> Mapping[str, Any]:
             f"{name} must be a data frame, a dict of columns or a list of dicts, "
             f"not {kind_of(value)}"
         )
-    _require_columns(name, names, frame.collect_schema().names())
-    if isinstance(frame, nw.LazyFrame):
-        frame = frame.select(names).collect()
-    return {column: frame.get_column(column).to_native() for column in names}
+    _require_columns(name, names, frame.columns)
+    return frame
 
 
 def _require_columns(name: str, wanted: list[str], present: list[Any]) -> None:

@@ -6,7 +6,7 @@ looks at the data.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,15 +20,8 @@ from ..interpreter.run import Mask, Run
 from ..numbers.balls import Balls
 from ..numbers.exact import Value, exact
 from ..numbers.floats import FLOATS, floats, is_uniform, positions, taken
-from .fixed_point import STEPS, FixedPoint
-
-_CHUNK = 2**15  # rows: enough to hide Python's overhead, and few enough to stay in the cache
-_LONGEST_CHUNK = 2**53 // STEPS  # whose steps floats add up exactly
-
-# From a reader of the source's columns to, for each addition, the elements and the steps.
-Contributions = Callable[[Callable[[str], Value]], list[tuple[Any, Any]]]
-# For each element of a target, how many rows went to it and their steps in all.
-Tally = tuple[Sequence[int], Sequence[int]]
+from .fixed_point import FixedPoint
+from .tallies import tallied
 
 
 @dataclass(frozen=True)
@@ -67,41 +60,13 @@ def add_up(run: Run, numbers: Balls, loop: Pass, limits: RowLimits) -> Totals:
             ]
         return list(zip(elements, steps, strict=True))
 
-    needs_counts = [bool(grid.base) for grid in fixed_point.grids]
-    rows, tallies = _in_memory(run.variables[source], contributions, sizes, needs_counts)
+    wants_count = [bool(grid.base) for grid in fixed_point.grids]
+    tally = tallied(run.variables[source], contributions, sizes, wants_count)
     amounts = []
-    for grid, (counts, steps) in zip(fixed_point.grids, tallies, strict=True):
+    for grid, counts, steps in zip(fixed_point.grids, tally.counts, tally.steps, strict=True):
         base, unit = exact(grid.base), exact(grid.unit)
-        amounts.append([base * n + unit * k for n, k in zip(counts, steps, strict=True)])
-    return Totals(rows, amounts)
-
-
-def _in_memory(
-    rows: Rows, contributions: Contributions, sizes: list[int], needs_counts: list[bool]
-) -> tuple[int, list[Tally]]:
-    counts = [np.zeros(size, np.int64) for size in sizes]
-    totals = [np.zeros(size, np.int64) for size in sizes]
-    for part in _chunks(len(rows), max(sizes, default=1)):
-        length = part.stop - part.start
-        made = contributions(lambda column, part=part: rows.in_floats(column, part))  # type: ignore[misc]
-        for number, (elements, steps) in enumerate(made):
-            size, is_constant = sizes[number], np.ndim(steps) == 0
-            at = None if elements is None else np.broadcast_to(elements, length)
-            if is_constant or needs_counts[number]:
-                count = length if at is None else np.bincount(at, minlength=size)
-                counts[number] += count
-            if is_constant:
-                totals[number] += count * int(steps)
-            else:
-                added = steps.sum() if at is None else np.bincount(at, steps, size)
-                totals[number] += added.astype(np.int64)
-    return len(rows), [(n.tolist(), k.tolist()) for n, k in zip(counts, totals, strict=True)]
-
-
-def _chunks(rows: int, elements: int) -> Iterator[slice]:
-    """A histogram is made anew for each chunk, which must be long enough to repay it."""
-    length = min(max(_CHUNK, elements), _LONGEST_CHUNK)
-    return (slice(start, min(start + length, rows)) for start in range(0, rows, length))
+        amounts.append([base * int(n) + unit * k for n, k in zip(counts, steps, strict=True)])
+    return Totals(tally.rows, amounts)
 
 
 class _RowRun(Run):
