@@ -22,7 +22,53 @@ def scalar(body, returns="real", **options):
     return small("x: private real", "differ(x, 1)", body, returns, **options)
 
 
+def bounded(bound, draw, answer="x + eta"):
+    return scalar(f"eta := {draw}\nout := {answer}", bound=bound)
+
+
+def table(adjacency, addition, scale, answer="s + eta", returns="real"):
+    columns = 'age: real, smoker: bool, region: category("east", "north", "south")'
+    body = f"s := 0\nfor p in t\n  {addition}\neta := Lap({scale} / epsilon)\nout := {answer}"
+    return small(f"t: private table({columns})", adjacency, body, returns)
+
+
+def regions(adjacency):
+    body = (
+        "out := zeros(3)\nfor p in t\n  out[p.region] += 1\n"
+        "for r in range(3)\n  eta := Lap(1 / epsilon)\n  out[r] += eta"
+    )
+    return small('t: private table(region: category("a", "b", "c"))', adjacency, body, "list real")
+
+
+def coin(bound, chance):
+    body = f"honest := Flip({chance})\nout := honest ? yes : not yes"
+    return small("yes: private bool", "differ(yes, 1)", body, "bool", bound)
+
+
+CLIPPED = "s += clip(p.age, -50, 100)"
+
 LEAKY = {
+    "unclipped_below": table("add_remove(t)", "s += min(p.age, 100)", 100),
+    "unclipped_under_vast_noise": table("replace_one(t)", "s += p.age", 1000000),
+    "replacing_spans_the_range": table("replace_one(t)", CLIPPED, 100),
+    "three_rows_at_once": table("add_remove(t, 3)", CLIPPED, 200),
+    "exact_size": table("add_remove(t)", CLIPPED, 100, "[s + eta, len(t)]", "list real"),
+    "behind_filters": table(
+        "add_remove(t)", 'if (p.smoker and p.region = "north" and 40 < p.age < 45) then s += 2', 1
+    ),
+    "order_matters": table("add_remove(t)", "s := clip(p.age, 0, 1) - s", 1),
+    "two_cells_move": regions("replace_one(t)"),
+    "honest_coin": coin("1", 0.9),
+    "exponential_noise": bounded("epsilon", "Exp(1 / epsilon)"),
+    "gaussian_under_a_pure_bound": bounded("epsilon", "Gauss(1 / epsilon)"),
+    "gaussian_short_of_delta": bounded("(epsilon, delta)", "Gauss(0.7 / mu)"),
+    "gaussian_short_of_fixed_numbers": bounded("(1, 1e-6)", "Gauss(2)"),
+    "gaussian_short_of_rho": bounded("rho", "Gauss(0.7 / sqrt(2 * rho))"),
+    "only_small_epsilons": small(
+        "x: private real",
+        "differ(x, 1) and epsilon < 1",
+        "eta := Lap(0.5 / epsilon)\nout := x + eta",
+    ),
     "no_noise": sample("base/svt"),
     "no_noise_sum": sample("base/partial_sum"),
     "noisy_max_unit_scale": sample("private/noisy_max", ("2 / epsilon", "1 / epsilon")),
@@ -82,6 +128,17 @@ LEAKY = {
 }
 
 PRIVATE = {
+    "one_cell_moves": regions("add_remove(t)"),
+    "three_rows_paid_for": table("add_remove(t, 3)", CLIPPED, 300),
+    "fair_coin": coin("ln(3)", 0.75),
+    "gaussian_at_its_delta": bounded("(epsilon, delta)", "Gauss(1 / mu)"),
+    "gaussian_at_its_rho": bounded("rho", "Gauss(1 / sqrt(2 * rho))"),
+    "bare_within_delta": small(
+        "x: private real",
+        "differ(x, 1)",
+        "bare := Flip(delta)\nout := bare ? x : 0",
+        bound="(epsilon, delta)",
+    ),
     "monotone_max": sample(
         "private/noisy_max", ("2 / epsilon", "1 / epsilon"), ("all_differ", "monotone")
     ),

@@ -31,10 +31,13 @@ def test_a_leak_is_refuted_with_consistent_evidence(name, monkeypatch):
     if name not in BROKEN:  # the first witness is enough, and is checked this way too
         monkeypatch.setattr(refuter, "plainer_suspects", lambda *_: [])
     program, witness = refuted(name)
-    assert witness.loss == pytest.approx(
-        math.log(witness.interval[0] / witness.neighbour_interval[1])
-    )
-    assert witness.loss > witness.bound == pytest.approx(program.bound * witness.epsilon)
+    likely, unlikely = witness.interval[0], witness.neighbour_interval[1]
+    if witness.rho is None:
+        assert witness.loss == pytest.approx(math.log((likely - (witness.delta or 0)) / unlikely))
+    else:  # even the Gaussian mechanism at this rho cannot part two chances so far
+        assert stats.norm.ppf(likely) - stats.norm.ppf(unlikely) > math.sqrt(2 * witness.loss)
+    amount = witness.rho or witness.epsilon
+    assert witness.loss > witness.bound == pytest.approx(program.bound * amount)
     assert witness.false_alarm_rate <= 1e-6
     assert witness.event in witness.sentence
     assert checked_pair(program, witness.inputs, witness.neighbour, 1) is not None
@@ -61,6 +64,19 @@ def test_a_witness_is_plain(name, longest, event):
     assert len(witness.inputs["q"]) <= longest
     assert {*witness.inputs["q"], *witness.neighbour["q"], witness.inputs.get("T", 0)} == {0, 1}
     assert witness.epsilon == 1
+
+
+def test_a_witness_on_tables_is_two_small_ones():
+    witness = audit.refute(parse(LEAKY["two_cells_move"]), publics=[])
+    assert len(witness.inputs["t"]) == len(witness.neighbour["t"]) == 1
+    witness = audit.refute(parse(LEAKY["unclipped_below"]), publics=[])
+    nobody, (person,) = sorted((witness.inputs["t"], witness.neighbour["t"]), key=len)
+    assert nobody == [] and person["age"] < -100
+
+
+def test_a_released_query_is_refuted_by_its_number_and_not_by_a_short_scale():
+    program = parse(sample("broken/svt_releases_query", ("4 * N", "2 * N")))
+    assert re.fullmatch(r"out\[\d\] is below \d", audit.refute(program, publics=[]).event)
 
 
 def test_a_whole_output_has_the_frequency_that_sampling_gives():
@@ -152,6 +168,15 @@ def test_hints_and_public_values_reach_what_patterns_cannot():
         ("one_differ(q, 0.1)", [0.3, 0.3], False),
         ("monotone(q, 0.1)", [0.1, 0.15], True),
         ("monotone(q, 0.1)", [0.3, 0.1], False),
+        ("replace_one(q)", [0.2, 99], True),
+        ("replace_one(q)", [99, 99], False),
+        ("replace_one(q)", [0.2], False),
+        ("add_remove(q)", [0.2, 99, 0.2], True),
+        ("add_remove(q)", [0.2], True),
+        ("add_remove(q)", [0.2, 99], False),
+        ("add_remove(q)", [], False),
+        ("add_remove(q, 2)", [], True),
+        ("add_remove(q, 2)", [0.2, 1, 2], False),
     ],
 )
 def test_adjacency_is_checked_exactly(adjacency, neighbour, adjacent):
