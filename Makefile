@@ -2,6 +2,7 @@
 
 PYTHON ?= $(shell python3.11 -V >/dev/null 2>&1 && echo python3.11 || echo python3)
 JOBS ?= 2
+LESSONS ?= lessons
 
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
@@ -18,8 +19,10 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: lab test lint pytest pytest-oldest format bench
 
+# The lessons are copied, so that working on them leaves the clone clean.
 lab: .venv/lab.stamp
-	$(BIN)/jupyter lab --allow-root $(LAB_FLAGS) example_notebooks/01_quick_start.ipynb
+	@$(BIN)/dpgen-lab examples $(LESSONS) >/dev/null
+	$(BIN)/jupyter lab --allow-root $(LAB_FLAGS) "$$(ls $(LESSONS)/*.ipynb | head -n 1)"
 
 # Linting and installing each keep only one core busy, so those two targets run side by side.
 test: .venv/dev.stamp
@@ -56,7 +59,7 @@ $(BIN)/python:
 # Installing also builds the extension, so a change to its source installs again.
 .venv/lab.stamp: $(PROJECT) | $(BIN)/python
 	@echo "Installing dpgen-lab into .venv. The first time takes a few minutes."
-	$(PIP) --editable ".[dask,lab,release]"
+	$(filter-out --quiet,$(PIP)) --editable ".[dask,lab,release]"
 	@touch $@
 
 # Most of what the test tools ship is never imported, so compiling it all is wasted time.

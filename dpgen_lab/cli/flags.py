@@ -9,12 +9,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import Field, fields
 from typing import Any, NoReturn
 
-from ..options import SEARCHES, OptionError, Options
+from ..options import NOISES, SEARCHES, OptionError, Options
 
 # `on_event` and `stop` belong to whoever shows the progress, so they have no flags.
 OPTIONS = {field.name: field for field in fields(Options) if field.name not in ("on_event", "stop")}
 # Options that hold Python objects. Each front end names them in its own way.
 OBJECT_OPTIONS = ("utility", "executor")
+CHOICES = {"search": SEARCHES, "noise": NOISES}
 
 _NAME = r"[^\W\d]\w*"
 _PAIR = rf"({_NAME}|len\({_NAME}\))=[^,=]+"
@@ -108,8 +109,8 @@ def add_max_noise(parser: argparse._ActionsContainer) -> None:
 def _shape(field: Field[Any]) -> dict[str, Any]:
     if field.name in _LISTS:
         return {"action": _Words, "nargs": "+", "metavar": _LISTS[field.name][1]}
-    if field.name == "search":
-        return {"choices": SEARCHES}
+    if field.name in CHOICES:
+        return {"choices": CHOICES[field.name]}
     shapes: dict[str, dict[str, Any]] = {
         "bool": {"action": argparse.BooleanOptionalAction},
         "int": {"type": int, "metavar": "N"},

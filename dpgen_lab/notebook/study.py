@@ -47,6 +47,7 @@ class Study:
     neighbour: Inputs | None = None  # the private inputs, where they are not to be made up
     mechanism: Mechanism | None = None
     score: Utility | None = None  # measured in place of the error
+    remark: str = ""  # on how the inputs were read
     runs: int = _RUNS[-1]
     check: Callable[[], None] | None = None
 
@@ -137,7 +138,8 @@ class Study:
             measured = run_errors(outputs, truth, is_choice(self.noise_free)).mean()
         else:
             epsilon = self.budget.get(t.EPSILON, self.score.epsilon)
-            scorer = replace(self.score, examples=(self.inputs,), epsilon=epsilon)
+            plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in self.inputs.items()}
+            scorer = replace(self.score, examples=(plain,), epsilon=epsilon)
             options: dict[str, Any] = {"scales": scales, "runs": self.runs, "check": self.check}
             (measured,) = scorer.scores(self.program, self.noise_free, **options)
         return CurvePoint(x, float(measured), self._noise(scales))

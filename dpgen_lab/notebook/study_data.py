@@ -6,11 +6,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+import narwhals
 import numpy as np
+from numpy.typing import NDArray
 
 from ..language import tree as t
+from ..privacy.adjacencies import ADJACENCIES
 from ..runtime import InputError
 from ..runtime.inputs import length_aliases
+from ..runtime.inputs.columns import columns_of
+from ..runtime.inputs.frames import read_rows
 
 Inputs = dict[str, Any]  # as `sample` takes them; a table is a dict of columns
 
@@ -42,8 +47,6 @@ def _fits(value: Any, kind: t.Type) -> bool:
 
 
 def _column_names(table: Any) -> list[Any]:
-    import narwhals
-
     if isinstance(first := table[0] if isinstance(table, list) and table else table, dict):
         return list(first)
     with suppress(TypeError, ValueError):
@@ -51,30 +54,30 @@ def _column_names(table: Any) -> list[Any]:
     return []
 
 
-def completed(program: t.Program, made_up: Inputs, given: Mapping[str, Any]) -> Inputs:
-    """`given` in plain lists, with the public values of `made_up` where it has none."""
+def completed(program: t.Program, made_up: Inputs, given: Mapping[str, Any]) -> tuple[Inputs, str]:
+    """`given` as clean arrays, with the public values of `made_up` where it has none.
+
+    With it goes a remark on the rows that were left out or mended.
+    """
     public = {p.name: made_up[p.name] for p in program.parameters if not p.private}
     inputs = {k: v for k, v in public.items() if k not in length_aliases(program)} | dict(given)
-    for p in program.parameters:
-        if p.type.columns:
-            inputs[p.name] = _columns(p, inputs[p.name])
-        elif p.type.is_list and hasattr(inputs[p.name], "__array__"):
-            inputs[p.name] = np.asarray(inputs[p.name]).tolist()
-    return inputs
+    rules, remarks = {each.name: ADJACENCIES[each.kind] for each in program.adjacencies}, []
+    for p in (each for each in program.parameters if each.type.is_list):
+        frame = narwhals.from_native(inputs[p.name], pass_through=True)
+        if isinstance(frame, narwhals.DataFrame | narwhals.LazyFrame):
+            inputs[p.name] = frame.head(MOST_ROWS + 1).to_native()
+        rows = read_rows(p, inputs[p.name], rules.get(p.name), may_stay_lazy=False)
+        cells = {c.name: _cells(rows.array(c.name)[:MOST_ROWS], c) for c in columns_of(p.type)}
+        inputs[p.name] = cells if p.type.columns else cells[""]
+        remarks += [f"Only the first {MOST_ROWS:,} rows are used."] * (len(rows) > MOST_ROWS)
+        remarks += [f"{rows.repairs}."] * bool(rows.repairs)
+    return inputs, " ".join(remarks)
 
 
-def _columns(parameter: t.Parameter, table: Any) -> dict[str, list[Any]]:
-    import narwhals
-
-    names = [column.name for column in parameter.type.columns]
-    if missing := [name for name in names if name not in _column_names(table)]:
-        raise InputError(f"{parameter.name} has no column {missing[0]!r}")
-    if isinstance(table, dict):
-        return {name: list(table[name][:MOST_ROWS]) for name in names}
-    if isinstance(table, list):
-        return {name: [row.get(name) for row in table[:MOST_ROWS]] for name in names}
-    frame = narwhals.from_native(table).lazy().select(names).head(MOST_ROWS).collect()
-    return dict(frame.to_dict(as_series=False))
+def _cells(array: NDArray[Any], column: t.Column) -> NDArray[Any]:
+    if column.categories:
+        return np.array(column.categories)[array.astype(int)]
+    return array.astype(bool) if column.scalar == "bool" else array
 
 
 def _length(value: Any) -> int:

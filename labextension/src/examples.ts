@@ -11,6 +11,25 @@ export interface Example {
 
 export const EXAMPLES: Example[] = [
   {
+    id: 'table',
+    title: 'A Table of People',
+    program: `%%dpgen ages
+function MeanAge(people: private table(age: int, smoker: bool))
+returns out: real
+precondition add_remove(people)
+typical len(people) = 2000
+
+# The mean age of the smokers.
+total := 0; count := 0
+for p in people
+  if (p.smoker) then
+    total += clip(p.age, 0, 100)
+    count += 1
+out := total / max(count, 1)`,
+    trial: `people = {"age": [34, 71, 52, 45] * 500, "smoker": [True, False, True, True] * 500}
+ages.mechanism.sample({"people": people}, runs=3, seed=0)`,
+  },
+  {
     id: 'sparse-vector',
     title: 'Sparse Vector',
     program: `%%dpgen svt
@@ -29,22 +48,6 @@ while (i < len(q) and count < N)
     out := false :: out
   i := i + 1`,
     trial: `svt.mechanism.sample({"T": 50, "N": 2, "q": [3, 12, 98, 40, 7, 85, 91]}, runs=3, seed=0)`,
-  },
-  {
-    id: 'sum',
-    title: 'Sum',
-    program: `%%dpgen total
-function Total(q: private list real)
-returns out: real
-precondition one_differ(q, 1)
-
-# One person changes one element, by at most 1.
-i := 0; sum := 0
-while (i < len(q))
-  sum := sum + q[i]
-  i := i + 1
-out := sum`,
-    trial: `total.mechanism.sample({"q": [0.5, 1, 0, 1, 0.25, 1]}, runs=3, seed=0)`,
   },
   {
     id: 'noisy-max',

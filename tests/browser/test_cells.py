@@ -6,7 +6,8 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 LOAD = "%load_ext dpgen_lab"
-SVT = (Path(__file__).parents[1] / "programs" / "base" / "svt.dp").read_text().rstrip()
+PROGRAMS = Path(__file__).parents[1] / "programs"
+SVT = (PROGRAMS / "base" / "svt.dp").read_text().rstrip()
 # A swarm that never runs out of patience: only Stop ends this search.
 ENDLESS = "--search swarm --swarm-iterations 1000000 --swarm-patience 1000000 --timeout 600"
 
@@ -119,3 +120,37 @@ def test_the_result_survives_save_and_reload(lab):
     expect(view.locator(".dpm-share")).to_have_text(["17%", "83%"])
     view.locator(".dpm-card").last.hover()
     expect(view.locator(".dpm-line.dpm-lit")).to_contain_text(["Lap(", "q[i] + eta2"])
+
+
+def test_stop_ends_a_blocking_search_that_tuning_started(lab):
+    patient = ENDLESS.replace("--search swarm ", "")
+    setup = f"{LOAD}\n%config DPGenMagics.background = False"
+    lab.open_notebook(setup, f"%%dpgen svt {patient}\n{SVT}", "print(svt.stopped)", kernel=True)
+    cell = lab.cell(1)
+    lab.run(0, 1)
+    open_tab(cell, "Search")
+    cell.locator(".dpgen-tune").click()
+    cell.locator(".dpgen-option-search select").select_option("swarm")
+    expect(verdict(cell)).to_contain_text("Searching")
+    cell.locator(".dpgen-stop").click()
+    expect(cell.locator(".dpgen-stop")).to_be_hidden()
+    expect(printed(lab, 2)).to_have_text("stop")
+
+
+def test_own_data_is_drawn_but_not_saved_even_with_the_widgets(lab):
+    total = (PROGRAMS / "base" / "partial_sum.dp").read_text()
+    name = lab.open_notebook(f"{LOAD}\nmine = [8 * 3917.0]", f"%%dpgen\n{total}", kernel=True)
+    cell = lab.cell(1)
+    lab.run(0, 1)
+    open_tab(cell, "Try it")
+    expect(cell.locator(".dpgen-outputs svg")).to_be_visible()
+    cell.locator(".dpgen-data select").select_option("mine")
+    expect(cell.locator(".dpgen-outputs")).to_contain_text("True answer: 31336")
+    expect(cell.locator(".dpgen-notes")).to_contain_text("not private")
+    lab.command("@jupyter-widgets/jupyterlab-manager:saveWidgetState")
+    lab.page.wait_for_timeout(1000)  # the setting takes effect a moment later
+    lab.command("docmanager:save")
+    lab.command("@jupyter-widgets/jupyterlab-manager:saveWidgetState")
+    saved = (lab.files / name).read_text()
+    assert "not private" in saved
+    assert "31336" not in saved

@@ -9,8 +9,14 @@ PROGRAM = """\
 function Count(q: private list real)
 returns max: int
 precondition all_differ(q, 1)
-// for is no keyword here
+// for is a name here
 for := 2"""
+TABLE = """\
+function F(people: private table(town: category("a#b", "c")))
+precondition add_remove(people)
+bound rho
+for p in people
+  eta := Exp(2 * exp(1))"""
 
 
 def expect_colour(lab, place, text, role):
@@ -34,13 +40,29 @@ def test_highlighting_follows_the_first_line_as_it_is_typed(lab):
     expect_colour(lab, cell, "Count", "def")
     expect_colour(lab, cell, "private", "variable-2")
     expect_colour(lab, cell, "all_differ", "builtin")
-    expect_colour(lab, cell, "// for is no keyword here", "comment")
+    expect_colour(lab, cell, "// for is a name here", "comment")
     expect_plain(cell, "for")
     expect_plain(cell, "max")
 
     lab.page.keyboard.type("x")
     expect_colour(lab, cell, "for", "keyword")
     expect_plain(cell, "precondition")
+
+
+def test_tables_loops_and_draws_are_highlighted_under_a_comment(lab):
+    lab.open_notebook(f"# mine\n\n%%dpgen\n{TABLE}", "%%dpgen\ndef f(q):\n    pass")
+    roles = {
+        "keyword": "for in",
+        "variable-2": "table category",
+        "builtin": "add_remove rho exp",
+        "string": 'Exp "a#b"',
+    }
+    for role, words in roles.items():
+        for word in words.split():
+            expect_colour(lab, lab.cell(0), word, role)
+    expect_colour(lab, lab.cell(1), "pass", "keyword")
+    for index in (0, 1):
+        expect(lab.cell(index).locator(".cm-lineNumbers")).to_be_visible()
 
 
 def test_only_code_cells_are_highlighted(lab):
@@ -83,7 +105,9 @@ while (i < n)  # a loop
   else if (c)
     return x
   if (d) then x := 3
-  skip"""
+  for p in people
+    h[p.k] += 1
+    skip"""
     lab.open_notebook("")
     lab.type_at(0, "End", "\n".join(line.strip() for line in expected.splitlines()))
     assert lab.sources() == [expected]

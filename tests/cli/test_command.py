@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 import dpgen_lab
-from dpgen_lab.cli.command import main
 from dpgen_lab.cli.exercise import departure
 from dpgen_lab.language import parse
 
@@ -17,17 +16,6 @@ PROGRAMS = Path(__file__).parents[1] / "programs"
 SUM = PROGRAMS / "base" / "partial_sum.dp"
 PRIVATE = PROGRAMS / "private" / "partial_sum.dp"
 BROKEN = PROGRAMS / "broken" / "partial_sum_half_noise.dp"
-
-
-@pytest.fixture
-def shell(capsys):
-    def run(*words):
-        code = main([str(word) for word in words])
-        out, err = capsys.readouterr()
-        assert "Traceback" not in err
-        return code, json.loads(out) if "--json" in words else out, err
-
-    return run
 
 
 def test_synth_prints_the_mechanism_and_keeps_progress_apart(shell):

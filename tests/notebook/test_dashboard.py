@@ -161,6 +161,13 @@ def test_a_mistake_in_a_control_keeps_the_result(notebook):
     assert notebook.names["m"].typical["size"] == 12
 
 
+def test_the_kind_of_noise_can_be_tuned(notebook):
+    screen = notebook.dashboard("m", SCALAR)
+    screen.tune()["option-noise"].value = "best"
+    assert notebook.names["m"].options.noise == "best"
+    assert "--noise best" in screen.text
+
+
 def test_a_site_can_be_switched_off(notebook):
     screen = notebook.dashboard("m", SUM)
     screen.tune()["option-without-s1"].value = False

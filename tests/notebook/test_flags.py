@@ -50,7 +50,7 @@ def test_the_name_may_come_before_or_after_a_list(line):
         ("'a", "not closed"),
     ],
 )
-def test_a_slip_in_the_flags_is_named(line, message):
+def test_a_mistake_in_the_flags_is_named(line, message):
     with pytest.raises(OptionError, match=message):
         options_from(read_line(line))
 

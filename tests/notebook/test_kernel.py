@@ -106,3 +106,14 @@ def test_tuning_runs_beside_other_cells_and_a_change_cancels_it(kernel):
     assert kernel.run("print(m.status, m.options.seed, m.options.search)") == "verified 1 auto"
     assert kernel.run("print([run.number for run in dashboards['name m'].runs])") == "[1, 2, 4]"
     kernel.wait_until("not any(t.name.startswith('dpgen') for t in threading.enumerate())")
+
+
+def test_the_kernel_completes_and_explains_both_languages(kernel):
+    def ask(request, code):
+        return request(code, reply=True, timeout=PATIENCE)["content"]
+
+    kernel.run("%config Completer.use_jedi = False")  # which takes seconds to start
+    assert ask(kernel.client.complete, "%%dpgen\nprecondition one_")["matches"] == ["one_differ"]
+    assert "threading" in ask(kernel.client.complete, "threadi")["matches"]
+    assert "Laplace" in ask(kernel.client.inspect, "%%dpgen\neta := Lap")["data"]["text/plain"]
+    assert ask(kernel.client.inspect, "print")["found"]

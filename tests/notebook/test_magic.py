@@ -26,6 +26,12 @@ def test_the_result_is_also_an_ordinary_output(notebook):
     json.dumps(record, allow_nan=False)
 
 
+def test_comments_and_blank_lines_may_come_before_the_magic(terminal):
+    cell = terminal.run(f"\n# about this cell\n\n%%dpgen m --noise best\n{SCALAR}")
+    assert (terminal.names["m"].source, terminal.names["m"].options.noise) == (SCALAR, "best")
+    assert "  7 ~ out := " in cell.outputs[0]["text/plain"]
+
+
 def test_static_makes_no_widgets(notebook):
     before = live_widgets()
     outputs = notebook.run(f"%%dpgen --static\n{SCALAR}").outputs
@@ -53,6 +59,7 @@ def test_a_mistake_is_shown_at_its_place_and_drops_the_stale_result(notebook):
     (output,) = cell.outputs
     error = output["application/vnd.dpgen.error+json"]
     assert (error["line"], error["column"], error["endColumn"]) == (11, 8, 11)
+    assert output["text/plain"].startswith("line 12, column 8")  # as the gutter counts
     assert "^^^" in output["text/plain"]
     assert cell.error is not None
     assert "Traceback" not in cell.printed
@@ -88,7 +95,7 @@ def test_a_comment_does_not_name_the_result_to_drop(terminal):
         ("--data empty", "no value for q"),
     ],
 )
-def test_a_slip_on_the_first_line_has_no_traceback(notebook, flags, message):
+def test_a_mistake_on_the_first_line_has_no_traceback(notebook, flags, message):
     notebook.names.update(number=3, empty={}, m="the user's own")
     before = live_widgets()
     cell = notebook.run(f"%%dpgen m {flags}\n{SUM}")

@@ -8,6 +8,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from ...cli.flags import (
+    CHOICES,
     OBJECT_OPTIONS,
     OPTIONS,
     help_of,
@@ -17,7 +18,7 @@ from ...cli.flags import (
     read_typical_value,
     value_words,
 )
-from ...options import SEARCHES, OptionError
+from ...options import OptionError
 from ...render.markup import tag
 from ..controls import Widget, html, styled
 from ..run import Run
@@ -89,8 +90,11 @@ class Form:
     def _plain(self, name: str) -> Widget:
         value = self._given.get(name, OPTIONS[name].default)
         label = name.removeprefix("swarm_").replace("_", " ").capitalize()
-        if name == "search":
-            control = widgets.Dropdown(options=SEARCHES, value=value, description=label)
+        if name in CHOICES:
+            menu: list[tuple[str, Any]] = [("default", None)] * (OPTIONS[name].default is None)
+            menu += [(choice, choice) for choice in CHOICES[name]]
+            control = widgets.Dropdown(options=menu, description=label)
+            control.index = [choice for _, choice in menu].index(value)
         elif kind_of(name) == "bool":
             control = widgets.Checkbox(
                 value=value, description=_CAPTIONS.get(name, label), indent=False

@@ -114,19 +114,27 @@ class TryItView(View):
         )
         program = mechanism.program if mechanism else result.program
         inputs = made_up_inputs(result.program, result.typical)
-        budget, neighbour = typical_budget(program, result.typical), None
+        budget, neighbour, remark = typical_budget(program, result.typical), None, ""
         if data == WITNESS and witness is not None:
-            neighbour = completed(program, inputs, witness.inputs | witness.neighbour)
-            inputs = completed(program, inputs, witness.inputs)
+            neighbour, _ = completed(program, inputs, witness.inputs | witness.neighbour)
+            inputs, remark = completed(program, inputs, witness.inputs)
             budget = {name: witness.budget.get(name, value) for name, value in budget.items()}
         elif data == EXAMPLE and utility is not None:
-            inputs = completed(program, inputs, utility.examples[0])
+            inputs, remark = completed(program, inputs, utility.examples[0])
             budget |= {"epsilon": utility.epsilon} if "epsilon" in budget else {}
         elif data != MADE_UP:
             is_flag = data == request.variables.get("data")
             given = request.data if is_flag else request.namespace.get(data)
-            inputs = completed(program, inputs, named_inputs(given, program))
-        return Study(program, without_noise(result.program), inputs, budget, neighbour, mechanism)
+            inputs, remark = completed(program, inputs, named_inputs(given, program))
+        return Study(
+            program,
+            without_noise(result.program),
+            inputs,
+            budget,
+            neighbour,
+            mechanism,
+            remark=remark,
+        )
 
     def _load(self) -> None:
         from ..study_data import public_values
@@ -208,7 +216,7 @@ class TryItView(View):
         def finish(outputs: Outputs) -> None:
             self._held = self._held or outputs.limits()
             public = values_text(public_values(study.program, study.inputs))
-            show(outputs_view(outputs, self._held, public))
+            show([outputs_view(outputs, self._held, public), study.remark and note(study.remark)])
 
         self._cancel()
         self._is_busy = True

@@ -10,13 +10,13 @@ interface CodeLine {
   code: string;
 }
 
-const HEADER = /^(?:if|else|elif|while|while_priv)\b/i;
+const HEADER = /^(?:if|else|elif|while|while_priv|for)\b/i;
 const AWAITS_ELSE = /^(?:if|elif|else\s+if)\b/i;
 const ELSE = /^\s*(?:else|elif)\b/i;
 const STATEMENT = /[-+*/:]=|[≔←]|\b(?:return|skip)\b/i;
 
 function codeLine(context: IndentContext, text: string): CodeLine {
-  const kept = tokenize(text).filter(token => token.kind !== 'comment' && token.kind !== 'magic');
+  const kept = tokenize(text).filter(token => !['comment', 'magic', 'string'].includes(token.kind));
   const code = kept.map(token => token.text).join('');
   return { indent: context.countColumn(text, Math.max(0, text.search(/\S/))), code: code.trim() };
 }

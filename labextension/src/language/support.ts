@@ -4,11 +4,11 @@ import {
   indentOnInput,
   indentService,
   indentUnit,
-  language,
   LanguageSupport,
   StreamLanguage,
 } from '@codemirror/language';
 import { Compartment, EditorState, Extension, Line, Prec, Text } from '@codemirror/state';
+import { lineNumbers } from '@codemirror/view';
 import { Tag, tags } from '@lezer/highlight';
 
 import { indentation } from './indent';
@@ -26,6 +26,7 @@ const TAGS: Record<Exclude<TokenKind, 'plain'>, Tag | Tag[]> = {
   noise: [tags.string, tags.strong],
   number: tags.number,
   operator: tags.operator,
+  string: tags.string,
   type: tags.special(tags.variableName),
 };
 
@@ -40,7 +41,7 @@ const dpgenLanguage = StreamLanguage.define({
   tokenTable: Object.fromEntries(Object.entries(TAGS).map(([kind, tag]) => [`dpgen_${kind}`, tag])),
   languageData: {
     commentTokens: { line: '#' },
-    closeBrackets: { brackets: ['(', '['] },
+    closeBrackets: { brackets: ['(', '[', '"'] },
     indentOnInput: /^\s*(?:else|elif)$/i,
   },
 });
@@ -51,26 +52,37 @@ export const dpgenSupport = new LanguageSupport(dpgenLanguage, [
   indentOnInput(),
 ]);
 
-/** The `%%dpgen` line of a cell, if it has one. As in IPython, blank lines may come first. */
+/** The `%%dpgen` line of a cell, if it has one. Comments and blank lines may come first. */
 export function magicLine(doc: Text): Line | null {
   for (let number = 1; number <= doc.lines; number++) {
     const line = doc.line(number);
-    if (line.text.trim()) return MAGIC_LINE.test(line.text) ? line : null;
+    if (/^\s*[^#\s]/.test(line.text)) return MAGIC_LINE.test(line.text) ? line : null;
   }
   return null;
+}
+
+// Messages count lines as this gutter does. A `def` keeps the kernel's own highlighting.
+const MODES = {
+  plain: [],
+  python: lineNumbers(),
+  dpgen: [lineNumbers(), Prec.highest(dpgenSupport)],
+};
+
+function modeOf(doc: Text): Extension {
+  if (!magicLine(doc)) return MODES.plain;
+  return /^(?:def\s|import\s|from\s.*\simport\s)/m.test(doc.toString())
+    ? MODES.python
+    : MODES.dpgen;
 }
 
 /** Puts the language ahead of the kernel's for as long as the cell starts with `%%dpgen`. */
 export function cellLanguage(source: string): Extension {
   const slot = new Compartment();
-  const supportFor = (doc: Text) => (magicLine(doc) ? Prec.highest(dpgenSupport) : []);
   return [
-    slot.of(supportFor(Text.of(source.split('\n')))),
+    slot.of(modeOf(Text.of(source.split('\n')))),
     EditorState.transactionExtender.of(({ docChanged, startState, newDoc }) => {
-      const active = startState.facet(language) === dpgenLanguage;
-      return docChanged && active !== (magicLine(newDoc) !== null)
-        ? { effects: slot.reconfigure(supportFor(newDoc)) }
-        : null;
+      const mode = docChanged ? modeOf(newDoc) : null;
+      return mode && mode !== slot.get(startState) ? { effects: slot.reconfigure(mode) } : null;
     }),
   ];
 }

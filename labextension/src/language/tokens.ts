@@ -12,6 +12,7 @@ export type TokenKind =
   | 'number'
   | 'operator'
   | 'plain'
+  | 'string'
   | 'type';
 
 export interface Token {
@@ -27,8 +28,14 @@ const EPSILON = words('epsilon ε ϵ ɛ');
 
 // The words below are also legal variable names, so their place decides what they are.
 const CLAUSES = words('function returns bound precondition typical');
-const TYPES = words('real float int bool list private');
-const BUILTINS = words('len abs min max floor round differ all_differ one_differ monotone');
+const TYPES = words('real float int bool list private table category');
+// Highlighting needs no kernel, so these are copies. A test holds them to the Python tables.
+const BUILTINS = words('len zeros range abs min max floor round clip sqrt exp ln');
+const ADJACENCIES = words('differ all_differ one_differ monotone add_remove replace_one');
+const DRAWS = words('Lap Gauss Exp Gumbel Flip');
+const BUDGET_NAMES = words('delta δ rho ρ');
+
+const FOR = /^\s*for\b\s*\(?\s*/i;
 
 /** The line that makes a notebook cell ours. */
 export const MAGIC_LINE = /^\s*%%dpgen(?!\S)/;
@@ -36,6 +43,7 @@ export const MAGIC_LINE = /^\s*%%dpgen(?!\S)/;
 const WORD = /while[-_−–‑]priv\b|[\p{L}_][\p{L}\p{M}\p{N}_]*/iuy;
 const PATTERNS: [TokenKind, RegExp][] = [
   ['comment', /(?:#|\/\/).*/y],
+  ['string', /"(?:[^"\\]|\\.)*"?|'[^']*'?/y],
   ['number', /(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?/iy],
   ['operator', /::|[-+*/:<>=!]=|&&|\|\||[-+*/%<>=!?:^∧∨¬≤≥⩽⩾≠×∗−–·÷≔←∷]/y],
   ['plain', /\s+|[^]/uy],
@@ -54,13 +62,20 @@ function wordKind(word: string, before: string, after: string): TokenKind {
   if (EPSILON.has(lower)) return 'builtin';
   if (/^\s*(?:[-+*/:]=|[≔←])/.test(after)) return 'name';
   if (CLAUSES.has(lower) && before.trim() === '') return 'keyword';
+  if (lower === 'for' && before.trim() === '' && /^[\s(]+\S|^\s*$/.test(after)) return 'keyword';
+  if (lower === 'in' && FOR.test(before) && /^\S+\s+$/.test(before.replace(FOR, '')))
+    return 'keyword';
+  if (BUDGET_NAMES.has(lower) && /^\s*bound\b/i.test(before)) return 'builtin';
   if (lower === 'returns' && /\)\s*$/.test(before)) return 'keyword';
-  if (lower === 'do' && /^\s*while/i.test(before)) return 'keyword';
+  if (lower === 'do' && /^\s*(?:while|for)/i.test(before)) return 'keyword';
   if (/^\s*function\s+$/i.test(before)) return 'definition';
   if (TYPES.has(lower) && /(?:(?<!:):|\bprivate|\blist(?:\s+of|\s*\[)?)\s*$/i.test(before))
     return 'type';
-  if (lower === 'lap' && called) return 'noise';
-  return BUILTINS.has(lower) && called ? 'builtin' : 'name';
+  if (!called) return 'name';
+  if (BUILTINS.has(word) || ADJACENCIES.has(lower)) return 'builtin';
+  // Letter case matters only between Exp, the draw, and exp, the function.
+  if (DRAWS.has(lower[0].toUpperCase() + lower.slice(1))) return 'noise';
+  return BUILTINS.has(lower) ? 'builtin' : 'name';
 }
 
 /** The token of `line` that begins at `start`. It is never empty. */

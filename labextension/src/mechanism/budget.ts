@@ -28,7 +28,7 @@ function bar(draws: Draw[], total: number): HTMLElement {
 
 function card(draw: Draw): HTMLElement {
   const facts = [
-    ['scale', draw.scale, 'The scale of its Laplace noise'],
+    ['noise', draw.scale && `${draw.distribution}(${draw.scale})`, 'What it is drawn from'],
     ['shift', draw.alignment, 'Its alignment: how far the noise moves on a neighbouring input'],
     ['total', draw.usage, 'The most that its shifts add up to in one run'],
   ].flatMap(([label, formula, meaning]) => {
@@ -40,7 +40,6 @@ function card(draw: Draw): HTMLElement {
     'div',
     'card-head',
     element('b', 'card-name', draw.name),
-    element('span', 'muted', draw.line === null ? '' : `line ${draw.line}`),
     element('b', 'share', percent(draw)),
   );
   const node = element('div', 'card', head, element('dl', 'facts', ...facts));
@@ -55,8 +54,7 @@ export function budget(draws: Draw[]): HTMLElement {
   const note =
     total > 1 + ROUNDING
       ? 'These shares are upper limits and overlap: the proof bounds their total on every run.'
-      : 'Moving each draw by its shift makes a neighbouring input give the same output. ' +
-        'A draw costs its total shift divided by its scale.';
+      : 'Moving each draw by its shift makes a neighbouring input give the same output.';
   const distance = draws.some(draw => draw.alignment.includes('dist('))
     ? ' dist(e) is how far e moves between the two runs.'
     : '';

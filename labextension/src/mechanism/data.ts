@@ -10,6 +10,8 @@ export interface Draw {
   name: string;
   variable: string;
   line: number | null;
+  distribution: string;
+  hides: string;
   scale: string;
   alignment: string;
   usage: string;
@@ -27,7 +29,13 @@ export interface Mechanism {
   noise: number | null;
   /** The user's own utility, if the search had one. */
   score: number | null;
+  /** The typical error, and the noise, in words. Older records have neither. */
+  accuracy: string;
+  noiseWords: string;
+  warnings: string[];
   source: string;
+  /** The lines' numbers in the cell's gutter. */
+  labels: string[];
   added: Set<number>;
   changed: Set<number>;
   /** Where a proof failed. */
@@ -46,6 +54,8 @@ function readDraw(data: Record<string, unknown>, index: number): Draw {
     name: asText(data.name) || `draw ${index + 1}`,
     variable: asText(data.variable),
     line: asPosition(data.line),
+    distribution: asText(data.distribution) || 'Lap',
+    hides: asText(data.hides),
     scale: asText(data.scale),
     alignment: asText(data.alignment),
     usage: asText(data.usage),
@@ -70,7 +80,11 @@ export function readMechanism(value: unknown): Mechanism | null {
     ),
     noise: asNumber(data.noise),
     score: asNumber(data.score),
+    accuracy: asText(data.accuracy),
+    noiseWords: asText(data.noiseWords),
+    warnings: asList(data.warnings).map(asText).filter(Boolean),
     source: asText(data.source),
+    labels: asList(data.labels).map(asText),
     added: new Set(asLines(data.added)),
     changed: new Set(asLines(data.changed)),
     line: asPosition(data.line),

@@ -37,12 +37,16 @@ function row(mechanism: Mechanism, text: string, line: number): HTMLElement {
     'code',
     ...highlighted(text, [...drawn, ...used, ...mechanism.draws]),
   );
-  const body = element('div', 'line-body', code, ...drawn.map(alignmentChip));
+  const hidden = drawn
+    .filter(draw => draw.hides)
+    .map(draw => element('div', 'hides', `hides ${draw.hides}`));
+  const body = element('div', 'line-body', code, ...drawn.map(alignmentChip), ...hidden);
   body.style.setProperty('--dpm-indent', `${text.search(/\S|$/)}ch`);
 
   const mark = markOf(mechanism, line);
+  const label = mechanism.labels[line - 1] ?? String(line);
   const sign = element('span', 'mark', mark ? MARKS[mark] : '');
-  const node = element('div', 'line', element('span', 'number', String(line)), sign, body);
+  const node = element('div', 'line', element('span', 'number', label), sign, body);
   node.dataset.line = String(line);
   if (mark) node.dataset.mark = sign.title = mark;
   return drawn.length > 0 ? ofDraw(drawn[0], node) : node;

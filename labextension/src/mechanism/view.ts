@@ -10,12 +10,13 @@ import { listing, markLegend } from './listing';
 const VERDICTS = { verified: '✓ Verified', refuted: '✗ Refuted', unknown: '? Unknown' };
 const COPIED_MILLISECONDS = 2000;
 
-function verdict({ status, name, reason, assumptions }: Mechanism): HTMLElement {
+function verdict({ status, name, reason, accuracy, assumptions }: Mechanism): HTMLElement {
   const node = element(
     'div',
     'verdict',
     element('div', 'title', element('span', 'badge', VERDICTS[status]), element('b', 'name', name)),
     element('div', 'reason', reason),
+    element('b', 'accuracy', accuracy),
     element('ul', 'assumptions', ...assumptions.map(text => element('li', 'assumption', text))),
   );
   node.dataset.status = status;
@@ -34,11 +35,13 @@ function copyButton(source: string): HTMLElement {
   return button;
 }
 
-function figures({ draws, noise, score, typical }: Mechanism): string {
+function figures({ draws, noise, noiseWords, score, typical }: Mechanism): string {
   if (draws.length === 0 && noise === 0) return 'This program is private without any noise.';
   const at = ['ε = 1', ...typical.map(([name, value]) => `${name} = ${value}`)].join(', ');
   const sentences = [
-    noise !== null && `Noise ${Number(noise.toPrecision(6))}: the sum of the variances at ${at}.`,
+    noiseWords ||
+      (noise !== null &&
+        `Noise ${Number(noise.toPrecision(6))}: the sum of the variances at ${at}.`),
     score !== null &&
       `Score ${Number(score.toPrecision(4))}, on fresh random numbers. ` +
         "The utility's example inputs shape the scales, so they must be public or made up.",
@@ -61,7 +64,15 @@ export function mechanismView(mechanism: Mechanism): HTMLElement {
   const heading = element('div', 'heading', title, markLegend(mechanism), copyButton(source));
   const body = element('div', 'body', element('div', 'program', heading, listing(mechanism)));
   if (draws.length > 0) body.append(budget(draws));
-  const root = element('div', 'mechanism', verdict(mechanism), body, footer(mechanism));
+  const warnings = mechanism.warnings.map(text => element('div', 'warning', `⚠ ${text}`));
+  const root = element(
+    'div',
+    'mechanism',
+    verdict(mechanism),
+    ...warnings,
+    body,
+    footer(mechanism),
+  );
   lightDraws(root, draws);
   return root;
 }
