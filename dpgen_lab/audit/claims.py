@@ -21,7 +21,7 @@ _LARGEST_LOG_RATIO = 50.0  # far beyond what any count of runs could show
 
 @dataclass(frozen=True)
 class Claim:
-    budget: dict[str, float]  # the keywords of the runs
+    budget: dict[str, Any]  # the keywords of the runs
     cost: Cost
 
     @property

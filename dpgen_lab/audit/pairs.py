@@ -91,7 +91,7 @@ def checked_pair(
     return None
 
 
-def _budgets(program: t.Program, bound: float, delta: float) -> Iterator[dict[str, float]]:
+def _budgets(program: t.Program, bound: float, delta: float) -> Iterator[dict[str, Any]]:
     names, typical = chosen_names(program.guarantee), dict(program.typical)
     is_limited = any(walk.names_in(f) & {*implicit_names(program.guarantee)} for f in program.facts)
     choices = []

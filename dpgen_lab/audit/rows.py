@@ -36,7 +36,7 @@ class Rows:
         self._constants = constants_in(program)
         # An unclipped value must stand out from the noise, however large that is.
         literals = [e.value for e in walk.expressions_in(program.body) if isinstance(e, t.Number)]
-        largest = max(map(abs, (1, *literals, *scalars.values())))
+        largest = max(abs(each) for each in (1, *literals, *scalars.values()))
         self._far = max(10 ** math.ceil(math.log10(10 * largest)), _LEAST_FAR)
 
     def usual(self, number: int) -> list[Any]:
@@ -77,7 +77,8 @@ class Rows:
         def cell(column: t.Column) -> Any:
             if column.categories:
                 return column.categories[int(value(column))]
-            return {"real": float, "int": math.floor, "bool": bool}[column.scalar](value(column))
+            number = value(column) if column.scalar == "real" else math.floor(value(column))
+            return bool(number) if column.scalar == "bool" else number
 
         cells = {column.name: cell(column) for column in self._marks}
         return cells if self._type.columns else cells[""]

@@ -29,6 +29,7 @@ class Role(Enum):
     MATCH = auto()  # tested for equality
     FLOOR = auto()  # smaller values are raised to it
     CEILING = auto()
+    SWEEP = auto()  # an end of the values that a loop compares it with
     INDEX = auto()  # an end of the values that keep an index in range
 
 
@@ -49,11 +50,12 @@ class _Estimate:
     field: Field | None = None
     slope: float = 0.0
     is_total: bool = False
+    is_size: bool = False  # the value is the absolute value of all that
 
     def times(self, factor: float) -> _Estimate:
         low, high = sorted((self.low * factor, self.high * factor))
         field = self.field if factor else None
-        return _Estimate(low, high, field, self.slope * factor, self.is_total)
+        return replace(self, low=low, high=high, field=field, slope=self.slope * factor)
 
     @property
     def constant(self) -> float | None:
@@ -105,7 +107,7 @@ class Landmarks:
 
     def _branch(self, branch: t.If) -> None:
         arms = [list(walk.expressions_in(arm)) for arm in (branch.then, branch.otherwise)]
-        kept = [t.Name(name) for name in walk.assigned_in(branch.then)]
+        kept: list[t.Expr] = [t.Name(name) for name in walk.assigned_in(branch.then)]
         self._test(branch.test, arms[0], arms[1] or kept)
         share = 1.0
         if isinstance(branch.test, t.Binary) and branch.test.op == "=":
@@ -198,8 +200,9 @@ class Landmarks:
         if (meaning := expanded(call)) is not None:
             return self._of(meaning)
         value, *others = map(self._of, call.arguments)
-        if call.function == "abs" and value and value.low:
-            self._mark(Role.THRESHOLD, value, _ZERO)
+        if call.function == "abs" and value and value.field:
+            self._mark(Role.THRESHOLD, value if value.low else None, _ZERO)
+            return replace(value, is_size=True)
         if call.function not in ("min", "max"):
             return value if call.function == "floor" else None
         pick, role = (min, Role.CEILING) if call.function == "min" else (max, Role.FLOOR)
@@ -233,9 +236,13 @@ class Landmarks:
         if bound.field:
             self.peers.setdefault(value.field, bound.field)
             return
+        if value.is_size:
+            for sign in (1, -1) if bound.constant and role is not Role.FLOOR else ():
+                self._mark(role, replace(value.times(sign), is_size=False), bound)
+            return
         ends = {bound.low - value.high, bound.high - value.low}
         if len(ends) > 1 and role is not Role.INDEX:
-            role = Role.THRESHOLD
+            role = Role.SWEEP
         role = _OPPOSITE.get(role, role) if value.slope < 0 else role
         for place in sorted(end / value.slope for end in ends):
             if math.isfinite(place):
@@ -256,7 +263,7 @@ def _arithmetic(op: str, left: Estimate, right: Estimate) -> Estimate:
         return right.times(left.constant)
     if op in ("*", "/") and right.constant:
         return left.times(right.constant if op == "*" else 1 / right.constant)
-    if op not in ("+", "-"):
+    if op not in ("+", "-") or left.is_size or right.is_size:
         return None
     right = right.times(-1) if op == "-" else right
     if left.field and right.field:

@@ -36,7 +36,9 @@ _PUBLIC_WIDTHS = {"real": 1.0, "int": 10.0}
 # The width of unclipped values, in distances of the adjacency. Where all may move at once there
 # is more noise for them to stand out from.
 _DISTANCES_WIDE, _DISTANCES_WIDE_IF_ALL_MOVE = 30, 300
-_MARGIN = 0.1  # of the width, beyond the outermost landmarks
+# Of the width, beyond the outermost landmarks. A threshold needs many values on both its sides.
+_MARGIN, _MARGIN_OF_A_THRESHOLD = 0.1, 0.5
+_ANY_VALUE = 20  # a distance of so many times a lone landmark says nothing of the values' size
 _PLACE_OF_A_LONE_MARK = {Role.FLOOR: _MARGIN, Role.CEILING: 1 - _MARGIN}
 _PLACE_OF_A_THRESHOLD = 0.6
 _SHARE_MATCHING = 0.3  # of the values, where the program tests for particular ones
@@ -129,7 +131,7 @@ class MadeUp:
             return error
 
     def sampler(self, program: t.Program, inputs: Inputs, **options: Any) -> runtime.Sampler:
-        return runtime.Sampler(program, inputs, **self.budget, check=self._check, **options)
+        return runtime.Sampler(program, inputs, check=self._check, **(options | self.budget))
 
     def neighbour(self, inputs: Mapping[str, Any]) -> Inputs:
         changed = dict(inputs)
@@ -167,11 +169,13 @@ class MadeUp:
         low, width = min(places), max(places) - min(places)
         distance = self._distances[field.parameter] if rule and not rule.takes_rows else math.inf
         # A distance that spans all the landmarks stands for "any value", and says nothing of size.
-        if width and (roles >= {Role.FLOOR, Role.CEILING} or width < distance):
-            margin = _MARGIN * width if rule else 0
+        is_clipped = roles >= {Role.FLOOR, Role.CEILING}
+        if width and (is_clipped or width < distance):
+            is_open = Role.THRESHOLD in roles and not is_clipped
+            margin = width * (_MARGIN_OF_A_THRESHOLD if is_open else _MARGIN) if rule else 0
             return _Range(low - margin, low + width + margin + (column.scalar == "int"), matches)
         place = _PLACE_OF_A_LONE_MARK.get(marks[0].role, _PLACE_OF_A_THRESHOLD) if marks else 0
-        if rule and not rule.takes_rows:
+        if rule and not rule.takes_rows and (rule.moves_all or not 0 < low * _ANY_VALUE < distance):
             wanted = distance * (_DISTANCES_WIDE_IF_ALL_MOVE if rule.moves_all else _DISTANCES_WIDE)
         elif low > 0 and Role.FLOOR not in roles:
             wanted = low / place + (column.scalar == "int")
@@ -180,12 +184,15 @@ class MadeUp:
         return _Range(low - place * wanted, low + width + (1 - place) * wanted, matches)
 
     def _drawn(self, number: int, shuffle: int = 0) -> Cells:
-        """Each field's values are the evenly spaced quantiles of a triangle, in a random order."""
+        """Each field's values are the evenly spaced quantiles of a triangle, shuffled."""
         random, cells = np.random.default_rng([self._seed, number, shuffle]), {}
         start, stop = _SPANS[number % len(_SPANS)]
+        shared = random.normal(size=max(self._sizes.values(), default=0))
         for turn, (field, within) in enumerate(self._ranges.items(), self._seed + number):
             size, peak = self._sizes[field.parameter], _PEAKS[turn % len(_PEAKS)]
-            levels = (random.permutation(size) + (0.5 if size > 1 else peak)) / max(size, 1)
+            # Fields are correlated, in one data set one way and in the next the other.
+            order = random.normal(size=size) + (-1) ** (number * turn) * shared[:size]
+            levels = (order.argsort().argsort() + (0.5 if size > 1 else peak)) / max(size, 1)
             rising, falling = np.sqrt(levels * peak), 1 - np.sqrt((1 - levels) * (1 - peak))
             parts = start + (stop - start) * np.where(levels < peak, rising, falling)
             values = within.low + (within.high - within.low) * parts
