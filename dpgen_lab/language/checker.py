@@ -56,6 +56,8 @@ def _check_facts(program: t.Program, parameters: dict[str, t.Parameter]) -> None
             return
         if name not in parameters:
             problem = f"`{name}` is not a parameter.{suggestion(name, parameters)}"
+        elif isinstance(reader, t.Index) and reader.column:
+            problem = "A precondition cannot read the cells of a table."
         elif name in resized:
             problem = (
                 f"Under `add_remove` even the length of `{name}` is private, so a precondition "

@@ -215,6 +215,20 @@ def rational_gcd(values: Iterable[Rational]) -> Rational:
     return result
 
 
+def simplest_between(low: Rational, high: Rational) -> Rational:
+    """The fraction with the smallest denominator in a closed range of positive numbers."""
+    whole = -(-low // 1)
+    if whole <= high:
+        return mpq(min(max(round((low + high) / 2), whole), high // 1))
+    return whole - 1 + 1 / simplest_between(1 / (high - whole + 1), 1 / (low - whole + 1))
+
+
+def split_factor(term: Term) -> tuple[Rational, Term]:
+    """A term as a positive number times a term with coprime whole coefficients."""
+    factor = rational_gcd(c for _, c in monomials(term)) or mpq(1)
+    return factor, scaled(term, 1 / factor)
+
+
 def inverse(term: Term) -> Term:
     """1/term, in factors so that 1/(2N + 2) and 1/(N + 1) share an atom."""
     if term is ZERO:
@@ -303,6 +317,8 @@ def ln(term: Term) -> Term:
     """The logarithm of a positive term. Nothing is known of any other."""
     if term.op == "exp":
         return term.args[0]
+    if term.op == "inverse":
+        return -ln(term.args[0])
     return ZERO if term is ONE else _make("ln", (term,), None, "Real")
 
 

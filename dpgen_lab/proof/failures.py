@@ -23,7 +23,11 @@ class Cause(IntEnum):
     TEST_WITHOUT_NOISE = auto()
     OUTPUT_WITHOUT_NOISE = auto()
     LIST_ITEM_DIFFERS = auto()
+    SHIFTED_DOWN = auto()
+    COINS_REVEAL = auto()
+    PRIVATE_LOOP = auto()
     ERROR_DIFFERS = auto()
+    STRAY_INDEX = auto()
 
     # An alignment passed every test, but not the proof.
     NO_INVARIANT = auto()
@@ -34,6 +38,7 @@ class Cause(IntEnum):
     # The runs agree, but the cost is too high.
     OUTRANKED = auto()
     UNBOUNDED_SHIFT = auto()
+    UNCLIPPED = auto()
     LEDGER_FALLS_SHORT = auto()
     COST_GROWS = auto()
     TOO_LITTLE_NOISE = auto()
@@ -52,6 +57,10 @@ class Cause(IntEnum):
     PRIVATE_LIST_COPIED = auto()
     SCALE_NOT_PUBLIC = auto()
     SCALE_NOT_POSITIVE = auto()
+    CHANCE_NOT_VALID = auto()
+    GAUSSIAN_LOOKS_AHEAD = auto()
+    GAUSSIAN_NEEDS_DELTA = auto()
+    MIXED_NOISE = auto()
     UNFILLED_LEDGER = auto()
     NEEDS_UTILITY = auto()
 

@@ -9,7 +9,6 @@ from ...logic.linking import linked
 from ...logic.rewrite import symbols
 from ...logic.solver import Answer, Solver
 from ...logic.terms import Term
-from ..bounding.units import split_factor
 from ..common.publics import Valuation
 from .constraints import Undecided
 
@@ -44,6 +43,6 @@ def _independent(formulas: Iterable[Term], costs: Sequence[Term]) -> list[Proble
     problems = []
     for group in linked([*formulas, *(p for own in pieces for p in own)], lambda p: symbols((p,))):
         members = set(group)
-        totals = (split_factor(T.total(p for p in own if p in members))[1] for own in pieces)
+        totals = (T.split_factor(T.total(p for p in own if p in members))[1] for own in pieces)
         problems.append((tuple(p for p in group if p.sort == "Bool"), tuple(totals)))
     return problems

@@ -21,7 +21,7 @@ from ...proof.induction.layout import NOISE, Layout, Path, Step, Test
 from ...proof.induction.path_run import PathRun
 from ...proof.induction.relational import RelationalProgram
 from ...proof.inputs import Inputs
-from ..bounding.units import sensitivities, split_factor
+from ..bounding.units import sensitivities
 from ..common.publics import Publics
 from ..common.unparse import Unparser
 from .linear import offsets
@@ -104,7 +104,7 @@ class Template:
         gaps = [gap for edge in unaligned.edges for gap in _test_distances(edge.run, noisy)]
         factors: dict[Term, list[Rational]] = {}
         for size in sensitivities(unaligned, dict.fromkeys(gaps), publics, totals=True) or [T.ONE]:
-            factor, shape = split_factor(size)
+            factor, shape = T.split_factor(size)
             factors.setdefault(shape, []).append(factor)
         # A share of a total, such as 1 / size, fits short test runs and no others.
         plain = {s: f for s, f in factors.items() if all(p.op != "inverse" for p in subterms((s,)))}

@@ -8,11 +8,11 @@ from gmpy2 import mpq
 
 from ...language import tree as t
 from ...language import walk
+from ...logic import terms as T
 from ...logic.terms import Rational, Term
 from ...proof.induction.alignment import Selector
 from ...proof.induction.layout import Layout
 from ...sketch.instrument import Sketch
-from ..bounding.units import split_factor
 from ..common.candidates import PortableAlignment, Shift
 from .selectors import selector_options
 from .templates import Holes, Leaf, Template
@@ -45,7 +45,7 @@ class WarmStart:
 
     def holes(self, start: PortableAlignment, template: Template) -> Holes | None:
         """None if the template has no way to write some shift."""
-        units = {split_factor(unit)[1]: unit for unit in template.units}
+        units = {T.split_factor(unit)[1]: unit for unit in template.units}
         holes: dict[Term, Rational] = dict.fromkeys(template.holes, mpq(0))
         for leaf in template.leaves:
             shift = start.shifts.get(self._key(leaf))
@@ -54,10 +54,10 @@ class WarmStart:
             if shift.pick:
                 holes[leaf.pick] = shift.pick
             for (unit, ways), count in shift.constants.items():
-                factor, shape = split_factor(unit)
+                factor, shape = T.split_factor(unit)
                 if shape not in units or (units[shape], ways) not in leaf.constants:
                     return None
-                count = count * factor / split_factor(units[shape])[0]
+                count = count * factor / T.split_factor(units[shape])[0]
                 if count.denominator != 1:
                     return None
                 holes[leaf.constants[units[shape], ways]] = count

@@ -19,7 +19,6 @@ from ..common.publics import Point, Valuation
 from ..running.costly import costliest_trace
 from .invariants import Invariants
 from .states import States
-from .units import split_factor
 from .usage import Accountant, Usage, UsageBound
 
 _LARGEST_MULTIPLE = 10**6
@@ -121,7 +120,7 @@ class CostCheck:
         """UsageBound the cost of sites whose scales are in a fixed ratio, which is linear."""
         groups: dict[Term, dict[str, Rational]] = {}
         for site, scale in self.scales.items():
-            factor, shape = split_factor(scale)
+            factor, shape = T.split_factor(scale)
             if site in self.usage.alone and self.usage.alone[site].parts:
                 groups.setdefault(shape, {})[site] = factor
         found = []

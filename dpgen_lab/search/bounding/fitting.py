@@ -89,10 +89,10 @@ class Fitter:
         return bool((value / self._grain).denominator <= _ROUND_DENOMINATOR)
 
     def _round_within(self, value: Rational, low: Rational, high: Rational) -> Rational:
-        closest = _simplest_between(value * (1 - mpq(1, 10**8)), value * (1 + mpq(1, 10**8)))
+        closest = T.simplest_between(value * (1 - mpq(1, 10**8)), value * (1 + mpq(1, 10**8)))
         if self._is_round(value) or self._is_round(closest):
             return value if self._is_round(value) else closest
-        return _simplest_between(low, high)
+        return T.simplest_between(low, high)
 
     def _rounded(self, fit: Fit) -> Fit | None:
         """The nearest round fit, if it pays for every row."""
@@ -190,14 +190,6 @@ class Fitter:
 def _formula(row: Row, symbols: Mapping[int, Term]) -> Term:
     parts: T.Polynomial = {() if n == COST else (symbols[n],): -value for n, value in row}
     return T.at_most(T.polynomial(parts), T.ZERO)
-
-
-def _simplest_between(low: Rational, high: Rational) -> Rational:
-    """The fraction with the smallest denominator in a closed range of positive numbers."""
-    whole = -(-low // 1)
-    if whole <= high:
-        return mpq(min(max(round((low + high) / 2), whole), high // 1))
-    return whole - 1 + 1 / _simplest_between(1 / (high - whole + 1), 1 / (low - whole + 1))
 
 
 def _unpaid(rows: Iterable[Row], fit: Fit) -> list[Row]:

@@ -4,22 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from gmpy2 import mpq
-
 from ...language import walk
 from ...logic import terms as T
 from ...logic.rewrite import subterms, symbols
-from ...logic.terms import Rational, Term
+from ...logic.terms import Term
 from ...proof.induction.relational import RelationalProgram
 from ..common.publics import Publics
 
 _MOST_UNITS = 6
-
-
-def split_factor(term: Term) -> tuple[Rational, Term]:
-    """A term as a positive number times a term with coprime whole coefficients."""
-    factor = T.rational_gcd(c for _, c in T.monomials(term)) or mpq(1)
-    return factor, T.scaled(term, 1 / factor)
 
 
 def sensitivities(
@@ -101,7 +93,7 @@ def usage_units(program: RelationalProgram, publics: Publics) -> list[Term]:
         s for s in symbols(o.formula for e in program.edges for o in e.run.obligations) if is_gap(s)
     ]
     sizes = sensitivities(program, gaps, publics)
-    units = [T.ONE, *(split_factor(size)[1] for size in sizes)]
+    units = [T.ONE, *(T.split_factor(size)[1] for size in sizes)]
     # A clipped value moves by the lesser of its reach and the clip's width.
     reaches = [m.reach for m in program.inputs.movements.values() if m.reach.value is None]
     widths = [

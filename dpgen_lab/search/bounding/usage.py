@@ -23,7 +23,7 @@ from .features import Feature, Features, find_features
 from .invariants import Invariants
 from .potentials import Demand, Potentials
 from .states import States
-from .units import cancelled, split_factor
+from .units import cancelled
 
 _MOST_JOINT_SITES = 8
 
@@ -194,7 +194,7 @@ class Accountant:
         return {s for s in (*found, *symbols(shifts)) if not s.is_public}
 
     def _joint(self, group: tuple[str, ...], usage: Usage, invariants: Invariants) -> bool:
-        shapes = {site: split_factor(usage.alone[site].amount) for site in group}
+        shapes = {site: T.split_factor(usage.alone[site].amount) for site in group}
         common = list(dict.fromkeys(shape for _, shape in shapes.values()))
         if len(common) > 2:
             return False
@@ -206,7 +206,7 @@ class Accountant:
         }
         features: Features = {cut: [] for cut in self._states.cuts}
         for site in group:
-            multiplier = split_factor(weights[site])[1]
+            multiplier = T.split_factor(weights[site])[1]
             for key, combination in (self._alone[site].fit or {}).items():
                 cut, _ = cast("tuple[Cut, str]", key)
                 own = [*combination, *self._plain(cut, combination)]
@@ -263,7 +263,7 @@ class Accountant:
 
     def _rates(self, weights: Mapping[str, Term]) -> list[Term]:
         rates = (cancelled(w * unit) for w in weights.values() for unit in self._states.units)
-        return list(dict.fromkeys(split_factor(rate)[1] for rate in rates))
+        return list(dict.fromkeys(T.split_factor(rate)[1] for rate in rates))
 
     def largest(self, edges: Sequence[Edge], site: str, invariants: Invariants) -> Term | None:
         """A public bound on one draw's shift along these edges."""

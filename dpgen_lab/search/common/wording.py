@@ -45,9 +45,25 @@ WORDINGS = {
         "add the noise before it goes in",
         is_on_noise=True,
     ),
+    Cause.SHIFTED_DOWN: _Wording(
+        "the noise {subject} is one-sided, and cannot hide a change in both directions",
+        "use Laplace noise here",
+    ),
+    Cause.COINS_REVEAL: _Wording(
+        "the coins were not shown to hide {subject}",
+        "toss them just before it, use them for nothing else, and leave every answer possible",
+    ),
+    Cause.PRIVATE_LOOP: _Wording(
+        "private data decides how long this loop runs",
+        "count to a public limit, or go over the rows with `for`",
+    ),
     Cause.ERROR_DIFFERS: _Wording(
         "private data decides whether {subject} stops with an error",
         "keep each index in range and each divisor away from zero",
+    ),
+    Cause.STRAY_INDEX: _Wording(
+        "one row can push the index {subject} out of range, and that error would give it away",
+        "guard it with an `if`, or write `{detail}`",
     ),
     Cause.NO_INVARIANT: _Wording(
         "{subject} hid the private data in every test, but that was not shown for every length",
@@ -60,6 +76,10 @@ WORDINGS = {
     Cause.UNBOUNDED_SHIFT: _Wording(
         "no public limit was found on how much the noise for {subject} has to hide",
         "clip the private values that go into it, or limit its loop by a public count",
+    ),
+    Cause.UNCLIPPED: _Wording(
+        "one row can change {subject} by any amount, which no noise can hide",
+        "choose public limits lo and hi, and write `{detail}`",
     ),
     Cause.LEDGER_FALLS_SHORT: _Wording(
         "the loop's own count of the budget was not shown to cover what it spends",
@@ -108,6 +128,21 @@ WORDINGS = {
     Cause.SCALE_NOT_POSITIVE: _Wording(
         "the scale of {subject} is not positive{detail}",
         "change the scale, or rule that case out in the precondition",
+    ),
+    Cause.CHANCE_NOT_VALID: _Wording(
+        "the chance of {subject} is not always between 0 and 1",
+        "change it, or rule that case out in the precondition",
+    ),
+    Cause.GAUSSIAN_LOOKS_AHEAD: _Wording(
+        "the Gaussian noise {subject} would have to hide more or less according to what comes out",
+        "use Laplace or Gumbel noise to choose or to compare with a threshold",
+    ),
+    Cause.GAUSSIAN_NEEDS_DELTA: _Wording(
+        "Gaussian noise such as {subject} meets no pure bound",
+        "write `bound (epsilon, delta)` or `bound rho`",
+    ),
+    Cause.MIXED_NOISE: _Wording(
+        "no proof adds up the costs of Gaussian noise and of other noise", "use one kind throughout"
     ),
     Cause.UNFILLED_LEDGER: _Wording(
         "while-priv is for synthesis to fill in", "write the loop with its ledger"

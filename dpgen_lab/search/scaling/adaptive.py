@@ -23,7 +23,6 @@ from ..aligning.templates import Template
 from ..bounding.cost_check import CostCheck
 from ..bounding.invariants import Invariants, find_invariants
 from ..bounding.states import States
-from ..bounding.units import split_factor
 from ..bounding.usage import Accountant
 from ..common.candidates import Candidate, SketchTask, noise_of
 from ..common.context import SearchContext
@@ -93,11 +92,13 @@ class _Tuner:
         shifts = {s: b for s, b in {**ledger.outside, **ledger.inside}.items() if b is not T.ZERO}
         self._sites, step = (
             list(shifts),
-            T.rational_gcd(split_factor(b)[0] for b in shifts.values()),
+            T.rational_gcd(T.split_factor(b)[0] for b in shifts.values()),
         )
         self._units = {site: self._unit(shift, step) for site, shift in shifts.items()}
         # The number of units at which a single shift would spend the whole budget.
-        self._least = np.array([float(split_factor(shift)[0] / step) for shift in shifts.values()])
+        self._least = np.array(
+            [float(T.split_factor(shift)[0] / step) for shift in shifts.values()]
+        )
         self._outside = np.array([site in ledger.outside for site in self._sites], dtype=bool)
         wanted = context.publics.symbols.get(task.options.utility.minimum or "")
         usable = (
@@ -114,7 +115,7 @@ class _Tuner:
         self._idle = dict.fromkeys(walk.noise_sites(task.sketch.program), T.ONE)
 
     def _unit(self, shift: Term, step: T.Rational) -> Term:
-        shape = split_factor(shift)[1]
+        shape = T.split_factor(shift)[1]
         if not self._context.publics.holds(T.less(T.ZERO, shape)):
             shape = T.maximum(shape, T.ONE)
         return T.scaled(shape, step)
@@ -136,7 +137,7 @@ class _Tuner:
         low, high = self._options.scale_bounds or (0, np.inf)
         for site, value in zip(self._sites, values, strict=True):
             form = self._form(site, value)
-            step = split_factor(self._units[site])[0]
+            step = T.split_factor(self._units[site])[0]
             if not all(low <= c / step <= high for _, c in T.monomials(form)):
                 return False
         return True

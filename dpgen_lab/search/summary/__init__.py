@@ -1,0 +1,1 @@
+"""The search for a proof by summaries, and for the noise that has one."""

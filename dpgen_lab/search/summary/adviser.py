@@ -1,0 +1,164 @@
+"""Answers the prover's questions: bounds by guess and counterexample, and what to count down."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+
+from gmpy2 import mpq
+
+from ...logic import terms as T
+from ...logic.rewrite import Substitution, subterms
+from ...logic.solver import Answer
+from ...logic.terms import Rational, Term
+from ...proof.summary.claims import Claims
+from ...proof.summary.transcript import Loop, Reveal
+from ...proof.summary.values import is_hidden
+from ..common.publics import Point, Publics, Valuation
+from .corners import CornerFinder
+
+_LIMIT = T.symbol("hole", "limit")
+_MOST_POINTS = 5  # of the public values, at each of which another bound may be the largest
+_MOST_RATIOS = 6
+_NEARLY = mpq(199, 200)  # a bound that something comes this close to is not worth lowering
+_FAR_BEYOND = 1000  # times the largest corner: a term that passes this is taken to have no bound
+_HALVINGS = 9
+
+
+class SolverAdviser:
+    """Of several bounds it prefers the least at `typical`."""
+
+    def __init__(self, publics: Publics, typical: Point) -> None:
+        self._publics, self.typical = publics, typical
+        self._bounds: dict[tuple[Term, ...], Term | None] = {}
+
+    def bound(self, claims: Claims, term: Term, given: Sequence[Term]) -> Term | None:
+        key = tuple(claims.assuming([*given, T.less(_LIMIT, term)]))
+        if key not in self._bounds:
+            self._bounds[key] = self._bound(claims, term, given, key)
+        return self._bounds[key]
+
+    def _bound(
+        self, claims: Claims, term: Term, given: Sequence[Term], passing: Sequence[Term]
+    ) -> Term | None:
+        point, found = self.typical, list[Term]()
+        for _ in range(_MOST_POINTS):
+            options, answer = (
+                _AtPoint(claims, term, passing, point).least_bounds(),
+                Answer("unknown"),
+            )
+            for option in [*options, *(self._largest([*found, first]) for first in options[:1])]:
+                answer = _doubt(claims, T.at_most(term, option), given)
+                if answer.status == "unsat":
+                    return option
+            if answer.status != "sat":
+                return None
+            found.append(options[0])
+            point = self._publics.point_of(answer.model)
+        return None
+
+    def _largest(self, terms: list[Term]) -> Term:
+        kept: list[Term] = []
+        for term in terms:
+            if not any(self._publics.holds(T.at_most(term, other)) for other in kept):
+                kept = [k for k in kept if not self._publics.holds(T.at_most(k, term))] + [term]
+        return reduce(T.maximum, kept)
+
+    def span(self, claims: Claims, term: Term, given: Sequence[Term]) -> tuple[Term, Term] | None:
+        size = self.bound(claims, T.absolute(term), given)
+        if size is None:
+            return None
+        for up in (way for each in claims.directions for way in (each, T.negation(each))):
+            low, high = T.choice(up, T.ZERO, -size), T.choice(up, size, T.ZERO)
+            if _doubt(claims, T.between(low, term, high), given).status == "unsat":
+                return low, high
+        return -size, size
+
+    def measures(self, loop: Loop, cost: Term) -> Iterable[Term]:
+        shared = [c for c in loop.carried if not is_hidden(c.before) and c.before.sort == "Int"]
+        if {c.before for c in shared}.isdisjoint(subterms((cost,))):
+            return []
+        flags = [T.truth(c.before) for c in shared]
+        flags += map(T.negation, list(flags))
+        tests = (p.args[0] for p in subterms([cost, *(c.after for c in shared)]) if p.op == "le")
+        slacks = [T.ONE + side for gap in tests if gap.sort == "Int" for side in (gap, -gap)]
+        slacks = [
+            s for s in dict.fromkeys(slacks) if not s.is_public and loop.at_start(s).is_public
+        ]
+        options = [*map(T.indicator, flags), *slacks]
+        options += [T.choice(f, T.maximum(s, T.ONE), T.ZERO) for f in flags for s in slacks]
+        at_typical = Valuation(self.typical)
+        starts = {m: at_typical.of(start) for m in options if (start := loop.at_start(m)).is_public}
+        longest = at_typical.of(loop.count) if loop.count.is_public else None
+        useful = (
+            m for m, start in starts.items() if start > 0 and (longest is None or start < longest)
+        )
+        return sorted(useful, key=starts.__getitem__)
+
+    def ratios(self, claims: Claims, reveal: Reveal, here: Term, there: Term) -> Iterator[Term]:
+        for part in subterms((here,)):
+            yield from (part, T.inverse(part)) if part.op == "exp" else ()
+        ratio = T.ONE
+        for _ in range(_MOST_RATIOS):
+            answer = _doubt(claims, T.at_most(here, ratio * there), [reveal.when])
+            if answer.status != "sat":
+                yield ratio
+                return
+            model = Valuation(answer.model)
+            tests = (p.args[0] for p in subterms((here, there)) if p.op == "ite")
+            settled = Substitution({test: model(test) for test in tests})
+            ratio = settled(here) * T.inverse(settled(there))
+
+
+def _doubt(claims: Claims, claim: Term, given: Sequence[Term]) -> Answer:
+    """The very query that the prover will make of the claim, so that it is solved only once."""
+    doubt = T.all_of([*given, T.negation(claim)])
+    return Answer("unsat") if doubt is T.FALSE else claims.solve(claims.assuming([doubt]))
+
+
+class _AtPoint:
+    """With the public values fixed, most terms are linear and their largest value is a number."""
+
+    def __init__(self, claims: Claims, term: Term, passing: Sequence[Term], point: Point) -> None:
+        self._claims, self._value = claims, Valuation(point)
+        pin = Substitution({symbol: T.number(value) for symbol, value in point.items()})
+        self._term = pin(term)
+        facts = [fact for fact in passing if "hole" not in fact.roles and not fact.is_public]
+        self._facts = [fact for fact in map(pin, facts) if fact is not T.TRUE]
+        self._corners = CornerFinder([*facts, term], self._value).of(term)
+
+    def _passes(self, limit: Rational) -> Rational | None:
+        """A value above the limit that the term may take, or None if it is known to take none."""
+        answer = self._claims.solve([*self._facts, T.less(T.number(limit), self._term)])
+        return (
+            None if answer.status == "unsat" else max(Valuation(answer.model).of(self._term), limit)
+        )
+
+    def least_bounds(self) -> list[Term]:
+        """Ways to write the least bound that was found; none if there seems to be no bound."""
+        if (reached := self._passes(mpq(0))) is None:
+            return [T.ZERO]
+        values = sorted(value for value in self._corners if value > 0) or [mpq(1)]
+        if self._passes(values[-1]) is not None:
+            if self._passes(_FAR_BEYOND * values[-1]) is not None:
+                return []
+            return self._multiples(values[-1], mpq(1), mpq(_FAR_BEYOND))
+        while len(values := [value for value in values if value >= reached]) > 1:
+            middle = values[(len(values) - 1) // 2]
+            if (found := self._passes(middle)) is None:
+                values = [value for value in values if value <= middle]
+            else:
+                reached, values = found, [value for value in values if value > middle]
+        value = values[0] if values else max(self._corners)
+        if reached >= _NEARLY * value or self._passes(_NEARLY * value) is not None:
+            return self._corners.get(value, [T.ONE])
+        return self._multiples(value, mpq(0), mpq(1))
+
+    def _multiples(self, value: Rational, low: Rational, high: Rational) -> list[Term]:
+        """A corner times the simplest factor that will do, for a term whose peak is elsewhere."""
+        for _ in range(_HALVINGS):
+            middle = T.simplest_between((2 * low + high) / 3, (low + 2 * high) / 3)
+            low, high = (low, middle) if self._passes(middle * value) is None else (middle, high)
+        simple = T.simplest_between(low + (high - low) / 100, high)
+        factor = simple if self._passes(simple * value) is None else high
+        return [T.scaled(way, factor) for way in self._corners.get(value, [T.ONE])]

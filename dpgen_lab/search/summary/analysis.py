@@ -1,0 +1,113 @@
+"""What the draws of a program have to hide, and the mechanisms that follow from that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from ...language import tree as t
+from ...language import walk
+from ...logic import terms as T
+from ...logic.terms import Rational, Term
+from ...privacy.distributions import COIN, DISTRIBUTIONS, LAPLACE, Distribution
+from ...proof.failures import Cause, Unprovable
+from ...proof.summary.prover import Charge, Summary
+from ...proof.summary.sums import checked_bound
+from ...sketch.instrument import with_scales
+from ..common.publics import Publics, Valuation
+from ..scaling.one_sided import NoisePlan
+from .shifts import Move, MoveFinder, shifts_of
+from .sizing import ScaleWriter, multipliers
+from .strategies import Group, groups_of
+
+
+@dataclass(frozen=True)
+class Analysis:
+    program: t.Program  # with the spans of the source
+    summary: Summary
+    moves: list[Move]
+    groups: list[Group]
+    publics: Publics
+    point: Valuation
+
+    @classmethod
+    def of(
+        cls, program: t.Program, summary: Summary, pays: bool, publics: Publics, point: Valuation
+    ) -> Analysis:
+        moves = MoveFinder(summary, pays).moves()
+        groups = groups_of(summary, summary.charges(shifts_of(moves)), point)
+        return cls(program, summary, moves, groups, publics, point)
+
+    @property
+    def sites(self) -> list[str]:
+        return [charge.site for group in self.groups for charge in group.units]
+
+    @property
+    def difficulty(self) -> float:
+        """The least sum of squared scales, to the power 1/3, by which plans are compared."""
+        sizes = (sum(float(u) ** 2 for u in g.units.values()) * float(self.point.of(g.bound)) ** 2 for g in self.groups)
+        return float(sum(size ** (1 / 3) for size in sizes))
+
+    def signs(self) -> dict[str, int]:
+        """The raw draws that are only ever shifted up (1), or only down (-1)."""
+        found: dict[str, set[int]] = {}
+        for move in self.moves:
+            for sign in (1, -1):
+                if self.summary.claims.holds("", T.at_most(T.ZERO, T.scaled(move.amount, sign))):
+                    break
+            else:
+                sign = 0
+            found.setdefault(move.draw.site, set()).add(sign)
+        return {site: sum(signs) for site, signs in found.items() if signs in ({1}, {-1})}
+
+    def mechanism(self, noise: Distribution | None, weights: Mapping[str, float], *, exact: bool) -> t.Program:
+        """The program with this noise wherever it can serve; given None, with the noise it has."""
+        program, signs = self.program, {}
+        if noise is not None and noise.is_one_sided:
+            signs = self.signs()
+        elif noise is not None:
+            program = replace(program, body=_redrawn(program.body, noise))
+        plan = NoisePlan(program, noise or LAPLACE, signs)
+        drawn = {s: DISTRIBUTIONS[d.distribution] for s, d in walk.noise_sites(program).items()}
+        is_squared = any(drawn[site].cost == "squared" for site in self.sites)
+        sizes = [self._size(group, is_squared) for group in self.groups]
+        stakes = [
+            sum(weights.get(c.site, 1.0) * plan.variances[c.site] * float(u) ** 2 for c, u in group.units.items())
+            * float(self.point.of(size)) ** (1 if is_squared else 2)
+            for group, size in zip(self.groups, sizes, strict=True)
+        ]
+        chosen = multipliers(stakes, 1 if is_squared else 2, exact=exact) if stakes else []
+        writer, scales = ScaleWriter(self.publics), {}
+        for group, size, multiplier in zip(self.groups, sizes, chosen, strict=True):
+            for charge, unit in group.units.items():
+                least = min(group.units.values())
+                if drawn[charge.site] is COIN:
+                    scales[charge.site] = writer.coin(T.scaled(size, multiplier * unit))
+                elif is_squared:
+                    scales[charge.site] = writer.gaussian(T.scaled(size, multiplier * least**2), unit / least)
+                else:
+                    scales[charge.site] = writer.laplace(T.scaled(size, multiplier * least), unit / least)
+        return plan.applied(with_scales(program, scales))
+
+    def _size(self, group: Group, is_squared: bool) -> Term:
+        rows = self.summary.run.data.rows
+        if not is_squared:
+            return group.bound * rows
+        largest = (self._largest(charge, unit) for charge, unit in group.units.items())
+        return reduce(T.maximum, largest) * group.bound * rows * rows
+
+    def _largest(self, charge: Charge, unit: Rational) -> Term:
+        summary = self.summary
+        if (bound := checked_bound(summary.claims, summary.adviser, charge.amount, "")) is None:
+            raise Unprovable(Cause.UNBOUNDED_SHIFT, charge.event.line, charge.site)
+        return T.scaled(bound, 1 / unit)
+
+
+def _redrawn(block: t.Block, noise: Distribution) -> t.Block:
+    def redrawn(statement: t.Statement) -> t.Statement:
+        if isinstance(statement, t.Draw) and statement.distribution == LAPLACE.name:
+            return replace(statement, distribution=noise.name)
+        return walk.map_blocks(statement, lambda inner: _redrawn(inner, noise))
+
+    return tuple(map(redrawn, block))

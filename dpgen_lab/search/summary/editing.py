@@ -1,0 +1,118 @@
+"""A program that is being given noise, one edit at a time. Its nodes keep their ids and spans."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+
+from ...language import forms, walk
+from ...language import tree as t
+from ...language.liveness import live_after
+from ...language.loops import for_loop
+from ...sketch.names import Names
+from .leaks import Leaks
+
+NOWHERE = t.Span()
+
+
+class Editor:
+    def __init__(self, program: t.Program) -> None:
+        self.program, self.names = program, Names(program)
+        self._last_id = max((s.id for s in walk.statements(program.body)), default=0)
+        self._last_id = max([self._last_id, *(e.id for e in walk.expressions_in(program.body))])
+        self.hides: dict[str, str] = {}  # for each draw, what it is added to
+
+    @cached_property
+    def leaks(self) -> Leaks:
+        return Leaks(self.program)
+
+    @cached_property
+    def live(self) -> dict[int, frozenset[str]]:
+        return live_after(self.program.body, {self.program.output})
+
+    @cached_property
+    def places(self) -> dict[int, tuple[t.Statement, ...]]:
+        """By id: the statements round one, outermost first, and then the statement itself."""
+        found: dict[int, tuple[t.Statement, ...]] = {}
+        pending: list[tuple[t.Statement, ...]] = [(statement,) for statement in self.program.body]
+        for chain in pending:
+            found[chain[-1].id] = chain
+            pending += [(*chain, inner) for inner in walk.inside(chain[-1])]
+        return found
+
+    def loops_round(self, statement: t.Statement) -> list[t.While]:
+        return [outer for outer in self.places[statement.id][:-1] if isinstance(outer, t.While)]
+
+    def neighbours(self, statement: t.Statement) -> tuple[t.Block, t.Block]:
+        """What comes before a statement in its own block, and what comes after."""
+        outer = self.places[statement.id][-2:-1]
+        blocks = [self.program.body]
+        for parent in outer:
+            blocks = [parent.then, parent.otherwise] if isinstance(parent, t.If) else [walk.inside(parent)]
+        block, at = next((b, n) for b in blocks for n, s in enumerate(b) if s.id == statement.id)
+        return block[:at], block[at + 1 :]
+
+    def draw(self, hides: str) -> tuple[t.Draw, t.Name]:
+        name = self.names.numbered("eta")
+        self.hides[name] = hides
+        return t.Draw(name, walk.constant(1)), t.Name(name)
+
+    def noise_on(self, name: str) -> t.Block:
+        """Statements that add noise to a variable or, if it is a list, to each of its cells."""
+        draw, noise = self.draw(name)
+        if not self.leaks.types[name].is_list:
+            return draw, forms.update(t.Name(name), "+", noise, NOWHERE)
+        cell = self.names.fresh("cell")
+        body = draw, forms.update(t.Index(name, t.Name(cell)), "+", noise, NOWHERE)
+        return for_loop(cell, walk.constant(0), t.Length(name), body)
+
+    def set_body(self, body: Iterable[t.Statement]) -> None:
+        self.program = replace(self.program, body=self._identified(tuple(body)))
+        for stale in ("leaks", "live", "places"):
+            self.__dict__.pop(stale, None)
+
+    def _identified(self, block: t.Block) -> t.Block:
+        result = []
+        for statement in block:
+            if not statement.id:
+                self._last_id += 1
+                statement = replace(statement, id=self._last_id)
+            result.append(walk.map_blocks(statement, self._identified))
+        return tuple(result)
+
+    def change(self, edit: Callable[[t.Statement], t.Block | None]) -> None:
+        """Replace each statement for which `edit` gives any, the inner ones first."""
+
+        def within(block: t.Block) -> t.Block:
+            result: list[t.Statement] = []
+            for old in block:
+                statement = walk.map_blocks(old, within)
+                new = (statement,) if (edited := edit(statement)) is None else edited
+                # What goes before a `for` goes before its counter's start, or it would be a `while`.
+                own = next((n for n, s in enumerate(new) if s.id == old.id), 0)
+                if own and result and isinstance(old, t.While) and old.is_for:
+                    new = (*new[:own], result.pop(), *new[own:])
+                result += new
+            return tuple(result)
+
+        self.set_body(within(self.program.body))
+
+    def put(self, at: t.Statement, before: t.Block = (), after: t.Block = ()) -> None:
+        self.change(lambda s: (*before, s, *after) if s.id == at.id else None)
+
+    def swap(self, old: t.Statement, *new: t.Statement) -> None:
+        self.change(lambda s: new if s.id == old.id else None)
+
+
+def plus(expr: t.Expr, noise: t.Expr) -> t.Expr:
+    return t.Binary("+", expr, noise)
+
+
+def swapped(statement: t.Statement, change: Callable[[t.Expr], t.Expr | None]) -> t.Statement:
+    """With each outermost part of its own expression that `change` answers for replaced."""
+
+    def visit(expr: t.Expr) -> t.Expr:
+        return change(expr) or walk.map_children(expr, visit)
+
+    return walk.map_expression(statement, visit)

@@ -1,0 +1,196 @@
+"""The few placements of noise that an expert would weigh: on totals, at the leaks, on the inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Set
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ...language import format_expression, variable_types, walk
+from ...language import tree as t
+from ...language.loops import counting
+from ...privacy.adjacencies import ADJACENCIES
+from ...sketch.guards import Guards
+from ...sketch.input_noise import input_noise_sketch
+from .editing import Editor, plus, swapped
+from .leaks import AMOUNT, Marks, added_by
+from .noisy_tests import NoisyTests
+from .rephrasing import rephrased
+
+Policy = Literal["totals", "leaks", "result", "inputs"]
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A program with its draws, whose scales all stand at 1."""
+
+    policy: Policy
+    program: t.Program
+    hides: Mapping[str, str]  # for each draw, what it is added to
+    totals: Mapping[str, tuple[int, str]]  # for each draw on a total, its loop's id and its name
+
+
+class Placer:
+    def __init__(self, source: t.Program, *, coins: bool) -> None:
+        self._source, self._coins = source, coins
+        self._rephrased = rephrased(source)
+        self.could_use_coin = False
+
+    def placements(self, policy: Policy, skipped: Set[tuple[int, str]] = frozenset()) -> Iterator[Placement]:
+        """One or, if a loop compares with a threshold, another with noise on that too."""
+        if policy == "inputs":
+            if not any(ADJACENCIES[a.kind].takes_rows for a in self._source.adjacencies):
+                yield Placement(policy, input_noise_sketch(self._source).program, {}, {})
+            return
+        for thresholds in (False, True):
+            editor = Editor(self._rephrased)
+            totals = _on_totals(editor, skipped) if policy == "totals" else {}
+            if policy == "result" and not _on_result(editor):
+                return
+            tests = NoisyTests(editor, thresholds=thresholds, coins=self._coins)
+            _on_leaks(editor, tests)
+            guards = Guards(self._rephrased)
+            guards.leave_alone(tests.records)
+            noisy = guards.kept_in(editor.program)
+            noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
+            self.could_use_coin |= tests.could_use_coin
+            yield Placement(policy, noisy, editor.hides, totals)
+            if not tests.could_use_threshold:
+                return
+
+
+def _on_totals(editor: Editor, skipped: Set[tuple[int, str]]) -> dict[str, tuple[int, str]]:
+    """Noise on each private total as soon as it is finished, and on each private length."""
+    draws = {}
+    for found in _innermost_first(editor.program.body):
+        loop, block = editor.places[found.id][-1], list[t.Statement]()
+        assert isinstance(loop, t.While)
+        for name in _totals_of(editor, loop):
+            if (loop.id, name) not in skipped:
+                block += editor.noise_on(name)
+                draws[next(reversed(editor.hides))] = loop.id, name
+        if block:
+            editor.put(loop, after=tuple(block))
+    _on_lengths(editor)
+    return draws
+
+
+def _innermost_first(block: t.Block) -> Iterator[t.While]:
+    for statement in block:
+        yield from _innermost_first(walk.inside(statement))
+        if isinstance(statement, t.While):
+            yield statement
+
+
+def _only_adds_to(name: str, statement: t.Statement) -> bool:
+    own = (s for s in walk.statements((statement,)) if (e := walk.expression_of(s)) and name in walk.names_in(e) | {getattr(s, "target", "")})
+    return all(getattr(s, "target", None) == name and added_by(s) is not None for s in own)
+
+
+def _totals_of(editor: Editor, loop: t.While) -> Iterator[str]:
+    leaks, outer = editor.leaks, editor.loops_round(loop)
+    writes = [s for s in walk.statements(loop.body) if isinstance(s, t.Assign)]
+    form = counting(loop, leaks.types)
+    for name in dict.fromkeys(write.target for write in writes):
+        kind, marks = leaks.types[name], leaks.reaching[loop.id].get(name, frozenset())
+        if AMOUNT not in marks or name not in editor.live[loop.id] or kind.scalar == "bool":
+            continue
+        if (form and name == form.counter) or (kind.is_list and not _only_adds_to(name, loop)):
+            continue
+        later = (s for s in editor.neighbours(loop)[1] if name in walk.mentioned_in((s,)))
+        goes_on = [*outer[-1:], *(s for s in [next(later, None)] if isinstance(s, t.While))]
+        if not any(_only_adds_to(name, other) for other in goes_on):
+            yield name
+
+
+def _on_lengths(editor: Editor) -> None:
+    """One noisy copy of each private length serves for all but the loops that go up to it."""
+    copies: dict[str, t.Name] = {}
+    for top in editor.program.body:
+        for name in walk.assigned_in((top,)):
+            copies.pop(name, None)
+        for statement in (s for s in walk.statements((top,)) if not isinstance(s, t.While)):
+            for expr in walk.expressions_in((walk.map_blocks(statement, lambda _: ()),)):
+                if not isinstance(expr, t.Length) or not editor.leaks.of(expr, statement):
+                    continue
+                if expr.sequence not in copies and expr.sequence not in walk.assigned_in((top,)):
+                    draw, noise = editor.draw(format_expression(expr))
+                    copies[expr.sequence] = t.Name(editor.names.fresh("size"))
+                    editor.put(top, before=(draw, t.Assign(copies[expr.sequence].name, plus(expr, noise))))
+                if (copy := copies.get(expr.sequence)) is not None:
+                    current = editor.places[statement.id][-1]
+                    editor.swap(current, swapped(current, {expr: copy}.get))
+
+
+def _on_result(editor: Editor) -> bool:
+    """Noise on the finished output, if that is numbers and there is one way to finish."""
+    program = editor.program
+    if AMOUNT not in editor.leaks.at_end or editor.leaks.returned or program.output_type.scalar == "bool":
+        return False
+    last = program.body[-1]
+    if isinstance(last, t.Assign) and last.target == program.output and not program.output_type.is_list:
+        _on_values(editor, last)
+    else:
+        editor.set_body((*program.body, *editor.noise_on(program.output)))
+    return True
+
+
+def _on_leaks(editor: Editor, tests: NoisyTests) -> None:
+    """Noise in each test whose outcome gets out, and then on each amount that does."""
+    done: set[int] = set()
+    while test := next((test for test in _telling_tests(editor) if test not in done), None):
+        done.add(test)
+        tests.add(*editor.leaks.tests[test])
+    output, leaks = editor.program.output, editor.leaks
+    if AMOUNT in leaks.at_end and not _is_built_by_appends(editor.program):
+        if leaks.returned:
+            editor.set_body((*editor.program.body, *editor.noise_on(output)))
+        else:
+            _on_result(editor)
+    for statement in _releases(editor.program):
+        if isinstance(statement, t.Return) or _is_built_by_appends(editor.program):
+            _on_values(editor, statement)
+
+
+def _releases(program: t.Program) -> list[t.Assign | t.Return]:
+    found = (s for s in walk.statements(program.body) if isinstance(s, t.Assign | t.Return))
+    return [s for s in found if isinstance(s, t.Return) or s.target == program.output]
+
+
+def _items(expr: t.Expr) -> tuple[list[t.Expr], t.Expr]:
+    """The values that an expression puts out, and the list that it adds them to, if any."""
+    items = []
+    while isinstance(expr, t.Append):
+        items, expr = [expr.item, *items], expr.sequence
+    return items, expr
+
+
+def _is_built_by_appends(program: t.Program) -> bool:
+    starts = (_items(statement.value)[1] for statement in _releases(program))
+    return program.output_type.is_list and all(s in (t.Name(program.output), t.EmptyList()) for s in starts)
+
+
+def _telling_tests(editor: Editor) -> list[int]:
+    leaks, program = editor.leaks, editor.program
+    groups: list[Marks] = [leaks.at_end, *leaks.returned.values()]
+    if _is_built_by_appends(program):
+        groups += [leaks.of(item, s) for s in _releases(program) for item in _items(s.value)[0]]
+    # A test that only picks among amounts is hidden by their noise.
+    telling = {m.test for marks in groups for m in marks if m.kind == "course" or AMOUNT not in marks}
+    return [test for test in leaks.tests if test in telling]
+
+
+def _on_values(editor: Editor, statement: t.Assign | t.Return) -> None:
+    items, start = _items(statement.value)
+    is_list = editor.program.output_type.is_list
+    if is_list and AMOUNT in editor.leaks.of(start, statement) and not _is_built_by_appends(editor.program):
+        if isinstance(start, t.Name) and start.name in walk.assigned_in(editor.program.body):
+            editor.put(statement, before=editor.noise_on(start.name))
+    draws, noisy = [], {}
+    for value in items if is_list else [start]:
+        if AMOUNT in editor.leaks.of(value, statement):
+            draw, noise = editor.draw(format_expression(value))
+            draws.append(draw)
+            noisy[value.id] = plus(value, noise)
+    if draws:
+        editor.swap(statement, *draws, swapped(statement, lambda e: noisy.get(e.id)))

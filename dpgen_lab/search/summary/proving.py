@@ -1,0 +1,114 @@
+"""Hands a noisy program to the prover with each strategy, and records a proof for its readers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from math import ceil, floor, log10
+
+from ...language import format_expression, format_program, parse, walk
+from ...language import tree as t
+from ...logic import terms as T
+from ...logic.solver import Answer
+from ...logic.terms import Term
+from ...privacy.distributions import DISTRIBUTIONS
+from ...proof.failures import Cause, Failure, Unprovable
+from ...proof.summary.prover import Overspent, Spending, Summary, SummaryProof, cost_of, prove, summarised
+from ..common.publics import Valuation
+from ..common.unparse import Unparser
+from ..session import Proved, Session
+from .adviser import SolverAdviser
+from .analysis import Analysis
+from .diagnosis import in_source
+from .explaining import Story, alignment_text, explain, trace
+from .shifts import MoveFinder
+from .strategies import strategies
+
+_DIGITS_OF_A_MULTIPLE = 4
+
+
+class SummaryProver:
+    """`failure` is the most telling reason, at a line of the source, why a proof was not found."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self.point = session, Valuation(session.typical)
+        self._adviser = SolverAdviser(session.publics, session.typical)
+        self._answers: dict[tuple[Term, ...], Answer] = {}
+        self._least_overspent: float | None = None  # as a multiple of the budget
+
+    def analyses(self, written: t.Program) -> tuple[list[Analysis], Failure]:
+        """One for each strategy under which the two runs agree, whatever the scales."""
+        printed, found, failure = parse(format_program(written)), [], Failure()
+        for strategy, pays in strategies(printed, self._adviser):
+            try:
+                summary = summarised(printed, strategy, self._session.solver, self._answers)
+                found.append(Analysis.of(written, summary, pays, self._session.publics, self.point))
+            except Unprovable as refusal:
+                failure |= in_source(refusal.failure, printed, written)
+        return found, failure
+
+    def proved(self, written: t.Program, text: str | None = None) -> Proved | Failure:
+        """A proof of the program's text: the user's own, if that is given, or else as printed."""
+        text = text or format_program(written)
+        printed, failure = parse(text), Failure()
+        for strategy, pays in strategies(printed, self._adviser):
+            try:
+                proof = prove(text, strategy, self._session.solver, self._answers)
+            except Overspent as refusal:
+                failure = self._overspending(refusal, printed, written) or failure
+            except Unprovable as refusal:
+                failure |= in_source(refusal.failure, printed, written)
+            else:
+                return self._recorded(proof, written, pays)
+        return failure
+
+    def _part_of_budget(self, summary: Summary, spendings: list[Spending]) -> float:
+        inputs = summary.claims.inputs
+        is_squared = any(spending.charges[0].is_squared for spending in spendings)
+        mu = inputs.gaussian_allowance or T.ONE
+        return float(self.point.of(cost_of(summary, spendings)) / self.point.of(mu * mu if is_squared else inputs.allowance))
+
+    def _overspending(self, refusal: Overspent, printed: t.Program, written: t.Program) -> Failure | None:
+        """None if another strategy came closer."""
+        part = self._part_of_budget(refusal.summary, list(refusal.spendings))
+        if self._least_overspent is not None and part >= self._least_overspent:
+            return None
+        self._least_overspent = part
+        detail = f"at the typical values they cost {part:.4g} times the budget"
+        detail = detail if part > 1 + 1e-9 else "not at the typical values, but at some others"
+        return in_source(replace(refusal.failure, detail=detail), printed, written)
+
+    def provable_multiple(self, program: t.Program) -> Fraction | None:
+        """What the cost at the typical values suggests, if the prover accepts it for all."""
+        if self._least_overspent is None or program.guarantee != t.Guarantee():
+            return None
+        wanted = self._least_overspent * float(program.bound)
+        step = Fraction(10) ** (floor(log10(wanted)) + 1 - _DIGITS_OF_A_MULTIPLE)
+        simple, rounded = Fraction(wanted).limit_denominator(12), ceil(Fraction(wanted) / step) * step
+        options = dict.fromkeys(c for c in sorted([simple, rounded]) if wanted - 1e-9 <= c <= rounded and c > program.bound)
+        return next((c for c in options if isinstance(self.proved(replace(program, bound=c)), Proved)), None)
+
+    def _recorded(self, proof: SummaryProof, written: t.Program, pays: bool) -> Proved:
+        summary, inputs = proof.summary, proof.summary.claims.inputs
+        draws = {draw.site: draw for draw in summary.run.draws}
+        usage, shares = dict.fromkeys(draws, T.ZERO), dict.fromkeys(draws, 0.0)
+        for charge in (charge for spending in proof.spendings for charge in spending.charges):
+            alone = summary.bound({charge: 1}) or T.ZERO
+            usage[charge.site] += alone * summary.run.data.rows
+            shares[charge.site] += self._part_of_budget(summary, [Spending((charge,), charge.price, alone)])
+        unparser, moves = Unparser(inputs), MoveFinder(summary, pays).moves()
+        story = Story.of(proof, moves, self._session.named_typical)
+        return Proved(
+            proof.text,
+            written,
+            inputs,
+            {site: alignment_text(story, site) for site in walk.noise_sites(inputs.program)},
+            {site: draw.scale for site, draw in draws.items()},
+            usage,
+            shares,
+            sum(d.distribution.variance_at(float(self.point.of(d.scale))) for d in draws.values()),
+            partial(explain, story),
+            partial(trace, story),
+        )

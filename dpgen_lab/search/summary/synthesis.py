@@ -1,0 +1,207 @@
+"""Synthesis by summaries: size each plain placement, and prove the one with the least error."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ...events import RoundFinished, SketchReady
+from ...events.reports import SiteReport
+from ...language import SourceError, format_program, parse, walk
+from ...language import tree as t
+from ...options import OptionError
+from ...privacy.distributions import GAUSSIAN, LAPLACE, Distribution
+from ...proof.failures import Cause, Failure, Unprovable
+from ...utility.error import ErrorMeter
+from ..common.describe import unscaled_text
+from ..common.wording import problem_of
+from ..scaling.one_sided import ONE_SIDED
+from ..session import Proved, Session
+from .analysis import Analysis
+from .diagnosis import diagnosed
+from .placement import Placement, Placer, Policy
+from .proving import SummaryProver
+
+_POLICIES: dict[Policy, str] = {
+    "leaks": "Noise where the data would get out",
+    "totals": "Noise on each finished total",
+    "result": "Noise on the result",
+    "inputs": "Noise on the inputs",
+}
+# A later design must beat an earlier one by this factor, as errors are measured by simulation.
+_CLEARLY_LESS = 0.96
+_MOST_RETRIES = 3  # of the totals, each without one that could not take noise
+
+
+@dataclass(frozen=True)
+class Design:
+    placement: Placement
+    noise: Distribution
+    analysis: Analysis
+    program: t.Program
+
+
+class SummarySynthesis:
+    def __init__(self, session: Session) -> None:
+        self._session, self._prover = session, SummaryProver(session)
+        self._options, self._inputs = session.options, session.publics.inputs
+        self._noise = session.options.noise_under(is_pure=self._inputs.gaussian_allowance is None)
+        self._placer = Placer(session.program, coins=self._noise == "best")
+        self._losses: dict[t.Program, float] = {}
+        self.failure = Failure()
+        self.has_fine_design = False  # one that does better than put noise on the inputs
+
+    @cached_property
+    def _meter(self) -> ErrorMeter:
+        session = self._session
+        return ErrorMeter(session.program, session.named_typical, self._options.seed, session.watch.check)
+
+    def loss(self, program: t.Program) -> float:
+        """The error on made-up data or, under the user's utility, minus the score."""
+        if program not in self._losses:
+            session, utility = self._session, self._options.utility
+            self._losses[program] = (
+                self._meter.error(program)
+                if utility is None
+                else -float(utility.scores(program, session.program, seed=self._options.seed, check=session.watch.check)[0])
+            )
+        return self._losses[program]
+
+    def _is_better(self, program: t.Program, other: t.Program) -> bool:
+        loss, mark = self.loss(program), self.loss(other)
+        return loss < mark - (1 - _CLEARLY_LESS) * abs(mark) or (mark == float("inf") > loss)
+
+    def run(self, *, announces: bool) -> None:
+        """Makes the best design the session's best, unless that is about as good already."""
+        session = self._session
+        session.stage("sketch")
+        placements = list(self._placements())
+        if announces:
+            self._announce(placements[0])
+        session.stage("search")
+        designs = [design for placement in placements for design in self._designs(placement)]
+        self.has_fine_design = any(design.placement.policy != "inputs" for design in designs)
+        while designs:
+            best = designs[0]
+            for design in designs[1:]:
+                best = design if self._is_better(design.program, best.program) else best
+            if session.best is not None and not self._is_better(best.program, session.best.written):
+                return
+            for design in (design for design in designs if design is not best):
+                self._report_loser(design, best)
+            if self._submit(best, designs):
+                return
+            designs.remove(best)
+        self.has_fine_design = False
+
+    def _placements(self) -> Iterator[Placement]:
+        seen = set()
+        for policy in _POLICIES:
+            for placement in self._placer.placements(policy):
+                if (text := unscaled_text(placement.program)) not in seen:
+                    seen.add(text)
+                    yield placement
+
+    def _announce(self, placement: Placement) -> None:
+        if self._options.without:
+            raise OptionError("without names sites of a sketch, but this program has none to leave off.")
+        self._session.emit(SketchReady(unscaled_text(placement.program), (), self._session.named_typical))
+
+    def _designs(self, placement: Placement, retries: int = _MOST_RETRIES, skipped: frozenset[tuple[int, str]] = frozenset()) -> Iterator[Design]:
+        try:
+            analyses, failure = self._prover.analyses(placement.program)
+        except SourceError as error:
+            analyses, failure = [], Failure(Cause.INVALID_SKETCH, detail=error.message)
+        drawn = set(walk.noise_sites(placement.program))
+        idle = drawn - set(analyses[0].sites) if analyses else {failure.subject}
+        if not analyses:
+            failure = replace(failure, subject=placement.hides.get(failure.subject, failure.subject))
+            self.failure |= failure
+            why = f"{_POLICIES[placement.policy]}: {problem_of(failure)}."
+            self._session.emit(RoundFinished(0, unscaled_text(placement.program), {}, "infeasible", why))
+        if retries and (unfit := {placement.totals[site] for site in idle & placement.totals.keys()}):
+            for other in self._placer.placements("totals", skipped | unfit):
+                yield from self._designs(other, retries - 1, skipped | unfit)
+        elif analyses:
+            yield from self._sized(placement, analyses)
+
+    def _sized(self, placement: Placement, analyses: list[Analysis]) -> Iterator[Design]:
+        for noise in self._noises():
+            usable = [a for a in analyses if noise is not GAUSSIAN or not (a.moves or "Flip" in {d.distribution for d in walk.noise_sites(a.program).values()})]
+            if noise is GAUSSIAN and self._inputs.gaussian_allowance is None:
+                self.failure |= Failure(Cause.GAUSSIAN_NEEDS_DELTA, subject="you asked for")
+            elif usable:
+                analysis = min(usable, key=lambda analysis: analysis.difficulty)
+                weights = self._meter.weights(placement.program) if len(analysis.groups) > 1 else {}
+                try:
+                    program = analysis.mechanism(noise, weights, exact=self._options.exact)
+                except Unprovable as refusal:
+                    self.failure |= refusal.failure
+                else:
+                    yield Design(placement, noise, analysis, program)
+
+    def _noises(self) -> list[Distribution]:
+        if self._noise == GAUSSIAN.option:
+            return [GAUSSIAN]
+        may_be_gaussian = self._noise == "best" and self._inputs.gaussian_allowance is not None
+        return [ONE_SIDED.get(self._noise, LAPLACE), *[GAUSSIAN] * may_be_gaussian]
+
+    def _report_loser(self, design: Design, best: Design) -> None:
+        own, least = self.loss(design.program), self.loss(best.program)
+        why = f"its error is {own:.3g}, against {least:.3g} for the best"
+        score = None
+        if self._options.utility is not None:
+            why, score = f"it scores {-own:.6g}, against {-least:.6g} for the best", -own
+        text = format_program(design.program)
+        self._session.emit(RoundFinished(0, text, {}, "outranked", f"{_POLICIES[design.placement.policy]}: {why}.", None, score))
+
+    def _submit(self, design: Design, rivals: list[Design]) -> bool:
+        self._session.stage("prove")
+        outcome = self._prover.proved(design.program)
+        if isinstance(outcome, Failure):
+            self.failure |= outcome
+            why = f"The prover refused it: {problem_of(outcome)}."
+            self._session.emit(RoundFinished(0, format_program(design.program), {}, "unproved", why))
+            return False
+        self._session.caveat = ""
+        self._session.accept(replace(outcome, noise_choice=self._why_this_noise(design, rivals)))
+        return True
+
+    def _why_this_noise(self, design: Design, rivals: list[Design]) -> str:
+        others = [rival for rival in rivals if (rival.noise is GAUSSIAN) != (design.noise is GAUSSIAN)]
+        drawn = {draw.distribution for draw in walk.noise_sites(design.program).values()}
+        if others and drawn and self._options.utility is None:
+            least = min(self.loss(rival.program) for rival in others)
+            own, other = ("Gaussian", "Laplace") if design.noise is GAUSSIAN else ("Laplace", "Gaussian")
+            because = (
+                "many small changes add up more slowly for it"
+                if design.noise is GAUSSIAN
+                else "there are too few draws for Gaussian noise to gain"
+            )
+            own = design.noise.title.capitalize() if design.noise.name in drawn else own
+            return f"{own} noise gives an error of {self.loss(design.program):.3g} here, against {least:.3g} for {other} noise, as {because}."
+        if "Flip" in drawn:
+            return "A yes or no is hidden by a coin, which is wrong less often than Laplace noise."
+        if design.noise.is_one_sided and design.noise.name in drawn:
+            return (
+                f"The proof shifts the noise in one direction only, so {design.noise.title} noise "
+                "will do, which has less variance than Laplace noise."
+            )
+        if self._noise == LAPLACE.option and design.analysis.signs():
+            return 'With noise="best", exponential noise would halve the variance of what is compared.'
+        if self._noise == LAPLACE.option and self._placer.could_use_coin:
+            return 'With noise="best", a coin would hide a yes or no, and be wrong less often.'
+        return ""
+
+    def report_failure(self) -> None:
+        self._session.fail(diagnosed(self.failure, self._session.program))
+
+
+def rescale_by_summaries(session: Session) -> None:
+    """Keep a noisy program's draws as they are, and choose their scales afresh."""
+    prover = SummaryProver(session)
+    for analysis in sorted(prover.analyses(session.program)[0], key=lambda a: a.difficulty)[:1]:
+        outcome = prover.proved(analysis.mechanism(None, {}, exact=session.options.exact))
+        if isinstance(outcome, Proved):
+            session.accept(outcome)
