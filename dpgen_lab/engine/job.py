@@ -119,7 +119,7 @@ class Job:
             stopped=stopped,
         )
         if (best := session.best) is not None:
-            mechanism = Mechanism(best, self.program, session.typical, session.named_typical)
+            mechanism = Mechanism(best, self.program, session.named_typical)
             reason = why_verified(self.program, session.caveat, ended_early=stopped is not None)
             return replace(result, reason=reason, mechanism=mechanism, score=self.score)
         failure = session.failure

@@ -10,9 +10,8 @@ from ..language import tree as t
 from ..language import walk
 from ..runtime import checked_inputs
 from ..search import audit_starts
-from ..search.checking import Checker
+from ..search.dispatch import Check, rescale, synthesize
 from ..search.session import Session
-from ..search.synthesis import rescale, synthesize
 from ..utility.measures import Utility, UtilityError
 from .job import Job
 
@@ -25,9 +24,9 @@ class _RefutedAlready(Exception):
 
 
 def check_or_refute(job: Job) -> None:
-    session, checker = job.session, Checker(job.session)
+    session = job.session
     session.open({})
-    has_tried = False
+    checker, has_tried = Check(session), False
 
     def look_for_witness() -> None:
         from ..audit import refute  # SciPy is slow to import
@@ -66,7 +65,7 @@ def synthesize_and_score(job: Job) -> None:
     session.open({} if utility is None else _example_values(utility, session))
     synthesize(session)
     if session.best is not None and utility is not None:
-        program, fresh_seed = session.best.candidate.program, job.options.seed + 1
+        program, fresh_seed = session.best.written, job.options.seed + 1
         runs = min(4 * utility.runs, max(utility.runs, 10_000))
         scores = utility.scores(
             program, job.program, runs=runs, seed=fresh_seed, check=session.watch.check

@@ -19,7 +19,7 @@ class SiteReport:
 
 @dataclass(frozen=True)
 class DrawReport:
-    """One `Lap` statement of a proved mechanism. Lines are those of `Mechanism.source`."""
+    """One draw of a proved mechanism. Lines are those of `Mechanism.source`."""
 
     name: str  # the key in `Mechanism.scales`
     variable: str
@@ -31,7 +31,7 @@ class DrawReport:
     uses: tuple[int, ...]  # lines that read the noise, directly or through a variable
     site: str | None = None  # the key of its sketch site, if it was synthesized
     distribution: str = "Lap"
-    hides: str = ""  # "how far one person moves total: at most 100"
+    hides: str = ""  # "one row's effect on total: at most 100"
 
 
 @dataclass(frozen=True)

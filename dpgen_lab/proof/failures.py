@@ -23,7 +23,6 @@ class Cause(IntEnum):
     TEST_WITHOUT_NOISE = auto()
     OUTPUT_WITHOUT_NOISE = auto()
     LIST_ITEM_DIFFERS = auto()
-    SHIFTED_DOWN = auto()
     COINS_REVEAL = auto()
     PRIVATE_LOOP = auto()
     ERROR_DIFFERS = auto()

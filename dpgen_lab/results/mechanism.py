@@ -16,17 +16,12 @@ from ..events.reports import DrawReport, ProofReport, Trace
 from ..language import format_expression, format_statement, walk
 from ..language import tree as t
 from ..language.flow import lines_using
-from ..logic.solver import Watch
-from ..options import Options
-from ..proof.induction.conditions import site_scales
 from ..runtime.inputs import length_aliases
-from ..search.common.context import SearchContext
-from ..search.common.describe import alignment_texts
-from ..search.common.publics import Point, Valuation
+from ..search.common.describe import what_is_hidden
+from ..search.summary.limits import row_limits
 from ..search.common.unparse import Unparser
-from ..search.explaining.argument import explain
-from ..search.running.costly import lifelike_trace
 from ..search.session import Proved
+from ..search.summary.plans import plans_for
 from ..sketch.denoise import without_noise
 from ..utility.error import ErrorMeter, ErrorReport
 
@@ -34,33 +29,19 @@ from ..utility.error import ErrorMeter, ErrorReport
 class Mechanism(Displayed):
     """Only a search makes one, from a proof of its `source`."""
 
-    noise_choice = ""  # why this kind of noise, or that another would do better
-
-    def __init__(
-        self, proved: Proved, origin: t.Program, point: Point, typical: Mapping[str, Any]
-    ) -> None:
-        self._proof, self._candidate, self._origin, self._point = (
-            proved.proof,
-            proved.candidate,
-            origin,
-            point,
-        )
-        self._relational = relational = proved.proof.relational
-        self.source: str = proved.proof.text
-        self.program: t.Program = relational.inputs.program
+    def __init__(self, proved: Proved, origin: t.Program, typical: Mapping[str, Any]) -> None:
+        self._proved, self._origin, self._site_keys = proved, origin, proved.site_keys
+        self.source: str = proved.text
+        self.program: t.Program = proved.inputs.program
         self.typical = dict(typical)
-        self.alignments = alignment_texts(relational.alignment, relational.layout)
-        unparser, self._scale_terms = Unparser(relational.inputs), site_scales(relational)
+        self.alignments = dict(proved.alignments)
+        self.noise: float = proved.noise
+        self.noise_choice: str = proved.noise_choice
+        unparser = Unparser(proved.inputs)
         # A scale may be written with local variables; these are over the parameters alone.
-        self._scales = {site: unparser.expr(scale) for site, scale in self._scale_terms.items()}
-        self._usage = {
-            site: unparser.expr(amount) for site, amount in proved.candidate.usage.items()
-        }
-        self.noise: float = proved.candidate.noise
-        self._site_keys = proved.candidate.site_keys
-        self.added_lines, self.changed_lines = _edits(
-            origin, proved.candidate.program, self.program
-        )
+        self._scales = {site: unparser.expr(scale) for site, scale in proved.scales.items()}
+        self._usage = {site: unparser.expr(amount) for site, amount in proved.usage.items()}
+        self.added_lines, self.changed_lines = _edits(origin, proved.written, self.program)
 
     def scales(
         self,
@@ -123,7 +104,7 @@ class Mechanism(Displayed):
         """
         amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
         with paying(budget, self.program, inputs, amounts):
-            return runtime.release(self.program, inputs, amounts)
+            return runtime.release(self.program, inputs, amounts, partial(row_limits, self.source))
 
     def to_opendp(
         self,
@@ -152,14 +133,11 @@ class Mechanism(Displayed):
 
     @cached_property
     def proof(self) -> ProofReport:
-        return explain(self._proof)
+        return self._proved.explain()
 
     def trace(self, seed: int = 0) -> Trace:
         """A costly run beside its neighbour's, with the cost so far at each step."""
-        context = SearchContext(
-            self.program, self._point, Options(seed=seed), Watch(), lambda event: None
-        )
-        return lifelike_trace(self._relational, context)
+        return self._proved.trace(seed)
 
     @cached_property
     def noise_free(self) -> t.Program:
@@ -179,14 +157,7 @@ class Mechanism(Displayed):
 
     @cached_property
     def draws(self) -> tuple[DrawReport, ...]:
-        at_typical, bound = Valuation(self._point), float(self.program.bound)
-        shares = {
-            site: float(at_typical.of(amount) / scale) / bound
-            for site, amount in self._candidate.usage.items()
-            if site in self._scale_terms and (scale := at_typical.of(self._scale_terms[site])) > 0
-        }
-        metered = [site for site in self._scales if site not in self._usage]
-        shares |= dict.fromkeys(metered, max(1 - sum(shares.values()), 0))
+        centres = plans_for(self.program)[0].centres
         return tuple(
             DrawReport(
                 site,
@@ -197,9 +168,11 @@ class Mechanism(Displayed):
                 format_expression(self._usage[site])
                 if site in self._usage
                 else "what the ledger allows",
-                min(shares.get(site, 0.0), 1.0),
+                min(self._proved.shares.get(site, 0.0), 1.0),
                 lines_using(draw, self.program),
                 self._site_keys.get(site),
+                draw.distribution,
+                what_is_hidden(self.program, centres[site], self._usage.get(site)),
             )
             for site, draw in walk.noise_sites(self.program).items()
         )
@@ -216,7 +189,9 @@ class Mechanism(Displayed):
         self.added_lines, self.changed_lines = tuple(map(int, added)), tuple(map(int, changed))
 
     def __repr__(self) -> str:
-        scales = ", ".join(f"{draw.name} = Lap({draw.scale})" for draw in self.draws)
+        scales = ", ".join(
+            f"{draw.name} = {draw.distribution}({draw.scale})" for draw in self.draws
+        )
         return f"<Mechanism {self.program.name}: {scales or 'no noise'}>"
 
 

@@ -3,31 +3,50 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 from ..events import Event, Notice, RoundFinished, Stage, StageStarted
+from ..events.reports import ProofReport, Trace
 from ..language import format_program
 from ..language import tree as t
 from ..logic.solver import Solver, Watch
+from ..logic.terms import Term
 from ..options import Options
 from ..proof.failures import Failure, Unprovable
+from ..proof.induction.conditions import site_scales
 from ..proof.induction.prover import Proof, prove
 from ..proof.inputs import Inputs
 from .common.candidates import Candidate
-from .common.context import Emit
+from .common.context import Emit, SearchContext
 from .common.describe import alignment_texts
-from .common.publics import Point, Publics
+from .common.publics import Point, Publics, Valuation
 from .common.wording import problem_of
+from .explaining.argument import explain
+from .running.costly import lifelike_trace
 
 
 @dataclass(frozen=True)
 class Proved:
-    candidate: Candidate
-    proof: Proof
+    """A mechanism that either prover has accepted, and what there is to say about it."""
+
+    text: str
+    written: t.Program  # the text's tree, with the spans of the source
+    inputs: Inputs
+    alignments: Mapping[str, str]
+    scales: Mapping[str, Term]  # of the draws that can be reached
+    usage: Mapping[str, Term]  # of the draws that have a bound of their own
+    shares: Mapping[str, float]  # the most of the budget that each spends, at the typical values
+    noise: float
+    explain: Callable[[], ProofReport]
+    trace: Callable[[int], Trace]  # from a seed
+    site_keys: Mapping[str, str] = field(default_factory=dict)
+    noise_choice: str = ""
+    score: float | None = None
+    is_inflated: bool = False
 
 
 class Session:
@@ -114,8 +133,42 @@ class Session:
             self.emit(RoundFinished(0, text, {}, "unproved", why, candidate.noise, candidate.score))
             self.fail(replace(failure, line=0))
             return False
-        self.best = Proved(candidate, proof)
-        texts = alignment_texts(candidate.certificate.alignment, proof.relational.layout)
-        why = "Proved for all inputs and every epsilon."
-        self.emit(RoundFinished(0, text, texts, "proved", why, candidate.noise, candidate.score))
+        relational, at_typical = proof.relational, Valuation(self.typical)
+        scales, allowance = site_scales(relational), at_typical.of(relational.inputs.allowance)
+        shares = {
+            site: float(at_typical.of(amount) / scale / allowance)
+            for site, amount in candidate.usage.items()
+            if site in scales and (scale := at_typical.of(scales[site])) > 0
+        }
+        metered = [site for site in scales if site not in candidate.usage]
+        self.accept(
+            Proved(
+                text,
+                candidate.program,
+                relational.inputs,
+                alignment_texts(relational.alignment, relational.layout),
+                scales,
+                candidate.usage,
+                shares | dict.fromkeys(metered, max(1 - sum(shares.values()), 0)),
+                candidate.noise,
+                partial(explain, proof),
+                partial(_trace, proof, self.typical),
+                candidate.site_keys,
+                candidate.noise_choice,
+                candidate.score,
+                candidate.is_inflated,
+            )
+        )
         return True
+
+    def accept(self, best: Proved) -> None:
+        self.best, why = best, "Proved for all inputs and every budget."
+        self.emit(
+            RoundFinished(0, best.text, best.alignments, "proved", why, best.noise, best.score)
+        )
+
+
+def _trace(proof: Proof, typical: Point, seed: int) -> Trace:
+    program, options = proof.relational.inputs.program, Options(seed=seed)
+    context = SearchContext(program, typical, options, Watch(), lambda event: None)
+    return lifelike_trace(proof.relational, context)

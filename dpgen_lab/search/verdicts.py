@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from ..language import tree as t
 from ..proof.failures import Failure
-from .common.describe import adjacency_text, budget_text
+from .common.describe import adjacency_text, guarantee_text
 from .common.wording import with_advice
 
 
 def why_verified(program: t.Program, caveat: str, *, ended_early: bool) -> str:
-    budget = budget_text(program) if program.bound == 1 else f"({budget_text(program)})"
     lengths = " for every length" if any(p.type.is_list for p in program.parameters) else ""
     caveat = "the search ended early, so there may be a better one" if ended_early else caveat
     aside = f" ({caveat})" if caveat else ""
-    return f"{budget}-DP{lengths}, when {adjacency_text(program)}{aside}."
+    return f"{guarantee_text(program)}{lengths}, when {adjacency_text(program)}{aside}."
 
 
 def why_unknown(

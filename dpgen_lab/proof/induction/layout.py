@@ -75,7 +75,8 @@ class _Rest:
 class Layout(Flow[str]):
     def __init__(self, program: t.Program) -> None:
         super().__init__()
-        _require_covered(program)
+        for node, feature in _outside(program):
+            raise Unprovable(Cause.NOT_COVERED, node.span.line, detail=feature)
         self.types = variable_types(program)
         self.program = replace(program, body=walk.numbered(program.body))
         self.site_names = {id(draw): name for name, draw in walk.noise_sites(self.program).items()}
@@ -242,18 +243,20 @@ class Layout(Flow[str]):
                 yield from self._follow(None if isinstance(statement, t.Return) else after, taken)
 
 
-def _require_covered(program: t.Program) -> None:
+def is_covered(program: t.Program) -> bool:
+    return not _outside(program)
+
+
+def _outside(program: t.Program) -> list[tuple[t.Node, str]]:
     """Tables, element assignment, Gaussian noise and coins are for the proof by summaries."""
     lists = (e for e in walk.expressions_in(program.body) if isinstance(e, t.Stored | t.Zeros))
     draws = walk.noise_sites(program).values()
-    outside: list[tuple[t.Node, str]] = [
+    return [
         *((p, "a table") for p in program.parameters if p.type.columns),
         *((a, a.kind) for a in program.adjacencies if ADJACENCIES[a.kind].takes_rows),
         *((e, "zeros or element assignment") for e in lists),
         *((d, d.distribution) for d in draws if DISTRIBUTIONS[d.distribution].cost != "linear"),
     ]
-    for node, feature in outside:
-        raise Unprovable(Cause.NOT_COVERED, node.span.line, detail=feature)
 
 
 def _values_read(expr: t.Expr, skipping: set[int] | None = None) -> Iterator[str]:

@@ -100,7 +100,7 @@ class Summary:
         if draw.distribution.is_one_sided and not self.claims.holds(
             title, T.at_most(T.ZERO, shift), [draw.when]
         ):
-            raise Unprovable(Cause.SHIFTED_DOWN, draw.line, draw.site)
+            raise Unprovable(Cause.NEGATIVE_SHIFT, draw.line, draw.site)
         if draw.distribution.cost == "linear":
             return Charge(draw.site, draw, amount, T.inverse(draw.scale))
         if draw.centre is None:

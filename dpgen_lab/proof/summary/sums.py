@@ -82,7 +82,7 @@ def bounded_sum(
 
 
 def checked_bound(claims: Claims, adviser: Adviser, term: Term, title: str) -> Term | None:
-    bound = term if term.is_public else adviser.bound(claims, term, ())
+    bound = adviser.bound(claims, term, ())
     if bound is None or not bound.is_public or not claims.holds(title, T.at_most(term, bound)):
         return None
     return bound

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from ...language import format_expression, format_program, walk
+from ...language import format_bound, format_expression, format_program, walk
 from ...language import tree as t
+from ...language.guarantees import amount_of
+from ...privacy.adjacencies import ADJACENCIES
+from ...privacy.budgets import BUDGETS, CONCENTRATED
 from ...proof.induction.alignment import Alignment
 from ...proof.induction.layout import Layout
 from ...sketch.instrument import with_scales
@@ -32,22 +35,33 @@ def alignment_texts(alignment: Alignment, layout: Layout) -> dict[str, str]:
 
 
 def budget_text(program: t.Program) -> str:
-    if program.bound == 1:
-        return t.EPSILON
-    return format_expression(t.Binary("*", walk.constant(program.bound), t.Name(t.EPSILON)))
+    """The epsilon that Laplace shifts may cost in all."""
+    amount = format_expression(amount_of(program))
+    return f"sqrt(2 * {amount})" if program.guarantee.kind == CONCENTRATED.name else amount
 
 
-_MOVES = {
-    "differ": "{name} moves by at most {reach}",
-    "all_differ": "each {name}[i] moves by at most {reach}",
-    "one_differ": "at most one {name}[i] moves, by at most {reach}",
-    "monotone": "each {name}[i] moves by at most {reach}, all of them the same way",
-}
+def guarantee_text(program: t.Program) -> str:
+    """Such as `epsilon-DP`, `(1, 0.000001)-DP` or `rho-zCDP`."""
+    bound = format_bound(program)
+    is_whole = " " not in bound or BUDGETS[program.guarantee.kind].has_delta
+    return f"{bound if is_whole else f'({bound})'}-{BUDGETS[program.guarantee.kind].title}"
+
+
+def what_is_hidden(program: t.Program, centre: t.Expr, usage: t.Expr | None) -> str:
+    """Completes "this draw hides", given what it is added to and the most that it is shifted."""
+    private = {adjacency.name for adjacency in program.adjacencies}
+    public = {parameter.name for parameter in program.parameters} - private
+    limit = "" if usage is None else f": at most {format_expression(usage)} in all"
+    if walk.names_in(centre) <= public:
+        return f"how close the private values come to what they are compared with{limit}"
+    is_by_row = any(ADJACENCIES[adjacency.kind].takes_rows for adjacency in program.adjacencies)
+    change = "what one row does to" if is_by_row else "a change in"
+    return f"{change} {format_expression(centre)}{limit}"
 
 
 def adjacency_text(program: t.Program) -> str:
     moves = [
-        _MOVES[a.kind].format(name=a.name, reach=format_expression(a.distance))
+        ADJACENCIES[a.kind].describe(a.name, format_expression(a.distance))
         for a in program.adjacencies
     ]
     if len(moves) > 2:
@@ -64,6 +78,9 @@ def assumptions_of(program: t.Program) -> tuple[str, ...]:
     facts += [f"{format_expression(reach)} > 0" for reach in reaches]
     if facts:
         sentences.append(f"The public values satisfy {' and '.join(facts)}.")
-    if any(p.private and p.type.is_list for p in program.parameters):
+    rules = [ADJACENCIES[adjacency.kind] for adjacency in program.adjacencies]
+    if any(rule.is_for_lists and not rule.hides_length for rule in rules):
         sentences.append("The length of a list is public.")
+    if any(rule.hides_length for rule in rules):
+        sentences.append("The number of rows is private.")
     return tuple(sentences)

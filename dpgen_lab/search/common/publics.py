@@ -18,6 +18,7 @@ from ...logic.rewrite import subterms
 from ...logic.solver import Solver
 from ...logic.terms import Rational, Term
 from ...options import OptionError
+from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.budgets import MU, TYPICAL, gaussian_mu
 from ...proof.expressions import Evaluator, length_key
 from ...proof.inputs import Inputs
@@ -25,7 +26,12 @@ from ...proof.inputs import Inputs
 Point = dict[Term, Rational]  # public symbols, and any elements that the precondition reads
 
 _MOST_TENTHS = 12  # by which a default budget is cut, to fit a fact such as epsilon < 1
-_PREFERRED = {"length": (100, 10, 1000), "Int": (5, 10, 1, 100, 2), "Real": (1, 2, 10, 0, 100)}
+_PREFERRED = {
+    "rows": (1000, 100, 10),
+    "length": (100, 10, 1000),
+    "Int": (5, 10, 1, 100, 2),
+    "Real": (1, 2, 10, 0, 100),
+}
 
 
 class Valuation:
@@ -120,9 +126,12 @@ class Publics:
         for name in chosen_names(self.inputs.program.guarantee):
             usual = (self._pin(name, TYPICAL[name] / 10**n) for n in range(_MOST_TENTHS))
             pins.append(next((pin for pin in usual if self._allows([*pins, pin])), T.TRUE))
+        adjacencies = self.inputs.program.adjacencies
+        tables = {length_key(a.name) for a in adjacencies if ADJACENCIES[a.kind].takes_rows}
         left = [name for name in self.symbols if name not in settled]
         for name in sorted(left, key=lambda name: not name.startswith("len(")):
             kind = "length" if name.startswith("len(") else self.symbols[name].sort
+            kind = "rows" if name in tables else kind
             tries = (T.equal(self.symbols[name], T.number(value)) for value in _PREFERRED[kind])
             pins.append(next((pin for pin in tries if self._allows([*pins, pin])), T.TRUE))
         return self.solved(self.inputs.assuming_public(pins)) or dict.fromkeys(

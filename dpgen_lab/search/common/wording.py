@@ -45,10 +45,6 @@ WORDINGS = {
         "add the noise before it goes in",
         is_on_noise=True,
     ),
-    Cause.SHIFTED_DOWN: _Wording(
-        "the noise {subject} is one-sided, and cannot hide a change in both directions",
-        "use Laplace noise here",
-    ),
     Cause.COINS_REVEAL: _Wording(
         "the coins were not shown to hide {subject}",
         "toss them just before it, use them for nothing else, and leave every answer possible",

@@ -8,7 +8,7 @@ from functools import reduce
 from gmpy2 import mpq
 
 from ...logic import terms as T
-from ...logic.rewrite import Substitution, subterms
+from ...logic.rewrite import Substitution, rebuild, subterms
 from ...logic.solver import Answer
 from ...logic.terms import Rational, Term
 from ...proof.summary.claims import Claims
@@ -33,6 +33,8 @@ class SolverAdviser:
         self._bounds: dict[tuple[Term, ...], Term | None] = {}
 
     def bound(self, claims: Claims, term: Term, given: Sequence[Term]) -> Term | None:
+        if term.is_public:
+            return self._tidied(term)
         key = tuple(claims.assuming([*given, T.less(_LIMIT, term)]))
         if key not in self._bounds:
             self._bounds[key] = self._bound(claims, term, given, key)
@@ -50,12 +52,24 @@ class SolverAdviser:
             for option in [*options, *(self._largest([*found, first]) for first in options[:1])]:
                 answer = _doubt(claims, T.at_most(term, option), given)
                 if answer.status == "unsat":
-                    return option
+                    return self._tidied(option)
             if answer.status != "sat":
                 return None
             found.append(options[0])
             point = self._publics.point_of(answer.model)
         return None
+
+    def _tidied(self, term: Term) -> Term:
+        """The same public value, without the cases that the precondition rules out."""
+        simpler: dict[Term, Term] = {}
+        for part in subterms((term,)):
+            simpler[part] = new = rebuild(part, simpler)
+            sides = new.args[1:] if new.op == "ite" else (*new.args, *(-a for a in new.args))[:2]
+            for side in sides if new.op in ("abs", "min", "max", "ite") else ():
+                if self._publics.holds(T.equal(new, side)):
+                    simpler[part] = side
+                    break
+        return simpler[term]
 
     def _largest(self, terms: list[Term]) -> Term:
         kept: list[Term] = []

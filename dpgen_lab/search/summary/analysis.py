@@ -46,7 +46,10 @@ class Analysis:
     @property
     def difficulty(self) -> float:
         """The least sum of squared scales, to the power 1/3, by which plans are compared."""
-        sizes = (sum(float(u) ** 2 for u in g.units.values()) * float(self.point.of(g.bound)) ** 2 for g in self.groups)
+        sizes = (
+            sum(float(u) ** 2 for u in g.units.values()) * float(self.point.of(g.bound)) ** 2
+            for g in self.groups
+        )
         return float(sum(size ** (1 / 3) for size in sizes))
 
     def signs(self) -> dict[str, int]:
@@ -61,7 +64,9 @@ class Analysis:
             found.setdefault(move.draw.site, set()).add(sign)
         return {site: sum(signs) for site, signs in found.items() if signs in ({1}, {-1})}
 
-    def mechanism(self, noise: Distribution | None, weights: Mapping[str, float], *, exact: bool) -> t.Program:
+    def mechanism(
+        self, noise: Distribution | None, weights: Mapping[str, float], *, exact: bool
+    ) -> t.Program:
         """The program with this noise wherever it can serve; given None, with the noise it has."""
         program, signs = self.program, {}
         if noise is not None and noise.is_one_sided:
@@ -73,7 +78,10 @@ class Analysis:
         is_squared = any(drawn[site].cost == "squared" for site in self.sites)
         sizes = [self._size(group, is_squared) for group in self.groups]
         stakes = [
-            sum(weights.get(c.site, 1.0) * plan.variances[c.site] * float(u) ** 2 for c, u in group.units.items())
+            sum(
+                weights.get(c.site, 1.0) * plan.variances[c.site] * float(u) ** 2
+                for c, u in group.units.items()
+            )
             * float(self.point.of(size)) ** (1 if is_squared else 2)
             for group, size in zip(self.groups, sizes, strict=True)
         ]
@@ -85,9 +93,13 @@ class Analysis:
                 if drawn[charge.site] is COIN:
                     scales[charge.site] = writer.coin(T.scaled(size, multiplier * unit))
                 elif is_squared:
-                    scales[charge.site] = writer.gaussian(T.scaled(size, multiplier * least**2), unit / least)
+                    scales[charge.site] = writer.gaussian(
+                        T.scaled(size, multiplier * least**2), unit / least
+                    )
                 else:
-                    scales[charge.site] = writer.laplace(T.scaled(size, multiplier * least), unit / least)
+                    scales[charge.site] = writer.laplace(
+                        T.scaled(size, multiplier * least), unit / least
+                    )
         return plan.applied(with_scales(program, scales))
 
     def _size(self, group: Group, is_squared: bool) -> Term:

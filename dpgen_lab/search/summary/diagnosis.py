@@ -61,12 +61,18 @@ def _unclipped(statement: t.Statement, shown: t.Statement, leaks: Leaks) -> Fail
     if not isinstance(shown, t.Assign) or (total := added_by(statement)) is None:
         return None
     own = {statement.target} if isinstance(statement, t.Assign) else set()
-    amounts = (part for part in parts_of(total) if not (isinstance(part, t.Name | t.Index) and walk.names_in(part) & own))
+    amounts = (
+        part
+        for part in parts_of(total)
+        if not (isinstance(part, t.Name | t.Index) and walk.names_in(part) & own)
+    )
     if not any(_is_unlimited(part, leaks, set()) for part in amounts):
         return None
     written = added_by(shown) or total
     parts = parts_of(written)
-    place = next(part for part in parts if isinstance(part, t.Name | t.Index) and walk.names_in(part) & own)
+    place = next(
+        part for part in parts if isinstance(part, t.Name | t.Index) and walk.names_in(part) & own
+    )
     del parts[place]
     clipped = t.Call("clip", (sum_of(parts), t.Name("lo"), t.Name("hi")))
     line = f"{format_expression(place)} += {format_expression(clipped)}"
@@ -83,6 +89,8 @@ def _is_unlimited(expr: t.Expr, leaks: Leaks, seen: set[str]) -> bool:
             return kind.scalar != "bool" and not kind.categories
         case t.Name(name) | t.Index(name) if name not in seen:
             writes = (s for s in walk.statements(leaks.program.body) if isinstance(s, t.Assign))
-            return any(_is_unlimited(s.value, leaks, seen | {name}) for s in writes if s.target == name)
+            return any(
+                _is_unlimited(s.value, leaks, seen | {name}) for s in writes if s.target == name
+            )
     parts = walk.children(expr)[1:] if isinstance(expr, t.Conditional) else walk.children(expr)
     return not walk.is_formula(expr) and any(_is_unlimited(p, leaks, seen) for p in parts)

@@ -49,7 +49,11 @@ class Editor:
         outer = self.places[statement.id][-2:-1]
         blocks = [self.program.body]
         for parent in outer:
-            blocks = [parent.then, parent.otherwise] if isinstance(parent, t.If) else [walk.inside(parent)]
+            blocks = (
+                [parent.then, parent.otherwise]
+                if isinstance(parent, t.If)
+                else [walk.inside(parent)]
+            )
         block, at = next((b, n) for b in blocks for n, s in enumerate(b) if s.id == statement.id)
         return block[:at], block[at + 1 :]
 
@@ -89,7 +93,7 @@ class Editor:
             for old in block:
                 statement = walk.map_blocks(old, within)
                 new = (statement,) if (edited := edit(statement)) is None else edited
-                # What goes before a `for` goes before its counter's start, or it would be a `while`.
+                # A `for` would print as a `while` if it were parted from its counter's start.
                 own = next((n for n, s in enumerate(new) if s.id == old.id), 0)
                 if own and result and isinstance(old, t.While) and old.is_for:
                     new = (*new[:own], result.pop(), *new[own:])

@@ -62,7 +62,10 @@ class Leaks(Flow[Mark]):
         self.reaching: dict[int, Mapping[str, Marks]] = {}  # by the id of a statement
         self.returned: dict[int, Marks] = {}
         self.tests: dict[int, tuple[t.Expr, t.Statement]] = {}  # the ones that read private data
-        start = {a.name: frozenset({AMOUNT, *[ROWS] * ADJACENCIES[a.kind].hides_length}) for a in program.adjacencies}
+        start = {
+            a.name: frozenset({AMOUNT, *[ROWS] * ADJACENCIES[a.kind].hides_length})
+            for a in program.adjacencies
+        }
         end = self.run(program.body, start)
         self.at_end = end.get(program.output, _NONE)
         if program.output in self.inputs and program.output not in walk.assigned_in(program.body):

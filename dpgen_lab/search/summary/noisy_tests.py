@@ -16,7 +16,7 @@ from .leaks import AMOUNT, added_by
 
 
 class NoisyTests:
-    """With `thresholds`, what a loop compares with gets noise too. With `coins`, flags get coins."""
+    """With `thresholds`, a loop's threshold gets noise too. With `coins`, flags get coins."""
 
     def __init__(self, editor: Editor, *, thresholds: bool, coins: bool) -> None:
         self._editor, self._thresholds, self._coins = editor, thresholds, coins
@@ -28,7 +28,9 @@ class NoisyTests:
         if not isinstance(test, t.Binary):
             self._on_flag(test, statement)
         elif not (loops and self._on_record(test, statement, loops[-1])):
-            self._on_comparison(test, statement, [*loops, *[statement] * isinstance(statement, t.While)])
+            self._on_comparison(
+                test, statement, [*loops, *[statement] * isinstance(statement, t.While)]
+            )
 
     def _on_flag(self, flag: t.Expr, statement: t.Statement) -> None:
         draw, noise = self._editor.draw(format_expression(flag))
@@ -39,7 +41,9 @@ class NoisyTests:
             noisy = t.Conditional(noise, flag, t.Unary("not", flag))
         self._insert(draw, swapped(statement, lambda e: noisy if e.id == flag.id else None))
 
-    def _on_comparison(self, test: t.Binary, statement: t.Statement, loops: list[t.Statement]) -> None:
+    def _on_comparison(
+        self, test: t.Binary, statement: t.Statement, loops: list[t.Statement]
+    ) -> None:
         editor = self._editor
         is_left = AMOUNT in editor.leaks.of(test.left, statement)
         own, other = (test.left, test.right) if is_left else (test.right, test.left)
@@ -82,7 +86,7 @@ class NoisyTests:
     # Records
 
     def _on_record(self, test: t.Binary, statement: t.Statement, loop: t.While) -> bool:
-        """`score > best`, or `score(i) > score(at)`, where the loop goes on to change the latter."""
+        """`score > best` or `score(i) > score(at)`, where the loop changes the latter."""
         writes = [s for s in walk.statements(loop.body) if isinstance(s, t.Assign)]
         kept = live_before((loop,), frozenset())
         for score, held in ((test.left, test.right), (test.right, test.left)):
@@ -111,25 +115,35 @@ class NoisyTests:
         best = t.Name(editor.names.fresh("best"))
 
         def edit(old: t.Statement) -> t.Block | None:
-            new = swapped(old, lambda e: best if e == held else None) if old.id == statement.id else old
+            new = (
+                swapped(old, lambda e: best if e == held else None)
+                if old.id == statement.id
+                else old
+            )
             if old.id != write.id or not isinstance(new, t.Assign):
                 return (new,)
             if not isinstance(choice := new.value, t.Conditional):
                 return new, t.Assign(best.name, score)
             is_taken = choice.test if choice.otherwise == label else t.Unary("not", choice.test)
-            taken = replace(new, value=choice.then if choice.otherwise == label else choice.otherwise, id=0)
+            taken = replace(
+                new, value=choice.then if choice.otherwise == label else choice.otherwise, id=0
+            )
             return (t.If(is_taken, (taken, t.Assign(best.name, score)), span=old.span, id=old.id),)
 
         editor.change(edit)
         start = _resolved(held, editor.neighbours(loop)[0])
         enters = _resolved(loop.test, editor.neighbours(loop)[0])
         # The program reads no score unless the loop runs, and the list may well be empty.
-        editor.put(loop, before=(t.Assign(best.name, t.Conditional(enters, start, walk.constant(0))),))
+        editor.put(
+            loop, before=(t.Assign(best.name, t.Conditional(enters, start, walk.constant(0))),)
+        )
         return best.name
 
     def _on_scores(self, score: t.Expr, best: str, loop: t.While) -> None:
         editor = self._editor
-        tests = [c for e in walk.expressions_in(loop.body) for c in [e] if _compares(c, score, best)]
+        tests = [
+            c for e in walk.expressions_in(loop.body) for c in [e] if _compares(c, score, best)
+        ]
         if best in editor.live[loop.id]:  # its true value is wanted too
             best = self._twin(best, tests)
             loop = self._now(loop)
@@ -142,7 +156,14 @@ class NoisyTests:
         def noisy(statement: t.Statement) -> t.Statement:
             if getattr(statement, "target", None) == best:
                 return swapped(statement, lambda e: plus(e, noise) if e == score else None)
-            own = swapped(statement, lambda e: walk.map_children(e, lambda c: plus(c, noise) if c == score else c) if _compares(e, score, best) else None)
+            own = swapped(
+                statement,
+                lambda e: (
+                    walk.map_children(e, lambda c: plus(c, noise) if c == score else c)
+                    if _compares(e, score, best)
+                    else None
+                ),
+            )
             return walk.map_blocks(own, lambda block: tuple(map(noisy, block)))
 
         first = next(n for n, statement in enumerate(loop.body) if is_involved(statement))
@@ -172,15 +193,31 @@ class NoisyTests:
         inner = list(walk.statements(loop.body))
         ifs = [s for s in inner if isinstance(s, t.If) and best in walk.names_in(s.test)]
         is_forced = sum(getattr(s, "target", None) == best for s in inner) > 1
-        is_forced |= any(isinstance(e, t.Binary) and e.op == "or" and best in walk.names_in(e) for e in walk.expressions_in(loop.body))
+        is_forced |= any(
+            isinstance(e, t.Binary) and e.op == "or" and best in walk.names_in(e)
+            for e in walk.expressions_in(loop.body)
+        )
         before = editor.neighbours(loop)[0]
         start = next((s for s in reversed(before) if best in walk.assigned_in((s,))), None)
         if is_forced:
             return
-        if form and len(ifs) == 1 and isinstance(start, t.Assign) and best in walk.assigned_in(ifs[0].then):
+        if (
+            form
+            and len(ifs) == 1
+            and isinstance(start, t.Assign)
+            and best in walk.assigned_in(ifs[0].then)
+        ):
             first = _resolved(t.Name(form.counter), before)
-            value = start.value.then if isinstance(start.value, t.Conditional) and not start.span.line else start.value
-            if _resolved(_resolved(score, opening), before) == value and walk.is_formula(ifs[0].test) and len(walk.conjuncts(ifs[0].test)) == 1:
+            value = (
+                start.value.then
+                if isinstance(start.value, t.Conditional) and not start.span.line
+                else start.value
+            )
+            if (
+                _resolved(_resolved(score, opening), before) == value
+                and walk.is_formula(ifs[0].test)
+                and len(walk.conjuncts(ifs[0].test)) == 1
+            ):
                 # It starts from the first pass's own score, which should not be a rival twice.
                 is_first = t.Binary("=", t.Name(form.counter), first)
                 editor.swap(ifs[0], replace(ifs[0], test=t.Binary("or", is_first, ifs[0].test)))
@@ -200,8 +237,12 @@ def _resolved(expr: t.Expr, before: t.Block) -> t.Expr:
     for statement in reversed(before):
         if not walk.assigned_in((statement,)) & walk.names_in(expr):
             continue
-        is_plain = isinstance(statement, t.Assign) and not isinstance(statement.value, t.Append | t.Stored | t.Zeros | t.EmptyList)
-        if not is_plain or walk.assigned_in(before[before.index(statement) + 1 :]) & walk.names_in(statement.value):
+        is_plain = isinstance(statement, t.Assign) and not isinstance(
+            statement.value, t.Append | t.Stored | t.Zeros | t.EmptyList
+        )
+        if not is_plain or walk.assigned_in(before[before.index(statement) + 1 :]) & walk.names_in(
+            statement.value
+        ):
             continue
         expr = walk.substituted(expr, {statement.target: statement.value})
     return expr

@@ -1,4 +1,4 @@
-"""The few placements of noise that an expert would weigh: on totals, at the leaks, on the inputs."""
+"""The placements of noise that an expert would weigh: on totals, at the leaks, on the inputs."""
 
 from __future__ import annotations
 
@@ -36,7 +36,9 @@ class Placer:
         self._rephrased = rephrased(source)
         self.could_use_coin = False
 
-    def placements(self, policy: Policy, skipped: Set[tuple[int, str]] = frozenset()) -> Iterator[Placement]:
+    def placements(
+        self, policy: Policy, skipped: Set[tuple[int, str]] = frozenset()
+    ) -> Iterator[Placement]:
         """One or, if a loop compares with a threshold, another with noise on that too."""
         if policy == "inputs":
             if not any(ADJACENCIES[a.kind].takes_rows for a in self._source.adjacencies):
@@ -83,7 +85,11 @@ def _innermost_first(block: t.Block) -> Iterator[t.While]:
 
 
 def _only_adds_to(name: str, statement: t.Statement) -> bool:
-    own = (s for s in walk.statements((statement,)) if (e := walk.expression_of(s)) and name in walk.names_in(e) | {getattr(s, "target", "")})
+    own = (
+        s
+        for s in walk.statements((statement,))
+        if (e := walk.expression_of(s)) and name in walk.names_in(e) | {getattr(s, "target", "")}
+    )
     return all(getattr(s, "target", None) == name and added_by(s) is not None for s in own)
 
 
@@ -116,7 +122,9 @@ def _on_lengths(editor: Editor) -> None:
                 if expr.sequence not in copies and expr.sequence not in walk.assigned_in((top,)):
                     draw, noise = editor.draw(format_expression(expr))
                     copies[expr.sequence] = t.Name(editor.names.fresh("size"))
-                    editor.put(top, before=(draw, t.Assign(copies[expr.sequence].name, plus(expr, noise))))
+                    editor.put(
+                        top, before=(draw, t.Assign(copies[expr.sequence].name, plus(expr, noise)))
+                    )
                 if (copy := copies.get(expr.sequence)) is not None:
                     current = editor.places[statement.id][-1]
                     editor.swap(current, swapped(current, {expr: copy}.get))
@@ -125,10 +133,18 @@ def _on_lengths(editor: Editor) -> None:
 def _on_result(editor: Editor) -> bool:
     """Noise on the finished output, if that is numbers and there is one way to finish."""
     program = editor.program
-    if AMOUNT not in editor.leaks.at_end or editor.leaks.returned or program.output_type.scalar == "bool":
+    if (
+        AMOUNT not in editor.leaks.at_end
+        or editor.leaks.returned
+        or program.output_type.scalar == "bool"
+    ):
         return False
     last = program.body[-1]
-    if isinstance(last, t.Assign) and last.target == program.output and not program.output_type.is_list:
+    if (
+        isinstance(last, t.Assign)
+        and last.target == program.output
+        and not program.output_type.is_list
+    ):
         _on_values(editor, last)
     else:
         editor.set_body((*program.body, *editor.noise_on(program.output)))
@@ -167,7 +183,9 @@ def _items(expr: t.Expr) -> tuple[list[t.Expr], t.Expr]:
 
 def _is_built_by_appends(program: t.Program) -> bool:
     starts = (_items(statement.value)[1] for statement in _releases(program))
-    return program.output_type.is_list and all(s in (t.Name(program.output), t.EmptyList()) for s in starts)
+    return program.output_type.is_list and all(
+        s in (t.Name(program.output), t.EmptyList()) for s in starts
+    )
 
 
 def _telling_tests(editor: Editor) -> list[int]:
@@ -176,16 +194,19 @@ def _telling_tests(editor: Editor) -> list[int]:
     if _is_built_by_appends(program):
         groups += [leaks.of(item, s) for s in _releases(program) for item in _items(s.value)[0]]
     # A test that only picks among amounts is hidden by their noise.
-    telling = {m.test for marks in groups for m in marks if m.kind == "course" or AMOUNT not in marks}
+    telling = {
+        m.test for marks in groups for m in marks if m.kind == "course" or AMOUNT not in marks
+    }
     return [test for test in leaks.tests if test in telling]
 
 
 def _on_values(editor: Editor, statement: t.Assign | t.Return) -> None:
     items, start = _items(statement.value)
     is_list = editor.program.output_type.is_list
-    if is_list and AMOUNT in editor.leaks.of(start, statement) and not _is_built_by_appends(editor.program):
-        if isinstance(start, t.Name) and start.name in walk.assigned_in(editor.program.body):
-            editor.put(statement, before=editor.noise_on(start.name))
+    is_built = isinstance(start, t.Name) and start.name in walk.assigned_in(editor.program.body)
+    is_whole = is_list and is_built and not _is_built_by_appends(editor.program)
+    if is_whole and isinstance(start, t.Name) and AMOUNT in editor.leaks.of(start, statement):
+        editor.put(statement, before=editor.noise_on(start.name))
     draws, noisy = [], {}
     for value in items if is_list else [start]:
         if AMOUNT in editor.leaks.of(value, statement):

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from math import ceil, floor, log10
 
-from ...language import format_expression, format_program, parse, walk
+from ...language import format_program, parse, walk
 from ...language import tree as t
 from ...logic import terms as T
 from ...logic.solver import Answer
 from ...logic.terms import Term
-from ...privacy.distributions import DISTRIBUTIONS
-from ...proof.failures import Cause, Failure, Unprovable
-from ...proof.summary.prover import Overspent, Spending, Summary, SummaryProof, cost_of, prove, summarised
+from ...proof.failures import Failure, Unprovable
+from ...proof.summary.prover import (
+    Overspent,
+    Spending,
+    Summary,
+    SummaryProof,
+    cost_of,
+    prove,
+    summarised,
+)
 from ..common.publics import Valuation
-from ..common.unparse import Unparser
 from ..session import Proved, Session
 from .adviser import SolverAdviser
 from .analysis import Analysis
@@ -68,9 +73,14 @@ class SummaryProver:
         inputs = summary.claims.inputs
         is_squared = any(spending.charges[0].is_squared for spending in spendings)
         mu = inputs.gaussian_allowance or T.ONE
-        return float(self.point.of(cost_of(summary, spendings)) / self.point.of(mu * mu if is_squared else inputs.allowance))
+        return float(
+            self.point.of(cost_of(summary, spendings))
+            / self.point.of(mu * mu if is_squared else inputs.allowance)
+        )
 
-    def _overspending(self, refusal: Overspent, printed: t.Program, written: t.Program) -> Failure | None:
+    def _overspending(
+        self, refusal: Overspent, printed: t.Program, written: t.Program
+    ) -> Failure | None:
         """None if another strategy came closer."""
         part = self._part_of_budget(refusal.summary, list(refusal.spendings))
         if self._least_overspent is not None and part >= self._least_overspent:
@@ -86,9 +96,18 @@ class SummaryProver:
             return None
         wanted = self._least_overspent * float(program.bound)
         step = Fraction(10) ** (floor(log10(wanted)) + 1 - _DIGITS_OF_A_MULTIPLE)
-        simple, rounded = Fraction(wanted).limit_denominator(12), ceil(Fraction(wanted) / step) * step
-        options = dict.fromkeys(c for c in sorted([simple, rounded]) if wanted - 1e-9 <= c <= rounded and c > program.bound)
-        return next((c for c in options if isinstance(self.proved(replace(program, bound=c)), Proved)), None)
+        simple, rounded = (
+            Fraction(wanted).limit_denominator(12),
+            ceil(Fraction(wanted) / step) * step,
+        )
+        options = dict.fromkeys(
+            c
+            for c in sorted([simple, rounded])
+            if wanted - 1e-9 <= c <= rounded and c > program.bound
+        )
+        return next(
+            (c for c in options if isinstance(self.proved(replace(program, bound=c)), Proved)), None
+        )
 
     def _recorded(self, proof: SummaryProof, written: t.Program, pays: bool) -> Proved:
         summary, inputs = proof.summary, proof.summary.claims.inputs
@@ -97,8 +116,10 @@ class SummaryProver:
         for charge in (charge for spending in proof.spendings for charge in spending.charges):
             alone = summary.bound({charge: 1}) or T.ZERO
             usage[charge.site] += alone * summary.run.data.rows
-            shares[charge.site] += self._part_of_budget(summary, [Spending((charge,), charge.price, alone)])
-        unparser, moves = Unparser(inputs), MoveFinder(summary, pays).moves()
+            shares[charge.site] += self._part_of_budget(
+                summary, [Spending((charge,), charge.price, alone)]
+            )
+        moves = MoveFinder(summary, pays).moves()
         story = Story.of(proof, moves, self._session.named_typical)
         return Proved(
             proof.text,

@@ -29,7 +29,9 @@ def _without_early_returns(block: t.Block, output: str) -> t.Block | None:
                 ended = [bool(arm) and isinstance(arm[-1], t.Return) for arm in (then, otherwise)]
                 if rest and not any(ended):
                     return None
-                first, second = (_without_early_returns(arm + rest, output) for arm in (then, otherwise))
+                first, second = (
+                    _without_early_returns(arm + rest, output) for arm in (then, otherwise)
+                )
                 if first is None or second is None:
                     return None
                 return (*done, replace(statement, then=first, otherwise=second))
@@ -50,7 +52,9 @@ def _with_lengths_in_guards(program: t.Program, body: t.Block) -> t.Block:
         return walk.map_blocks(statement, lambda block: tuple(map(visit, block)))
 
     result = []
-    resized = {adjacency.name for adjacency in program.adjacencies if adjacency.kind == "add_remove"}
+    resized = {
+        adjacency.name for adjacency in program.adjacencies if adjacency.kind == "add_remove"
+    }
     for position, statement in enumerate(body):
         result.append(visit(statement))
         match statement:

@@ -31,7 +31,9 @@ def multipliers(weights: Sequence[float], power: int, *, exact: bool) -> list[Fr
     if not exact:
         near = [sorted({max(floor(m + 1e-9), 1), ceil(m - 1e-9)}) for m in best]
         ways = product(*near) if len(best) <= _MOST_ROUNDED_APART else [[own[-1] for own in near]]
-        fitting = ([Fraction(m) for m in way] for way in ways if sum(Fraction(1, m) for m in way) <= 1)
+        fitting = (
+            [Fraction(m) for m in way] for way in ways if sum(Fraction(1, m) for m in way) <= 1
+        )
         whole = min(fitting, key=loss, default=None)
         if whole is not None and loss(whole) <= _PRICE_OF_WHOLE_NUMBERS * loss(best):
             return whole
@@ -53,7 +55,7 @@ class ScaleWriter:
         return self._over(T.scaled(self._positive(size), times), self.publics.inputs.allowance)
 
     def gaussian(self, squares: Term, times: Rational) -> t.Expr:
-        """`times` stays outside the root, so that the prover sees which scales are in proportion."""
+        """`times` stays outside the root, so the prover sees which scales are in proportion."""
         mu, squares = self.publics.inputs.gaussian_allowance, self._positive(squares)
         assert mu is not None
         if mu.op == "root":
@@ -79,11 +81,17 @@ class ScaleWriter:
         holds = self.publics.holds
         if holds(T.less(T.ZERO, size)):
             return size
-        atoms = (atom for monomial, _ in T.monomials(size) for atom in monomial if atom.sort == "Int")
-        raised = Substitution({atom: T.maximum(_without_floor(atom), T.ONE) for atom in atoms})(size)
+        atoms = (
+            atom for monomial, _ in T.monomials(size) for atom in monomial if atom.sort == "Int"
+        )
+        raised = Substitution({atom: T.maximum(_without_floor(atom), T.ONE) for atom in atoms})(
+            size
+        )
         is_better = holds(T.all_of((T.less(T.ZERO, raised), T.at_most(size, raised))))
         return raised if is_better else T.choice(T.less(T.ZERO, size), size, T.ONE)
 
 
 def _without_floor(count: Term) -> Term:
-    return count.args[count.args[0] is T.ZERO] if count.op == "max" and T.ZERO in count.args else count
+    return (
+        count.args[count.args[0] is T.ZERO] if count.op == "max" and T.ZERO in count.args else count
+    )

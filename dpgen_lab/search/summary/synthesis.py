@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...events import RoundFinished, SketchReady
-from ...events.reports import SiteReport
-from ...language import SourceError, format_program, parse, walk
+from ...language import SourceError, format_program, walk
 from ...language import tree as t
 from ...options import OptionError
 from ...privacy.distributions import GAUSSIAN, LAPLACE, Distribution
@@ -52,10 +51,20 @@ class SummarySynthesis:
         self.failure = Failure()
         self.has_fine_design = False  # one that does better than put noise on the inputs
 
+    @property
+    def has_other_noise(self) -> bool:
+        """Whether Gaussian noise or coins might serve, which only a summary can prove."""
+        has_flags = any(
+            p.private and p.type.scalar == "bool" for p in self._session.program.parameters
+        )
+        return GAUSSIAN in self._noises() or has_flags
+
     @cached_property
     def _meter(self) -> ErrorMeter:
         session = self._session
-        return ErrorMeter(session.program, session.named_typical, self._options.seed, session.watch.check)
+        return ErrorMeter(
+            session.program, session.named_typical, self._options.seed, session.watch.check
+        )
 
     def loss(self, program: t.Program) -> float:
         """The error on made-up data or, under the user's utility, minus the score."""
@@ -64,11 +73,15 @@ class SummarySynthesis:
             self._losses[program] = (
                 self._meter.error(program)
                 if utility is None
-                else -float(utility.scores(program, session.program, seed=self._options.seed, check=session.watch.check)[0])
+                else -float(
+                    utility.scores(
+                        program, session.program, seed=self._options.seed, check=session.watch.check
+                    )[0]
+                )
             )
         return self._losses[program]
 
-    def _is_better(self, program: t.Program, other: t.Program) -> bool:
+    def is_better(self, program: t.Program, other: t.Program) -> bool:
         loss, mark = self.loss(program), self.loss(other)
         return loss < mark - (1 - _CLEARLY_LESS) * abs(mark) or (mark == float("inf") > loss)
 
@@ -85,8 +98,12 @@ class SummarySynthesis:
         while designs:
             best = designs[0]
             for design in designs[1:]:
-                best = design if self._is_better(design.program, best.program) else best
-            if session.best is not None and not self._is_better(best.program, session.best.written):
+                best = design if self.is_better(design.program, best.program) else best
+            if (held := session.best) and not self.is_better(best.program, held.written):
+                own = replace(best, noise=LAPLACE, program=held.written)
+                session.best = replace(
+                    held, noise_choice=held.noise_choice or self._why_this_noise(own, designs)
+                )
                 return
             for design in (design for design in designs if design is not best):
                 self._report_loser(design, best)
@@ -105,10 +122,19 @@ class SummarySynthesis:
 
     def _announce(self, placement: Placement) -> None:
         if self._options.without:
-            raise OptionError("without names sites of a sketch, but this program has none to leave off.")
-        self._session.emit(SketchReady(unscaled_text(placement.program), (), self._session.named_typical))
+            raise OptionError(
+                "without names sites of a sketch, but this program has none to leave off."
+            )
+        self._session.emit(
+            SketchReady(unscaled_text(placement.program), (), self._session.named_typical)
+        )
 
-    def _designs(self, placement: Placement, retries: int = _MOST_RETRIES, skipped: frozenset[tuple[int, str]] = frozenset()) -> Iterator[Design]:
+    def _designs(
+        self,
+        placement: Placement,
+        retries: int = _MOST_RETRIES,
+        skipped: frozenset[tuple[int, str]] = frozenset(),
+    ) -> Iterator[Design]:
         try:
             analyses, failure = self._prover.analyses(placement.program)
         except SourceError as error:
@@ -116,11 +142,17 @@ class SummarySynthesis:
         drawn = set(walk.noise_sites(placement.program))
         idle = drawn - set(analyses[0].sites) if analyses else {failure.subject}
         if not analyses:
-            failure = replace(failure, subject=placement.hides.get(failure.subject, failure.subject))
+            failure = replace(
+                failure, subject=placement.hides.get(failure.subject, failure.subject)
+            )
             self.failure |= failure
             why = f"{_POLICIES[placement.policy]}: {problem_of(failure)}."
-            self._session.emit(RoundFinished(0, unscaled_text(placement.program), {}, "infeasible", why))
-        if retries and (unfit := {placement.totals[site] for site in idle & placement.totals.keys()}):
+            self._session.emit(
+                RoundFinished(0, unscaled_text(placement.program), {}, "infeasible", why)
+            )
+        if retries and (
+            unfit := {placement.totals[site] for site in idle & placement.totals.keys()}
+        ):
             for other in self._placer.placements("totals", skipped | unfit):
                 yield from self._designs(other, retries - 1, skipped | unfit)
         elif analyses:
@@ -128,7 +160,15 @@ class SummarySynthesis:
 
     def _sized(self, placement: Placement, analyses: list[Analysis]) -> Iterator[Design]:
         for noise in self._noises():
-            usable = [a for a in analyses if noise is not GAUSSIAN or not (a.moves or "Flip" in {d.distribution for d in walk.noise_sites(a.program).values()})]
+            usable = [
+                a
+                for a in analyses
+                if noise is not GAUSSIAN
+                or not (
+                    a.moves
+                    or "Flip" in {d.distribution for d in walk.noise_sites(a.program).values()}
+                )
+            ]
             if noise is GAUSSIAN and self._inputs.gaussian_allowance is None:
                 self.failure |= Failure(Cause.GAUSSIAN_NEEDS_DELTA, subject="you asked for")
             elif usable:
@@ -154,7 +194,17 @@ class SummarySynthesis:
         if self._options.utility is not None:
             why, score = f"it scores {-own:.6g}, against {-least:.6g} for the best", -own
         text = format_program(design.program)
-        self._session.emit(RoundFinished(0, text, {}, "outranked", f"{_POLICIES[design.placement.policy]}: {why}.", None, score))
+        self._session.emit(
+            RoundFinished(
+                0,
+                text,
+                {},
+                "outranked",
+                f"{_POLICIES[design.placement.policy]}: {why}.",
+                None,
+                score,
+            )
+        )
 
     def _submit(self, design: Design, rivals: list[Design]) -> bool:
         self._session.stage("prove")
@@ -162,25 +212,34 @@ class SummarySynthesis:
         if isinstance(outcome, Failure):
             self.failure |= outcome
             why = f"The prover refused it: {problem_of(outcome)}."
-            self._session.emit(RoundFinished(0, format_program(design.program), {}, "unproved", why))
+            self._session.emit(
+                RoundFinished(0, format_program(design.program), {}, "unproved", why)
+            )
             return False
         self._session.caveat = ""
         self._session.accept(replace(outcome, noise_choice=self._why_this_noise(design, rivals)))
         return True
 
     def _why_this_noise(self, design: Design, rivals: list[Design]) -> str:
-        others = [rival for rival in rivals if (rival.noise is GAUSSIAN) != (design.noise is GAUSSIAN)]
+        others = [
+            rival for rival in rivals if (rival.noise is GAUSSIAN) != (design.noise is GAUSSIAN)
+        ]
         drawn = {draw.distribution for draw in walk.noise_sites(design.program).values()}
         if others and drawn and self._options.utility is None:
             least = min(self.loss(rival.program) for rival in others)
-            own, other = ("Gaussian", "Laplace") if design.noise is GAUSSIAN else ("Laplace", "Gaussian")
+            own, other = (
+                ("Gaussian", "Laplace") if design.noise is GAUSSIAN else ("Laplace", "Gaussian")
+            )
             because = (
                 "many small changes add up more slowly for it"
                 if design.noise is GAUSSIAN
                 else "there are too few draws for Gaussian noise to gain"
             )
             own = design.noise.title.capitalize() if design.noise.name in drawn else own
-            return f"{own} noise gives an error of {self.loss(design.program):.3g} here, against {least:.3g} for {other} noise, as {because}."
+            return (
+                f"{own} noise gives an error of {self.loss(design.program):.3g} here, against "
+                f"{least:.3g} for {other} noise, as {because}."
+            )
         if "Flip" in drawn:
             return "A yes or no is hidden by a coin, which is wrong less often than Laplace noise."
         if design.noise.is_one_sided and design.noise.name in drawn:
@@ -189,7 +248,9 @@ class SummarySynthesis:
                 "will do, which has less variance than Laplace noise."
             )
         if self._noise == LAPLACE.option and design.analysis.signs():
-            return 'With noise="best", exponential noise would halve the variance of what is compared.'
+            return (
+                'With noise="best", exponential noise would halve the variance of what is compared.'
+            )
         if self._noise == LAPLACE.option and self._placer.could_use_coin:
             return 'With noise="best", a coin would hide a yes or no, and be wrong less often.'
         return ""

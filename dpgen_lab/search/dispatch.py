@@ -1,0 +1,147 @@
+"""Which of the two searches a program gets, and in what order.
+
+Induction over paths suits one stream of tests or running totals, such as the paper's programs.
+Summaries suit passes over the data with arithmetic between them. Each is tried where the other
+finds nothing, and of two mechanisms the one with less error stays.
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from ..events import Notice
+from ..language import tree as t
+from ..language import walk
+from ..privacy.budgets import BUDGETS
+from ..proof.failures import Failure
+from ..proof.induction.layout import is_covered
+from . import synthesis
+from .checking import Checker
+from .session import Session
+from .summary.diagnosis import diagnosed
+from .summary.leaks import AMOUNT, Leaks
+from .summary.proving import SummaryProver
+from .summary.synthesis import SummarySynthesis, rescale_by_summaries
+
+_OF_INDUCTION = ("without", "alignment_bounds", "scale_bounds", "scale_parameters", "query_length")
+
+
+def _is_streaming(program: t.Program) -> bool:
+    """No loop in a loop, no list but the output, and no private value times or at another."""
+    leaks = Leaks(program)
+    for statement in walk.statements(program.body):
+        is_nested = any(isinstance(s, t.While) for s in walk.statements(walk.inside(statement)))
+        if isinstance(statement, t.While) and is_nested:
+            return False
+        is_local = isinstance(statement, t.Assign) and statement.target != program.output
+        if is_local and any(leaks.types[name].is_list for name in walk.assigned_in((statement,))):
+            return False
+        for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList()):
+            private = [bool(leaks.of(part, statement)) for part in walk.children(expr)]
+            match expr:
+                case t.Binary("*") if all(
+                    AMOUNT in leaks.of(p, statement) for p in walk.children(expr)
+                ):
+                    return False
+                case t.Binary("/") | t.Power() if private[-1]:
+                    return False
+                case t.Index(sequence) if private[0] and sequence in leaks.inputs:
+                    return False
+    return True
+
+
+def _is_tuned(session: Session) -> list[str]:
+    """The options that the user has set, of those that only the search by induction has."""
+    return [name for name in _OF_INDUCTION if getattr(session.options, name)]
+
+
+def _compares_in_a_loop(program: t.Program) -> bool:
+    for loop in (s for s in walk.statements(program.body) if isinstance(s, t.While)):
+        drawn = {s.target for s in walk.statements(loop.body) if isinstance(s, t.Draw)}
+        tests = (e for e in walk.expressions_in(loop.body) if walk.is_formula(e))
+        if any(drawn & walk.names_in(test) for test in tests):
+            return True
+    return False
+
+
+def _is_settled(session: Session) -> bool:
+    """With one draw, or noise that decides tests, the least noise is also the least error."""
+    best = session.best
+    if best is None or session.caveat or best.is_inflated:
+        return False
+    return len(best.scales) <= 1 or _compares_in_a_loop(best.written)
+
+
+def synthesize(session: Session) -> None:
+    program, options = session.program, session.options
+    noise = options.noise_under(is_pure=BUDGETS[program.guarantee.kind].gaussian is None)
+    has_ledger = any(getattr(s, "budgeted", False) for s in walk.statements(program.body))
+    may_induct = is_covered(program) and noise != "gaussian"
+    if has_ledger or (may_induct and (_is_tuned(session) or options.utility is not None)):
+        synthesis.synthesize(session)
+        return
+    if tuned := _is_tuned(session):
+        session.emit(Notice(f"This program is proved by summaries, which ignore {tuned[0]}."))
+    summaries = SummarySynthesis(session)
+    if may_induct and _is_streaming(program):
+        synthesis.synthesize(session)
+        if not _is_settled(session) or summaries.has_other_noise:
+            summaries.run(announces=False)
+    else:
+        summaries.run(announces=True)
+        if may_induct and not summaries.has_fine_design:
+            held = session.best
+            synthesis.synthesize(session)
+            if (
+                held
+                and session.best
+                and not summaries.is_better(session.best.written, held.written)
+            ):
+                session.best, session.caveat = held, ""
+    if session.best is None:
+        summaries.report_failure()
+
+
+class Check:
+    """Looks for a proof of a noisy program just as it is written."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._induction, self._summaries = Checker(session), SummaryProver(session)
+
+    def run(self) -> None:
+        session, program = self._session, self._session.program
+        steps = [self._by_summaries]
+        if is_covered(program):
+            steps.insert(0 if _is_streaming(program) else 1, self._induction.run)
+        for step in steps:
+            if session.best is None:
+                step()
+
+    def _by_summaries(self) -> None:
+        session = self._session
+        session.stage("prove")
+        outcome = self._summaries.proved(
+            session.program, None if session.is_lowered else session.text
+        )
+        if not isinstance(outcome, Failure):
+            session.accept(outcome)
+        elif not (is_covered(session.program) and _is_streaming(session.program)):
+            session.fail(diagnosed(outcome, session.program))
+
+    def provable_multiple(self) -> Fraction | None:
+        found = (
+            self._induction.provable_multiple(),
+            self._summaries.provable_multiple(self._session.program),
+        )
+        return min(filter(None, found), default=None)
+
+
+def rescale(session: Session) -> None:
+    """Keep a noisy program's draws where they are, and choose their scales afresh."""
+    steps = [rescale_by_summaries]
+    if is_covered(session.program):
+        steps.insert(0 if _is_streaming(session.program) else 1, synthesis.rescale)
+    for step in steps:
+        if session.best is None:
+            step(session)
