@@ -256,7 +256,10 @@ def prove(
     answers: dict[tuple[Term, ...], Answer] | None = None,
 ) -> SummaryProof:
     """Raises Unprovable unless every condition holds. `answers` are the solver's own, kept."""
-    summary = summarised(parse(text), strategy, solver, answers)
+    return proof_of(text, summarised(parse(text), strategy, solver, answers), strategy)
+
+
+def proof_of(text: str, summary: Summary, strategy: Strategy) -> SummaryProof:
     summary.require_valid_scales()
     shifts = strategy.shifts(summary)
     charges, refusal = summary.charges(shifts), Unprovable(Cause.NOTHING_FOUND)

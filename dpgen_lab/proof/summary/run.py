@@ -174,7 +174,8 @@ class Run(Evaluator):
             self.rewind(before)  # the program itself does not compute it here
             self.failures = []
         if centre is None or "noise" in centre.roles:
-            centre, sort = None, "Int" if noise.cost == "coin" else "Real"
+            centre = None
+            sort: Sort = "Int" if noise.cost == "coin" else "Real"
             term = self.store[draw.target] = self.unknown("noise", f"draw.{site}", sort)
             if noise.cost == "coin":
                 self.claims.function_of(term).facts.append(T.between(T.ZERO, term, T.ONE))

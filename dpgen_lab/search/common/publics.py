@@ -130,7 +130,7 @@ class Publics:
         tables = {length_key(a.name) for a in adjacencies if ADJACENCIES[a.kind].takes_rows}
         left = [name for name in self.symbols if name not in settled]
         for name in sorted(left, key=lambda name: not name.startswith("len(")):
-            kind = "length" if name.startswith("len(") else self.symbols[name].sort
+            kind = "length" if name.startswith("len(") else str(self.symbols[name].sort)
             kind = "rows" if name in tables else kind
             tries = (T.equal(self.symbols[name], T.number(value)) for value in _PREFERRED[kind])
             pins.append(next((pin for pin in tries if self._allows([*pins, pin])), T.TRUE))

@@ -10,7 +10,7 @@ from ...language.raising import raised
 from ...privacy.adjacencies import ADJACENCIES
 from ...proof.failures import Cause, Failure
 from ..aligning.linear import parts_of, sum_of
-from .editing import swapped
+from .editing import replaced
 from .leaks import AMOUNT, Leaks, added_by
 
 
@@ -52,7 +52,7 @@ def _stray_index(statement: t.Statement, shown: t.Statement, leaks: Leaks) -> Fa
             index = next(e for e in walk.expressions_in((shown,)) if e.id == expr.index.id)
             last = t.Binary("-", t.Length(expr.sequence), walk.constant(1))
             safe = t.Call("clip", (index, walk.constant(0), last))
-            line = format_statement(swapped(shown, {index: safe}.get)).rstrip(";")
+            line = format_statement(replaced(shown, index, safe)).rstrip(";")
             return Failure(Cause.STRAY_INDEX, statement.span.line, format_expression(index), line)
     return None
 

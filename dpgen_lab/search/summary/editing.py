@@ -120,3 +120,7 @@ def swapped(statement: t.Statement, change: Callable[[t.Expr], t.Expr | None]) -
         return change(expr) or walk.map_children(expr, visit)
 
     return walk.map_expression(statement, visit)
+
+
+def replaced(statement: t.Statement, old: t.Expr, new: t.Expr) -> t.Statement:
+    return swapped(statement, lambda expr: new if expr == old else None)

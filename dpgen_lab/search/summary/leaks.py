@@ -47,7 +47,7 @@ def added_by(statement: t.Statement) -> t.Expr | None:
     value: t.Expr = statement.value
     place: t.Expr = t.Name(statement.target)
     if isinstance(value, t.Stored):
-        value, place = value.value, t.Index(value.sequence, value.index)
+        place, value = t.Index(value.sequence, value.index), value.value
     arms = (value.then, value.otherwise) if isinstance(value, t.Conditional) else (value,)
     is_added = all(not walk.is_formula(arm) and parts_of(arm).get(place) == 1 for arm in arms)
     return value if is_added else None

@@ -12,7 +12,7 @@ from ...language.loops import counting
 from ...privacy.adjacencies import ADJACENCIES
 from ...sketch.guards import Guards
 from ...sketch.input_noise import input_noise_sketch
-from .editing import Editor, plus, swapped
+from .editing import Editor, plus, replaced, swapped
 from .leaks import AMOUNT, Marks, added_by
 from .noisy_tests import NoisyTests
 from .rephrasing import rephrased
@@ -52,7 +52,7 @@ class Placer:
             tests = NoisyTests(editor, thresholds=thresholds, coins=self._coins)
             _on_leaks(editor, tests)
             guards = Guards(self._rephrased)
-            guards.leave_alone(tests.records)
+            guards.leave_alone(tests.records.tests)
             noisy = guards.kept_in(editor.program)
             noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
             self.could_use_coin |= tests.could_use_coin
@@ -127,7 +127,7 @@ def _on_lengths(editor: Editor) -> None:
                     )
                 if (copy := copies.get(expr.sequence)) is not None:
                     current = editor.places[statement.id][-1]
-                    editor.swap(current, swapped(current, {expr: copy}.get))
+                    editor.swap(current, replaced(current, expr, copy))
 
 
 def _on_result(editor: Editor) -> bool:
@@ -175,7 +175,7 @@ def _releases(program: t.Program) -> list[t.Assign | t.Return]:
 
 def _items(expr: t.Expr) -> tuple[list[t.Expr], t.Expr]:
     """The values that an expression puts out, and the list that it adds them to, if any."""
-    items = []
+    items: list[t.Expr] = []
     while isinstance(expr, t.Append):
         items, expr = [expr.item, *items], expr.sequence
     return items, expr

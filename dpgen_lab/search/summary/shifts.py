@@ -85,8 +85,8 @@ class MoveFinder:
                 wins = T.all_of((reveal.when, T.iff(is_start, starts)))
                 for noise, slope in self._noise_in(margin).items():
                     if challenger not in subterms((noise,)):
-                        here = (at_index(term, holder, reveal.outcome) for term in (noise, wins))
-                        yield self._move_at(*here, T.scaled(size, -1 / slope), reveal.subject)
+                        own, won = (at_index(x, holder, reveal.outcome) for x in (noise, wins))
+                        yield self._move_at(own, won, T.scaled(size, -1 / slope), reveal.subject)
 
     def _for_test(self, reveal: Reveal) -> Iterator[Move]:
         for margin in list(_margins(T.truth(reveal.term), self._pays))[:1]:
@@ -115,8 +115,10 @@ class MoveFinder:
             size = summary.adviser.bound(
                 self._claims, T.absolute(summary.neighbour.distance(margin)), ()
             )
-            for noise, slope in self._noise_in(margin).items() if size else ():
-                options |= {(noise, T.scaled(size, way / abs(slope))): None for way in (1, -1)}
+            for noise, slope in self._noise_in(margin).items():
+                options |= {
+                    (noise, T.scaled(size or T.ZERO, way / abs(slope))): None for way in (1, -1)
+                }
         for value in sorted(_outcomes(term))[:_MOST_OUTCOMES]:
             is_given = T.equal(reveal.outcome, T.number(value))
             for noise, amount in options:

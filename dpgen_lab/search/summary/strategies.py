@@ -10,6 +10,7 @@ from ...language import tree as t
 from ...logic import terms as T
 from ...logic.terms import Rational, Term
 from ...proof.failures import Cause, Unprovable
+from ...proof.summary.advice import Shifts
 from ...proof.summary.prover import Charge, Strategy, Summary
 from ..common.publics import Valuation
 from .adviser import SolverAdviser
@@ -37,7 +38,7 @@ def strategies(program: t.Program, adviser: SolverAdviser) -> Iterator[tuple[Str
             )
 
 
-def _shifts(pays: bool, summary: Summary) -> dict:
+def _shifts(pays: bool, summary: Summary) -> Shifts:
     return shifts_of(MoveFinder(summary, pays).moves())
 
 
