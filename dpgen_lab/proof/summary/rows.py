@@ -90,8 +90,8 @@ class _LimitedRun(Run):
             high, low = self._most(amount), self._most(-amount)
             if high is None or low is None:
                 return None
-            least = high - (self._most(T.number(high) - amount) or 0) if not low else -low
-            most = (self._most(amount + T.number(low)) or 0) - low if not high else high
+            least = -low or high - (self._most(T.number(high) - amount) or 0)
+            most = high or (self._most(amount + T.number(low)) or 0) - low
             ranges[key] = least, most
         joint = self._most(_joint_size(amounts, ranges))
         floor = sum(
