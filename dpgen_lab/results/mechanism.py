@@ -18,9 +18,9 @@ from ..language import tree as t
 from ..language.flow import lines_using
 from ..runtime.inputs import length_aliases
 from ..search.common.describe import what_is_hidden
-from ..search.summary.limits import row_limits
 from ..search.common.unparse import Unparser
 from ..search.session import Proved
+from ..search.summary.limits import row_limits
 from ..search.summary.plans import plans_for
 from ..sketch.denoise import without_noise
 from ..utility.error import ErrorMeter, ErrorReport
