@@ -23,7 +23,7 @@ class Counting:
 
 
 def counting(loop: t.While, types: Mapping[str, t.Type]) -> Counting | None:
-    parts, changed = walk.conjuncts(loop.test), walk.assigned_in(loop.body)
+    parts = walk.conjuncts(loop.test)
     for position, part in enumerate(parts):
         if not isinstance(part, t.Binary) or part.op not in _MIRRORED:
             continue
@@ -35,9 +35,20 @@ def counting(loop: t.While, types: Mapping[str, t.Type]) -> Counting | None:
             if not isinstance(counter, t.Name) or types[counter.name] != t.Type("int"):
                 continue
             step = step_of(counter.name, loop.body)
-            if step and (step > 0) == (op[0] == "<") and not changed & walk.names_in(limit):
+            if step and (step > 0) == (op[0] == "<") and not first_change(limit, loop.body):
                 others = (*parts[:position], *parts[position + 1 :])
                 return Counting(counter.name, step, limit, op.endswith("="), others)
+    return None
+
+
+def first_change(expr: t.Expr, body: t.Block) -> t.Assign | t.Draw | None:
+    """The first statement that may change an expression. Setting an element keeps a length."""
+    elements = {e.sequence for e in walk.subexpressions(expr) if isinstance(e, t.Index)}
+    for statement in walk.statements(body):
+        if isinstance(statement, t.Assign | t.Draw):
+            keeps_length = isinstance(walk.expression_of(statement), t.Stored)
+            if statement.target in (elements if keeps_length else walk.names_in(expr)):
+                return statement
     return None
 
 

@@ -16,7 +16,7 @@ from .constants import constant_value
 from .errors import SourceError, suggestion
 from .limits import check_size
 from .liveness import live_after
-from .loops import for_loop
+from .loops import first_change, for_loop
 
 NO_INDEX = t.Name("")
 NO_ATTRIBUTES = (
@@ -132,18 +132,12 @@ def _step(written: t.Expr) -> int:
 
 
 def _refuse_changes(body: t.Block, counter: str, stop: t.Expr) -> None:
-    values = {e.sequence for e in walk.subexpressions(stop) if isinstance(e, t.Index)}
-    for statement in walk.statements(body):
-        if not isinstance(statement, t.Assign | t.Draw):
-            continue
-        keeps_length = isinstance(walk.expression_of(statement), t.Stored)
-        name = statement.target
-        if name == counter:
-            message = f"`{name}` belongs to the `for` loop round this line, which alone sets it."
-            raise SourceError.at(statement.span, message)
-        if name in (values if keeps_length else walk.names_in(stop)):
-            message = f"The `for` loop round this line depends on `{name}`, so it cannot change it."
-            raise SourceError.at(statement.span, message)
+    if write := first_change(t.Name(counter), body):
+        message = f"`{counter}` belongs to the `for` loop round this line, which alone sets it."
+        raise SourceError.at(write.span, message)
+    if write := first_change(stop, body):
+        message = f"The `for` loop round this line depends on `{write.target}`, so it must stay."
+        raise SourceError.at(write.span, message)
 
 
 def _refuse_counters_read_later(program: t.Program) -> None:

@@ -37,11 +37,10 @@ def _is_streaming(program: t.Program) -> bool:
         if is_local and any(leaks.types[name].is_list for name in walk.assigned_in((statement,))):
             return False
         for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList()):
-            private = [bool(leaks.of(part, statement)) for part in walk.children(expr)]
+            marks = [leaks.of(part, statement) for part in walk.children(expr)]
+            private = [any(mark.kind != "course" for mark in own) for own in marks]
             match expr:
-                case t.Binary("*") if all(
-                    AMOUNT in leaks.of(p, statement) for p in walk.children(expr)
-                ):
+                case t.Binary("*") if all(AMOUNT in own for own in marks):
                     return False
                 case t.Binary("/") | t.Power() if private[-1]:
                     return False
