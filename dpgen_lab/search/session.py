@@ -164,7 +164,16 @@ class Session:
     def accept(self, best: Proved) -> None:
         self.best, why = best, "Proved for all inputs and every budget."
         self.emit(
-            RoundFinished(0, best.text, best.alignments, "proved", why, best.noise, best.score)
+            RoundFinished(
+                0,
+                best.text,
+                best.alignments,
+                "proved",
+                why,
+                best.noise,
+                best.score,
+                shares=best.shares,
+            )
         )
 
 

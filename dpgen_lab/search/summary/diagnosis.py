@@ -18,9 +18,9 @@ def in_source(failure: Failure, printed: t.Program, written: t.Program) -> Failu
     """A failure of `printed`, at the nearest line of the text that `written` came from."""
     line = 0
     for old, new in zip(walk.statements(written.body), walk.statements(printed.body), strict=True):
-        if line and new.span.line > failure.line:
-            break
         line = old.span.line or line
+        if line and new.span.line >= failure.line:
+            break
     return replace(failure, line=line)
 
 
