@@ -41,7 +41,7 @@ _MARGIN, _MARGIN_OF_A_THRESHOLD = 0.1, 0.5
 _ANY_VALUE = 20  # a distance of so many times a lone landmark says nothing of the values' size
 _PLACE_OF_A_LONE_MARK = {Role.FLOOR: _MARGIN, Role.CEILING: 1 - _MARGIN}
 _PLACE_OF_A_THRESHOLD = 0.6
-_SHARE_MATCHING = 0.3  # of the values, where the program tests for particular ones
+_SHARE_MATCHING = 0.25  # of the values on average, where the program tests for particular ones
 _DIGITS = 4
 _FALLBACK_VALUES = (1, 0, 2, -1, 100)  # for every cell, where fitted data makes the program fail
 # How many changes of the input would alter a choice. With fewer, no private mechanism can
@@ -224,8 +224,8 @@ class MadeUp:
         """A drawn data set or, if the program cannot use that, a plainer one that it can."""
         for shuffle in range(_MOST_SHUFFLES):
             truth = self._truth(drawn := self._drawn(number, shuffle))
-            # A scan that stops at its very first answer shows nothing.
-            if not (isinstance(truth, list) and len(truth) == 1):
+            # A scan that stops before it has given two different answers shows little.
+            if not (isinstance(truth, list) and len(set(truth)) == 1):
                 break
         if truth is not None:
             return drawn
