@@ -125,7 +125,7 @@ def test_the_teachers_marking_example(tmp_path, monkeypatch, capsys):
     marks = json.loads(capsys.readouterr().out)
     assert [(mark["status"], mark["noise"]) for mark in marks] == [
         ("verified", 200),
-        ("verified", 20000),
+        ("too-noisy", 20000),
         ("refuted", None),
         ("mismatch", None),
         ("error", None),

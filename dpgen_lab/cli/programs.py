@@ -13,14 +13,14 @@ if TYPE_CHECKING:
 def read_program(source: str, namespace: Mapping[str, Any]) -> Program:
     """A `def` may name the constants and helpers in `namespace`. Nothing is run."""
     from ..language import parse
-    from ..render.pending import holds_a_def, lower_source
+    from ..language.python_source import holds_a_def, lower_source
 
     return lower_source(source, outer=namespace)[0] if holds_a_def(source) else parse(source)
 
 
 def solve(source: str, namespace: Mapping[str, Any], check: bool, **options: Any) -> Result:
     from ..api import entry
-    from ..render.pending import holds_a_def
+    from ..language.python_source import holds_a_def
 
     if holds_a_def(source):
         return entry.privatize_source(source, namespace, check=check, **options)

@@ -125,6 +125,6 @@ def _word_before(text: str) -> str:
 
 
 def _is_python(body: str) -> bool:
-    from ..render.pending import holds_a_def
+    from ..language.python_source import holds_a_def
 
     return holds_a_def(body)

@@ -10,8 +10,8 @@ from string import ascii_lowercase
 
 from ..language import format_statement, walk
 from ..language import tree as t
+from ..language.python_source import holds_a_def
 from ..language.raising import raised
-from ..render.pending import holds_a_def
 from .wording import source_lines
 
 _LINE = re.compile(r"\b([Ll]ine) (\d+)\b")

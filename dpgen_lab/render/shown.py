@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..render.pending import holds_a_def, python_listing
+from ..language.python_source import holds_a_def, python_listing
 from .gutter import Gutter
 from .wording import source_lines
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from dpgen_lab.cli.flags import OPTIONS, flag_of
-from notebook_tools import MECHANISM_TYPE, SCALAR, WIDGET_TYPE, Page, live_widgets, program
+from notebook_tools import MECHANISM_TYPE, SCALAR, WIDGET_TYPE, Page, Screen, live_widgets, program
 
 SUM = program("base/partial_sum")
 SVT = program("base/svt")
@@ -30,6 +30,25 @@ def test_comments_and_blank_lines_may_come_before_the_magic(terminal):
     cell = terminal.run(f"\n# about this cell\n\n%%dpgen m --noise best\n{SCALAR}")
     assert (terminal.names["m"].source, terminal.names["m"].options.noise) == (SCALAR, "best")
     assert "  7 ~ out := " in cell.outputs[0]["text/plain"]
+
+
+def test_a_def_is_shown_as_python_and_is_never_run(notebook):
+    notebook.run("import numpy as np\nTOP = 3")
+    body = (
+        'def f(q):\n    """precondition one_differ(q, 9)"""\n    return np.clip(q, 0, TOP).sum()\n'
+    )
+    output = notebook.run(f"%%dpgen\n{body}", "cell").outputs[-1]
+    assert list(notebook.names["f"].mechanism.scales().values()) == [3]
+    screen = Screen(notebook.dashboards["cell"].widget)
+    for text in (
+        output[MECHANISM_TYPE]["source"],
+        output["text/plain"],
+        screen.open("Mechanism").text,
+    ):
+        assert "def f(" in text
+        assert ":=" not in text
+    notebook.run(f"%%dpgen --check --static --timeout 1\n{body}")
+    assert notebook.names["f"].mechanism is None
 
 
 def test_static_makes_no_widgets(notebook):
