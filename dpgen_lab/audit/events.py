@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .features import Array, Feature, Outputs
+from .features import Array, Feature, Sample
 
 MOST_BINS = 48
 _SPREAD_SAMPLE = 1_000
@@ -114,7 +114,7 @@ class Condition:
 OutputEvent = tuple[Condition, ...]
 
 
-def occurs(event: OutputEvent, outputs: Outputs, magnitude: float, lean: int) -> NDArray[np.bool_]:
+def occurs(event: OutputEvent, outputs: Sample, magnitude: float, lean: int) -> NDArray[np.bool_]:
     """The runs in the event. One within rounding of an edge is in if `lean` is 1, and out if -1."""
     inside = np.ones(len(outputs.batch), dtype=bool)
     for condition in event:

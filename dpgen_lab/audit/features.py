@@ -23,7 +23,7 @@ _MOST_OUTPUTS = 12  # that are told apart in full
 _ELEMENT, _SUMMARY, _CONTRAST = 0.5, 1.5, 6.0  # efforts
 
 
-class Outputs:
+class Sample:
     """A batch as tables with a row for each place in the list and a column for each run."""
 
     def __init__(self, batch: Batch) -> None:
@@ -55,12 +55,12 @@ class Feature:
     """`read` gives a value for each run, which is NaN where the run lacks it."""
 
     name: str
-    read: Callable[[Outputs], Array]
+    read: Callable[[Sample], Array]
     whole: bool = False
     labels: tuple[str, ...] = ()  # the words for 0, 1 and so on, if it is not a number
     effort: float = 0.0  # to read it, as `readability` counts
 
-    def of(self, outputs: Outputs) -> Array:
+    def of(self, outputs: Sample) -> Array:
         values, failed = self.read(outputs), outputs.batch.failed
         if self not in (ENDING, UNFINISHED) and failed.any():
             return np.where(failed, np.nan, values)
@@ -85,7 +85,7 @@ UNFINISHED = Feature(
 )
 
 
-def features_for(name: str, first: Outputs, second: Outputs) -> Iterator[Feature]:
+def features_for(name: str, first: Sample, second: Sample) -> Iterator[Feature]:
     """What might tell apart two samples of the output `name`, plainest first."""
     kind, both = first.batch.type, (first, second)
     if any(side.batch.unfinished.any() for side in both):
@@ -106,7 +106,7 @@ def features_for(name: str, first: Outputs, second: Outputs) -> Iterator[Feature
         yield from _number_features(name, first, second, whole)
 
 
-def whole_output(name: str, first: Outputs, second: Outputs) -> Iterator[Feature]:
+def whole_output(name: str, first: Sample, second: Sample) -> Iterator[Feature]:
     """Which short list of answers it is, among those that most tell the samples apart."""
     both = (first, second)
     has_answers = first.is_bool or any(side.batch.is_bool.any() for side in both)
@@ -118,7 +118,7 @@ def whole_output(name: str, first: Outputs, second: Outputs) -> Iterator[Feature
     gaps = np.abs(np.sqrt(ours) - np.sqrt(theirs))
     codes = np.sort(seen[np.argsort(-gaps, kind="stable")[:_MOST_OUTPUTS]])
 
-    def read(outputs: Outputs) -> Array:
+    def read(outputs: Sample) -> Array:
         spelling = _spelling(outputs)
         places = np.minimum(np.searchsorted(codes, spelling), len(codes) - 1)
         return np.where(codes[places] == spelling, places, np.nan)
@@ -126,7 +126,7 @@ def whole_output(name: str, first: Outputs, second: Outputs) -> Iterator[Feature
     yield Feature(name, read, True, tuple(map(_spelt, codes.tolist())))
 
 
-def _spelling(outputs: Outputs) -> Array:
+def _spelling(outputs: Sample) -> Array:
     """Each run's answers as the digits of a number in base 4. It is -1 if they are too many."""
     values, present = (table[:_MOST_SPELT_OUT] for table in (outputs.values, outputs.present))
     digits = present.astype(np.int32) + (values != 0)
@@ -141,7 +141,7 @@ def _spelt(code: int) -> str:
     return f"[{', '.join(('false', 'true', 'a number')[int(digit) - 1] for digit in digits)}]"
 
 
-def _shape_features(name: str, first: Outputs, second: Outputs) -> Iterator[Feature]:
+def _shape_features(name: str, first: Sample, second: Sample) -> Iterator[Feature]:
     what = "true answers" if first.is_bool else "numbers"
     yield Feature(f"the count of {what} in {name}", lambda o: _count(o.marked), True, (), _SUMMARY)
     shifts = _shifts(first.marked, second.marked)
@@ -162,7 +162,7 @@ def _shape_features(name: str, first: Outputs, second: Outputs) -> Iterator[Feat
         yield Feature(f"{name}[{place}]", partial(_shape_at, place), True, labels, _ELEMENT)
 
 
-def _number_features(name: str, first: Outputs, second: Outputs, whole: bool) -> Iterator[Feature]:
+def _number_features(name: str, first: Sample, second: Sample, whole: bool) -> Iterator[Feature]:
     full = all(side.numbers is side.values for side in (first, second))
     shifts = _shifts(first.values, second.values)
     for place in _telling(shifts, _EDGE_PLACES if full else 1):
@@ -235,7 +235,7 @@ def _count(marked: Array, places: Array | None = None) -> Array:
     return counts
 
 
-def _shape_at(place: int, outputs: Outputs) -> Array:
+def _shape_at(place: int, outputs: Sample) -> Array:
     if place >= len(outputs.values):
         return outputs.row(outputs.values, place)
     code = outputs.marked[place]
@@ -244,21 +244,21 @@ def _shape_at(place: int, outputs: Outputs) -> Array:
     return code if outputs.present[place].all() else np.where(outputs.present[place], code, np.nan)
 
 
-def _number_at(place: int, outputs: Outputs) -> Array:
+def _number_at(place: int, outputs: Sample) -> Array:
     return outputs.row(outputs.numbers, place)
 
 
-def _difference(one: int, other: int, outputs: Outputs) -> Array:
+def _difference(one: int, other: int, outputs: Sample) -> Array:
     difference: Array = _number_at(one, outputs) - _number_at(other, outputs)
     return difference
 
 
-def _reduced(function: np.ufunc, outputs: Outputs) -> Array:
+def _reduced(function: np.ufunc, outputs: Sample) -> Array:
     reduced: Array = function.reduce(outputs.numbers, axis=0, initial=np.nan)
     return reduced
 
 
-def _signed_sum(up: Array | None, down: Sequence[int] | Array, outputs: Outputs) -> Array:
+def _signed_sum(up: Array | None, down: Sequence[int] | Array, outputs: Sample) -> Array:
     numbers = (
         outputs.values if outputs.numbers is outputs.values else outputs.values * outputs.marked
     )

@@ -15,7 +15,7 @@ from ..language.guarantees import delta_of
 from ..privacy.adjacencies import ADJACENCIES, Neighbouring
 from .pairs import USUAL_DELTA, Pair, checked_pair
 from .public_values import PublicValues, Setting, constants_in, thresholds_in
-from .rows import USUAL_ROWS, Rows
+from .rows import USUAL_ROWS, RowPairs
 
 GivenPair = tuple[Mapping[str, Any], Mapping[str, Any]]
 Moves = Callable[[int, int], int]  # the way that element i of n moves: -1, 0 or 1
@@ -91,7 +91,7 @@ class Patterns:
         for adjacency in self._program.adjacencies:
             rule = ADJACENCIES[adjacency.kind]
             if rule.takes_rows:
-                sides[adjacency.name] = Rows(self._program, adjacency, setting).random(chance)
+                sides[adjacency.name] = RowPairs(self._program, adjacency, setting).random(chance)
                 continue
             level = level if chance.random() < 0.7 else chance.choice(levels)
             step = self._step(adjacency, setting, chance.choice((1,) * 7 + (Fraction(1, 2),)))
@@ -133,7 +133,7 @@ class Patterns:
                 sides = {}
                 for place, (adjacency, rule) in enumerate(zip(adjacencies, rules, strict=True)):
                     if rule.takes_rows:
-                        both = Rows(self._program, adjacency, setting).usual(number)
+                        both = RowPairs(self._program, adjacency, setting).usual(number)
                         sides[adjacency.name] = both[:: opposed**place]
                         continue
                     usual, count = _usual_patterns(rule), self._count(adjacency, setting)

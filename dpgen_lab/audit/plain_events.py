@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .events import Bins, Condition, occurs
-from .features import UNFINISHED, Array, Feature, Outputs, features_for, whole_output
+from .features import UNFINISHED, Array, Feature, Sample, features_for, whole_output
 from .pairs import Pair
 from .readability import event_effort
 from .selection import Suspect, significance, work_to_choose
@@ -28,7 +28,7 @@ class _Choice(NamedTuple):
 
 
 def plainest_suspect(
-    name: str, pair: Pair, first: Outputs, second: Outputs, needed: float
+    name: str, pair: Pair, first: Sample, second: Sample, needed: float
 ) -> tuple[Suspect | None, int]:
     """The easiest event to read among those with the significance `needed`, and the work done."""
     features = [each for each in features_for(name, first, second) if each is not UNFINISHED]
@@ -86,7 +86,7 @@ def _atoms(bins: Bins, columns: list[Array]) -> list[int]:
     return [int(k) for k in hit if 0 < k < bins.count - 1]
 
 
-def _is_clean(condition: Condition, outputs: Outputs, magnitude: float) -> bool:
+def _is_clean(condition: Condition, outputs: Sample, magnitude: float) -> bool:
     """Whether the bins counted just the runs in the event, with none in doubt at its edge."""
     bins, feature = condition.bins, condition.feature
     binned = bins.histogram(feature.of(outputs), feature.whole)[condition.start : condition.stop]

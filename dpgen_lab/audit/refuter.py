@@ -15,7 +15,7 @@ import numpy as np
 from ..language import tree as t
 from ..runtime import InputError, RunError
 from .evidence import Audit, Witness
-from .features import Outputs
+from .features import Sample
 from .pairs import Pair
 from .patterns import GivenPair, Patterns
 from .plain_events import plainest_suspect
@@ -203,7 +203,7 @@ class _Refuter:
         suspect, choosing = best_suspect(self._program.output, pair, first, second)
         return suspect, work + choosing
 
-    def _sample(self, pair: Pair, runs: int, allowed: float) -> tuple[Outputs, Outputs, int]:
+    def _sample(self, pair: Pair, runs: int, allowed: float) -> tuple[Sample, Sample, int]:
         """Up to `runs` runs on each input, as far as work and memory allow, and the work done."""
         both, work = samplers(self._program, pair, self._check), _WORK_PER_PAIR
         key = pair.shape
@@ -219,7 +219,7 @@ class _Refuter:
         first, second = (sampler.batch(runs, seed) for sampler in both)
         sampling = first.work + second.work + 10 * (first.values.size + second.values.size)
         self._costs[key] = sampling / runs, max(first.table.shape[1], second.table.shape[1], 1)
-        return Outputs(first), Outputs(second), work + sampling
+        return Sample(first), Sample(second), work + sampling
 
     def _try(self, suspect: Suspect) -> None:
         """Add fresh runs until the bound is broken, or the counts give no hope of that."""

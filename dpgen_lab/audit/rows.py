@@ -19,8 +19,8 @@ USUAL_ROWS = (("low", "high"), ("low", "far up"), ("high", "far down"), ("low", 
 _LEAST_FAR = 1000
 
 
-class Rows:
-    """Rows for one private input, with cells at the program's landmarks and far beyond them."""
+class RowPairs:
+    """Pairs for one private input, with cells at the program's landmarks and far beyond them."""
 
     def __init__(self, program: t.Program, adjacency: t.Adjacency, setting: Setting) -> None:
         self._type = next(each.type for each in program.parameters if each.name == adjacency.name)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .claims import Claim
 from .events import MOST_BINS, Bins, Condition, OutputEvent
-from .features import UNFINISHED, Array, Feature, Outputs, features_for
+from .features import UNFINISHED, Array, Feature, Sample, features_for
 from .pairs import Pair
 
 _CAUTION = 2.0  # standard errors by which each count is moved against the event
@@ -58,7 +58,7 @@ def significance(
     return scores
 
 
-def best_suspect(name: str, pair: Pair, first: Outputs, second: Outputs) -> tuple[Suspect, int]:
+def best_suspect(name: str, pair: Pair, first: Sample, second: Sample) -> tuple[Suspect, int]:
     """Adds one condition at a time while that helps. Also gives the work done."""
     features = list(features_for(name, first, second))
     columns = [[feature.of(first), feature.of(second)] for feature in features]

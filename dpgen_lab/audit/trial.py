@@ -13,7 +13,7 @@ from ..privacy.budgets import DELTA, EPSILON, RHO
 from ..runtime import Sampler
 from .events import Condition, in_words, occurs
 from .evidence import Audit, Histogram
-from .features import UNFINISHED, UNFINISHED_AFTER, Outputs
+from .features import UNFINISHED, UNFINISHED_AFTER, Sample
 from .pairs import Pair
 from .selection import Suspect
 
@@ -66,7 +66,7 @@ class Trial:
         magnitude, feature = self._pair.magnitude, self._plotted.feature
         for side, sampler in enumerate(self._samplers):
             for batch in sampler.batches(runs, seed):
-                outputs = Outputs(batch)
+                outputs = Sample(batch)
                 inside = occurs(self._event, outputs, magnitude, 1 if side else -1)
                 if side and not self.is_about_ending:
                     inside |= batch.unfinished  # given longer, it might have ended in the event
