@@ -21,7 +21,6 @@ from ..search.common.describe import what_is_hidden
 from ..search.common.unparse import Unparser
 from ..search.session import Proved
 from ..search.summary.limits import row_limits
-from ..search.summary.plans import plans_for
 from ..sketch.denoise import without_noise
 from ..utility.error import ErrorMeter, ErrorReport
 
@@ -157,7 +156,6 @@ class Mechanism(Displayed):
 
     @cached_property
     def draws(self) -> tuple[DrawReport, ...]:
-        centres = plans_for(self.program)[0].centres
         return tuple(
             DrawReport(
                 site,
@@ -172,7 +170,7 @@ class Mechanism(Displayed):
                 lines_using(draw, self.program),
                 self._site_keys.get(site),
                 draw.distribution,
-                what_is_hidden(self.program, centres[site], self._usage.get(site)),
+                what_is_hidden(self.program, draw, self._usage.get(site)),
             )
             for site, draw in walk.noise_sites(self.program).items()
         )

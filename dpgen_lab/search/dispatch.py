@@ -21,6 +21,7 @@ from .session import Session
 from .summary.diagnosis import diagnosed
 from .summary.leaks import AMOUNT, Leaks
 from .summary.proving import SummaryProver
+from .summary.rephrasing import has_search_for_a_flag
 from .summary.synthesis import SummarySynthesis, rescale_by_summaries
 
 _OF_INDUCTION = ("without", "alignment_bounds", "scale_bounds", "scale_parameters", "query_length")
@@ -68,7 +69,10 @@ def _is_settled(session: Session) -> bool:
     best = session.best
     if best is None or session.caveat or best.is_inflated:
         return False
-    return len(best.scales) <= 1 or _compares_in_a_loop(best.written)
+    if _compares_in_a_loop(best.written):
+        return not has_search_for_a_flag(session.program)
+    returns = (s for s in walk.statements(best.written.body) if isinstance(s, t.Return))
+    return len(best.scales) <= 1 and not any(returns)
 
 
 def synthesize(session: Session) -> None:

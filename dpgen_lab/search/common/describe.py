@@ -7,6 +7,7 @@ from ...language import tree as t
 from ...language.guarantees import amount_of
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.budgets import BUDGETS, CONCENTRATED
+from ...privacy.distributions import DISTRIBUTIONS
 from ...proof.induction.alignment import Alignment
 from ...proof.induction.layout import Layout
 from ...sketch.instrument import with_scales
@@ -47,16 +48,35 @@ def guarantee_text(program: t.Program) -> str:
     return f"{bound if is_whole else f'({bound})'}-{BUDGETS[program.guarantee.kind].title}"
 
 
-def what_is_hidden(program: t.Program, centre: t.Expr, usage: t.Expr | None) -> str:
-    """Completes "this draw hides", given what it is added to and the most that it is shifted."""
-    private = {adjacency.name for adjacency in program.adjacencies}
-    public = {parameter.name for parameter in program.parameters} - private
+def what_is_hidden(program: t.Program, draw: t.Draw, usage: t.Expr | None) -> str:
+    """Completes "this draw hides", given the most that its shifts add up to."""
+    if DISTRIBUTIONS[draw.distribution].cost == "coin":
+        return "the true answer, as the other could have come from the coins"
     limit = "" if usage is None else f": at most {format_expression(usage)} in all"
-    if walk.names_in(centre) <= public:
+    public = {parameter.name for parameter in program.parameters if not parameter.private}
+    added, is_threshold = _added_to(draw, program.body)
+    if added is None or is_threshold or walk.names_in(added) <= public:
         return f"how close the private values come to what they are compared with{limit}"
     is_by_row = any(ADJACENCIES[adjacency.kind].takes_rows for adjacency in program.adjacencies)
     change = "what one row does to" if is_by_row else "a change in"
-    return f"{change} {format_expression(centre)}{limit}"
+    return f"{change} {format_expression(added)}{limit}"
+
+
+def _added_to(draw: t.Draw, block: t.Block) -> tuple[t.Expr | None, bool]:
+    """What a draw is first added to, and whether a later loop does that in a test."""
+    noise, following = t.Name(draw.target), list(walk.statements(block))
+    following = following[[s.id for s in following].index(draw.id) + 1 :]
+    inside = {
+        s.id for loop in following if isinstance(loop, t.While) for s in walk.statements((loop,))
+    }
+    for statement in following:
+        if isinstance(statement, t.Assign) and statement.target == draw.target:
+            continue  # it takes away the mean
+        for expr in walk.subexpressions(walk.expression_of(statement) or noise):
+            if isinstance(expr, t.Binary) and expr.op in "+-" and noise in (expr.left, expr.right):
+                is_tested = statement.id in inside and not isinstance(statement, t.Assign)
+                return expr.right if expr.left == noise else expr.left, is_tested
+    return None, False
 
 
 def adjacency_text(program: t.Program) -> str:

@@ -1,43 +1,117 @@
-"""A proof by summaries, for people to read."""
+"""A proof by summaries, put as an argument that a student can follow."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
 
-from ...events.reports import ProofReport, ProofStep, Trace
-from ...language import format_expression
-from ...proof.summary.prover import SummaryProof
-from ..common.describe import assumptions_of
-from ..common.unparse import Unparser
-from .shifts import Move
-
-
-@dataclass(frozen=True)
-class Story:
-    proof: SummaryProof
-    moves: list[Move]
-    typical: Mapping[str, Any]
-
-    @classmethod
-    def of(cls, proof: SummaryProof, moves: list[Move], typical: Mapping[str, Any]) -> Story:
-        return cls(proof, moves, typical)
-
-
-def alignment_text(story: Story, site: str) -> str:
-    run = story.proof.summary.run
-    if (centre := run.plan.centres.get(site)) is not None:
-        return f"-dist({format_expression(centre)})"
-    unparser = Unparser(run.claims.inputs)
-    return " + ".join(unparser.text(m.amount) for m in story.moves if m.draw.site == site) or "0"
+from ...events.reports import ProofReport, ProofStep
+from ...language import format_expression, format_statement, walk
+from ...language import tree as t
+from ...language.guarantees import delta_of
+from ...language.raising import raised
+from ...proof.late_draws import with_late_draws
+from ..common.describe import assumptions_of, budget_text, guarantee_text
+from .story import Story
 
 
 def explain(story: Story) -> ProofReport:
-    program = story.proof.summary.run.program
-    claim = ProofStep("Take two neighbouring inputs", "", assumptions_of(program))
-    return ProofReport((claim,), story.proof.text, (), story.proof.queries)
+    claim = ProofStep(
+        "Take two neighbouring inputs",
+        f"The claim is {guarantee_text(story.program)}: every output is nearly as likely for one "
+        "input as for its neighbour. Below, dist(x) is x in the neighbour's run minus x here.",
+        assumptions_of(story.program),
+    )
+    steps = (claim, *_hiding(story), _agreement(story), *_cost(story))
+    return ProofReport(steps, "\n".join(_listing(story)) + "\n", (), story.queries)
 
 
-def trace(story: Story, seed: int) -> Trace:
-    raise NotImplementedError
+def _hiding(story: Story) -> Iterator[ProofStep]:
+    draws = walk.noise_sites(story.program)
+    if story.centres:
+        yield ProofStep(
+            "Shift the noise",
+            "Let the neighbour's run draw the same noise, less the distance of the value that it "
+            "is added to. That noisy value is then the same in both runs, and so is all that is "
+            "worked out from it. Each shift is settled before its own draw is made.",
+            tuple(f"{site} is shifted by {story.alignment(site)}" for site in story.centres),
+        )
+    if sites := dict.fromkeys(shift.site for shift in story.shifts):
+        yield ProofStep(
+            "Help the winner",
+            "These draws are only compared, so only the outcome gets out. Given the outcome, shift "
+            "the draw that decided it by as much as the neighbour's data could have set it back. "
+            "The other draws stay as they are, and cost nothing.",
+            tuple(f"{site} is shifted by {story.alignment(site)}" for site in sites),
+        )
+    if coins := [site for site, draw in draws.items() if draw.distribution == "Flip"]:
+        yield ProofStep(
+            "Count the ways the coins can fall",
+            "Adding up their chances gives the exact probability of each answer, for either input.",
+            tuple(
+                f"{site} is true with chance {format_expression(draws[site].scale)}"
+                for site in coins
+            ),
+        )
+
+
+def _agreement(story: Story) -> ProofStep:
+    text = (
+        "The output is worked out from public values and from those that both runs share, so it is "
+        "the same in both. Private data cannot stop a run with an error, nor keep a loop going."
+    )
+    if not story.costs:
+        text += " So the output does not depend on the private inputs, and needs no noise."
+    return ProofStep("The two runs agree", text)
+
+
+def _cost(story: Story) -> Iterator[ProofStep]:
+    if not story.costs:
+        return
+    yield ProofStep(
+        "The shifts stay small",
+        "A loop that adds things up moves its total only in the passes that meet the changed data. "
+        "The solver has bounded one such pass, and that holds for any number of rows. Draws that "
+        "are listed together cannot all be shifted in full at once.",
+        tuple(f"{', '.join(cost.sites)}: at most {cost.amount} in all" for cost in story.costs),
+    )
+    total, budget = " + ".join(cost.total for cost in story.costs), budget_text(story.program)
+    rule = (
+        "Shifting noise of scale b by s changes its density by a factor of at most exp(|s| / b), "
+        "and a coin costs the logarithm of its odds."
+    )
+    if story.is_squared:
+        rule = "Shifting Gaussian noise of deviation b by s costs (s / b)^2, of a budget of mu^2."
+        budget = "mu^2" if delta_of(story.program) else f"({budget})^2"
+    if story.rows != "1":
+        total = f"{story.rows}{'^2' if story.is_squared else ''} * ({total})"
+        rule += f" That is for one row, and {story.rows} rows are as many such steps."
+    yield ProofStep(
+        "Small shifts cost little",
+        f"{rule} The costs fit the budget at every public value that the precondition allows, "
+        "which proves the claim.",
+        (f"{total} <= {budget}",),
+    )
+
+
+def _listing(story: Story) -> Iterator[str]:
+    """The mechanism with the neighbour's run written in."""
+    program = story.program
+    sites = {draw.id: site for site, draw in walk.noise_sites(program).items()}
+
+    def lines(block: t.Block, margin: str) -> Iterator[str]:
+        for statement in block:
+            yield margin + format_statement(statement).rstrip(";")
+            if isinstance(statement, t.Draw):
+                yield f"{margin}dist({statement.target}) := {story.alignment(sites[statement.id])}"
+            if isinstance(statement, t.If) and statement.otherwise:
+                yield from lines(statement.then, margin + "  ")
+                yield f"{margin}else"
+                yield from lines(statement.otherwise, margin + "  ")
+            else:
+                yield from lines(walk.inside(statement), margin + "  ")
+
+    yield "# same(e): e has one value in both runs."
+    yield from lines(
+        raised(with_late_draws(program), {p.name for p in program.parameters if p.type.columns}), ""
+    )
+    yield f"assert same({program.output})"

@@ -10,7 +10,7 @@ from ...language import tree as t
 from ...language.liveness import live_before
 from ...privacy.distributions import COIN
 from ...sketch.instrument import with_noise
-from .editing import Editor, plus, swapped
+from .editing import Editor, plus, replaced, swapped
 from .leaks import AMOUNT
 from .noisy_records import NoisyRecords
 
@@ -26,20 +26,20 @@ class NoisyTests:
     def add(self, test: t.Expr, statement: t.Statement) -> None:
         loops = self._editor.loops_round(statement)
         if not isinstance(test, t.Binary):
-            self._on_flag(test, statement)
+            self.on_flag(test, statement)
         elif not (loops and self.records.add(test, statement, loops[-1])):
             self._on_comparison(
                 test, statement, [*loops, *[statement] * isinstance(statement, t.While)]
             )
 
-    def _on_flag(self, flag: t.Expr, statement: t.Statement) -> None:
+    def on_flag(self, flag: t.Expr, statement: t.Statement) -> None:
         draw, noise = self._editor.draw(format_expression(flag))
         self.could_use_coin = True
         noisy = with_noise(flag, noise.name, "bool")
         if self._coins:
             draw = replace(draw, scale=walk.constant(Fraction(3, 4)), distribution=COIN.name)
             noisy = t.Conditional(noise, flag, t.Unary("not", flag))
-        self._insert(draw, swapped(statement, lambda e: noisy if e.id == flag.id else None))
+        self._insert(draw, replaced(statement, flag, noisy))
 
     def _on_comparison(
         self, test: t.Binary, statement: t.Statement, loops: list[t.Statement]

@@ -15,9 +15,9 @@ from ...sketch.input_noise import input_noise_sketch
 from .editing import Editor, plus, replaced, swapped
 from .leaks import AMOUNT, Marks, added_by
 from .noisy_tests import NoisyTests
-from .rephrasing import rephrased
+from .rephrasing import has_search_for_a_flag, rephrased
 
-Policy = Literal["totals", "leaks", "result", "inputs"]
+Policy = Literal["totals", "leaks", "result", "counts", "inputs"]
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,6 @@ class Placement:
 class Placer:
     def __init__(self, source: t.Program, *, coins: bool) -> None:
         self._source, self._coins = source, coins
-        self._rephrased = rephrased(source)
         self.could_use_coin = False
 
     def placements(
@@ -44,14 +43,17 @@ class Placer:
             if not any(ADJACENCIES[a.kind].takes_rows for a in self._source.adjacencies):
                 yield Placement(policy, input_noise_sketch(self._source).program, {}, {})
             return
+        if policy == "counts" and not has_search_for_a_flag(self._source):
+            return
+        source = rephrased(self._source, counts_flags=policy == "counts")
         for thresholds in (False, True):
-            editor = Editor(self._rephrased)
-            totals = _on_totals(editor, skipped) if policy == "totals" else {}
-            if policy == "result" and not _on_result(editor):
-                return
+            editor = Editor(source)
+            totals = _on_totals(editor, skipped) if policy in ("totals", "counts") else {}
             tests = NoisyTests(editor, thresholds=thresholds, coins=self._coins)
+            if policy == "result" and not _on_result(editor, tests):
+                return
             _on_leaks(editor, tests)
-            guards = Guards(self._rephrased)
+            guards = Guards(source)
             guards.leave_alone(tests.records.tests)
             noisy = guards.kept_in(editor.program)
             noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
@@ -130,14 +132,14 @@ def _on_lengths(editor: Editor) -> None:
                     editor.swap(current, replaced(current, expr, copy))
 
 
-def _on_result(editor: Editor) -> bool:
-    """Noise on the finished output, if that is numbers and there is one way to finish."""
-    program = editor.program
-    if (
-        AMOUNT not in editor.leaks.at_end
-        or editor.leaks.returned
-        or program.output_type.scalar == "bool"
-    ):
+def _on_result(editor: Editor, tests: NoisyTests) -> bool:
+    """Noise on the finished output, if it is numbers or a flag, and there is one way to finish."""
+    program, marks = editor.program, editor.leaks.at_end
+    if marks and not editor.leaks.returned and program.output_type == t.Type("bool"):
+        editor.set_body((*program.body, t.Assign(program.output, t.Name(program.output))))
+        tests.on_flag(t.Name(program.output), editor.program.body[-1])
+        return True
+    if AMOUNT not in marks or editor.leaks.returned or program.output_type.scalar == "bool":
         return False
     last = program.body[-1]
     if (
@@ -162,7 +164,7 @@ def _on_leaks(editor: Editor, tests: NoisyTests) -> None:
         if leaks.returned:
             editor.set_body((*editor.program.body, *editor.noise_on(output)))
         else:
-            _on_result(editor)
+            _on_result(editor, tests)
     for statement in _releases(editor.program):
         if isinstance(statement, t.Return) or _is_built_by_appends(editor.program):
             _on_values(editor, statement)

@@ -27,9 +27,11 @@ from ..session import Proved, Session
 from .adviser import SolverAdviser
 from .analysis import Analysis
 from .diagnosis import in_source
-from .explaining import Story, alignment_text, explain, trace
+from .explaining import explain
 from .shifts import MoveFinder
+from .story import story_of
 from .strategies import strategies
+from .tracing import trace
 
 _DIGITS_OF_A_MULTIPLE = 4
 
@@ -120,12 +122,12 @@ class SummaryProver:
                 summary, [Spending((charge,), charge.price, alone)]
             )
         moves = MoveFinder(summary, pays).moves()
-        story = Story.of(proof, moves, self._session.named_typical)
+        story = story_of(proof, moves, self.point, self._session.named_typical)
         return Proved(
             proof.text,
             written,
             inputs,
-            {site: alignment_text(story, site) for site in walk.noise_sites(inputs.program)},
+            {site: story.alignment(site) for site in walk.noise_sites(inputs.program)},
             {site: draw.scale for site, draw in draws.items()},
             usage,
             shares,

@@ -17,6 +17,8 @@ from ...proof.summary.records import Record
 from ...proof.summary.transcript import Noise, Reveal
 from ...proof.summary.values import at_index, within
 
+Occasion = Literal["always", "wins", "true", "false"]
+
 _MOST_OUTCOMES = 12  # of a choice with no loop, each of which needs queries of its own
 
 
@@ -27,7 +29,7 @@ class Move:
     draw: Noise
     condition: Term
     amount: Term
-    occasion: Literal["always", "wins", "true", "false"]
+    occasion: Occasion
     subject: str = ""
 
 

@@ -23,6 +23,7 @@ from .placement import Placement, Placer, Policy
 from .proving import SummaryProver
 
 _POLICIES: dict[Policy, str] = {
+    "counts": "Noise on a count of what the loop looks for",
     "leaks": "Noise where the data would get out",
     "totals": "Noise on each finished total",
     "result": "Noise on the result",
@@ -153,7 +154,7 @@ class SummarySynthesis:
         if retries and (
             unfit := {placement.totals[site] for site in idle & placement.totals.keys()}
         ):
-            for other in self._placer.placements("totals", skipped | unfit):
+            for other in self._placer.placements(placement.policy, skipped | unfit):
                 yield from self._designs(other, retries - 1, skipped | unfit)
         elif analyses:
             yield from self._sized(placement, analyses)

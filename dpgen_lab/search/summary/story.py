@@ -1,0 +1,124 @@
+"""What people need to know of a proof by summaries, as plain values that outlive its solver."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...language import format_expression, walk
+from ...language import tree as t
+from ...logic import terms as T
+from ...logic.rewrite import Substitution, subterms
+from ...logic.terms import Term
+from ...proof.summary.prover import Spending, SummaryProof
+from ...proof.summary.transcript import Noise
+from ..common.publics import Valuation
+from ..common.unparse import Unparser
+from .shifts import Move, Occasion
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A raw draw's shift. Its size may depend on which way the neighbour's data moves."""
+
+    site: str
+    occasion: Occasion
+    subject: str
+    texts: tuple[str, ...]
+    sizes: tuple[float, ...]  # at the typical values, for each way
+
+
+@dataclass(frozen=True)
+class Cost:
+    sites: tuple[str, ...]
+    amount: str  # the most that their shifts add up to, in units of the first's
+    total: str
+
+
+@dataclass(frozen=True)
+class Story:
+    program: t.Program
+    typical: Mapping[str, Any]
+    centres: Mapping[str, t.Expr]
+    shifts: tuple[Shift, ...]
+    costs: tuple[Cost, ...]
+    # The part of the budget that a shift of 1 costs, at the typical values; or one flip of a coin.
+    prices: Mapping[str, float]
+    is_squared: bool
+    rows: str
+    queries: tuple[tuple[str, str], ...]
+
+    def alignment(self, site: str) -> str:
+        if (centre := self.centres.get(site)) is not None:
+            return f"-dist({format_expression(centre)})" if walk.names_in(centre) else "0"
+        if walk.noise_sites(self.program)[site].distribution == "Flip":
+            return "the side that gives the same answer"
+        own = dict.fromkeys(_shift_text(shift) for shift in self.shifts if shift.site == site)
+        return " + ".join(own) or "0"
+
+
+def story_of(
+    proof: SummaryProof, moves: list[Move], point: Valuation, typical: Mapping[str, Any]
+) -> Story:
+    run, inputs = proof.summary.run, proof.summary.claims.inputs
+    text, rows = Unparser(inputs).text, run.data.rows
+    charges = [charge for spending in proof.spendings for charge in spending.charges]
+    is_squared = any(charge.is_squared for charge in charges)
+    budget = (
+        point.of(inputs.gaussian_allowance or T.ONE) ** 2
+        if is_squared
+        else point.of(inputs.allowance)
+    )
+    prices = {d.site: point.of(T.inverse(d.scale)) ** (1 + is_squared) for d in run.draws}
+    coins = [draw for draw in run.draws if draw.distribution.cost == "coin"]
+    for charge in (charge for charge in charges if charge.is_counted):
+        # Several coins have no alignment, so the price of their answer is shared out among them.
+        tossed = [coin.site for coin in coins if coin.loops == charge.event.loops]
+        prices |= dict.fromkeys(tossed, point.of(charge.price) / len(tossed))
+
+    def total(spending: Spending) -> str:
+        charge = min(spending.charges, key=lambda charge: point.of(charge.price))
+        if not isinstance(charge.event, Noise):
+            return text(spending.price * spending.bound)
+        if not is_squared:
+            return f"{text(spending.bound)} / ({text(charge.event.scale)})"
+        largest = proof.summary.adviser.bound(run.claims, charge.amount, ()) or T.ONE
+        return f"({text(largest * spending.bound)}) / ({text(charge.event.scale)})^2"
+
+    shifts = []
+    for move in moves:
+        ways = _each_way(move.amount * rows)
+        sizes = tuple(float(point.of(way)) for way in ways)
+        shifts.append(
+            Shift(move.draw.site, move.occasion, move.subject, tuple(map(text, ways)), sizes)
+        )
+    return Story(
+        run.program,
+        typical,
+        {draw.site: run.plan.centres[draw.site] for draw in run.draws if draw.centre is not None},
+        tuple(shifts),
+        tuple(
+            Cost(tuple(c.site for c in s.charges), text(s.bound), total(s)) for s in proof.spendings
+        ),
+        {site: float(price / budget) for site, price in prices.items()},
+        is_squared,
+        text(rows),
+        proof.queries,
+    )
+
+
+def _each_way(amount: Term) -> tuple[Term, Term]:
+    tests = [p.args[0] for p in subterms((amount,)) if p.op == "ite" and not p.args[0].is_public]
+    up, down = (Substitution(dict.fromkeys(tests, way))(amount) for way in (T.TRUE, T.FALSE))
+    return up, down
+
+
+def _shift_text(shift: Shift) -> str:
+    size = " or ".join(dict.fromkeys(shift.texts))
+    return {
+        "always": size,
+        "wins": f"it wins ? {size} : 0",
+        "true": f"{shift.subject} ? {size} : 0",
+        "false": f"{shift.subject} ? 0 : {size}",
+    }[shift.occasion]
