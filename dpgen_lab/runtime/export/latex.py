@@ -8,10 +8,12 @@ from collections.abc import Mapping
 
 from ...language import format_program, walk
 from ...language import tree as t
+from ...language.guarantees import implicit_names
+from ...privacy.distributions import DISTRIBUTIONS
 
 _KEYWORDS = {"function", "returns", "bound", "precondition", "typical", "private", "return", "skip"}
 _KEYWORDS |= {"if", "then", "else", "while", "while-priv", "and", "or", "not", "mod"}
-_SYMBOLS = {t.EPSILON: r"$\varepsilon$", "<=": r"$\leq$", ">=": r"$\geq$", "!=": r"$\neq$"}
+_SYMBOLS = {"<=": r"$\leq$", ">=": r"$\geq$", "!=": r"$\neq$"}
 _ESCAPES = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -25,32 +27,46 @@ _ESCAPES = {
 }
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _TOKEN = re.compile(r"while-priv\b|\w+|[<>!]=|.", re.DOTALL)
-_DRAW = re.compile(r"\s*\S+ := Lap\(")
+_DRAW = re.compile(rf"\S+ := ({'|'.join(DISTRIBUTIONS)})\(")
+_FOR = re.compile(r"for (\S+) in (.*)")
 
 
 def to_latex(program: t.Program, alignments: Mapping[str, str]) -> str:
     """The listing, with each draw's alignment, by site name, in a comment under the draw."""
     sites = iter(walk.noise_sites(program))
+    greek = {
+        name: rf"$\{'var' * (name == t.EPSILON)}{name}$"
+        for name in implicit_names(program.guarantee)
+    }
+
+    def typeset(text: str) -> str:
+        return "".join(greek.get(token) or _token(token) for token in _TOKEN.findall(text))
+
     rows = []
     for line in format_program(program).splitlines():
         text = line.lstrip(" ")
         indent = (len(line) - len(text)) / 2
         # A line that is too long for the page goes on further in.
         margin = rf"\hangindent={indent + 3:g}em\hspace*{{{indent:g}em}}"
-        rows.append(margin + _typeset(text))
-        if _DRAW.match(line) and (alignment := alignments.get(next(sites))) is not None:
-            rows.append(rf"{margin}\quad\textit{{// alignment: {_typeset(alignment)}}}")
+        if loop := _FOR.fullmatch(text):  # elsewhere, these two words are names like any other
+            rows.append(
+                f"{margin}{_bold('for')} {typeset(loop[1])} {_bold('in')} {typeset(loop[2])}"
+            )
+        else:
+            rows.append(margin + typeset(text))
+        if _DRAW.match(text) and (alignment := alignments.get(next(sites))) is not None:
+            rows.append(rf"{margin}\quad\textit{{// alignment: {typeset(alignment)}}}")
     listing = "\\par\n".join(rows)
     return f"\\begin{{flushleft}}\\small\\ttfamily\\frenchspacing\n{listing}\n\\end{{flushleft}}\n"
 
 
-def _typeset(text: str) -> str:
-    return "".join(map(_token, _TOKEN.findall(text)))
+def _bold(word: str) -> str:
+    return rf"\textrm{{\bfseries {word}}}"  # the default typewriter face has no bold
 
 
 def _token(token: str) -> str:
     if token in _KEYWORDS:
-        return rf"\textrm{{\bfseries {token}}}"  # the default typewriter face has no bold
+        return _bold(token)
     return _SYMBOLS.get(token) or "".join(map(_character, token))
 
 

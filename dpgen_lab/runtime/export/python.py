@@ -6,61 +6,21 @@ import builtins
 import keyword
 import textwrap
 import unicodedata
-from collections.abc import Iterator, Set
-from fractions import Fraction
+from collections.abc import Iterable, Iterator, Set
+from typing import assert_never
 
-from ...language import format_expression, variable_types, walk
+from ...language import expression_type, format_bound, format_expression, variable_types, walk
 from ...language import tree as t
+from ...language.guarantees import amount_of, chosen_names, delta_of, implicit_names
 from ...language.liveness import live_before
+from ...language.raising import raised
+from ...privacy.adjacencies import ADJACENCIES
+from ...privacy.budgets import DELTA, MU, TYPICAL
 from .python_expressions import PythonExpressions, appended
+from .python_helpers import DRAWS, MODULE_NAMES, preamble
 
-_IMPORTS = """\
-from collections.abc import Sequence
-from fractions import Fraction
-from math import floor, log
-from random import Random
-"""
-
-_HELPERS = {
-    "_real": '''
-def _real(value: float) -> Fraction:
-    """Arithmetic without noise is exact, so that sums such as 0.1 + 0.2 tie as they should."""
-    try:
-        return Fraction(str(value))
-    except ValueError:
-        raise ValueError("an input is not a finite number") from None
-''',
-    "_whole": """
-def _whole(value: int) -> int:
-    if _real(value).denominator != 1:
-        raise ValueError("an input is not a whole number")
-    return int(value)
-""",
-    "_laplace": """
-def _laplace(scale: float, rng: Random) -> float:
-    return float(scale) * (log(1 - rng.random()) - log(1 - rng.random()))
-""",
-    "_at": """
-def _at(items: Sequence[float], index: int) -> float:
-    if index < 0:
-        raise IndexError("list index out of range")
-    return items[index]
-""",
-    "_floats": """
-def _floats(items: Sequence[float | bool]) -> list[float | bool]:
-    return [item if isinstance(item, bool) else float(item) for item in items]
-""",
-}
-
-_MODULE_NAMES = {"Sequence", "Fraction", "floor", "log", "Random", *_HELPERS}
 _ANNOTATIONS = {"real": "float", "int": "int", "bool": "bool"}
 _READERS = {"real": "_real", "int": "_whole", "bool": "bool"}
-_MOVES = {
-    "differ": "{} moves by at most {}",
-    "all_differ": "every element of {} moves by at most {}",
-    "one_differ": "one element of {} moves, by at most {}",
-    "monotone": "every element of {} moves by at most {}, all the same way",
-}
 _INDENT = "    "
 _WIDTH = 88
 
@@ -70,10 +30,7 @@ def to_python(program: t.Program) -> str:
     # A first draft shows which built-ins are needed, so only names that would hide one change.
     needed = _Writer(program, frozenset()).needed
     writer = _Writer(program, needed)
-    needed |= {"_real"}
-    imports = _IMPORTS if "floor" in needed else _IMPORTS.replace("floor, ", "")
-    helpers = [text.lstrip() for name, text in _HELPERS.items() if name in needed]
-    return "\n\n".join([imports, *helpers, writer.function])
+    return "\n\n".join([*preamble(needed), writer.function])
 
 
 def _spelling(name: str, taken: Set[str]) -> str:
@@ -96,9 +53,11 @@ class _Writer:
         for name in sorted(self._types, key=lambda name: _spelling(name, taken) != name):
             self._names[name] = _spelling(name, taken)
             taken.add(self._names[name])
-        self._text = PythonExpressions(program, self._names.__getitem__, self._outer).text
+        self._budget = [t.Parameter(n, t.Type("real")) for n in chosen_names(program.guarantee)]
+        self._expressions = PythonExpressions(program, self._names.__getitem__, self._outer)
+        self._text = self._expressions.text
         sections = (self._docstring(), self._reading(), self._checks(), self._body())
-        body = "\n\n".join("\n".join(lines) for lines in map(list, sections))
+        body = "\n\n".join("\n".join(lines) for lines in map(list, sections) if lines)
         self.function = f"{self._signature()}\n{textwrap.indent(body, _INDENT)}\n"
 
     def _outer(self, name: str) -> str:
@@ -106,13 +65,16 @@ class _Writer:
         return name
 
     def _signature(self) -> str:
-        name = _spelling(self._program.name, _MODULE_NAMES | set(dir(builtins)))
+        name = _spelling(self._program.name, MODULE_NAMES | set(dir(builtins)))
         lines = [f"def {name}("]
         for parameter in self._program.parameters:
             scalar = _ANNOTATIONS[parameter.type.scalar]
+            scalar = "dict" if parameter.type.columns else scalar
             annotation = f"Sequence[{scalar}]" if parameter.type.is_list else scalar
             lines.append(f"{_INDENT}{self._names[parameter.name]}: {annotation},")
-        lines += [f"{_INDENT}epsilon: float = 1.0,", f"{_INDENT}rng: Random | None = None,"]
+        typical = TYPICAL | dict(self._program.typical)
+        lines += [f"{_INDENT}{p.name}: float = {float(typical[p.name])}," for p in self._budget]
+        lines.append(f"{_INDENT}rng: Random | None = None,")
         return "\n".join([*lines, f") -> {self._annotation(self._program.output)}:"])
 
     def _annotation(self, name: str) -> str:
@@ -122,9 +84,9 @@ class _Writer:
 
     def _docstring(self) -> Iterator[str]:
         program = self._program
-        budget = "epsilon" if program.bound == 1 else f"{program.bound} * epsilon"
+        budget = format_bound(program)
         moves = [
-            _MOVES[each.kind].format(self._names[each.name], self._distance(each.distance))
+            ADJACENCIES[each.kind].describe(self._names[each.name], self._distance(each.distance))
             for each in program.adjacencies
         ]
         paragraphs = [
@@ -142,28 +104,56 @@ class _Writer:
         return self._names[expr.name] if isinstance(expr, t.Name) else format_expression(expr)
 
     def _reading(self) -> Iterator[str]:
-        for parameter in (*self._program.parameters, t.Parameter(t.EPSILON, t.Type("real"))):
-            name, read = self._names[parameter.name], self._outer(_READERS[parameter.type.scalar])
-            value = (
-                f"[{read}(item) for item in {name}]"
-                if parameter.type.is_list
-                else f"{read}({name})"
-            )
+        program = self._program
+        rules = {each.name: ADJACENCIES[each.kind] for each in program.adjacencies}
+        for parameter in (*program.parameters, *self._budget):
+            name, kind = self._names[parameter.name], parameter.type
+            rule = rules.get(parameter.name)
+            leave_out = f"leave_out={rule is not None and rule.hides_length}"
+            if kind.columns:
+                kinds = ", ".join(f"{each.name!r}: {self._kind(each)}" for each in kind.columns)
+                value = f"{self._outer('_rows')}({name}, {{{kinds}}}, {leave_out})"
+            elif rule is not None and rule.takes_rows:
+                value = (
+                    f"{self._outer('_items')}({name}, {self._kind(kind.column(''))}, {leave_out})"
+                )
+            else:
+                read = self._outer(_READERS[kind.scalar])
+                value = f"[{read}(item) for item in {name}]" if kind.is_list else f"{read}({name})"
             yield f"{name} = {value}"
         yield f"rng = {self._outer('Random')}() if rng is None else rng"
 
+    def _kind(self, column: t.Column) -> str:
+        return (
+            repr(column.categories)
+            if column.categories
+            else self._outer(_ANNOTATIONS[column.scalar])
+        )
+
     def _checks(self) -> Iterator[str]:
-        program = self._program
+        program, budget = self._program, [t.Name(each.name) for each in self._budget]
         distances = (each.distance for each in program.adjacencies)
-        positive = dict.fromkeys([t.Name(t.EPSILON), *filter(walk.names_in, distances)])
-        for fact in (*(t.Binary(">", x, t.Number(Fraction(0))) for x in positive), *program.facts):
+        positive = dict.fromkeys([*budget, *filter(walk.names_in, distances)])
+        yield from self._required(t.Binary(">", x, walk.constant(0)) for x in positive)
+        yield from self._required(
+            t.Binary("<", x, walk.constant(1)) for x in budget if x.name == DELTA
+        )
+        read = walk.read_in(program.body).union(*map(walk.names_in, program.facts))
+        if (delta := delta_of(program)) is not None and MU in read:
+            claim = f"{self._text(amount_of(program))}, {self._text(delta)}"
+            mu = f"{self._outer('_gaussian_mu')}({claim})"
+            yield f"{self._names[MU]} = {self._outer('_real')}({mu})"
+        yield from self._required(program.facts)
+
+    def _required(self, facts: Iterable[t.Expr]) -> Iterator[str]:
+        for fact in facts:
             message = f"the inputs break the precondition {format_expression(fact)}"
             yield f"if not ({self._text(fact)}):"
             yield f"{_INDENT}raise {self._outer('ValueError')}({message!r})"
 
     def _body(self) -> Iterator[str]:
         program = self._program
-        given = {t.EPSILON, *(parameter.name for parameter in program.parameters)}
+        given = {*implicit_names(program.guarantee), *(each.name for each in program.parameters)}
         body = program.body
         if not (body and isinstance(body[-1], t.Return)):
             body += (t.Return(t.Name(program.output)),)
@@ -171,17 +161,47 @@ class _Writer:
             kind = self._types[name]
             start = "[]" if kind.is_list else "False" if kind.scalar == "bool" else "0"
             yield f"{self._names[name]}: {self._annotation(name)} = {start}"
-        yield from self._block(body, "")
+        tables = {each.name for each in program.parameters if each.type.columns}
+        yield from self._block(raised(body, tables), "")
 
     def _block(self, block: t.Block, margin: str) -> Iterator[str]:
         for statement in block or (t.Skip(),):
-            if isinstance(statement, t.If):
+            yield from self._statement(statement, margin)
+
+    def _statement(self, statement: t.Statement, margin: str) -> Iterator[str]:
+        match statement:
+            case t.If():
                 yield from self._branch(statement, "if", margin)
-            elif isinstance(statement, t.While):
-                yield f"{margin}while {self._text(statement.test)}:"
-                yield from self._block(statement.body, margin + _INDENT)
-            else:
-                yield margin + self._line(statement)
+            case t.While(t.Binary("in", variable, source), body):
+                yield f"{margin}for {self._text(variable)} in {self._numbers_of(source)}:"
+                yield from self._block(body, margin + _INDENT)
+            case t.While(test, body):
+                yield f"{margin}while {self._text(test)}:"
+                yield from self._block(body, margin + _INDENT)
+            case t.Assign():
+                yield margin + self._assignment(statement)
+            case t.Draw(target, scale, distribution):
+                draw = self._outer(DRAWS[distribution])
+                yield f"{margin}{self._names[target]} = {draw}({self._text(scale)}, rng)"
+            case t.Return(value):
+                kind, text = self._types[self._program.output], self._text(value)
+                if kind.scalar == "real":
+                    text = f"{self._outer('_floats' if kind.is_list else 'float')}({text})"
+                yield f"{margin}return {text}"
+            case t.Skip():
+                yield f"{margin}pass"
+            case _:
+                assert_never(statement)
+
+    def _numbers_of(self, source: t.Expr) -> str:
+        """A list of numbers that the program has built may hold False, which is read as 0."""
+        text = self._text(source)
+        is_built = isinstance(source, t.Name) and source.name in walk.assigned_in(
+            self._program.body
+        )
+        if is_built and expression_type(source, self._types).scalar != "bool":
+            return f"(+item for item in {text})"
+        return text
 
     def _branch(self, branch: t.If, word: str, margin: str) -> Iterator[str]:
         yield f"{margin}{word} {self._text(branch.test)}:"
@@ -193,27 +213,19 @@ class _Writer:
                 yield f"{margin}else:"
                 yield from self._block(branch.otherwise, margin + _INDENT)
 
-    def _line(self, statement: t.Statement) -> str:
-        match statement:
-            case t.Assign(target, t.Append(item, t.Name(source))) if source == target:
-                return f"{self._names[target]}.append({self._text(item)})"
-            case t.Assign(target, t.Append() as value) if appended(value)[0] == t.Name(target):
-                items = ", ".join(map(self._text, appended(value)[1]))
-                return f"{self._names[target]} += [{items}]"
-            case t.Assign(target, value):
-                shared = self._types[target].is_list and isinstance(value, t.Name | t.Conditional)
-                text = (
-                    f"{self._outer('list')}({self._text(value)})" if shared else self._text(value)
-                )
-                return f"{self._names[target]} = {text}"
-            case t.Draw(target, scale):
-                return (
-                    f"{self._names[target]} = {self._outer('_laplace')}({self._text(scale)}, rng)"
-                )
-            case t.Return(value):
-                kind = self._types[self._program.output]
-                if kind.scalar != "real":
-                    return f"return {self._text(value)}"
-                convert = self._outer("_floats" if kind.is_list else "float")
-                return f"return {convert}({self._text(value)})"
-        return "pass"
+    def _assignment(self, statement: t.Assign) -> str:
+        target, value = statement.target, statement.value
+        place: t.Expr = t.Name(target)
+        name = self._names[target]
+        start, items = appended(value)
+        if start == place and items:
+            added = ", ".join(map(self._text, items))
+            return f"{name} += [{added}]" if items[1:] else f"{name}.append({added})"
+        if isinstance(value, t.Stored):
+            place, value = t.Index(target, value.index), value.value
+            name = self._expressions.place(place)
+        elif self._types[target].is_list and isinstance(value, t.Name | t.Conditional):
+            return f"{name} = {self._outer('list')}({self._text(value)})"
+        if isinstance(value, t.Binary) and value.left == place and value.op in ("+", "-", "*"):
+            return f"{name} {value.op}= {self._text(value.right)}"
+        return f"{name} = {self._text(value)}"

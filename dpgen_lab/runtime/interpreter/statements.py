@@ -113,7 +113,7 @@ class CompiledProgram:
         self._depth -= 1
         found = self._independent.get(loop.id)
         in_one = None if found is None else Pass(found, self.types, scope, kept)
-        may_not_end = counting(loop, self.types) is None
+        may_not_end = not loop.is_for and counting(loop, self.types) is None
         watched = deciding_variables(loop) if may_not_end else None
         is_public = watched is not None and are_public(set(watched), self._program)
 

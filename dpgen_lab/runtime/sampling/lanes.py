@@ -18,7 +18,7 @@ from ..interpreter.passes import Pass, StepInstead
 from ..interpreter.run import Mask, Run, initial_variables
 from ..interpreter.statements import CompiledProgram, within
 from ..numbers.exact import Value
-from ..numbers.floats import FLOATS, NEAREST, Rounded, taken
+from ..numbers.floats import FLOATS, NEAREST, Rounded, is_truth, taken
 from .lists import LaneList, TooManyLanes, stacked
 from .noise import NoiseSource
 from .passes import make_all_passes
@@ -121,8 +121,9 @@ class Lanes(Run):
     def at_once(self, loop: Pass, mask: Mask) -> bool:
         self._is_in_pass = True
         try:
-            make_all_passes(self, loop, mask, self._setup.check)
-        except StepInstead:
+            with np.errstate(under="raise"):  # which no bound on rounding would cover
+                make_all_passes(self, loop, mask, self._setup.check)
+        except (StepInstead, FloatingPointError):
             return False
         finally:
             self._is_in_pass = False
@@ -177,6 +178,10 @@ class Lanes(Run):
             super().copy(name, source, mask)
         else:
             self.by_lane(name).copy(self._with_lanes(source), mask)
+
+    def holds_truths(self, name: str) -> bool:
+        items = self.variables[name]
+        return bool(items.flags.any()) if type(items) is LaneList else any(map(is_truth, items))
 
     def by_lane(self, name: str) -> LaneList:
         """A built list, which from now on has its own items in each lane."""

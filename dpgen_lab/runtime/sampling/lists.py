@@ -73,7 +73,8 @@ class LaneList:
                 self.flags[row] = True
 
     def length(self) -> Value:
-        return Rounded(self.lengths.astype(float))
+        is_shared = (self.lengths == self.lengths[0]).all()
+        return int(self.lengths[0]) if is_shared else Rounded(self.lengths.astype(float))
 
     def read(self, index: Value) -> Value:
         rows = positions(index, len(self.cells))

@@ -21,7 +21,6 @@ from ..numbers.floats import (
     NEAREST,
     Rounded,
     floats,
-    is_truth,
     is_uniform,
     positions,
     rounded,
@@ -49,6 +48,8 @@ def make_all_passes(run: Lanes, loop: Pass, mask: Mask, check: Callable[[], None
     sizes = [1 if each.index is None else run.length(each.target) for each in loop.additions]
     if not all(type(size) is int and size for size in sizes):
         raise StepInstead
+    if any(run.holds_truths(each.target) for each in loop.additions if each.index is not None):
+        raise StepInstead  # which become numbers only where a row adds to them
     run.variables |= {name: value(run, mask) for name, value in loop.invariants.items()}
     totals: list[Value] = [0] * len(sizes)
     extensions: list[tuple[str, Value, Value, int]] = []
@@ -85,7 +86,6 @@ def make_all_passes(run: Lanes, loop: Pass, mask: Mask, check: Callable[[], None
                 assign(each.target, FLOATS.apply("+", run.variables[each.target], amount))
             else:
                 old = run.read(each.target, at, "")
-                old = FLOATS.select(old, 1, 0) if is_truth(old) else old
                 run.store(each.target, at, FLOATS.apply("+", old, amount), mask)
     for target, items, guards, rows in extensions:
         for item, guard in zip(_by_row(items, rows), _by_row(guards, rows), strict=True):

@@ -1,0 +1,171 @@
+"""The functions and imports that an exported module may need, as text."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterable
+
+# The function that draws each distribution, and the one for each primitive that Python lacks.
+DRAWS = {
+    "Lap": "_laplace",
+    "Gauss": "_gauss",
+    "Exp": "_exponential",
+    "Gumbel": "_gumbel",
+    "Flip": "_flip",
+}
+IRRATIONAL = {"sqrt": "_root", "exp": "_exp", "ln": "_ln"}
+
+_IMPORTS = {
+    "collections.abc": ["Sequence"],
+    "decimal": ["Context"],
+    "fractions": ["Fraction"],
+    "functools": ["cache"],
+    "math": ["erfc", "exp", "floor", "log", "sqrt"],
+    "random": ["Random"],
+    "statistics": ["NormalDist"],
+}
+
+# A helper uses only those above it.
+_TEXT = '''
+def _real(value: float) -> Fraction:
+    """Arithmetic without noise is exact, so that sums such as 0.1 + 0.2 tie as they should."""
+    try:
+        return Fraction(str(value))
+    except ValueError:
+        raise ValueError("an input is not a finite number") from None
+
+
+def _whole(value: int) -> int:
+    if _real(value).denominator != 1:
+        raise ValueError("an input is not a whole number")
+    return int(_real(value))
+
+
+def _cell(value, kind):
+    """`kind` is float, int, bool, or the names of a category. A stray value gives None."""
+    if isinstance(kind, tuple):
+        return kind.index(value) if isinstance(value, str) and value in kind else None
+    if isinstance(value, str):
+        return None
+    try:
+        if kind is bool:
+            return bool(value) if value in (0, 1) else None
+        return _whole(value) if kind is int else _real(value)
+    except (TypeError, ValueError):
+        return None
+
+
+def _rows(table, kinds: dict, leave_out: bool) -> list[dict]:
+    """A row with a stray cell is left out, or else the cell is 0, False or the first category."""
+    if isinstance(table, list | tuple):
+        table = {name: [row.get(name) for row in table] for name in kinds}
+    columns = [table[name] for name in kinds]
+    columns = [each.to_pylist() if hasattr(each, "to_pylist") else each for each in columns]
+    rows = [list(map(_cell, row, kinds.values())) for row in zip(*columns, strict=True)]
+    blanks = [{float: Fraction(0), bool: False}.get(kind, 0) for kind in kinds.values()]
+    return [
+        {name: cell or blank for name, cell, blank in zip(kinds, row, blanks)}
+        for row in rows
+        if not (leave_out and None in row)
+    ]
+
+
+def _items(items, kind, leave_out: bool) -> list:
+    return [row[""] for row in _rows({"": items}, {"": kind}, leave_out)]
+
+
+def _gaussian_mu(epsilon: float, delta: float) -> float:
+    """The largest mu at which Gauss(1 / mu) on a sensitivity of 1 meets the bound."""
+    low, high = 0.0, 2 * sqrt(2 * epsilon) + 20
+    for _ in range(200):
+        mu = (low + high) / 2
+        near, far = (erfc((epsilon / mu + side * mu / 2) / sqrt(2)) / 2 for side in (-1, 1))
+        is_met = near - (exp(epsilon + log(far)) if far else 0) <= delta
+        low, high = (mu, high) if is_met else (low, mu)
+    return low
+
+
+def _settled(value: Fraction) -> Fraction:
+    """Without the error that a root, exp or ln leaves, so that sqrt(2) ** 2 ties with 2."""
+    return round(value, 330)
+
+
+def _precisely(function: str, *values: Fraction) -> Fraction:
+    """A function of the decimal module, to 1,000 digits."""
+    context = Context(prec=1000)
+    decimals = (context.divide(*value.as_integer_ratio()) for value in values)
+    return Fraction(getattr(context, function)(*decimals))
+
+
+@cache
+def _root(value: Fraction, degree: int = 2) -> Fraction:
+    if _settled(value) < 0:
+        raise ValueError("a negative number has no root")
+    return _precisely("power", max(value, 0), Fraction(1, degree))
+
+
+@cache
+def _exp(value: Fraction) -> Fraction:
+    return _precisely("exp", value)
+
+
+@cache
+def _ln(value: Fraction) -> Fraction:
+    if value <= 0:
+        raise ValueError("only a positive number has a logarithm")
+    return _precisely("ln", value)
+
+
+def _mod(value: Fraction, divisor: Fraction) -> Fraction:
+    return value - divisor * floor(_settled(value / Fraction(divisor)))
+
+
+def _laplace(scale: float, rng: Random) -> float:
+    return float(scale) * (log(1 - rng.random()) - log(1 - rng.random()))
+
+
+def _gauss(sigma: float, rng: Random) -> float:
+    return float(sigma) * NormalDist().inv_cdf(rng.random() or 0.5)
+
+
+def _exponential(scale: float, rng: Random) -> float:
+    return -float(scale) * log(1 - rng.random())
+
+
+def _gumbel(scale: float, rng: Random) -> float:
+    return -float(scale) * log(-log(rng.random() or 0.5))
+
+
+def _flip(p: float, rng: Random) -> bool:
+    return float(rng.random()) < p
+
+
+def _index(index: int) -> int:
+    if index < 0:
+        raise IndexError("list index out of range")
+    return index
+
+
+def _floats(items: Sequence[float | bool]) -> list[float | bool]:
+    return [item if isinstance(item, bool) else float(item) for item in items]
+'''
+
+_HELPERS = {
+    text[text.index("def ") + 4 : text.index("(")]: f"{text}\n"
+    for text in _TEXT.strip().split("\n\n\n")
+}
+MODULE_NAMES = frozenset(_HELPERS).union(*_IMPORTS.values())
+
+
+def preamble(needed: Iterable[str]) -> list[str]:
+    """The imports, and then each helper, that these names call for."""
+    names = {"Sequence", *needed}
+    for name, text in reversed(_HELPERS.items()):
+        if name in names:
+            names |= {n.id for n in ast.walk(ast.parse(text)) if isinstance(n, ast.Name)}
+    imports = (
+        f"from {module} import {', '.join(used)}\n"
+        for module, offered in _IMPORTS.items()
+        if (used := [name for name in offered if name in names])
+    )
+    return ["".join(imports), *(text for name, text in _HELPERS.items() if name in names)]

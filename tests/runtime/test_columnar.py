@@ -1,0 +1,178 @@
+"""Row loops as one pass: within the proved limits in a release, and quick in a sample."""
+
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from dpgen_lab import runtime
+from dpgen_lab.language.rows import RowLimits
+from dpgen_lab.runtime import RunError
+from dpgen_lab.runtime.interpreter.passes import Addition
+from dpgen_lab.runtime.releasing import columnar, exact_run, tallies
+from dpgen_lab.runtime.releasing.fixed_point import FixedPoint
+from dpgen_lab.runtime.sampling import passes
+from runtime.builders import limited, on_list
+
+WILD = [0.0, 1e308, -1e308, 5e-324, np.inf, -np.inf, np.nan]
+
+
+def over_rows(body, shown, start="", adjacency="add_remove(q)", public=""):
+    lines = "".join(f"  {line}\n" for line in body.splitlines())
+    text = f"a := 0; b := 0; h := zeros(3); {start}\nfor x in q\n{lines}out := {shown}"
+    return on_list(text, "list real", public, adjacency)
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_no_float_takes_a_row_past_its_limits(seed):
+    chance = random.Random(seed)
+    ends = [
+        0,
+        0,
+        1,
+        2,
+        60,
+        10**12 + 1,
+        Fraction(1, 3),
+        Fraction("0.7234098"),
+        Fraction(1, 10**320),
+        10**320,
+    ]
+    ranges = {
+        key: tuple(sorted(Fraction(chance.choice(ends)) * chance.choice([1, 1, -1]) for _ in "ab"))
+        for key in range(chance.randint(1, 4))
+    }
+    additions = [
+        Addition(
+            key, "", "", None, all(end.denominator == 1 for end in pair) and chance.random() < 0.5
+        )
+        for key, pair in ranges.items()
+    ]
+
+    def share(key, amount):
+        return abs(amount) / max(map(abs, ranges[key])) if amount else 0
+
+    least = sum(share(key, min(max(low, 0), high)) for key, (low, high) in ranges.items())
+    joint = least + chance.choice([0, Fraction(1, 7), 1, 1, 2])
+    fixed_point = FixedPoint(additions, RowLimits(ranges, joint))
+    near = [float(min(abs(end), 1e308)) for pair in ranges.values() for end in pair]
+    amounts = [
+        np.array(
+            [
+                chance.choice(WILD + near) * chance.choice([1, -1, chance.random()])
+                for _ in range(40)
+            ]
+        )
+        for _ in ranges
+    ]
+    with np.errstate(all="ignore"):
+        steps = np.broadcast_arrays(*fixed_point.steps(amounts), amounts[0])[:-1]
+    for row in zip(*steps, strict=True):
+        assert all(k == int(k) for k in row)
+        added = [
+            grid.base + grid.unit * int(k) for grid, k in zip(fixed_point.grids, row, strict=True)
+        ]
+        assert all(low <= x <= high for x, (low, high) in zip(added, ranges.values(), strict=True))
+        assert all(
+            x.denominator == 1 for x, each in zip(added, additions, strict=True) if each.is_whole
+        )
+        assert sum(share(key, x) for key, x in enumerate(added)) <= joint
+
+
+def test_a_row_that_is_just_at_the_joint_limit_loses_nothing():
+    subject = over_rows("if (x > 0) then\n  a += 60\nelse\n  h[1] += 7", "a :: h")
+    limits = limited(subject, [(0, 60), (0, 7)], joint=1)
+    assert runtime.release(subject, {"q": [1, -1, 1]}, None, limits) == [0, 7, 0, 120]
+
+
+def test_limits_are_enforced_whatever_the_program_computes():
+    subject = over_rows("a += x; b += x; h[floor(x)] += 1", "b :: a :: h")
+    limits = limited(subject, [(-1, 2), (-2, 1), (1, 1)], joint=2.25)
+    assert runtime.release(subject, {"q": [1e300]}, None, limits) == [0, 0, 1, 2, 0.5]
+
+
+def test_a_narrow_range_far_from_zero_keeps_its_precision():
+    subject = over_rows("a += clip(x, 1e9, 1e9 + 1)", "[a - 1e9 * len(q)]")
+    limits = limited(subject, [(10**9, 10**9 + 1)])
+    assert runtime.release(subject, {"q": [1e9 + 0.25] * 1000}, None, limits) == [250]
+
+
+def test_a_row_adds_the_same_whatever_the_other_rows_are(monkeypatch):
+    monkeypatch.setattr(tallies, "_CHUNK", 7)
+    body = "y := 0.1\nif (x > 0) then\n  y := x / 3\na += y * 3 = 0.3 ? y : -y"
+    body += "\nh[floor(x * 100) mod 3] += 1"
+    subject = over_rows(body, "a :: h")
+    limits, q = limited(subject, [(-1, 1), (0, 1)]), [0.29, 0.3, -1, 1e308, 0.57, -0.07] * 3
+
+    def totals(rows):
+        return np.array(runtime.release(subject, {"q": rows}, None, limits))
+
+    assert totals(q).tolist() == sum(totals([x]) for x in q).tolist()
+    assert totals([0.29, 0.3]) == pytest.approx(runtime.release(subject, {"q": [0.29, 0.3]}))
+
+
+def test_the_rows_are_read_once_however_often_the_noise_is_refined(monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        columnar, "tallied", lambda *given: calls.append(0) or tallies.tallied(*given)
+    )
+    subject = over_rows("a += clip(x - eta, 0, 1)", "[a + eta - eta, eta - eta]", "eta := Lap(1)")
+    assert runtime.release(subject, {"q": [1e9] * 5}, None, limited(subject, [(0, 1)])) == [5, 0]
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("adjacency", "rows", "public", "is_columnar"),
+    [
+        ("add_remove(q)", 1, {}, True),
+        ("replace_one(q)", 1, {}, False),
+        ("replace_one(q)", 1000, {"len(q)": 1000}, True),
+    ],
+)
+def test_only_a_public_length_chooses_the_exact_loop(adjacency, rows, public, is_columnar):
+    subject, seen = over_rows("a += x", "[a]", "", adjacency, "c: real, "), []
+    limits = limited(subject, [(0, 1)])
+    inputs = {"c": 0.5, "q": [0.1] * rows}
+    (total,) = runtime.release(subject, inputs, None, lambda v: seen.append(v) or limits(v))
+    assert total == pytest.approx(rows / 10)
+    assert (total != rows / 10) == is_columnar
+    assert seen == [{"c": 0.5, "epsilon": 1, **public}] * is_columnar
+
+
+def test_an_error_that_all_rows_share_is_reported(monkeypatch):
+    monkeypatch.setattr(exact_run, "_FEW_ROWS", 0)
+    for body in ("a += x / c", "a += x * (1 / c)"):
+        subject = over_rows(body, "[a]", "", "replace_one(q)", "c: real, ")
+        with pytest.raises(RunError, match="line 6: division by zero"):
+            runtime.release(subject, {"c": 0, "q": [1]}, None, limited(subject, [(0, 1)]))
+
+
+@pytest.mark.parametrize(
+    ("body", "shown"),
+    [
+        ("a += clip(x, 0, 0.5); h[floor(x * 2)] += x", "(a + eta) :: h"),
+        ("if (x > eta) then\n  a += x - eta; h[x > 2 * eta ? 0 : 1] += 1", "a :: h"),
+        ("if (x > 0.5) then\n  h := x * eta :: h", "h"),
+        ("if (x > eta) then\n  h := x :: h", "h"),
+    ],
+)
+def test_a_sample_makes_the_passes_at_once_to_the_same_effect(monkeypatch, body, shown):
+    subject = over_rows(body, shown, "eta := Lap(1)")
+    sampler = runtime.Sampler(subject, {"q": np.random.default_rng(0).random(300).round(2)})
+    monkeypatch.setattr(passes, "_CELLS", 2000)
+    at_once = sampler.batch(50, 0)
+    monkeypatch.setattr(passes, "_FEWEST_PASSES", 1000)
+    stepped = sampler.batch(50, 0)
+    np.testing.assert_allclose(at_once.values, stepped.values)
+    assert at_once.work < stepped.work / 10
+
+
+def test_a_pass_without_noise_is_made_once_for_all_the_runs():
+    subject = over_rows("a += clip(x, 0, 1)", "[a + eta]", "eta := Lap(1)")
+    few, many = ({"q": np.zeros(rows)} for rows in (100, 100_000))
+    extra = (
+        runtime.run_batch(subject, many, runs=1000).work
+        - runtime.run_batch(subject, few, runs=1000).work
+    )
+    assert extra < 20 * 100_000
