@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Set
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
+from .. import runtime
 from ..language import tree as t
 from ..language import walk
 from ..language.liveness import live_before
-from ..privacy.distributions import DISTRIBUTIONS
+from ..privacy.budgets import TYPICAL
+from ..privacy.distributions import COIN, DISTRIBUTIONS
 from .instrument import centring
 
 _ZERO = t.Number(Fraction(0))
 
 
 def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program:
-    """What `program` computes when every draw is zero, tidied as a person would write it.
+    """What `program` computes when each draw is zero and each coin honest, tidily written.
 
     The variables in `keep` are not tidied away.
     """
@@ -33,11 +36,14 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
         replace(program, body=_rewritten(program.body, lambda s: () if s in centrings else (s,))),
     )
     assigned = {s.target for s in walk.statements(program.body) if isinstance(s, t.Assign)}
-    silent = {draw.target for draw in walk.noise_sites(program).values()} - assigned - interface
+    coins = {d.target: _honest_side(d, program) for d in draws if d.distribution == COIN.name}
+    silent = {draw.target for draw in draws} - assigned - interface - coins.keys()
 
     def silence(statement: t.Statement) -> t.Block:
         if isinstance(statement, t.Draw):
-            zero = t.Assign(statement.target, _ZERO, span=statement.span)
+            zero = t.Assign(
+                statement.target, coins.get(statement.target, _ZERO), span=statement.span
+            )
             return () if statement.target in silent else (zero,)
         quiet = walk.map_expression(statement, lambda expr: _zeroed(expr, silent))
         return () if _is_idle(quiet) else (quiet,)
@@ -54,6 +60,27 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
         body = _inlined(body, name, program.output)
     body = _rewritten(_without_unread(body, original, keep), _with_bodies)
     return replace(program, body=body or (t.Skip(),))
+
+
+def _honest_side(coin: t.Draw, program: t.Program) -> t.Boolean:
+    """A coin's likelier side. For a fair one, the side whose branch reads more than coins."""
+    chance, statements = coin.scale, list(walk.statements(program.body))
+    for earlier in reversed(statements[: statements.index(coin)]):
+        if isinstance(earlier, t.Assign):
+            chance = walk.substituted(chance, {earlier.target: earlier.value})
+    with suppress(runtime.InputError):
+        if (value := runtime.evaluate(chance, TYPICAL | dict(program.typical))) != Fraction(1, 2):
+            return t.Boolean(value > Fraction(1, 2))
+    drawn, test = (
+        {each.target for each in statements if isinstance(each, t.Draw)},
+        t.Name(coin.target),
+    )
+    for node in (*statements, *walk.expressions_in(program.body)):
+        if isinstance(node, t.If) and node.test == test:
+            return t.Boolean(bool(walk.read_in(node.then) - drawn))
+        if isinstance(node, t.Conditional) and node.test == test:
+            return t.Boolean(bool(walk.names_in(node.then) - drawn))
+    return t.Boolean(True)
 
 
 def _rewritten(block: t.Block, change: Callable[[t.Statement], t.Block]) -> t.Block:

@@ -20,15 +20,16 @@ from ..sketch.denoise import without_noise
 from .influence import is_choice
 from .made_up import Inputs, MadeUp
 
-_RUNS = 2000  # on each data set: side by side, these take little longer than one
-_CELLS = 30_000  # of output on each data set, so that a long list gets fewer runs
-_FEWEST_RUNS = 50
+# On each data set. The choices are few, so that like mechanisms share all their random numbers.
+_RUNS = (32, 100, 300, 2000)
+_WORK = 2e7  # on each data set, as `Batch.work` counts: about 50 ms
+_CELLS = 60_000  # of output on each data set, so that a long list gets fewer runs
 _DATA_SETS, _DATA_SETS_OF_SCALARS = 2, 6  # one number is a poorer sample than a list, and quicker
 _UNRELATED_DATA_SETS = 4
 # Sizes of noise at which to look for a linear effect. The larger get through rounding.
 _NUDGES = (2.0**-12, 1.0, 2.0**6, 2.0**12)
 _LINEAR = 0.25  # the most by which a weight may change when the nudge is doubled
-_NUDGED_LANES = 8_000
+_FEWEST_NUDGED_RUNS = 12
 
 
 @dataclass(frozen=True)
@@ -135,9 +136,10 @@ class ErrorMeter:
         settings |= {_size_name(site): row for site, row in zip(sites, sizes, strict=True)}
         squares, count = np.zeros(sizes.shape[1]), sizes.shape[1]
         for inputs, truth in zip(self.inputs, self._truths or (), strict=True):
-            runs = max(min(_runs_for(truth), _NUDGED_LANES // count), _FEWEST_RUNS)
             try:
                 sampler = self._data.sampler(nudged, inputs, lane_values=settings)
+                most = _affordable_runs(truth, sampler.batch(1, self._seed)) / count
+                runs = int(min(max(most, _FEWEST_NUDGED_RUNS), _RUNS[-1]))
                 outputs = sampler.batch(runs, self._seed).table.reshape(count, -1)
             except (InputError, RunError):
                 return [math.nan] * len(sites)
@@ -158,7 +160,13 @@ class ErrorMeter:
         for number, (each, truth) in enumerate(zip(inputs, truths, strict=True)):
             try:
                 sampler = self._data.sampler(noisy, each, record_failures=True)
-                yield sampler.batch(_runs_for(truth), self._seed * len(inputs) + number)
+                seed = self._seed * len(inputs) + number
+                # Most programs are quick even if noise reaches every step, and need no pilot.
+                is_quick = truth.work_per_run * _RUNS[-1] <= _WORK
+                pilot = truth if is_quick else sampler.batch(_RUNS[0], seed)
+                most = _affordable_runs(truth, pilot)
+                runs = max((runs for runs in _RUNS if runs <= most), default=_RUNS[0])
+                yield pilot if len(pilot) == runs else sampler.batch(runs, seed)
             except (InputError, RunError):
                 yield None
 
@@ -186,8 +194,8 @@ def run_errors(
     return np.where(outputs.failed, 1.0, gaps.sum(axis=1) / np.maximum(answers, 1))
 
 
-def _runs_for(truth: Batch) -> int:
-    return max(min(_RUNS, _CELLS // max(int(truth.lengths[0]), 1)), _FEWEST_RUNS)
+def _affordable_runs(truth: Batch, pilot: Batch) -> float:
+    return min(_WORK / max(pilot.work_per_run, 1), _CELLS / max(int(truth.lengths[0]), 1))
 
 
 def _size_name(site: str) -> str:

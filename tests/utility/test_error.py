@@ -83,3 +83,19 @@ def test_the_draws_of_a_selection_weigh_alike(name):
         samples.read("private", name), {"T": 0, "N": 5, "size": 100, "len(q)": 100}
     )
     assert set(meter.weights(noisy).values()) == {1}
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "honest := Flip(0.75)\nout := honest ? yes : not yes",
+        "p := 1 / (1 + exp(ln(3)))\nlie := Flip(p)\nout := lie ? not yes : yes",
+        "a := Flip(0.5); b := Flip(0.5)\nout := a ? yes : b",
+        "a := Flip(0.5); b := Flip(0.5)\nif (a) then out := b else out := yes",
+    ],
+)
+def test_randomized_response_is_wrong_as_often_as_it_lies(body):
+    head = "function F(yes: private bool)\nreturns out: bool\nprecondition differ(yes, 1)\n"
+    meter, noisy = measured(head + body, {})
+    assert meter.error(noisy) == pytest.approx(0.25, abs=0.02)
+    assert meter.blindness(noisy) < 0.6

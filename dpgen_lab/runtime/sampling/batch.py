@@ -27,6 +27,7 @@ class Batch:
     failed: NDArray[np.bool_]  # the runs that ended in an error, if errors are recorded
     unfinished: NDArray[np.bool_]  # the failed runs whose error is the iteration limit
     work: int = 0  # what the runs took, counted in operations on single numbers
+    work_per_run: float = 0  # at most what one more run would add to that
 
     def __len__(self) -> int:
         return len(self.values)
@@ -86,4 +87,9 @@ def join(batches: Sequence[Batch], settings: int) -> Batch:
         return whole.reshape(*rows, settings * runs).T
 
     arrays = {key: joined(key) for key in ("values", "lengths", "is_bool", "failed", "unfinished")}
-    return Batch(type=batches[0].type, work=sum(batch.work for batch in batches), **arrays)
+    return Batch(
+        type=batches[0].type,
+        work=sum(batch.work for batch in batches),
+        work_per_run=batches[0].work_per_run,
+        **arrays,
+    )

@@ -147,7 +147,8 @@ class Sampler:
         if failed.any():
             values[failed], is_bool[failed], lengths[failed] = 0, False, 0
         work = (run.work + run.turns) * (run.width + _OVERHEAD) + run.row_work
-        return Batch(kind, values, lengths, is_bool, failed, run.unfinished, work)
+        per_run = run.work + run.turns + run.row_work / run.width
+        return Batch(kind, values, lengths, is_bool, failed, run.unfinished, work, per_run)
 
 
 def _within_output_limit(batches: Iterator[Batch], rows: int) -> Iterator[Batch]:
