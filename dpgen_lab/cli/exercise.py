@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -62,7 +63,7 @@ def departure(submission: t.Program, task: t.Program) -> str | None:
     """A private `out := 0` earns no mark: less its noise, a submission must be the task."""
     clauses: dict[str, Callable[[t.Program], object]] = {
         "parameters": lambda program: program.parameters,
-        "returns clause": lambda program: (program.output, program.output_type),
+        "returns clause": _returns,
         "bound": lambda program: (program.bound, program.guarantee),
         "adjacency": lambda program: set(program.adjacencies),
         "public precondition": lambda program: set(program.facts),
@@ -86,6 +87,11 @@ def departure(submission: t.Program, task: t.Program) -> str | None:
             found = f"line {mine[2]} is `{mine[1]}`"
             return f"With its noise removed, {found}, where the task has {expected}."
     return "With its noise removed, its branches are not the task's."
+
+
+def _returns(program: t.Program) -> object:
+    """Noise may turn a whole number into a real one."""
+    return program.output, program.output_type.is_list, program.output_type.scalar == "bool"
 
 
 def _magnifying_line(program: t.Program) -> int | None:
@@ -130,23 +136,27 @@ class _Inliner:
         self._kept, self._types = kept, types
 
     def block(self, block: t.Block, known: dict[str, t.Expr]) -> t.Block:
-        return tuple(new for each in block if (new := self._statement(each, known)) is not None)
+        return tuple(new for each in block for new in self._statement(each, known))
 
-    def _statement(self, statement: t.Statement, known: dict[str, t.Expr]) -> t.Statement | None:
+    def _statement(self, statement: t.Statement, known: dict[str, t.Expr]) -> t.Block:
         assigned = walk.assigned_in((statement,))
         if isinstance(statement, t.While):
             _forget(known, assigned)
         statement = walk.map_expression(statement, lambda expr: self._expression(expr, known))
+        if isinstance(statement, t.If) and isinstance(statement.test, t.Boolean):  # a coin's side
+            return self.block(
+                statement.then if statement.test.value else statement.otherwise, known
+            )
         statement = walk.map_blocks(statement, lambda inner: self.block(inner, dict(known)))
         if _is_idle(statement):
-            return None
+            return ()
         _forget(known, assigned)
         if isinstance(statement, t.Assign) and statement.target not in self._kept:
             small = sum(1 for _ in walk.subexpressions(statement.value)) <= self.MOST_NODES
             if small and statement.target not in walk.names_in(statement.value):
                 known[statement.target] = statement.value
-            return None
-        return None if isinstance(statement, t.Skip) else statement
+            return ()
+        return () if isinstance(statement, t.Skip) else (statement,)
 
     def _expression(self, expr: t.Expr, known: Mapping[str, t.Expr]) -> t.Expr:
         if isinstance(expr, t.Name):
@@ -154,9 +164,27 @@ class _Inliner:
         expr = walk.map_children(expr, lambda child: self._expression(child, known))
         match expr:
             case t.Call("round" | "floor", (whole,)):
-                if expression_type(whole, self._types).scalar == "int":
-                    return whole
+                return whole if self._is_whole(whole) else expr
+            case t.Conditional(t.Boolean(side), then, otherwise):
+                return then if side else otherwise
+            case t.Unary("not", t.Boolean(side)):
+                return t.Boolean(not side)
+            case t.Binary("=" | "!=" as op, answer, t.Boolean(side)) if side == (op == "="):
+                return answer
+            case t.Binary(op, left, t.Binary(sign, right, t.Number(part))) if 0 < part < 1:
+                # Between whole numbers, `a > b + 0.5` is `a > b`, cut where noise does least harm.
+                is_same = op + sign in (">+", "<=+", ">=-", "<-")
+                if is_same and self._is_whole(left) and self._is_whole(right):
+                    return t.Binary(op, left, right)
+            case t.Binary(">" | "<=" | ">=" | "<" as op, left, t.Number(cut)) if self._is_whole(
+                left
+            ):
+                whole_cut = math.floor(cut) if op in (">", "<=") else math.ceil(cut)
+                return t.Binary(op, left, walk.constant(whole_cut))
         return expr
+
+    def _is_whole(self, expr: t.Expr) -> bool:
+        return expression_type(expr, self._types).scalar == "int"
 
 
 def _is_idle(statement: t.Statement) -> bool:

@@ -143,7 +143,7 @@ def multiple_sentence(result: Result) -> str | None:
         return None
     unit = format_expression(amount_of(replace(result.program, bound=Fraction(1))))
     if (multiple := result.provable_multiple) is None:
-        return f"No constant multiple of {unit} could be proved for this program."
+        return "No constant multiple of its budget could be proved for this program."
     # Rounding down would claim more than was proved.
     shown = Context(prec=5, rounding=ROUND_CEILING).create_decimal(repr(float(multiple)))
     return (
