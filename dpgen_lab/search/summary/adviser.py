@@ -92,13 +92,12 @@ class SolverAdviser:
         shared = [c for c in loop.carried if not is_hidden(c.before) and c.before.sort == "Int"]
         if {c.before for c in shared}.isdisjoint(subterms((cost,))):
             return []
-        flags = [T.truth(c.before) for c in shared]
-        flags += map(T.negation, list(flags))
+        counts = {c.before for c in shared if (c.before,) in dict(T.monomials(c.after))}
+        flags = [T.truth(c.before) for c in shared if c.before not in counts]
+        flags = [flag if loop.at_start(flag) is T.TRUE else T.negation(flag) for flag in flags]
         tests = (p.args[0] for p in subterms([cost, *(c.after for c in shared)]) if p.op == "le")
-        slacks = [T.ONE + side for gap in tests if gap.sort == "Int" for side in (gap, -gap)]
-        slacks = [
-            s for s in dict.fromkeys(slacks) if not s.is_public and loop.at_start(s).is_public
-        ]
+        gaps = (gap for gap in tests if any(m[0] in counts for m, _ in T.monomials(gap) if m))
+        slacks = dict.fromkeys(T.ONE + side for gap in gaps for side in (gap, -gap))
         options = [*map(T.indicator, flags), *slacks]
         options += [T.choice(f, T.maximum(s, T.ONE), T.ZERO) for f in flags for s in slacks]
         at_typical = Valuation(self.typical)

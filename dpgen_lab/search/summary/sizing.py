@@ -15,7 +15,8 @@ from ...logic.terms import Rational, Term
 from ..common.publics import Publics
 from ..common.unparse import Unparser
 
-_PRICE_OF_WHOLE_NUMBERS = 1.05  # in variance: a scale that is easy to read is worth this much
+_ROUND_STEPS = (Fraction(1), Fraction(1, 2))
+_PRICE_OF_ROUND_NUMBERS = 1.05  # in variance: a scale that is easy to read is worth this much
 _MOST_ROUNDED_APART = 6  # groups; with more, every way to round them would be too many to try
 _DIGITS, _EXACT_DIGITS = 3, 7
 
@@ -28,15 +29,14 @@ def multipliers(weights: Sequence[float], power: int, *, exact: bool) -> list[Fr
     def loss(chosen: Sequence[float | Fraction]) -> float:
         return sum(weight * float(m) ** power for weight, m in zip(weights, chosen, strict=True))
 
-    if not exact:
-        near = [sorted({max(floor(m + 1e-9), 1), ceil(m - 1e-9)}) for m in best]
-        ways = product(*near) if len(best) <= _MOST_ROUNDED_APART else [[own[-1] for own in near]]
-        fitting = (
-            [Fraction(m) for m in way] for way in ways if sum(Fraction(1, m) for m in way) <= 1
-        )
-        whole = min(fitting, key=loss, default=None)
-        if whole is not None and loss(whole) <= _PRICE_OF_WHOLE_NUMBERS * loss(best):
-            return whole
+    for step in () if exact else _ROUND_STEPS:
+        near = [{max(floor(m / step + 1e-9) * step, 1), ceil(m / step - 1e-9) * step} for m in best]
+        ways = product(*map(sorted, near)) if len(best) <= _MOST_ROUNDED_APART else [map(max, near)]
+        options = (list(map(Fraction, way)) for way in ways)
+        fitting = (way for way in options if sum(1 / m for m in way) <= 1)
+        plain = min(fitting, key=loss, default=None)
+        if plain is not None and loss(plain) <= _PRICE_OF_ROUND_NUMBERS * loss(best):
+            return plain
     digits = _EXACT_DIGITS if exact else _DIGITS
     steps = [Fraction(10) ** (floor(log10(m)) + 1 - digits) for m in best]
     chosen = [round(m / step) * step for m, step in zip(best, steps, strict=True)]
