@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from random import Random
 from typing import Any
 
 from ..events import Event, Notice, RoundFinished, Stage, StageStarted
@@ -62,7 +63,7 @@ class Session:
         is_lowered: bool = False,
     ) -> None:
         self.program, self.text, self.options, self.watch = program, text, options, watch
-        self.is_lowered = is_lowered
+        self.is_lowered, self.rng = is_lowered, Random(options.seed)
         self._sink, self._started, self._rounds = sink, time.monotonic(), 0
         self._stage: Stage | None = None
         self.events: list[Event] = []

@@ -67,7 +67,8 @@ def test_noise_that_a_list_forces_on_each_item_is_remarked_on():
     def notices(result):
         return [event.text for event in result.events if isinstance(event, Notice)]
 
-    result = dpgen_lab.synthesize(ONE_MOVES.format("real") + body)
+    assert not notices(dpgen_lab.synthesize(ONE_MOVES.format("real") + body))
+    result = dpgen_lab.synthesize(ONE_MOVES.format("real") + body, query_length=5)
     (notice,) = notices(result)
     assert "each item of the list built on line 6 gets noise" in result.reason
     assert notice.startswith("Each item of the list built on line 6 gets noise")

@@ -7,14 +7,17 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from random import Random
 from types import FunctionType, SimpleNamespace
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from ...events import SwarmProgress
 from ...logic.compiled import Floats
-from .context import SearchContext
+from ...logic.solver import Watch
+from ...options import Options
+from .context import Emit
 
 _importing = threading.Lock()
 _ITERATIONS_A_REPORT = 5
@@ -39,6 +42,17 @@ def _drawing_from(function: Any, generator: np.random.Generator) -> Any:
     return FunctionType(function.__code__, scope, argdefs=function.__defaults__)
 
 
+class SwarmOwner(Protocol):
+    """What a swarm needs of the search that runs it."""
+
+    options: Options
+    rng: Random
+    watch: Watch
+
+    @property
+    def emit(self) -> Emit: ...
+
+
 @dataclass(frozen=True)
 class SwarmRun:
     """One run of a swarm. Sizes that are left out come from the options."""
@@ -54,7 +68,7 @@ class SwarmRun:
 
 
 def minimise(
-    context: SearchContext, run: SwarmRun, cost: Callable[[Floats], Floats]
+    context: SwarmOwner, run: SwarmRun, cost: Callable[[Floats], Floats]
 ) -> tuple[Floats, float]:
     """The position with the least cost, and that cost. `cost` takes the whole swarm at once."""
     backend, options = _backend(), context.options

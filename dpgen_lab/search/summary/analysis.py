@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import reduce
 
 from ...language import tree as t
@@ -18,7 +19,8 @@ from ...sketch.instrument import with_scales
 from ..common.publics import Publics, Valuation
 from ..scaling.one_sided import NoisePlan
 from .shifts import Move, MoveFinder, shifts_of
-from .sizing import ScaleWriter, multipliers
+from .sizing import ScaleWriter
+from .splitting import Split
 from .strategies import Group, groups_of
 
 
@@ -64,28 +66,33 @@ class Analysis:
             found.setdefault(move.draw.site, set()).add(sign)
         return {site: sum(signs) for site, signs in found.items() if signs in ({1}, {-1})}
 
-    def mechanism(
-        self, noise: Distribution | None, weights: Mapping[str, float], *, exact: bool
-    ) -> t.Program:
-        """The program with this noise wherever it can serve; given None, with the noise it has."""
-        program, signs = self.program, {}
-        if noise is not None and noise.is_one_sided:
-            signs = self.signs()
-        elif noise is not None:
-            program = replace(program, body=_redrawn(program.body, noise))
-        plan = NoisePlan(program, noise or LAPLACE, signs)
-        drawn = {s: DISTRIBUTIONS[d.distribution] for s, d in walk.noise_sites(program).items()}
-        is_squared = any(drawn[site].cost == "squared" for site in self.sites)
-        sizes = [self._size(group, is_squared) for group in self.groups]
-        stakes = [
-            sum(
-                weights.get(c.site, 1.0) * plan.variances[c.site] * float(u) ** 2
+    def with_noise(self, noise: Distribution | None) -> NoisePlan:
+        """This noise wherever it can serve; given None, the noise that the program has."""
+        if noise is None or noise.is_one_sided:
+            return NoisePlan(self.program, noise or LAPLACE, self.signs() if noise else {})
+        return NoisePlan(replace(self.program, body=_redrawn(self.program.body, noise)))
+
+    def _is_squared(self, plan: NoisePlan) -> bool:
+        draws = walk.noise_sites(plan.sketch)
+        return any(DISTRIBUTIONS[draws[site].distribution].cost == "squared" for site in self.sites)
+
+    def split(self, plan: NoisePlan, weights: Mapping[str, float]) -> Split:
+        """`weights` says how much each draw's variance counts; one that is left out counts 1."""
+        is_squared, variances = self._is_squared(plan), plan.variances
+        power, stakes = 1 if is_squared else 2, []
+        for group in self.groups:
+            own = (
+                weights.get(c.site, 1.0) * variances[c.site] * float(u) ** 2
                 for c, u in group.units.items()
             )
-            * float(self.point.of(size)) ** (1 if is_squared else 2)
-            for group, size in zip(self.groups, sizes, strict=True)
-        ]
-        chosen = multipliers(stakes, 1 if is_squared else 2, exact=exact) if stakes else []
+            stakes.append(sum(own) * float(self.point.of(self._size(group, is_squared))) ** power)
+        return Split(tuple(stakes), power)
+
+    def mechanism(self, plan: NoisePlan, chosen: Sequence[Fraction]) -> t.Program:
+        """Each group spends one part in so many of the budget."""
+        program, is_squared = plan.sketch, self._is_squared(plan)
+        drawn = {s: DISTRIBUTIONS[d.distribution] for s, d in walk.noise_sites(program).items()}
+        sizes = [self._size(group, is_squared) for group in self.groups]
         writer, scales = ScaleWriter(self.publics), {}
         for group, size, multiplier in zip(self.groups, sizes, chosen, strict=True):
             for charge, unit in group.units.items():

@@ -1,12 +1,8 @@
-"""From the bounds on the shifts to scales: each group of draws gets a part of the budget."""
+"""From a bound on the shifts to a scale that a person would write."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from itertools import product
-from math import ceil, floor, log10
 
 from ...language import tree as t
 from ...logic import terms as T
@@ -14,35 +10,6 @@ from ...logic.rewrite import Substitution
 from ...logic.terms import Rational, Term
 from ..common.publics import Publics
 from ..common.unparse import Unparser
-
-_ROUND_STEPS = (Fraction(1), Fraction(1, 2))
-_PRICE_OF_ROUND_NUMBERS = 1.05  # in variance: a scale that is easy to read is worth this much
-_MOST_ROUNDED_APART = 6  # groups; with more, every way to round them would be too many to try
-_DIGITS, _EXACT_DIGITS = 3, 7
-
-
-def multipliers(weights: Sequence[float], power: int, *, exact: bool) -> list[Fraction]:
-    """Numbers m with a sum of 1 / m of at most 1, and the least sum of weight * m ^ power."""
-    roots = [max(weight, max(weights) * 1e-9, 1e-300) ** (1 / (power + 1)) for weight in weights]
-    best = [sum(roots) / root for root in roots]
-
-    def loss(chosen: Sequence[float | Fraction]) -> float:
-        return sum(weight * float(m) ** power for weight, m in zip(weights, chosen, strict=True))
-
-    for step in () if exact else _ROUND_STEPS:
-        near = [{max(floor(m / step + 1e-9) * step, 1), ceil(m / step - 1e-9) * step} for m in best]
-        ways = product(*map(sorted, near)) if len(best) <= _MOST_ROUNDED_APART else [map(max, near)]
-        options = (list(map(Fraction, way)) for way in ways)
-        fitting = (way for way in options if sum(1 / m for m in way) <= 1)
-        plain = min(fitting, key=loss, default=None)
-        if plain is not None and loss(plain) <= _PRICE_OF_ROUND_NUMBERS * loss(best):
-            return plain
-    digits = _EXACT_DIGITS if exact else _DIGITS
-    steps = [Fraction(10) ** (floor(log10(m)) + 1 - digits) for m in best]
-    chosen = [round(m / step) * step for m, step in zip(best, steps, strict=True)]
-    while sum(1 / m for m in chosen) > 1:
-        chosen = [m + step for m, step in zip(chosen, steps, strict=True)]
-    return chosen
 
 
 @dataclass(frozen=True)

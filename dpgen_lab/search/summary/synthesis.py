@@ -21,6 +21,7 @@ from .analysis import Analysis
 from .diagnosis import diagnosed
 from .placement import Placement, Placer, Policy
 from .proving import SummaryProver
+from .splitting import Shares, Split, is_linear_in_noise
 
 _POLICIES: dict[Policy, str] = {
     "counts": "Noise on a count of what the loop looks for",
@@ -160,27 +161,39 @@ class SummarySynthesis:
             yield from self._sized(placement, analyses)
 
     def _sized(self, placement: Placement, analyses: list[Analysis]) -> Iterator[Design]:
+        has_coins = any(c.is_counted for group in analyses[0].groups for c in group.units)
         for noise in self._noises():
-            usable = [
-                a
-                for a in analyses
-                if noise is not GAUSSIAN
-                or not (
-                    a.moves
-                    or "Flip" in {d.distribution for d in walk.noise_sites(a.program).values()}
-                )
-            ]
+            usable = [a for a in analyses if noise is not GAUSSIAN or not (a.moves or has_coins)]
             if noise is GAUSSIAN and self._inputs.gaussian_allowance is None:
                 self.failure |= Failure(Cause.GAUSSIAN_NEEDS_DELTA, subject="you asked for")
             elif usable:
                 analysis = min(usable, key=lambda analysis: analysis.difficulty)
-                weights = self._meter.weights(placement.program) if len(analysis.groups) > 1 else {}
                 try:
-                    program = analysis.mechanism(noise, weights, exact=self._options.exact)
+                    yield Design(placement, noise, analysis, self._best_split(analysis, noise))
                 except Unprovable as refusal:
                     self.failure |= refusal.failure
-                else:
-                    yield Design(placement, noise, analysis, program)
+
+    def _best_split(self, analysis: Analysis, noise: Distribution) -> t.Program:
+        options, plan = self._options, analysis.with_noise(noise)
+        is_shared = len(analysis.groups) > 1
+        weighs = is_shared and options.utility is None
+        split = analysis.split(plan, self._meter.weights(analysis.program) if weighs else {})
+
+        def written(shares: Shares) -> t.Program:
+            return analysis.mechanism(plan, split.multipliers(shares, exact=options.exact))
+
+        if is_shared and options.utility is not None:
+            return written(split.by_swarm(self._session, lambda shares: self.loss(written(shares))))
+        best = (
+            split.by_swarm(self._session, None)
+            if is_shared and options.search == "swarm"
+            else split.shares()
+        )
+        if not is_shared or is_linear_in_noise(analysis.program):
+            return written(best)
+        # A draw's weight then depends on data that is only made up, so go at most half-way to it.
+        even, halfway = written(split.shares(0)), written(Split(tuple(best), 0).shares(0.5))
+        return halfway if self.is_better(halfway, even) else even
 
     def _noises(self) -> list[Distribution]:
         if self._noise == GAUSSIAN.option:
@@ -264,6 +277,8 @@ def rescale_by_summaries(session: Session) -> None:
     """Keep a noisy program's draws as they are, and choose their scales afresh."""
     prover = SummaryProver(session)
     for analysis in sorted(prover.analyses(session.program)[0], key=lambda a: a.difficulty)[:1]:
-        outcome = prover.proved(analysis.mechanism(None, {}, exact=session.options.exact))
+        split = analysis.split(plan := analysis.with_noise(None), {})
+        chosen = split.multipliers(split.shares(), exact=session.options.exact)
+        outcome = prover.proved(analysis.mechanism(plan, chosen))
         if isinstance(outcome, Proved):
             session.accept(outcome)
