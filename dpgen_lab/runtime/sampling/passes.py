@@ -71,7 +71,9 @@ def make_all_passes(run: Lanes, loop: Pass, mask: Mask, check: Callable[[], None
         width = max(map(_width, [*parts, *(value for each in made for value in each[1:]), 0]))
         done += rows
         run.row_work += loop.size * rows * width
-    if not all(map(_is_accurate, totals)):
+    # Adding row by row would not undo an error that came in from outside the loop.
+    starts_exact = all(type(run.variables[name]) is not Rounded for name in loop.invariants)
+    if starts_exact and not all(map(_is_accurate, totals)):
         raise StepInstead
 
     def assign(name: str, value: Value) -> None:
