@@ -82,6 +82,10 @@ class Neighbour(Substitution):
             last = at_index(self.distance(carried.after), loop.index, loop.index - T.ONE)
             return own + T.choice(T.at_most(loop.index, T.ZERO), at_start, last)
         moved = self.distance(carried.after - own)
+        # Every pass may then differ, so no useful bound is lost, and hard queries are saved.
+        applied = (part for part in subterms((moved,)) if part.op == "apply")
+        if any(p.data[1].startswith("other.") and not claims.function_of(p).facts for p in applied):
+            return None
         total = sparse_sum(claims, moved, loop, loop.index, outer)
         total = total or bounded_sum(claims, self._adviser, moved, loop, outer)
         return None if total is None else own + at_start + total
