@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -11,16 +10,13 @@ from typing import Any
 from .. import runtime
 from ..accounting.costs import claimed_cost
 from ..language import tree as t
-from ..language import walk
-from ..language.guarantees import chosen_names, implicit_names
 from ..privacy.adjacencies import ADJACENCIES
-from ..privacy.budgets import DELTA
+from ..privacy.budgets import DELTA, EPSILON, RHO
+from ..utility.made_up import budget_within_facts
 from .claims import Claim
 
 # Noise that is sized by delta falls short in events about as rare as delta, so it must be large.
 USUAL_DELTA = 0.01
-# Where the precondition rules out the values wanted.
-_OTHER_AMOUNTS, _OTHER_DELTAS = (0.9, 0.5, 0.1, 2, 5, 0.01, 20), (1e-3, 1e-6, 0.1, 1e-9)
 
 
 @dataclass(frozen=True)
@@ -75,31 +71,19 @@ def checked_pair(
     """
     names = [parameter.name for parameter in program.parameters]
     private = [adjacency.name for adjacency in program.adjacencies]
-    for budget in _budgets(program, bound, delta):
-        try:
-            first = {name: _plain(inputs[name]) for name in names if name in inputs}
-            moved = {name: _plain(neighbour.get(name, inputs.get(name))) for name in private}
-            here = runtime.checked_inputs(program, first, **budget)
-            there = runtime.checked_inputs(program, first | moved, **budget)
-        except (runtime.InputError, OverflowError):
-            continue
-        complete = {name: first.get(name, here[name]) for name in names}
-        is_adjacent = all(_adjacent(each, complete, moved) for each in program.adjacencies)
-        if is_adjacent and here != there:
-            return Pair(complete, moved, Claim(budget, claimed_cost(program, budget)))
-        break
-    return None
-
-
-def _budgets(program: t.Program, bound: float, delta: float) -> Iterator[dict[str, Any]]:
-    names, typical = chosen_names(program.guarantee), dict(program.typical)
-    is_limited = any(walk.names_in(f) & {*implicit_names(program.guarantee)} for f in program.facts)
-    choices = []
-    for name in names:
-        wanted = delta if name == DELTA else float(f"{bound / float(program.bound):.2g}")
-        others = (*(_OTHER_DELTAS if name == DELTA else _OTHER_AMOUNTS), typical.get(name, wanted))
-        choices.append((wanted, *map(float, others if is_limited else ())))
-    return (dict(zip(names, values, strict=True)) for values in itertools.product(*choices))
+    amount = float(f"{bound / float(program.bound):.2g}")
+    budget = budget_within_facts(program, {EPSILON: amount, RHO: amount, DELTA: delta}, inputs)
+    try:
+        first = {name: _plain(inputs[name]) for name in names if name in inputs}
+        moved = {name: _plain(neighbour.get(name, inputs.get(name))) for name in private}
+        here = runtime.checked_inputs(program, first, **budget)
+        there = runtime.checked_inputs(program, first | moved, **budget)
+    except (runtime.InputError, OverflowError):
+        return None
+    complete = {name: first.get(name, here[name]) for name in names}
+    if here == there or not all(_adjacent(each, complete, moved) for each in program.adjacencies):
+        return None
+    return Pair(complete, moved, Claim(budget, claimed_cost(program, budget)))
 
 
 def items_of(value: Any) -> list[Any]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -104,9 +105,11 @@ class ErrorMeter:
             errors = np.array(
                 [[self._mean_error(each, truth, as_choice) for truth in truths] for each in outputs]
             )
-            own, other = errors.diagonal().mean(), errors[~np.eye(len(errors), dtype=bool)].mean()
-            ratios.append(float(own / other) if 0 < other < math.inf else 0.0)
-        return min(ratios)
+            # A median, since one data set may leave a group empty and its mean all noise.
+            others = [np.delete(column, k).mean() for k, column in enumerate(errors.T)]
+            pairs = zip(errors.diagonal(), others, strict=True)
+            ratios.append(median_low([own / b for own, b in pairs if 0 < b < math.inf] or [0]))
+        return float(min(ratios))
 
     def weights(self, noisy: t.Program) -> dict[str, float]:
         """For each site, the mean squared error of the output per unit of that draw's variance.

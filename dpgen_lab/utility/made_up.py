@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from numpy.typing import NDArray
 
 from .. import runtime
 from ..language import tree as t
-from ..language.guarantees import chosen_names
+from ..language import walk
+from ..language.guarantees import chosen_names, implicit_names
 from ..privacy.adjacencies import ADJACENCIES
-from ..privacy.budgets import TYPICAL
+from ..privacy.budgets import DELTA, TYPICAL
 from ..sketch.denoise import without_noise
 from .influence import is_choice
 from .landmarks import Field, Landmarks, Role
@@ -43,6 +45,7 @@ _PLACE_OF_A_LONE_MARK = {Role.FLOOR: _MARGIN, Role.CEILING: 1 - _MARGIN}
 _PLACE_OF_A_THRESHOLD = 0.6
 _SHARE_MATCHING = 0.25  # of the values on average, where the program tests for particular ones
 _DIGITS = 4
+_OTHER_AMOUNTS, _OTHER_DELTAS = (0.5, 0.9, 0.1, 2, 5, 0.01, 20), (1e-3, 1e-6, 0.1, 1e-9, 1e-12)
 _FALLBACK_VALUES = (1, 0, 2, -1, 100)  # for every cell, where fitted data makes the program fail
 # How many changes of the input would alter a choice. With fewer, no private mechanism can
 # do well; with more, all do.
@@ -57,7 +60,23 @@ def made_up_inputs(program: t.Program, typical: Mapping[str, Any], seed: int = 0
 def typical_budget(program: t.Program, typical: Mapping[str, Any]) -> dict[str, float]:
     """The epsilon, delta or rho to run a program with, as keywords of `sample`."""
     values = {**TYPICAL, **dict(program.typical), **typical}
-    return {name: float(values[name]) for name in chosen_names(program.guarantee)}
+    return budget_within_facts(program, values, values)
+
+
+def budget_within_facts(
+    program: t.Program, wanted: Mapping[str, Any], public: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The wanted epsilon, delta or rho, or others if the precondition rules those out."""
+    names, implicit = chosen_names(program.guarantee), set(implicit_names(program.guarantee))
+    facts = [fact for fact in program.facts if walk.names_in(fact) & implicit]
+    choices = [(wanted[n], *(_OTHER_DELTAS if n == DELTA else _OTHER_AMOUNTS)) for n in names]
+    for values in product(*choices):
+        budget = dict(zip(names, map(float, values), strict=True))
+        with suppress(runtime.InputError):
+            known = {**public, **runtime.checked_budget(program, **budget)} if facts else {}
+            if all(runtime.evaluate(fact, known) for fact in facts):
+                return budget
+    return {name: float(wanted[name]) for name in names}
 
 
 def neighbour_of(program: t.Program, inputs: Mapping[str, Any]) -> Inputs:

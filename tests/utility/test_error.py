@@ -99,3 +99,12 @@ def test_randomized_response_is_wrong_as_often_as_it_lies(body):
     meter, noisy = measured(head + body, {})
     assert meter.error(noisy) == pytest.approx(0.25, abs=0.02)
     assert meter.blindness(noisy) < 0.6
+
+
+def test_the_budget_of_the_runs_meets_the_precondition():
+    head = (
+        "function F(x: private real)\nreturns out: real\nprecondition differ(x, 1) and epsilon < 1"
+    )
+    meter, noisy = measured(head + "\neta := Lap(1 / epsilon)\nout := x + eta", {})
+    assert meter.budget == {"epsilon": 0.5}
+    assert meter.error(noisy) == pytest.approx(2, rel=0.05)

@@ -127,3 +127,14 @@ def test_a_python_function_is_warned_at_its_own_line():
     result = dpgen_lab.privatize(payroll, precondition="one_differ(salaries, 1)")
     (warning,) = result.warnings
     assert "min(max(salary" in result.source.splitlines()[warning.line - 1]
+
+
+def test_textbook_means_by_group_get_none_though_a_made_up_group_is_empty():
+    body = """s := zeros(8); n := zeros(8)
+for p in t
+  g := clip(p.group, 0, 7); s[g] += clip(p.hours, 0, 60); n[g] += 1
+for g in range(8)
+  a := Lap(120 / epsilon); b := Lap(2 / epsilon)
+  out := ((s[g] + a) / max(n[g] + b, 1)) :: out"""
+    rows = "t: private table(group: int, hours: real)"
+    assert kinds(text(body, "add_remove(t)", rows, "list real")) == []
