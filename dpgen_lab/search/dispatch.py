@@ -20,6 +20,7 @@ from .checking import Checker
 from .session import Session
 from .summary.diagnosis import diagnosed
 from .summary.leaks import AMOUNT, Leaks
+from .summary.placement import tests_that_tell
 from .summary.proving import SummaryProver
 from .summary.rephrasing import has_search_for_a_flag
 from .summary.synthesis import SummarySynthesis, rescale_by_summaries
@@ -55,24 +56,22 @@ def _is_tuned(session: Session) -> list[str]:
     return [name for name in _OF_INDUCTION if getattr(session.options, name)]
 
 
-def _compares_in_a_loop(program: t.Program) -> bool:
-    for loop in (s for s in walk.statements(program.body) if isinstance(s, t.While)):
-        drawn = {s.target for s in walk.statements(loop.body) if isinstance(s, t.Draw)}
-        tests = (e for e in walk.expressions_in(loop.body) if walk.is_formula(e))
-        if any(drawn & walk.names_in(test) for test in tests):
-            return True
-    return False
+def _tests_only_totals(program: t.Program) -> bool:
+    tests = tests_that_tell(program)
+    has_loops = any(isinstance(statement, t.While) for statement in walk.statements(program.body))
+    return has_loops and bool(tests) and not any(tests)
 
 
 def _is_settled(session: Session) -> bool:
-    """With one draw, or noise that decides tests, the least noise is also the least error."""
+    """Where noise decides tests, or is drawn just once, the least noise is the least error."""
     best = session.best
     if best is None or session.caveat or best.is_inflated:
         return False
-    if _compares_in_a_loop(best.written):
+    if any(tests_that_tell(session.program)):
         return not has_search_for_a_flag(session.program)
-    returns = (s for s in walk.statements(best.written.body) if isinstance(s, t.Return))
-    return len(best.scales) <= 1 and not any(returns)
+    draws, body = list(walk.noise_sites(best.written).values()), best.written.body
+    returns = any(isinstance(statement, t.Return) for statement in walk.statements(body))
+    return not draws or (len(draws) == 1 and draws[0] in body and not returns)
 
 
 def synthesize(session: Session) -> None:
@@ -86,7 +85,7 @@ def synthesize(session: Session) -> None:
     if tuned := _is_tuned(session):
         session.emit(Notice(f"This program is proved by summaries, which ignore {tuned[0]}."))
     summaries = SummarySynthesis(session)
-    if may_induct and _is_streaming(program):
+    if may_induct and _is_streaming(program) and not _tests_only_totals(program):
         synthesis.synthesize(session)
         if not _is_settled(session) or summaries.has_other_noise:
             summaries.run(announces=False)

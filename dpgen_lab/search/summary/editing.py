@@ -11,6 +11,7 @@ from ...language import tree as t
 from ...language.liveness import live_after
 from ...language.loops import for_loop
 from ...sketch.names import Names
+from ...sketch.slicing import sliced
 from .leaks import Leaks
 
 NOWHERE = t.Span()
@@ -30,6 +31,12 @@ class Editor:
     @cached_property
     def live(self) -> dict[int, frozenset[str]]:
         return live_after(self.program.body, {self.program.output})
+
+    @cached_property
+    def bearing(self) -> set[int]:
+        """The ids of the statements that the output depends on."""
+        kept, _ = sliced(self.program.body, lambda _: False, {self.program.output})
+        return {statement.id for statement in walk.statements(kept)}
 
     @cached_property
     def places(self) -> dict[int, tuple[t.Statement, ...]]:
@@ -73,7 +80,7 @@ class Editor:
 
     def set_body(self, body: Iterable[t.Statement]) -> None:
         self.program = replace(self.program, body=self._identified(tuple(body)))
-        for stale in ("leaks", "live", "places"):
+        for stale in ("leaks", "live", "bearing", "places"):
             self.__dict__.pop(stale, None)
 
     def _identified(self, block: t.Block) -> t.Block:

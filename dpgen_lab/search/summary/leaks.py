@@ -126,7 +126,8 @@ class Leaks(Flow[Mark]):
         if isinstance(statement, t.If):
             return control | self.of(statement.test, statement)
         form = counting(statement, self.types)
-        if form is None or not self.of(form.limit, statement):
+        ends = (form.limit, t.Name(form.counter)) if form else ()
+        if form is None or not any(AMOUNT in self.of(end, statement) for end in ends):
             return control | _as("course", self.of(statement.test, statement))
         others = (_as("course", self.of(part, statement)) for part in form.others)
         return control.union({ROWS}, *others)

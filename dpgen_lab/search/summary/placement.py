@@ -99,7 +99,7 @@ def _totals_of(editor: Editor, loop: t.While) -> Iterator[str]:
     leaks, outer = editor.leaks, editor.loops_round(loop)
     writes = [s for s in walk.statements(loop.body) if isinstance(s, t.Assign)]
     form = counting(loop, leaks.types)
-    for name in dict.fromkeys(write.target for write in writes):
+    for name in dict.fromkeys(write.target for write in writes if write.id in editor.bearing):
         kind, marks = leaks.types[name], leaks.reaching[loop.id].get(name, frozenset())
         if AMOUNT not in marks or name not in editor.live[loop.id] or kind.scalar == "bool":
             continue
@@ -114,10 +114,14 @@ def _totals_of(editor: Editor, loop: t.While) -> Iterator[str]:
 def _on_lengths(editor: Editor) -> None:
     """One noisy copy of each private length serves for all but the loops that go up to it."""
     copies: dict[str, t.Name] = {}
+    forms = (counting(loop, editor.leaks.types) for loop in _innermost_first(editor.program.body))
+    counters = {form.counter for form in forms if form}
     for top in editor.program.body:
         for name in walk.assigned_in((top,)):
             copies.pop(name, None)
-        for statement in (s for s in walk.statements((top,)) if not isinstance(s, t.While)):
+        inner = (s for s in walk.statements((top,)) if s.id in editor.bearing)
+        inner = (s for s in inner if not (isinstance(s, t.Assign) and s.target in counters))
+        for statement in [s for s in inner if not isinstance(s, t.While)]:
             for expr in walk.expressions_in((walk.map_blocks(statement, lambda _: ()),)):
                 if not isinstance(expr, t.Length) or not editor.leaks.of(expr, statement):
                     continue
@@ -188,6 +192,13 @@ def _is_built_by_appends(program: t.Program) -> bool:
     return program.output_type.is_list and all(
         s in (t.Name(program.output), t.EmptyList()) for s in starts
     )
+
+
+def tests_that_tell(program: t.Program) -> list[bool]:
+    """For each test whose outcome gets out of a noise-free program, whether it is in a loop."""
+    editor = Editor(program)
+    statements = (editor.leaks.tests[test][1] for test in _telling_tests(editor))
+    return [isinstance(s, t.While) or bool(editor.loops_round(s)) for s in statements]
 
 
 def _telling_tests(editor: Editor) -> list[int]:
