@@ -53,7 +53,7 @@ def prose(sentence: str) -> Iterator[Content]:
 def banner(tone: str, headline: str, sentence: str, *more: Content, aside: str = "") -> Html:
     clock = tag("span.clock", aside) if aside else None
     lead = tag("p", tag("b.status", headline), " ", prose(sentence))
-    return tag(f"div.verdict.{tone}", clock, lead, *more, role="status")
+    return tag(f"div.verdict.{tone}", lead, clock, *more, role="status")
 
 
 def verdict(result: Result, gutter: Gutter, aside: str = "", exercise: bool = False) -> Html:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from difflib import SequenceMatcher
+from os.path import commonprefix
 from typing import TYPE_CHECKING, Any
 
 from .listing import code
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..events.reports import Trace
 
 MOST_ITEMS, MOST_UNFOLDED = 7, 500  # of a list
+FEW_ROWS = 3  # of a long table, round the row that differs
 
 
 def inputs_view(pair: Trace | Evidence) -> Html:
@@ -55,7 +56,8 @@ def _list_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
         return _table_pair(name, ours, theirs)
     if not ours:
         return note(f"{name} is empty.")
-    places = _first([mine == other for mine, other in zip(ours, theirs, strict=True)])
+    # Those that differ are first in line for a place.
+    places = sorted(sorted(range(len(ours)), key=lambda i: ours[i] == theirs[i])[:MOST_ITEMS])
     shown = {f"{name}[{i}]": (ours[i], theirs[i]) for i in places}
     if len(shown) == len(ours):
         return _compared(shown)
@@ -71,19 +73,17 @@ def _table_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
     sides = [[x if isinstance(x, Mapping) else {name: x} for x in rows] for rows in (ours, theirs)]
     headings = list((sides[0] or sides[1])[0])
     texts = [[tuple(value_text(each[key]) for key in headings) for each in rows] for rows in sides]
-    blocks = SequenceMatcher(None, texts[0], texts[1], autojunk=False).get_matching_blocks()
+    start = len(commonprefix(texts))
+    end = len(commonprefix([rows[start:][::-1] for rows in texts]))
 
     def one(side: int, title: str) -> Html:
-        kept = {block[side] + step for block in blocks for step in range(block.size)}
-        places = _first([place in kept for place in range(len(texts[side]))])
-        rows = (row(marked(cell, i not in kept) for cell in texts[side][i]) for i in places)
-        some = f", {len(places)} shown" if len(places) < len(texts[side]) else ""
-        caption = note(f"{title}: {count(len(texts[side]), 'row')}{some}")
+        total = len(texts[side])
+        changed = range(start, total - end)
+        first = 0 if total <= MOST_ITEMS else max(min(start - 1, total - FEW_ROWS), 0)
+        places = range(first, total if total <= MOST_ITEMS else first + FEW_ROWS)
+        rows = (row(marked(cell, i in changed) for cell in texts[side][i]) for i in places)
+        some = f", {len(places)} shown" if len(places) < total else ""
+        caption = note(f"{title}: {count(total, 'row')}{some}")
         return tag("div", caption, table(headings, rows))
 
     return tag("div.inputs.pair", one(0, "input"), one(1, "neighbour"))
-
-
-def _first(same: Sequence[bool]) -> list[int]:
-    """The indices to show, with those that differ first in line for a place."""
-    return sorted(sorted(range(len(same)), key=same.__getitem__)[:MOST_ITEMS])

@@ -33,6 +33,14 @@ def draw_lines(source: str) -> dict[str, int]:
     return lines
 
 
+def body_start(source: str) -> int:
+    """The line after the header's last, for a view that has no room for the header."""
+    lines = enumerate(source_lines(source), start=1)
+    header = (n for n, text in lines if text.partition(" ")[0] in CLAUSES and ":=" not in text)
+    last = max(header, default=0)
+    return last + 1 + (source_lines(source)[last : last + 1] == [""])
+
+
 def _plain_code(line: str) -> str:
     """The line's tokens as the parser spells them, so that `η ← LAP(` is seen to be a draw."""
     words = []

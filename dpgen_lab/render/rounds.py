@@ -6,13 +6,12 @@ import math
 from collections.abc import Sequence
 
 from ..events import RoundFinished, SketchReady
-from .card import share_bar
 from .gutter import Gutter
 from .inputs import inputs_view
-from .listing import draw_lines, listing
-from .markup import Content, Html, bar, chip, folded, join, note, row, section, table, tag
+from .listing import body_start, draw_lines, listing
+from .markup import Content, Html, bar, draw_class, folded, join, note, row, section, table, tag
 from .trace import TraceView
-from .wording import FATES, figure
+from .wording import FATES, figure, percent
 
 _SIGNS = {"proved": "✓", "outranked": "↓"}
 
@@ -24,6 +23,7 @@ def rounds_table(
     scored = any(round.score is not None for round in rounds)
     values = [round.score if scored else round.noise for round in rounds]
     longest = max((abs(x) for x in values if x is not None and math.isfinite(x)), default=0) or 1
+    crowded = any(round.counterexample for round in rounds)  # one is shown under the table
 
     def cells(round: RoundFinished, value: float | None) -> list[Content]:
         label, why = FATES[round.outcome].capitalize(), gutter.renumbered(round.why, round.source)
@@ -31,7 +31,7 @@ def rounds_table(
         fate = tag("b", f"{_SIGNS.get(round.outcome, '✗')}\N{NO-BREAK SPACE}{label}")
         style = "div.utility" + ".fallen" * (round.outcome != "proved")
         measure = None if value is None else tag(style, figure(value), bar(abs(value) / longest))
-        return [str(round.round), tag("div.fate", fate, rest, title=why), measure]
+        return [str(round.round), tag("div" + ".fate" * crowded, fate, rest, title=why), measure]
 
     first = max(0, min(current - most // 2, len(rounds) - most))
     rows = (
@@ -46,9 +46,8 @@ def candidate_listing(round: RoundFinished, gutter: Gutter, check: bool) -> Html
     marks = {} if check else dict.fromkeys(draw_lines(round.source).values(), "+")
     if (trace := round.counterexample) and trace.steps and trace.failure:
         marks[trace.steps[-1].line] = "!"
-    lines = round.source.splitlines()
-    body = range(lines.index("") + 2, len(lines) + 1) if "" in lines and not check else None
     labels = gutter.labels(round.source)
+    body = range(body_start(round.source), len(labels) + 1)
     unscaled = note("A ? is a scale that was never chosen, as the candidate fell first.")
     return join(
         listing(round.source, labels, shifts=round.alignments, marks=marks, only=body),
@@ -57,12 +56,16 @@ def candidate_listing(round: RoundFinished, gutter: Gutter, check: bool) -> Html
 
 
 def budget_view(round: RoundFinished) -> Html | None:
-    bars = [
-        share_bar(index, chip(name, index), round.shares[name])
-        for index, name in enumerate(draw_lines(round.source))
-        if name in round.shares
-    ]
-    return section(f"The budget in round {round.round}", bars) if bars else None
+    names = [name for name in draw_lines(round.source) if name in round.shares]
+    parts = (
+        tag(
+            f"span.{draw_class(index)}",
+            f"{name} {percent(round.shares[name])}",
+            style=f"flex:{round.shares[name]:.3f}",
+        )
+        for index, name in enumerate(names)
+    )
+    return section(f"The budget in round {round.round}", tag("div.split", parts)) if names else None
 
 
 def counterexample_view(round: RoundFinished, gutter: Gutter, chart: Html | None) -> Html | None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import accumulate
 
 from ..events.reports import Trace, TraceStep
 from .gutter import Gutter
 from .inputs import inputs_view, marked
-from .listing import code, draw_lines, listing
+from .listing import body_start, code, draw_lines, listing
 from .markup import Content, Html, chip, columns, draw_class, join, note, row, section, table, tag
 from .wording import count, figure, percent, value_text
 
@@ -33,6 +34,10 @@ class TraceView:
         self._draws = list(dict.fromkeys([*draw_lines(text), *met]))
         self._is_costed = any(step.cost is not None for step in trace.steps)
 
+    @cached_property
+    def _inputs(self) -> Html:
+        return inputs_view(self.trace)
+
     def summary(self) -> str:
         return self._gutter.renumbered(self.trace.summary, self._text)
 
@@ -50,8 +55,10 @@ class TraceView:
         """Both runs as they stand after one step."""
         steps, labels = self.trace.steps, self._gutter.labels(self._text)
         step = steps[place]
-        top = min(step.line for step in steps)
-        start = max(top, min(step.line - NEAR_LINES // 2, len(labels) + 1 - NEAR_LINES))
+        top = body_start(self._text)
+        start = max(
+            min(top, step.line), min(step.line - NEAR_LINES // 2, len(labels) + 1 - NEAR_LINES)
+        )
         program = listing(
             self._text,
             labels,
@@ -61,7 +68,7 @@ class TraceView:
         recent = self._rows(range(max(place + 1 - RECENT_STEPS, 0), place + 1), current=place)
         said = tag("p.said", self._sentence(place))
         return columns(
-            [program, inputs_view(self.trace)],
+            [program, self._inputs],
             [self.cost(place), said, self._table(recent, statements=False), more],
             even=True,
         )

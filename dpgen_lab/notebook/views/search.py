@@ -84,13 +84,13 @@ class SearchView(View):
         priced = next((each for each in reversed(rounds) if each.shares), None)
         self._candidate.value = join(
             section(title, candidate_listing(shown, gutter, run.request.check)),
-            priced and budget_view(priced),
             sketch and folded("The sketch: where noise may go", sketch),
         )
         chart = self._test_chart[1] if self._test_chart and self._test_chart[0] is broken else None
         fallen: Content = broken and counterexample_view(broken, gutter, chart)
         self._rounds.value = join(
             rounds_table(list(run.rounds), gutter, len(rounds) - 1),
+            priced and budget_view(priced),
             [self._swarms, fallen] if run.running else [fallen, self._swarms],
             section("Along the way", notices) if notices else None,
         )

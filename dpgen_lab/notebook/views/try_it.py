@@ -54,7 +54,7 @@ class TryItView(View):
         self._panels = styled(widgets.HBox([self._outputs.widget, curves]), "panels")
         self._study: Study | None = None  # at the data's own values
         self._moved: dict[str, float] = {}  # by the sliders
-        self._held: Limits | None = None
+        self._held: dict[str, Limits] = {}  # the axis, for each setting of the public values
         self._worker: Worker | None = None
         self._is_busy = self._is_behind = False
         return [self._controls, self._notes, self._panels]
@@ -140,10 +140,10 @@ class TryItView(View):
         from ..study_data import public_values
 
         def finish(study: Study) -> None:
-            self._study, self._moved, self._held = study, {}, None
+            self._study, self._moved, self._held = study, {}, {}
             public = public_values(study.program, study.inputs)
             names = [name for name, value in public.items() if not isinstance(value, bool)]
-            if self._is_private:  # the length of a user's data is not for a slider
+            if self._data.value != MADE_UP:  # only made-up data has a length to choose
                 names = [name for name in names if name in study.inputs]
             draws = [each.name for each in study.mechanism.draws] if study.mechanism else []
             splits = [_SPLIT + name for name in draws] if len(draws) > 1 else []
@@ -214,9 +214,9 @@ class TryItView(View):
             (self._measure if self._is_behind else self._plot)()
 
         def finish(outputs: Outputs) -> None:
-            self._held = self._held or outputs.limits()
             public = values_text(public_values(study.program, study.inputs))
-            show([outputs_view(outputs, self._held, public), study.remark and note(study.remark)])
+            held = self._held.setdefault(public, outputs.limits())
+            show([outputs_view(outputs, held, public), study.remark and note(study.remark)])
 
         self._cancel()
         self._is_busy = True

@@ -29,10 +29,12 @@ class Outputs(NamedTuple):
     error: float
 
     def limits(self) -> Limits:
-        shown = (self.ours.table[:, :MOST_PLACES], self.truth.table[:, :MOST_PLACES])
-        present = shown[0][self.ours.present[:, :MOST_PLACES]].astype(float)
-        ends = [*(np.percentile(present, _TAILS) if present.size else [0]), *shown[1].ravel()]
-        return float(min(ends)), float(max(ends))
+        ends = [0.0] * (not self.truth.lengths[0])
+        for batch in filter(None, (self.ours, self.theirs, self.truth)):
+            shown = batch.table[:, :MOST_PLACES][batch.present[:, :MOST_PLACES]].astype(float)
+            if shown.size:
+                ends += list(np.percentile(shown, (0, 100) if batch is self.truth else _TAILS))
+        return min(ends), max(ends)
 
 
 def outputs_view(outputs: Outputs, held: Limits, setting: str) -> Html:
