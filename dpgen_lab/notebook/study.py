@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from ..language import tree as t
@@ -29,7 +30,7 @@ _AMOUNTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0, 
 _DELTAS = (1e-12, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _SHARES = (0.04, 0.08, 0.14, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.86, 0.92)
 _RUNS = (30, 120, 500, 2000)
-_QUICK_SECONDS = 0.02  # a batch that takes longer is not enlarged, so that a slider keeps up
+_QUICK_SECONDS, _HARDLY_LONGER = 0.025, 1.4  # for one batch, so that a slider keeps up
 
 
 def budget_steps(name: str, value: float) -> list[float]:
@@ -52,13 +53,16 @@ class Study:
     check: Callable[[], None] | None = None
 
     def paced(self) -> Study:
-        """With as many runs as are quick."""
-        for runs in _RUNS[:-1]:
+        """With as many runs as are quick, or take hardly longer than a few."""
+
+        def seconds(runs: int) -> float:
             started = time.thread_time()
             self._batch(self.program, self.inputs, runs)
-            if time.thread_time() - started > _QUICK_SECONDS:
-                return replace(self, runs=runs)
-        return self
+            return time.thread_time() - started
+
+        allowed = max(_QUICK_SECONDS, _HARDLY_LONGER * min(seconds(_RUNS[0]), seconds(_RUNS[0])))
+        quick = takewhile(lambda runs: seconds(runs) <= allowed, _RUNS[1:])
+        return replace(self, runs=max(quick, default=_RUNS[0]))
 
     def at(self, name: str, value: float) -> Study:
         """With one part of the budget, or one public value, changed."""

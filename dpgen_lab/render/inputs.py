@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from os.path import commonprefix
 from typing import TYPE_CHECKING, Any
 
 from .listing import code
@@ -73,8 +72,8 @@ def _table_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
     sides = [[x if isinstance(x, Mapping) else {name: x} for x in rows] for rows in (ours, theirs)]
     headings = list((sides[0] or sides[1])[0])
     texts = [[tuple(value_text(each[key]) for key in headings) for each in rows] for rows in sides]
-    start = len(commonprefix(texts))
-    end = len(commonprefix([rows[start:][::-1] for rows in texts]))
+    start = _in_common(*texts)
+    end = _in_common(*(rows[start:][::-1] for rows in texts))
 
     def one(side: int, title: str) -> Html:
         total = len(texts[side])
@@ -87,3 +86,8 @@ def _table_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
         return tag("div", caption, table(headings, rows))
 
     return tag("div.inputs.pair", one(0, "input"), one(1, "neighbour"))
+
+
+def _in_common(ours: Sequence[Any], theirs: Sequence[Any]) -> int:
+    """How many items at the start are the same."""
+    return [*(mine == other for mine, other in zip(ours, theirs, strict=False)), False].index(False)

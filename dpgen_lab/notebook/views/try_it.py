@@ -170,7 +170,8 @@ class TryItView(View):
         self._cancel()
         self._study, data = None, self._data.value
         set_visible(self._controls, True)
-        set_visible(self._panels, False)
+        for part in (*self._budget, self._parameter, self._value, self._panels):
+            set_visible(part, False)
         self._notes.value = note("Running it…")
         self._start(lambda _: self._new_study(data).paced(), finish, self._fail_to_load)
 
