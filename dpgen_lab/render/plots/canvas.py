@@ -58,6 +58,8 @@ def _painted(paint: Painter, ink: str) -> Iterator[Figure]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.grid": True,
+        "xtick.bottom": False,
+        "ytick.left": False,
         "axes.axisbelow": True,
         "axes.formatter.useoffset": False,
         "grid.alpha": 0.12,

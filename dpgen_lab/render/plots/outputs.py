@@ -115,17 +115,17 @@ def _by_place(
         xs = np.add(places, side)
         if is_bool:
             shares = batch.table[:, places].mean(axis=0)
-            axes.vlines(
-                xs, 0, shares, color=colour, linewidth=min(90 / (count + 1), 20), label=label
-            )
+            width = min(90 / (count + 1), 10)
+            _strokes(axes, (xs, xs), (0 * shares, shares), color=colour, lw=width, label=label)
         elif places:
             given = (batch.table[batch.lengths > i, i] for i in places)
             low, middle, high = np.array([np.percentile(each, _BAND) for each in given]).T
-            axes.vlines(xs, low, high, color=colour, linewidth=3, alpha=0.6)
+            _strokes(axes, (xs, xs), (low, high), color=colour, lw=3, alpha=0.7)
             axes.plot(xs, middle, marker, color=colour, markersize=4, label=label)
     answers = truth.table[0, : min(count, int(truth.lengths[0]))].astype(float)
     places_of_truth, ink = np.arange(len(answers)), axes.xaxis.label.get_color()
-    axes.hlines(answers, places_of_truth - 0.4, places_of_truth + 0.4, ink, label="true answer")
+    across = (places_of_truth - 0.4, places_of_truth + 0.4)
+    _strokes(axes, across, (answers, answers), color=ink, label="true answer")
     some = f" (the first {count} of {longest})" * (count < longest)
     axes.set(xlabel=f"place in the output{some}", xlim=(-0.7, count - 0.3))
     axes.yaxis.set_major_locator(MaxNLocator(4))
@@ -135,3 +135,13 @@ def _by_place(
     else:
         axes.set(ylabel="90% of the outputs", ylim=limits)
     whole_ticks(axes)
+
+
+def _strokes(axes: Axes, xs: tuple[Any, Any], ys: tuple[Any, Any], **look: Any) -> None:
+    """Many segments as one broken line, which is far quicker to draw than `vlines`."""
+    gaps = np.full(len(xs[0]), np.nan)
+    axes.plot(
+        *(np.column_stack([*ends, gaps]).ravel() for ends in (xs, ys)),
+        solid_capstyle="butt",
+        **look,
+    )
