@@ -26,7 +26,8 @@ from ..common.context import constants_in, data_values
 from ..common.publics import Point, Valuation
 from .runner import PairRunner, Scenario, Visit
 
-_REALS = SimpleNamespace(ln=math.log)  # all that the quantiles of shifted noise need
+# All that the samplers of shifted noise need.
+_REALS = SimpleNamespace(ln=math.log, sign=lambda u: math.copysign(1, u))
 _FEW_LEVERS = 2  # so many tests of one noise can all be pulled, and each is still decided at times
 _MOST_SETTINGS = 64  # of a cut's levers, that are tried to reach an edge
 _SHARE_OF_TIES = 0.8  # the other tests fall where they may, which reaches the remaining paths
@@ -144,9 +145,7 @@ class ScenarioGenerator:
 
         def set_noise(cut: Cut, values: Values) -> None:
             for site, noise in self._runner.noise_at[cut].items():
-                drawn = DISTRIBUTIONS[draws[site].distribution].quantile(
-                    _REALS, rng.uniform(1e-9, 1 - 1e-9)
-                )
+                drawn = DISTRIBUTIONS[draws[site].distribution].sampler(_REALS, rng.uniform(-1, 1))
                 values[noise] = mpq(round(100 * drawn), 100) * scales[site]
 
         visits = list(self._runner.run(Scenario(fixed, length=longest), self._holes, set_noise))
