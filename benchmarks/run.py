@@ -12,9 +12,15 @@ from typing import Any
 
 import around
 import growth
+import releases
 import searches
 
-PARTS = {"searches": searches.table, "around": around.table, "growth": growth.table}
+PARTS = {
+    "searches": searches.table,
+    "around": around.table,
+    "growth": growth.table,
+    "releases": releases.table,
+}
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -16,7 +16,7 @@ class Functions(Protocol):
 
     def ln(self, x: Any, /) -> Any: ...
 
-    def sign(self, x: Any, /) -> Any: ...
+    def copysign(self, size: Any, sign: Any, /) -> Any: ...
 
     def normal(self, x: Any, /) -> Any:
         """sqrt(2) * erfinv(x)."""
@@ -52,7 +52,7 @@ LAPLACE = Distribution(
     "laplace",
     "scale",
     "linear",
-    lambda f, u: -f.sign(u) * f.ln(abs(u)),
+    lambda f, u: f.copysign(f.ln(abs(u)), u),
     variance=2.0,
 )
 GAUSSIAN = Distribution(

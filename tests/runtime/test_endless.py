@@ -8,6 +8,7 @@ from runtime.builders import on_list
 INPUTS = {"q": [1.5, 2]}
 ENDLESS = {
     "counter forgotten": "while (i < len(q))\n  eta := Lap(1); out := (q[i] + eta) :: out",
+    "wrong way": "while (i < len(q))\n  i := i - 1",
     "cycle": "while (i != 5)\n  i := (i + 2) mod 98",
     "noisy guard": "while (noise < 1000)\n  i := i + 1",
     "outer counter forgotten": "while (i < 2)\n  j := 0\n  while (j < 3)\n    j := j + 1",
@@ -16,6 +17,7 @@ ENDLESS = {
 }
 SLOW = {
     "through another variable": "while (i < 1)\n  j := j + 1; i := floor(j / 300)",
+    "limit that runs faster": "while (i < j + 50)\n  i := i - 1; j := j - 2",
     "through a test": "while (i < 1)\n  j := j + 1\n  if (j > 300) then\n    i := 1",
     "through a return": "while (true)\n  j := j + 1\n  if (j > 300) then\n    return out",
     "through a list": "while (len(out) < 300)\n  out := 0 :: out",

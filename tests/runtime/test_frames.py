@@ -18,7 +18,7 @@ from dpgen_lab import runtime
 from dpgen_lab.runtime import InputError
 from dpgen_lab.runtime.inputs import lazy
 from dpgen_lab.runtime.releasing import exact_run
-from runtime.builders import limited, on_list, on_table
+from runtime.builders import exported, limited, on_list, on_table
 
 SUMS = """h := zeros(3); ages := 0; hours := 0
 for p in people
@@ -156,7 +156,20 @@ def test_any_object_may_stand_in_a_list_of_rows(make):
     )
     subject = on_list("for x in q\n  out += min(x, 8)", "real", adjacency="add_remove(q)")
     for limits in (None, limited(subject, [(0, 8)])):
-        assert runtime.release(subject, {"q": make(q)}, None, limits) == 12
+        assert runtime.release(subject, {"q": make(q)}, None, limits) == 13
+
+
+@pytest.mark.parametrize("make", [list, np.array, pd.Series, pl.Series])
+def test_truth_values_count_as_numbers_in_a_list_of_rows(make):
+    subject = on_list("for x in q\n  out := x :: out", adjacency="replace_one(q)")
+    assert repr(runtime.release(subject, {"q": make([True, False])})) == "[1.0, 0.0]"
+
+
+@pytest.mark.parametrize("frame", EAGER)
+def test_an_export_reads_a_table_in_the_same_way(frame):
+    for adjacency in ("add_remove", "replace_one"):
+        subject, people = on_table(SUMS, adjacency), FRAMES[frame](DIRTY)
+        assert exported(runtime.to_python(subject))(people) == next(releases(subject, people))
 
 
 @pytest.mark.parametrize("frame", FRAMES)

@@ -48,8 +48,10 @@ def _cell(value, kind):
     if isinstance(value, str):
         return None
     try:
+        if value in (0, 1):  # or a truth value
+            return (Fraction if kind is float else kind)(int(value))
         if kind is bool:
-            return bool(value) if value in (0, 1) else None
+            return None
         return _whole(value) if kind is int else _real(value)
     except (TypeError, ValueError):
         return None

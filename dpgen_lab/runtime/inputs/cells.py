@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...language import tree as t
 from ..errors import InputError
-from ..numbers.exact import Value, exact
+from ..numbers.exact import LARGEST_WHOLE_FLOAT, Value, exact
 
 WANTED = {"real": "a number", "int": "a whole number", "bool": "True or False"}
 
@@ -52,25 +53,33 @@ def from_objects(items: Sequence[Any], column: t.Column) -> tuple[NDArray[Any], 
         found = np.array([places.get(x, -1) if isinstance(x, str) else -1 for x in items], np.int64)
         return found, found >= 0
     present = set(map(type, items))
-    if present <= {bool} and column.scalar == "bool":
-        return np.array(items, dtype=bool), True
-    if present == {float} or present <= {int}:
-        with suppress(OverflowError):
-            return from_numbers(np.array(items, float if float in present else np.int64), column)
+    if present == {bool}:
+        return from_numbers(np.array(items, bool), column)
+    with suppress(OverflowError):
+        if present <= {int}:
+            return from_numbers(np.array(items, np.int64), column)
+        if present <= {int, float, NoneType}:
+            array = np.array(items, float)
+            if int not in present or not (abs(array) >= LARGEST_WHOLE_FLOAT).any():
+                return from_numbers(array, column)
     cells = [_cell(item, column.scalar) for item in items]
     return np.array(cells, dtype=object), np.array([cell is not None for cell in cells], bool)
 
 
 def from_numbers(array: NDArray[Any], column: t.Column) -> tuple[NDArray[Any], Any]:
-    """An array of numbers, or for a `bool` column of truth values, and which of them fit."""
-    always_fit = "b" if column.scalar == "bool" else "iu"
-    return array, True if array.dtype.kind in always_fit else fits(array, column)
+    """An array of numbers or of truth values, which count as 0 and 1, and which of them fit."""
+    if array.dtype == bool:
+        return array if column.scalar == "bool" else array.view(np.uint8), True
+    return array, True if array.dtype.kind in "iu" and column.scalar != "bool" else fits(
+        array, column
+    )
 
 
 def _cell(item: Any, kind: t.Scalar) -> Value:
-    is_coded = kind == "bool" and not isinstance(item, bool | np.bool_)
+    if isinstance(item, bool | np.bool_):
+        return int(item)
     try:
-        value = checked_scalar("a cell", item, "int" if is_coded else kind)
+        value = checked_scalar("a cell", item, "int" if kind == "bool" else kind)
     except InputError:
         return None
-    return None if is_coded and value not in (0, 1) else value
+    return None if kind == "bool" and value not in (0, 1) else value

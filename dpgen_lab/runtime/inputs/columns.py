@@ -30,6 +30,7 @@ class Rows:
         self.type = kind
         self.repairs = repairs  # what was done about stray cells; only `sample` may tell
         self._arrays = arrays
+        self._size = max(map(len, arrays.values()), default=0)
         self._items: dict[str, list[Any]] = {}
         self._floats: dict[str, Value] = {}
         self._fit_floats: dict[str, bool] = {}
@@ -38,7 +39,7 @@ class Rows:
         return self._arrays[column]
 
     def __len__(self) -> int:
-        return len(next(iter(self._arrays.values())))
+        return self._size
 
     def cell(self, index: int, column: str) -> Value:
         return exact((self._items.get(column) or self._listed(column))[index])

@@ -153,8 +153,8 @@ def _column(label: str, value: Any, column: t.Column, forgives: bool) -> tuple[N
     if not isinstance(value, list | tuple | range):
         raise InputError(f"{label} must be a list, an array or a Series, not {kind_of(value)}")
     array, fit = from_objects(value, column)
-    if not (forgives or column.categories or (np.all(fit) and column.scalar != "bool")):
-        for item in value if array.dtype != bool else ():
+    if not (forgives or column.categories):
+        for item in {type(item): item for item in value}.values():
             checked_scalar(f"every element of {label}", item, column.scalar)
     return array, fit
 
@@ -184,7 +184,7 @@ def _require_dtype(
     label: str, column: t.Column, family: str | None, dtype: Any, forgives: bool
 ) -> None:
     wanted = "text" if column.categories else "bool" if column.scalar == "bool" else "number"
-    if family != wanted and not (forgives and (wanted, family) == ("bool", "number")):
+    if family != wanted and not (forgives and {wanted, family} == {"bool", "number"}):
         raise InputError(
             f"every element of {label} must be {_wanted(column)}, but its dtype is {dtype}"
         )

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...language import tree as t
 from ...language import walk
+from ...language.loops import step_of
 from ..numbers.exact import EXACT
 
 
@@ -15,12 +16,22 @@ def deciding_variables(loop: t.While) -> list[str] | None:
 
     The loop is endless if they ever hold the same values twice; at once, if there are none.
     """
-    names = walk.names_in(loop.test)
+    tests = (each for each in walk.conjuncts(loop.test) if not _only_gets_truer(each, loop.body))
+    names = {name for test in tests for name in walk.names_in(test)}
     for statement, tested in _under_tests(loop.body, frozenset()):
         if isinstance(statement, t.Return):
             names |= tested
     sources = _sources(names, loop.body)
     return None if sources is None else sorted(sources & walk.assigned_in(loop.body))
+
+
+def _only_gets_truer(test: t.Expr, body: t.Block) -> bool:
+    """Whether a test is of a counter that runs away from its limit."""
+    match test:
+        case t.Binary("<" | "<=" | ">" | ">=" as op, t.Name(counter), limit):
+            is_fixed = not walk.names_in(limit) & walk.assigned_in(body)
+            return is_fixed and step_of(counter, body) * (1 if op[0] == ">" else -1) > 0
+    return False
 
 
 def are_public(names: Set[str], program: t.Program) -> bool:

@@ -134,13 +134,15 @@ def _checked(operand: Evaluator, op: str, message: str, scope: Scope) -> Evaluat
 
 
 def _binary(op: str, left: Evaluator, right: Evaluator) -> Evaluator:
-    in_exact = OPERATORS[op]
+    in_exact, is_comparison = OPERATORS[op], op in t.COMPARISONS
 
     def evaluate(run: Run, mask: Mask) -> Value:
         a, b = left(run, mask), right(run, mask)
         if type(a) in EXACT and type(b) in EXACT:
             return in_exact(a, b)
-        return run.numbers.apply(op, a, b)
+        if is_comparison:
+            return run.numbers.compare(op, a, b)
+        return run.numbers.mod(a, b) if op == "mod" else run.numbers.arithmetic(op, a, b)
 
     return evaluate
 

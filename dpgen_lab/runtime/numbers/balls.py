@@ -108,8 +108,8 @@ class Balls(Numbers):
             return left if is_less == (function == "min") else right
         return getattr(first, function)(second)
 
-    def sign(self, value: Any) -> Any:
-        return value.sgn()
+    def copysign(self, size: Any, sign: Any) -> Any:
+        return abs(size) * sign.sgn()
 
     def normal(self, value: Any) -> Any:
         return value.erfinv() * self._arb(2).sqrt()

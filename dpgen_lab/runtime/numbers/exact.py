@@ -35,13 +35,13 @@ OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
 
 def exact(value: Any) -> Value:
     """A finite number as an int or mpq, a float being its shortest decimal; or a bool."""
+    if type(value) is float and abs(value) <= LARGEST_WHOLE_FLOAT:
+        return int(value) if value.is_integer() else mpq(repr(value))
     if type(value) in EXACT:
         return value
     if isinstance(value, np.bool_):
         return bool(value)
-    if type(value) is float and value.is_integer() and abs(value) <= LARGEST_WHOLE_FLOAT:
-        return int(value)
-    if type(value) is not float and isinstance(value, numbers.Rational):
+    if isinstance(value, numbers.Rational):
         ratio = mpq(int(value.numerator), int(value.denominator))
     else:
         ratio = mpq(str(value))
@@ -80,10 +80,12 @@ class Numbers:
     def apply(self, op: str, left: Value, right: Value) -> Value:
         if type(left) in EXACT and type(right) in EXACT:
             return OPERATORS[op](left, right)
-        if op == "mod":
-            quotient = self.floor(self.arithmetic("/", left, right))
-            return self.apply("-", left, self.apply("*", right, quotient))
         return (self.arithmetic if op in "+-*/" else self.compare)(op, left, right)
+
+    def mod(self, left: Value, right: Value) -> Value:
+        """Where an operand is not exact."""
+        quotient = self.floor(self.arithmetic("/", left, right))
+        return self.apply("-", left, self.apply("*", right, quotient))
 
     def arithmetic(self, op: str, left: Value, right: Value) -> Value:
         """`+ - * /`, where an operand is not exact."""

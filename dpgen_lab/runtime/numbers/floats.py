@@ -56,6 +56,9 @@ class Rounded:
         return own if self.absolute is None else own + self.absolute
 
 
+_QUIET = EXACT | {Rounded}  # the forms of a number that is free of noise
+
+
 def floats(value: Value) -> Any:
     if type(value) is Rounded:
         return value.value
@@ -64,9 +67,13 @@ def floats(value: Value) -> Any:
 
 def rounded(value: Value) -> Rounded | None:
     """A number that is free of noise as a `Rounded`, and otherwise None."""
-    if type(value) in EXACT:
-        return Rounded(to_float(value), 0.0 if value.denominator == 1 else NEAREST)
-    return value if type(value) is Rounded else None
+    return _as_rounded(value) if type(value) in _QUIET else None
+
+
+def _as_rounded(value: Value) -> Rounded:
+    if type(value) is Rounded:
+        return value
+    return Rounded(to_float(value), 0.0 if value.denominator == 1 else NEAREST)
 
 
 def is_truth(value: Value) -> bool:
@@ -91,11 +98,12 @@ def taken(items: Value, index: Value) -> Value:
 
 class Floats(Numbers):
     def arithmetic(self, op: str, left: Value, right: Value) -> Value:
+        in_floats = _IN_FLOATS[op]
+        if type(left) not in _QUIET or type(right) not in _QUIET:
+            return in_floats(floats(left), floats(right))
         if op == "+" and type(left) is int and left == 0:
             return right
-        in_floats = _IN_FLOATS[op]
-        if (a := rounded(left)) is None or (b := rounded(right)) is None:
-            return in_floats(floats(left), floats(right))
+        a, b = _as_rounded(left), _as_rounded(right)
         # A divisor can round to 0, at which Python's own floats raise an error.
         value = (np.divide if op == "/" else in_floats)(a.value, b.value)
         if a.is_whole and b.is_whole:
@@ -115,8 +123,9 @@ class Floats(Numbers):
     def compare(self, op: str, left: Value, right: Value) -> Value:
         """Noise-free numbers that differ by no more than their rounding errors count as equal."""
         holds = OPERATORS[op]
-        if (a := rounded(left)) is None or (b := rounded(right)) is None:
+        if type(left) not in _QUIET or type(right) not in _QUIET:
             return holds(floats(left), floats(right))
+        a, b = _as_rounded(left), _as_rounded(right)
         if a.is_nearest and b.is_nearest:
             return holds(a.value, b.value)
         gap, slack = a.value - b.value, a.slack + b.slack
@@ -183,8 +192,8 @@ class Floats(Numbers):
     def max(self, left: Value, right: Value) -> Value:
         return _extreme(max, np.maximum, left, right)
 
-    def sign(self, value: Any) -> Any:
-        return np.sign(value)
+    def copysign(self, size: Any, sign: Any) -> Any:
+        return np.copysign(size, sign)
 
     def normal(self, value: Any) -> Any:
         from scipy import special  # slow to import, and only Gaussian noise needs it

@@ -1,0 +1,152 @@
+"""Releases on large data, beside NumPy and OpenDP, and on lazy and distributed frames."""
+
+from __future__ import annotations
+
+import resource
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from around import Row, seconds
+from searches import peak_megabytes
+
+import dpgen_lab
+from programs import read
+
+_ROWS = 10**7
+_PARTITION = 2 * 10**6  # rows
+_BINS = 1000
+_HEAD = """function F(people: private table(age: real))
+returns out: {returns}
+precondition add_remove(people)
+"""
+_MEAN = """total := 0
+for p in people
+  total += clip(p.age, 0, 100)
+out := total / max(len(people), 1)
+"""
+_HISTOGRAM = f"""out := zeros({_BINS})
+for p in people
+  out[clip(floor(p.age), 0, {_BINS - 1})] += 1
+"""
+_INDEX_LOOP = """function F(q: private list real)
+returns out: real
+precondition replace_one(q)
+i := 0
+while (i < len(q))
+  out := out + min(max(q[i], 0), 100)
+  i := i + 1
+"""
+
+
+def mechanism(body: str, returns: str = "real") -> Any:
+    source = body if body.startswith("function") else _HEAD.format(returns=returns) + body
+    return dpgen_lab.synthesize(source).mechanism
+
+
+def ages(rows: int, seed: int = 0, most: int = 110) -> Any:
+    return np.random.default_rng(seed).uniform(0, most, rows)
+
+
+def beside(
+    what: str, ours: Callable[[], object], by_hand: Callable[[], object], target: str
+) -> Row:
+    taken, theirs = seconds(ours, 3), seconds(by_hand, 3)
+    return [what, f"{1000 * taken:.0f} ms, {taken / theirs:.1f} times NumPy", target]
+
+
+def opendp_sum() -> Any:
+    import opendp.prelude as dp
+
+    dp.enable_features("contrib")
+    space = dp.vector_domain(dp.atom_domain(T=float, nan=False)), dp.symmetric_distance()
+    return space >> dp.t.then_clamp((0.0, 100.0)) >> dp.t.then_sum() >> dp.m.then_laplace(100.0)
+
+
+def in_memory(rows: int) -> list[Row]:
+    values = ages(rows)
+    people = {"people": pd.DataFrame({"age": values}, copy=False)}
+
+    def by_hand() -> object:
+        return np.clip(values, 0, 100).mean()
+
+    found = [
+        beside(f"{what}, {rows:,} rows", ours, by_hand, target)
+        for what, ours, target in [
+            ("Clipped mean of a column", partial(mechanism(_MEAN).release, people), "4 times"),
+            (
+                "Index loop over a list",
+                partial(mechanism(_INDEX_LOOP).release, {"q": values}),
+                "4 times",
+            ),
+            ("OpenDP's clipped sum", partial(opendp_sum(), values), ""),
+        ]
+    ]
+    values *= _BINS / 110
+    whole, histogram = values.astype(np.intp), mechanism(_HISTOGRAM, "list real")
+    ours, counted = partial(histogram.release, people), partial(np.bincount, whole)
+    return [*found, beside(f"{_BINS:,} bins, {rows:,} rows", ours, counted, "4 times")]
+
+
+def sparse_vector() -> list[Row]:
+    inputs = {"T": 10**6, "N": 5, "q": ages(10**5)}
+    release = dpgen_lab.synthesize(read("svt")).mechanism.release
+    return [
+        ["Sparse vector, 100,000 answers", f"{seconds(partial(release, inputs), 2):.2f} s", "2.6 s"]
+    ]
+
+
+def partition(number: int) -> pd.DataFrame:
+    return pd.DataFrame({"age": ages(_PARTITION, number)})
+
+
+def on_a_cluster(rows: int) -> list[Row]:
+    import dask.dataframe as dd
+    from distributed import Client, LocalCluster
+
+    def peak() -> float:
+        most = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return most / (2**20 if sys.platform == "darwin" else 2**10)
+
+    def release(partitions: int) -> object:
+        return mean.release(
+            {"people": dd.from_map(partition, range(partitions), meta={"age": float})}
+        )
+
+    mean = mechanism(_MEAN)
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        release(4)
+        taken = seconds(partial(release, rows // _PARTITION))
+        most = max(peak(), *client.run(peak).values())
+    what = f"Clipped mean on two Dask workers, {rows:,} rows"
+    return [[what, f"{taken:.1f} s, {most:.0f} MB in a process", "1 GB"]]
+
+
+def from_parquet(engine: str) -> list[Row]:
+    import duckdb
+    import polars as pl
+
+    mean = mechanism(_MEAN)
+    with tempfile.TemporaryDirectory() as folder:
+        for number in range(_ROWS // _PARTITION):
+            partition(number).to_parquet(f"{folder}/{number}.parquet")
+        scan = duckdb.read_parquet if engine == "DuckDB" else pl.scan_parquet
+        taken = seconds(partial(mean.release, {"people": scan(f"{folder}/*.parquet")}), 2)
+    what = f"Clipped mean from Parquet in {engine}, {_ROWS:,} rows"
+    return [[what, f"{taken:.2f} s, {peak_megabytes():.0f} MB", ""]]
+
+
+def table(isolated: Callable[..., Any], _: int) -> Iterator[Row]:
+    yield ["`release`", "Measured", "Target"]
+    yield from isolated(sparse_vector)
+    for rows in (_ROWS, 10 * _ROWS):
+        yield from isolated(in_memory, rows)
+    for engine in ("DuckDB", "Polars"):
+        yield from isolated(from_parquet, engine)
+    for rows in (10 * _ROWS, 100 * _ROWS):
+        yield from isolated(on_a_cluster, rows)
