@@ -59,11 +59,11 @@ def beside(
     return [what, f"{1000 * taken:.0f} ms, {taken / theirs:.1f} times NumPy", target]
 
 
-def opendp_sum() -> Any:
+def opendp_sum(rows: int) -> Any:
     import opendp.prelude as dp
 
     dp.enable_features("contrib")
-    space = dp.vector_domain(dp.atom_domain(T=float, nan=False)), dp.symmetric_distance()
+    space = dp.vector_domain(dp.atom_domain(T=float, nan=False), size=rows), dp.symmetric_distance()
     return space >> dp.t.then_clamp((0.0, 100.0)) >> dp.t.then_sum() >> dp.m.then_laplace(100.0)
 
 
@@ -83,7 +83,7 @@ def in_memory(rows: int) -> list[Row]:
                 partial(mechanism(_INDEX_LOOP).release, {"q": values}),
                 "4 times",
             ),
-            ("OpenDP's clipped sum", partial(opendp_sum(), values), ""),
+            ("OpenDP's clipped sum", partial(opendp_sum(rows), values), ""),
         ]
     ]
     values *= _BINS / 110

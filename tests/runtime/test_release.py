@@ -74,6 +74,7 @@ def test_sample_release_and_export_agree_in_distribution(digits, name, inputs, s
         ("clip(eta + 1e9, 0, x)", 0.3),
         ("sqrt(eta - eta)", 0.0),
         ("2 ^ 32 * 2 ^ 21 + 1 + eta - eta", 2.0**53),
+        ("floor(x + eta - eta - 1e39 ^ 2) + 1e39 ^ 2", 0.0),
         ("exp(1e30) + eta", LARGEST),
         ("exp(-1e30) * eta", 0.0),
     ],

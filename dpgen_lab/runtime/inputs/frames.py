@@ -145,7 +145,7 @@ def _column(label: str, value: Any, column: t.Column, forgives: bool) -> tuple[N
         _require_dtype(label, column, _NUMPY_FAMILIES.get(value.dtype.kind), value.dtype, forgives)
         if not column.categories:
             return from_numbers(value, column)
-    elif (series := _typed_series(value)) is not None:
+    elif (series := _typed_series(value, column)) is not None:
         _require_dtype(label, column, _family(series.dtype), series.dtype, forgives)
         return _from_series(series, column)
     for method in ("to_pylist", "tolist", "to_list"):
@@ -159,8 +159,8 @@ def _column(label: str, value: Any, column: t.Column, forgives: bool) -> tuple[N
     return array, fit
 
 
-def _typed_series(value: Any) -> Any:
-    """A series, unless its dtype says nothing: pandas' `object`, or any with only nulls."""
+def _typed_series(value: Any, column: t.Column) -> Any:
+    """A series, unless its dtype says nothing: `object`, or the wrong one with only nulls."""
     if (
         isinstance(value, list | tuple | range | np.ndarray)
         or str(getattr(value, "dtype", "")) == "object"
@@ -169,7 +169,14 @@ def _typed_series(value: Any) -> Any:
     import narwhals as nw
 
     series = nw.from_native(value, series_only=True, pass_through=True)
-    return series if isinstance(series, nw.Series) and series.null_count() < len(series) else None
+    if not isinstance(series, nw.Series):
+        return None
+    is_wanted = _family(series.dtype) == _wanted_family(column)
+    return series if is_wanted or series.null_count() < len(series) else None
+
+
+def _wanted_family(column: t.Column) -> str:
+    return "text" if column.categories else "bool" if column.scalar == "bool" else "number"
 
 
 def _family(dtype: Any) -> str | None:
@@ -183,7 +190,7 @@ def _family(dtype: Any) -> str | None:
 def _require_dtype(
     label: str, column: t.Column, family: str | None, dtype: Any, forgives: bool
 ) -> None:
-    wanted = "text" if column.categories else "bool" if column.scalar == "bool" else "number"
+    wanted = _wanted_family(column)
     if family != wanted and not (forgives and {wanted, family} == {"bool", "number"}):
         raise InputError(
             f"every element of {label} must be {_wanted(column)}, but its dtype is {dtype}"
@@ -198,7 +205,7 @@ def _from_series(series: Any, column: t.Column) -> tuple[NDArray[Any], Any]:
         return places, places >= 0
     if series.dtype in (nw.Decimal, nw.Int128, nw.UInt128):
         return from_objects(series.to_list(), column)
-    if not series.null_count():
+    if series.dtype.is_float() or not series.null_count():  # a null float comes as NaN
         return from_numbers(series.to_numpy(), column)
     array, fit = from_numbers(
         series.fill_null(False if series.dtype == nw.Boolean else 0).to_numpy(), column

@@ -70,9 +70,13 @@ class Balls(Numbers):
             return 1
         if gap < self._zero:
             return -1
-        if gap.is_zero() or (self.bits >= _TIE_BITS and gap.rad() < self._tie_width):
+        if gap.is_zero() or self._is_tight(gap):
             return 0
         raise Undecided
+
+    def _is_tight(self, value: Any) -> bool:
+        """Whether what this ball leaves open is taken to be a tie."""
+        return self.bits >= _TIE_BITS and bool(value.rad() < self._tie_width)
 
     def irrational(self, function: str, value: Value, degree: int = 1) -> Value:
         value = self.ball(value)
@@ -88,10 +92,10 @@ class Balls(Numbers):
     def floor(self, value: Value) -> Value:
         if type(value) in EXACT:
             return super().floor(value)
-        if not value.rad() < 0.25:
+        nearest = (value + 0.5).mid().floor().mid()
+        if not abs(value - nearest) < 1:
             raise Undecided
-        nearest = super().floor(self.middle(value) + mpq(1, 2))
-        return nearest - self.compare("<", value, nearest)
+        return int(nearest.unique_fmpz()) - self.compare("<", value, nearest)
 
     def min(self, left: Value, right: Value) -> Value:
         return self._extreme("min", left, right)
@@ -115,27 +119,22 @@ class Balls(Numbers):
         return value.erfinv() * self._arb(2).sqrt()
 
     def middle(self, value: Any) -> Value:
-        """The middle of a finite ball, or 0 if that is far below the width of any tie."""
         mantissa, exponent = map(int, value.mid().man_exp())
-        if exponent + mantissa.bit_length() < 2 * _TIE_WIDTH:
-            return mpq(0)
         return mpq(mantissa) * mpq(2) ** exponent
 
     def nearest_float(self, value: Value) -> float:
-        """An overflow gives the largest float, as an error would depend on the data."""
-        largest = sys.float_info.max
         if type(value) in EXACT:
-            return max(-largest, min(to_float(value), largest)) + 0.0  # and no -0.0
+            return _finite(to_float(value))
         if not value.is_finite():
             raise Undecided
-        if abs(value) > largest:
-            return largest if value > self._zero else -largest
-        if not value.rad() < largest:
-            raise Undecided
-        ends = value.lower(), value.upper()
-        low, high = (self.nearest_float(self.middle(end)) for end in ends)
+        low, high = _finite(float(value.lower())), _finite(float(value.upper()))
         if low == high:
             return low
-        if self.bits < _TIE_BITS or not value.rad() < self._tie_width:
+        if not self._is_tight(value):
             raise Undecided
-        return self.nearest_float((mpq(low) + mpq(high)) / 2)
+        return _finite(float((mpq(low) + mpq(high)) / 2))
+
+
+def _finite(number: float) -> float:
+    """An error on overflow would depend on the data, and so might the sign of a zero."""
+    return max(-sys.float_info.max, min(number, sys.float_info.max)) + 0.0

@@ -87,7 +87,12 @@ def is_uniform(test: Value) -> bool:
 
 def positions(index: Value, size: int) -> Any:
     """An index that is not in use may hold anything at all, so each is brought into range."""
-    return np.fmin(np.fmax(floats(index), 0.0), size - 1.0).astype(np.intp)
+    numbers = floats(index)
+    if type(numbers) is np.ndarray:
+        whole = numbers.astype(np.intp)
+        if whole.view(np.uintp).max() < size:  # one quick pass, with the result of the two below
+            return whole
+    return np.fmin(np.fmax(numbers, 0.0), size - 1.0).astype(np.intp)
 
 
 def taken(items: Value, index: Value) -> Value:

@@ -15,7 +15,7 @@ from ..inputs.lazy import PartitionedRows, QueriedRows, aggregated
 from ..numbers.exact import LARGEST_WHOLE_FLOAT, Value
 from .fixed_point import STEPS
 
-_CHUNK = 2**15  # rows: enough to hide Python's overhead, and few enough to stay in the cache
+_CHUNK = 2**16  # rows: enough to hide Python's overhead, and few enough to stay in the cache
 _LONGEST_CHUNK = LARGEST_WHOLE_FLOAT // STEPS  # whose steps floats add up exactly
 _HALF = 2**15  # an engine adds each half of a step's digits apart, so that no sum can overflow
 
