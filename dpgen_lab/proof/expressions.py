@@ -70,7 +70,10 @@ class Evaluator:
             case t.Binary() if not is_formula(expr):
                 return self._arithmetic(expr, reached)
             case t.Power():
-                base = T.root(self.number(expr.base, reached), expr.exponent.denominator)
+                base = self.number(expr.base, reached)
+                if expr.exponent.denominator > 1:
+                    self.failures.append(T.all_of((reached, T.less(base, T.ZERO))))
+                base = T.root(base, expr.exponent.denominator)
                 return T.product([base] * expr.exponent.numerator)
             case t.Conditional():
                 test = self.formula(expr.test, reached)

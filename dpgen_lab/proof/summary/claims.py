@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ...logic import terms as T
-from ...logic.rewrite import Substitution, subterms
+from ...logic.rewrite import Substitution, subterms, symbols
 from ...logic.solver import Answer, Solver
 from ...logic.terms import Role, Sort, Term
 from ..inputs import Inputs
@@ -23,6 +23,7 @@ class Function:
 
     term: Term
     facts: list[Term] = field(default_factory=list)
+    is_neighbours: bool = False  # it stands for another function's value in the neighbour's run
 
     def at(self, args: Sequence[Term]) -> Substitution:
         return Substitution(dict(zip(self.term.args, args, strict=True)))
@@ -40,6 +41,7 @@ class Claims:
         self._answers = {} if answers is None else answers
         self._counts: Counter[str] = Counter()
         self.directions: list[Term] = []  # formulas on which way the neighbour differs
+        self.sizes: set[Term] = set()  # the symbols for how many slots each input has
 
     def fresh(self, stem: str) -> str:
         """Stems count apart, so that a change elsewhere in a program leaves most names alone."""
@@ -48,6 +50,10 @@ class Claims:
 
     def index(self, stem: str) -> Term:
         return T.symbol("state", self.fresh(f"at.{stem}"), "Int")
+
+    def indices_in(self, terms: Iterable[Term]) -> list[Term]:
+        """The symbols that stand for any pass or place, and not for one value in the whole run."""
+        return [s for s in symbols(terms) if "state" in s.roles and s not in self.sizes]
 
     def declare(self, role: Role, stem: str, params: Iterable[Term], sort: Sort) -> Function:
         name = self.fresh(stem)
@@ -88,9 +94,8 @@ class Claims:
 
     def never_negative(self, term: Term) -> Term:
         """max(term, 0), as the term itself where that is known to be the same."""
-        is_length = term.op == "symbol" and term.data[1].startswith(("len.", "slots."))
         is_simple = term.is_public and term.value is None
         title = "A count is not negative"
-        if is_length or (is_simple and self.holds(title, T.at_most(T.ZERO, term))):
+        if term in self.sizes or (is_simple and self.holds(title, T.at_most(T.ZERO, term))):
             return term
         return T.maximum(term, T.ZERO)

@@ -11,14 +11,23 @@ from ..failures import Cause, Unprovable
 from .advice import Adviser
 from .claims import Claims
 from .neighbour import Neighbour
+from .run import Run
 from .transcript import Noise, Reveal
 
 _MOST_COINS = 6  # the ways in which they can fall are written out
 
 
-def coins_in(reveal: Reveal, draws: list[Noise]) -> list[Noise]:
-    applied = {part.data for part in subterms((reveal.term,)) if part.op == "apply"}
-    return [d for d in draws if d.distribution.cost == "coin" and d.term.data in applied]
+def tosses(run: Run) -> dict[Reveal, list[Noise]]:
+    """The reveals that read coins, with those coins. A coin hides only one, in its own pass."""
+    unspent = {draw.term.data: draw for draw in run.draws if draw.is_coin}
+    names, tossed = list(unspent), dict[Reveal, list[Noise]]()
+    for reveal in run.reveals if unspent else ():
+        applied = {part.data for part in subterms((reveal.term,)) if part.op == "apply"}
+        for name in (name for name in names if name in applied):
+            if (coin := unspent.pop(name, None)) is None or coin.loops != reveal.loops:
+                raise Unprovable(Cause.COINS_REVEAL, reveal.line, reveal.subject)
+            tossed[reveal] = [*tossed.get(reveal, ()), coin]
+    return tossed
 
 
 def coin_cost(
@@ -26,19 +35,16 @@ def coin_cost(
 ) -> tuple[Term, Term]:
     """The logarithm of a ratio that no probability passes, and 1 where the runs differ at all."""
     refusal = Unprovable(Cause.COINS_REVEAL, reveal.line, reveal.subject)
-    if len(coins) > _MOST_COINS or any(coin.loops != reveal.loops for coin in coins):
+    if len(coins) > _MOST_COINS:
         raise refusal
     here, there, differs = T.ZERO, T.ZERO, []
     for sides in product((T.ONE, T.ZERO), repeat=len(coins)):
-        value = Substitution({c.term: side for c, side in zip(coins, sides, strict=True)})(
-            reveal.term
-        )
+        fall = dict(zip(coins, sides, strict=True))
+        value = Substitution({coin.term: side for coin, side in fall.items()})(reveal.term)
         if "noise" in value.roles:
             raise refusal
-        chances = (
-            c.scale if s is T.ONE else T.ONE - c.scale for c, s in zip(coins, sides, strict=True)
-        )
-        chance, other = T.product(chances), neighbour(value)
+        chance = T.product(c.scale if fall[c] is T.ONE else T.ONE - c.scale for c in coins)
+        other = neighbour(value)
         here += T.choice(T.equal(value, reveal.outcome), chance, T.ZERO)
         there += T.choice(T.equal(other, reveal.outcome), chance, T.ZERO)
         differs.append(T.negation(T.equal(value, other)))

@@ -48,6 +48,7 @@ class Data:
                 self.lists[name] = Items(size, T.TRUE, value, _flag(kind.scalar))
                 if movement:
                     self.moves[movement.value] = partial(_shifted, movement)
+        claims.sizes.update(items.size for items in self.lists.values())
 
     def _rows(self, name: str, kind: t.Type, movement: Movement | None) -> None:
         size, present = self._claims.inputs.symbols[length_key(name)], T.TRUE

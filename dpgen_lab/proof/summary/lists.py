@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...logic import terms as T
-from ...logic.rewrite import symbols
 from ...logic.terms import Term
 from .claims import Claims
 from .transcript import Carried, Loop
@@ -37,13 +36,11 @@ class Lists:
             return items.size
         if shape not in self._lengths:
             loop = Loop(self._claims.index("slot"), items.size, 0)
-            outer = (s for s in symbols(shape) if s.data[1].startswith("at."))
+            outer = (index for index in self._claims.indices_in(shape) if index is not PLACE)
             count = self._claims.declare(role_of(shape), "length", (*outer, loop.index), "Int")
             filled = T.indicator(at_index(items.present, PLACE, loop.index))
-            self._definitions[count.term] = (
-                loop,
-                Carried("", count.term, T.ZERO, count.term + filled),
-            )
+            carried = Carried("", count.term, T.ZERO, count.term + filled)
+            self._definitions[count.term] = loop, carried
             count.facts.append(
                 T.implies(T.at_most(T.ZERO, loop.index), T.between(T.ZERO, count.term, loop.index))
             )

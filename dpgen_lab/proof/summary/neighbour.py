@@ -18,16 +18,16 @@ from .values import at_index, is_hidden
 class Neighbour(Substitution):
     """Raw noise stays as it is; see `shifted`."""
 
-    def __init__(self, run: Run, records: Mapping[Term, Record], adviser: Adviser) -> None:
+    def __init__(self, run: Run, adviser: Adviser) -> None:
         super().__init__({})
-        self._run, self._records, self._adviser = run, records, adviser
+        self._run, self._adviser = run, adviser
         self._unshifted: Neighbour | None = None
         # The neighbour's value of each hidden function, over that function's own parameters.
         self._twins: dict[Term, Term] = {}
 
     def shifted(self, shifts: Mapping[Term, Term], unrelated: Collection[Term] = ()) -> Neighbour:
         """The neighbour whose raw draws have these shifts, or have no known relation to ours."""
-        other = Neighbour(self._run, self._records, self._adviser)
+        other = Neighbour(self._run, self._adviser)
         other._unshifted = self
         other._twins = {draw: draw + shift for draw, shift in shifts.items()}
         other._twins |= {draw: self._unrelated(draw) for draw in unrelated}
@@ -66,14 +66,15 @@ class Neighbour(Substitution):
                 self._twins[own] = twin = self._unrelated(own)
                 if own in self._run.definitions:
                     self._twins[own] = self._carried(twin, *self._run.definitions[own]) or twin
-                elif own in self._records:
-                    self._relate_holders(self._records[own], twin)
+                elif own in self._run.records:
+                    self._relate_holders(self._run.records[own], twin)
         return self._twins[own]
 
     def _unrelated(self, own: Term) -> Term:
-        return self._run.claims.declare(
-            own.data[0], f"other.{own.data[1]}", own.args, own.sort
-        ).term
+        role, name = own.data
+        twin = self._run.claims.declare(role, f"other.{name}", own.args, own.sort)
+        twin.is_neighbours = True
+        return twin.term
 
     def _carried(self, twin: Term, loop: Loop, carried: Carried) -> Term | None:
         claims, own, outer = self._run.claims, carried.before, carried.before.args[:-1]
@@ -83,8 +84,8 @@ class Neighbour(Substitution):
             return own + T.choice(T.at_most(loop.index, T.ZERO), at_start, last)
         moved = self.distance(carried.after - own)
         # Every pass may then differ, so no useful bound is lost, and hard queries are saved.
-        applied = (part for part in subterms((moved,)) if part.op == "apply")
-        if any(p.data[1].startswith("other.") and not claims.function_of(p).facts for p in applied):
+        applied = (claims.function_of(part) for part in subterms((moved,)) if part.op == "apply")
+        if any(function.is_neighbours and not function.facts for function in applied):
             return None
         total = sparse_sum(claims, moved, loop, loop.index, outer)
         total = total or bounded_sum(claims, self._adviser, moved, loop, outer)

@@ -8,23 +8,28 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from ...language import format_expression, parse, walk
+from ...language import parse
 from ...language import tree as t
 from ...logic import terms as T
-from ...logic.rewrite import symbols
 from ...logic.solver import Answer, Solver
 from ...logic.terms import Rational, Term
 from ..failures import Cause, Unprovable
 from ..inputs import Inputs
 from .advice import Adviser, Shifts
+from .agreement import (
+    line_of_output,
+    require_public_errors,
+    require_same_outcome,
+    require_same_output,
+    require_valid_scales,
+)
 from .claims import Claims
-from .coins import coin_cost, coins_in
+from .coins import coin_cost, tosses
 from .loops import Summariser
 from .neighbour import Neighbour
 from .run import Run
 from .sums import checked_bound, total_cost
 from .transcript import Event, Loop, Noise, Plan
-from .values import PLACE, is_hidden, within
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,115 +51,60 @@ class Charge:
 class Summary:
     """A program's run beside its neighbour's. `charges` checks that the two agree."""
 
-    def __init__(self, run: Run, summariser: Summariser, adviser: Adviser) -> None:
-        self.run, self.claims, self.adviser, self.records = (
-            run,
-            run.claims,
-            adviser,
-            summariser.records,
-        )
+    def __init__(self, run: Run, adviser: Adviser) -> None:
+        self.run, self.claims, self.adviser, self.records = run, run.claims, adviser, run.records
         run.block(run.body)
-        output = run.program.output
-        run.line = _line_of_output(run.program)
+        output, run.line = run.program.output, line_of_output(run.program)
         run.reveal_coins([output])
-        if (
-            output in run.store
-            and run.store[output].sort == "Int"
-            and "noise" in run.store[output].roles
-        ):
-            run.store[output] = run.reveal(run.store[output], output)
-        self.neighbour = Neighbour(run, self.records, adviser)
+        if (value := run.store.get(output)) and value.sort == "Int" and "noise" in value.roles:
+            run.store[output] = run.reveal(value, output)
+        self.neighbour = Neighbour(run, adviser)
 
     def charges(self, shifts: Shifts) -> list[Charge]:
         run = self.run
-        self._require_public_errors()
-        tossed = {reveal: coins for reveal in run.reveals if (coins := coins_in(reveal, run.draws))}
-        spent = [coin.term for coins in tossed.values() for coin in coins]
-        for reveal, coins in tossed.items():
-            if any(spent.count(coin.term) > 1 for coin in coins):
-                raise Unprovable(Cause.COINS_REVEAL, reveal.line, reveal.subject)
-        raw = {draw: shift for draw, shift in shifts.items() if _may_shift(draw, shift, run)}
-        other = self.neighbour.shifted({draw.term: shift for draw, shift in raw.items()}, spent)
+        require_public_errors(run)
+        tossed = tosses(run)
+        # Only a draw that is made is paid for, so no other may move.
+        raw = {
+            draw.term: T.choice(draw.when, shifts[draw], T.ZERO)
+            for draw in run.draws
+            if draw in shifts and self._may_shift(draw, shifts[draw])
+        }
+        other = self.neighbour.shifted(raw, [c.term for coins in tossed.values() for c in coins])
         for reveal in (reveal for reveal in run.reveals if reveal not in tossed):
-            given = [reveal.when, T.equal(reveal.term, reveal.outcome)]
-            title = f"Both runs find the same {reveal.subject} on line {reveal.line}"
-            if not self.claims.holds(title, T.equal(other(reveal.term), reveal.outcome), given):
-                raise Unprovable(Cause.TEST_DIFFERS, reveal.line, reveal.subject)
-        self._require_same_output(other)
+            require_same_outcome(run, other, reveal)
+        require_same_output(run, other)
         charges = []
         for reveal, coins in tossed.items():
             price, amount = coin_cost(self.claims, self.adviser, self.neighbour, reveal, coins)
             charges.append(Charge(coins[0].site, reveal, amount, price))
         for draw in run.draws:
-            shift = (
-                raw.get(draw, T.ZERO)
-                if draw.centre is None
-                else -self.neighbour.distance(draw.centre)
-            )
+            if draw.centre is not None:
+                shift = -self.neighbour.distance(draw.centre)
+            else:
+                shift = shifts[draw] if draw.term in raw else T.ZERO
             charges += [self._charge(draw, shift)] if shift is not T.ZERO else []
         return charges
 
+    def _may_shift(self, draw: Noise, shift: Term) -> bool:
+        """A shift may read both inputs and all that is ever revealed, but no raw noise."""
+        is_fixed = set(self.claims.indices_in((shift,))) <= set(draw.term.args)
+        return draw.centre is None and not draw.is_coin and is_fixed and "noise" not in shift.roles
+
     def _charge(self, draw: Noise, shift: Term) -> Charge:
-        amount = T.choice(draw.when, T.absolute(shift), T.ZERO)
-        title = f"{draw.site} is never shifted down"
-        if draw.distribution.is_one_sided and not self.claims.holds(
-            title, T.at_most(T.ZERO, shift), [draw.when]
-        ):
-            raise Unprovable(Cause.NEGATIVE_SHIFT, draw.line, draw.site)
-        if draw.distribution.cost == "linear":
-            return Charge(draw.site, draw, amount, T.inverse(draw.scale))
+        claims, site, noise = self.claims, draw.site, draw.distribution
+        is_up, amount = T.at_most(T.ZERO, shift), T.choice(draw.when, T.absolute(shift), T.ZERO)
+        if noise.is_one_sided and not claims.holds(f"{site} never moves down", is_up, [draw.when]):
+            raise Unprovable(Cause.NEGATIVE_SHIFT, draw.line, site)
+        if noise.cost == "linear":
+            return Charge(site, draw, amount, T.inverse(draw.scale))
         if draw.centre is None:
-            raise Unprovable(Cause.GAUSSIAN_LOOKS_AHEAD, draw.line, draw.site)
+            raise Unprovable(Cause.GAUSSIAN_LOOKS_AHEAD, draw.line, site)
         # A sum of squares is at most the largest shift times the sum of the shifts.
-        largest = checked_bound(
-            self.claims, self.adviser, amount, f"One shift of {draw.site} is small"
-        )
+        largest = checked_bound(claims, self.adviser, amount, f"One shift of {site} is small")
         if largest is None:
-            raise Unprovable(Cause.UNBOUNDED_SHIFT, draw.line, draw.site)
-        return Charge(
-            draw.site, draw, amount, largest * T.product([T.inverse(draw.scale)] * 2), True
-        )
-
-    def _require_public_errors(self) -> None:
-        """An error is an output, so whether one occurs must follow from what has been revealed."""
-        survived: list[Term] = []
-        for hazard in self.run.hazards:
-            title = f"Line {hazard.line} stops no run because of private data"
-            is_safe = T.negation(hazard.term)
-            if not is_hidden(hazard.term):
-                survived.append(is_safe)
-            elif not (
-                self.claims.holds(title, is_safe) or self.claims.holds(title, is_safe, survived)
-            ):
-                subject = format_expression(hazard.subject)
-                raise Unprovable(Cause.ERROR_DIFFERS, hazard.line, subject)
-
-    def require_valid_scales(self) -> None:
-        for draw in self.run.draws:
-            is_coin = draw.distribution.cost == "coin"
-            claim = T.between(T.ZERO, draw.scale, T.ONE) if is_coin else T.less(T.ZERO, draw.scale)
-            if not self.claims.holds(f"The scale of {draw.site} is valid", claim, [draw.when]):
-                cause = Cause.CHANCE_NOT_VALID if is_coin else Cause.SCALE_NOT_POSITIVE
-                raise Unprovable(cause, draw.line, draw.site)
-
-    def _require_same_output(self, other: Neighbour) -> None:
-        run, name = self.run, self.run.program.output
-        if name in run.store:
-            terms, claim = [run.store[name]], T.equal(other(run.store[name]), run.store[name])
-        else:
-            items = run.lists[name]
-            terms = list(items.terms)
-            same = T.all_of(T.equal(other(term), term) for term in (items.value, items.is_flag))
-            slot = T.all_of(
-                (T.iff(other(items.present), items.present), T.implies(items.present, same))
-            )
-            claim = T.all_of(
-                (T.equal(other(items.size), items.size), T.implies(within(PLACE, items.size), slot))
-            )
-        if any(map(is_hidden, terms)) and not self.claims.holds("Both runs give one output", claim):
-            has_noise = any(not term.roles <= {"public", "private"} for term in terms) and run.draws
-            cause = Cause.OUTPUT_DIFFERS if has_noise else Cause.OUTPUT_WITHOUT_NOISE
-            raise Unprovable(cause, _line_of_output(run.program), name)
+            raise Unprovable(Cause.UNBOUNDED_SHIFT, draw.line, site)
+        return Charge(site, draw, amount, largest * T.product([T.inverse(draw.scale)] * 2), True)
 
     def bound(self, weights: Mapping[Charge, Rational]) -> Term | None:
         """A public bound on the weighted sum of these charges' amounts, over a whole run."""
@@ -175,29 +125,12 @@ class Summary:
         outer = tuple(loop.index for loop in loops)
         for loop, own in inner.items():
             each = self.total(own, (*loops, loop))
-            total = (
-                None if each is None else total_cost(self.claims, self.adviser, each, loop, outer)
-            )
+            total = each and total_cost(self.claims, self.adviser, each, loop, outer)
             if total is None:
                 return None
             # A loop that is not reached costs nothing, whatever its count would have been.
             parts.append(T.choice(loop.when, total, T.ZERO))
         return T.total(parts)
-
-
-def _may_shift(draw: Noise, shift: Term, run: Run) -> bool:
-    """A shift may read both inputs and all that is ever revealed, but no raw noise."""
-    allowed = {*draw.term.args, *run.claims.inputs.all_symbols}
-    is_fixed = all(s in allowed or s.data[1].startswith("slots.") for s in symbols((shift,)))
-    is_raw = draw.centre is None and draw.distribution.cost != "coin"
-    return is_raw and is_fixed and "noise" not in shift.roles
-
-
-def _line_of_output(program: t.Program) -> int:
-    for statement in reversed(list(walk.statements(program.body))):
-        if isinstance(statement, t.Return) or program.output in walk.assigned_in((statement,)):
-            return statement.span.line
-    return program.span.line
 
 
 @dataclass(frozen=True)
@@ -244,9 +177,8 @@ def summarised(
     solver: Solver,
     answers: dict[tuple[Term, ...], Answer] | None = None,
 ) -> Summary:
-    summariser = Summariser()
-    run = Run(Claims(Inputs(program), solver, answers), strategy.plan, summariser)
-    return Summary(run, summariser, strategy.adviser)
+    claims = Claims(Inputs(program), solver, answers)
+    return Summary(Run(claims, strategy.plan, Summariser()), strategy.adviser)
 
 
 def prove(
@@ -256,14 +188,18 @@ def prove(
     answers: dict[tuple[Term, ...], Answer] | None = None,
 ) -> SummaryProof:
     """Raises Unprovable unless every condition holds. `answers` are the solver's own, kept."""
-    return proof_of(text, summarised(parse(text), strategy, solver, answers), strategy)
+    summary = summarised(parse(text), strategy, solver, answers)
+    shifts, spendings = paid_for(summary, strategy)
+    queries = tuple((title, script) for script, title in summary.claims.queries.items())
+    return SummaryProof(text, summary, shifts, spendings, queries)
 
 
-def proof_of(text: str, summary: Summary, strategy: Strategy) -> SummaryProof:
-    summary.require_valid_scales()
+def paid_for(summary: Summary, strategy: Strategy) -> tuple[Shifts, tuple[Spending, ...]]:
+    """Raises Unprovable unless the runs agree, at a cost that is within the budget."""
+    require_valid_scales(summary.run)
     shifts = strategy.shifts(summary)
     charges, refusal = summary.charges(shifts), Unprovable(Cause.NOTHING_FOUND)
-    for groups in strategy.groupings(summary, charges):
+    for groups in strategy.groupings(summary, list(charges)):
         if sorted(id(charge) for group in groups for charge in group) != sorted(map(id, charges)):
             continue
         try:
@@ -272,8 +208,7 @@ def proof_of(text: str, summary: Summary, strategy: Strategy) -> SummaryProof:
             refusal = unbounded
             continue
         if summary.claims.holds("The total cost is within the budget", fits(summary, spendings)):
-            queries = tuple((title, script) for script, title in summary.claims.queries.items())
-            return SummaryProof(text, summary, shifts, spendings, queries)
+            return shifts, spendings
         refusal = Overspent(summary, spendings) if spendings else refusal
     raise refusal
 

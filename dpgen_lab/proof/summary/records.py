@@ -7,8 +7,8 @@ is the one that beats all the others, whichever came between.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms
@@ -24,22 +24,21 @@ _NONE = -T.ONE
 class Record:
     loop: Loop
     test: Term
-    members: tuple[Carried, ...]
-    values: dict[str, Term]  # what a pass that takes the record gives each member
+    values: dict[Carried, Term]  # what a pass that takes the record gives each member
     holder: Term  # before the pass `loop.index`
     is_taken_first: bool  # the first pass always takes it, so what it starts from is no rival
 
     def value_at(self, member: Carried, holder: Term) -> Term:
-        taken = at_index(self.values[member.name], self.loop.index, holder)
+        taken = at_index(self.values[member], self.loop.index, holder)
         return T.choice(T.less(holder, T.ZERO), member.start, taken)
 
     def beats(self, challenger: Term, holder: Term) -> Term:
-        held = {member.before: self.value_at(member, holder) for member in self.members}
+        held = {member.before: self.value_at(member, holder) for member in self.values}
         return Substitution({self.loop.index: challenger} | held)(self.test)
 
     def may_hold(self, holder: Term) -> Term:
         """What the test asks of a pass, whoever holds the record."""
-        held = {member.before for member in self.members}
+        held = {member.before for member in self.values}
         parts = self.test.args if self.test.op == "and" else (self.test,)
         own = T.all_of(part for part in parts if held.isdisjoint(subterms((part,))))
         is_start = T.FALSE if self.is_taken_first else T.equal(holder, _NONE)
@@ -59,10 +58,7 @@ class Record:
         return T.implies(is_running, T.implies(is_rival, T.all_of(against)))
 
 
-def find_records(claims: Claims, loop: Loop, outer: tuple[Term, ...]) -> Iterator[Record]:
-    scalars = [
-        c for c in loop.carried if len(c.before.args) == len(outer) + 1 and " " not in c.name
-    ]
+def find_records(claims: Claims, loop: Loop, scalars: Sequence[Carried]) -> Iterator[Record]:
     updates = {
         c: u for c in scalars if is_hidden(c.before) and (u := _as_update(c.after, c.before))
     }
@@ -75,12 +71,11 @@ def find_records(claims: Claims, loop: Loop, outer: tuple[Term, ...]) -> Iterato
         held = {c.before for c in values}
         if held.isdisjoint(subterms((test,))) or not held.isdisjoint(subterms(values.values())):
             continue
-        holder = claims.declare(role_of((test,)), "holder", (*outer, loop.index), "Int")
-        named = {c.name: value for c, value in values.items()}
-        record = Record(loop, test, tuple(values), named, holder.term, False)
+        holder = claims.declare(role_of((test,)), "holder", leader.before.args, "Int")
+        record = Record(loop, test, values, holder.term, is_taken_first=False)
         is_first = record.beats(T.ZERO, _NONE)
         if claims.holds("The first pass takes the record", is_first, [T.less(T.ZERO, loop.count)]):
-            record = Record(loop, test, tuple(values), named, holder.term, True)
+            record = replace(record, is_taken_first=True)
         if not _orders_passes(claims, record):
             continue
         has_begun = T.between(T.ONE, loop.index, loop.count)

@@ -23,6 +23,7 @@ from ..late_draws import with_late_draws
 from .claims import Claims
 from .data import Data, list_key
 from .lists import Lists, stored
+from .records import Record
 from .transcript import Carried, Hazard, Loop, Noise, Plan, Reveal
 from .values import PLACE, Items, at_index, either, either_list, is_hidden, role_of
 
@@ -50,6 +51,7 @@ class Run(Evaluator):
         self.live = live_after(self.body, {self.program.output})
         self._sites = {draw.id: name for name, draw in walk.noise_sites(self.program).items()}
         self.definitions: dict[Term, tuple[Loop, Carried]] = {}  # by the function's own term
+        self.records: dict[Term, Record] = {}  # by the function that gives the holder
         self.indexing = Lists(claims, self.definitions)
         self.draws: list[Noise] = []
         self.reveals: list[Reveal] = []
@@ -77,11 +79,8 @@ class Run(Evaluator):
     def unknown_list(self, sources: Iterable[Term], stem: str, sort: Sort) -> Items:
         role = role_of(sources)
         size = T.maximum(self.unknown(role, stem, "Int"), T.ZERO)
-        value, is_flag = (
-            self.unknown(role, stem, sort, PLACE),
-            self.unknown(role, stem, "Int", PLACE),
-        )
-        return Items(size, T.TRUE, value, is_flag)
+        value = self.unknown(role, stem, sort, PLACE)
+        return Items(size, T.TRUE, value, self.unknown(role, stem, "Int", PLACE))
 
     def reveal(self, term: Term, subject: str, reached: Term = T.TRUE) -> Term:
         outcome = self.unknown("state", "outcome", "Int")
@@ -156,8 +155,11 @@ class Run(Evaluator):
         return formula
 
     def note_hazards(self, subject: t.Expr) -> None:
-        if (fails := T.all_of((*self.path, T.any_of(self.failures)))) is not T.FALSE:
-            self.hazards.append(Hazard(*self.here(), subject, fails))
+        """Hidden failures are kept apart, or one that is certain would cover them up."""
+        for is_secret in (True, False):
+            own = T.any_of(each for each in self.failures if is_hidden(each) == is_secret)
+            if (fails := T.all_of((*self.path, own))) is not T.FALSE:
+                self.hazards.append(Hazard(*self.here(), subject, fails))
         self.failures = []
 
     def _draw(self, draw: t.Draw) -> None:
@@ -186,9 +188,7 @@ class Run(Evaluator):
 
     def reveal_coins(self, names: Iterable[str]) -> None:
         """Reveal each whole number in these variables that coins have mixed with private data."""
-        coins = {
-            d.term for d in self.draws if d.distribution.cost == "coin" and d.loops == self.loops
-        }
+        coins = {draw.term for draw in self.draws if draw.is_coin and draw.loops == self.loops}
         for name in sorted(names) if coins else ():
             terms = self.lists[name].terms if name in self.lists else (self.store[name],)
             mixed = [part for term in terms for part in _mixed_with(coins, term)]
@@ -224,12 +224,16 @@ class Run(Evaluator):
 
     def _read(self, expr: t.Index, reached: Term) -> Term:
         items = self.lists[list_key(expr.sequence, expr.column)]
-        index = self.number(expr.index, reached)
-        slot, outside = self.indexing.slot(items, index)
-        self.failures.append(T.all_of((reached, outside)))
+        index, slot = self._slot(items, expr.index, reached)
         if slot is None:
             return self.unknown(role_of((*items.terms, index)), "item", items.value.sort)
         return at_index(items.value, PLACE, slot)
+
+    def _slot(self, items: Items, written: t.Expr, reached: Term) -> tuple[Term, Term | None]:
+        index = T.floor(self.number(written, reached))  # a plan's centre is not type-checked
+        slot, outside = self.indexing.slot(items, index)
+        self.failures.append(T.all_of((reached, outside)))
+        return index, slot
 
     def _list(self, expr: t.Expr, reached: Term) -> Items:
         match expr:
@@ -246,12 +250,8 @@ class Run(Evaluator):
                 item = Items(T.ONE, T.TRUE, self.number(expr.item, reached), self._flag(expr.item))
                 return self._list(expr.sequence, reached).followed_by(item)
             case t.Stored():
-                items, index = self.lists[expr.sequence], self.number(expr.index, reached)
-                value, (slot, outside) = (
-                    self.number(expr.value, reached),
-                    self.indexing.slot(items, index),
-                )
-                self.failures.append(T.all_of((reached, outside)))
+                items, value = self.lists[expr.sequence], self.number(expr.value, reached)
+                index, slot = self._slot(items, expr.index, reached)
                 if slot is None:
                     return self.unknown_list((*items.terms, index, value), "list", "Real")
                 return stored(items, slot, value, self._flag(expr.value))

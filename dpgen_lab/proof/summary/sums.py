@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from itertools import pairwise
 
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms, symbols
@@ -53,13 +53,15 @@ def _count_of_passes(claims: Claims, term: Term, loop: Loop) -> int | None:
     """A few, if the solver shows that the term cannot be other than 0 in more passes."""
     others = [T.symbol("state", f"at.other{n}", "Int") for n in range(_MOST_UNNAMED + 1)]
     counts = T.all_of((loop.bounds, T.negation(T.equal(term, T.ZERO))))
-    for count in range(1, _MOST_UNNAMED + 1):
+    least = None
+    for count in range(_MOST_UNNAMED, 0, -1):  # most terms fail, and the weakest claim shows that
         passes = others[: count + 1]
         given = [at_index(counts, loop.index, index) for index in passes]
-        given += [T.less(first, second) for first, second in combinations(passes, 2)]
-        if claims.holds(f"At most {count} passes of line {loop.line} matter", T.FALSE, given):
-            return count
-    return None
+        given += [T.less(first, second) for first, second in pairwise(passes)]
+        if not claims.holds(f"At most {count} passes of line {loop.line} matter", T.FALSE, given):
+            break
+        least = count
+    return least
 
 
 def bounded_sum(
@@ -67,7 +69,7 @@ def bounded_sum(
 ) -> Term | None:
     """The sum over the passes before the loop's index, as a function with limits on it."""
     limits = adviser.span(claims, term, [loop.bounds])
-    if limits is None or loop.index in symbols(limits):
+    if limits is None or not set(claims.indices_in(limits)) <= set(outer):
         return None
     title = f"One pass of line {loop.line} moves a total only so far"
     if not claims.holds(title, T.between(limits[0], term, limits[1]), [loop.bounds]):
@@ -98,6 +100,8 @@ def total_cost(
     if rate is None:
         return None
     for measure in adviser.measures(loop, cost):
+        if not set(claims.indices_in((measure,))) <= {*outer, loop.index}:
+            continue
         now, then = (T.maximum(m, T.ZERO) for m in (measure, loop.at_next(measure)))
         falls = T.at_most(then + T.indicator(T.less(T.ZERO, cost)), now)
         title = f"Only so many passes of line {loop.line} cost anything"

@@ -50,7 +50,7 @@ class Loop:
         return Substitution(following | {c.before: c.after for c in self.carried})(term)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Carried:
     """A value from pass to pass. `before` is a function whose last parameter is the index."""
 
@@ -77,6 +77,10 @@ class Noise(Event):
     # The raw noise or, if there is a centre, the revealed sum of the two.
     term: Term
     centre: Term | None
+
+    @property
+    def is_coin(self) -> bool:
+        return self.distribution.cost == "coin"
 
 
 @dataclass(frozen=True, eq=False)
