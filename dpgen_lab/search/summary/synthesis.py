@@ -103,9 +103,9 @@ class SummarySynthesis:
                 best = design if self.is_better(design.program, best.program) else best
             if (held := session.best) and not self.is_better(best.program, held.written):
                 own = replace(best, noise=LAPLACE, program=held.written)
-                session.best = replace(
-                    held, noise_choice=held.noise_choice or self._why_this_noise(own, designs)
-                )
+                why = self._why_this_noise(own, designs)
+                is_news = len({design.noise for design in designs}) > 1 or not held.noise_choice
+                session.best = replace(held, noise_choice=why) if why and is_news else held
                 return
             for design in (design for design in designs if design is not best):
                 self._report_loser(design, best)

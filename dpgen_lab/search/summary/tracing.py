@@ -203,8 +203,9 @@ def _alignments(story: Story, probes: list[_Probe], here: Seen) -> Iterator[Nois
         (p for p in places if p[0] in wins),
         key=lambda p: -abs(wins[p[0]]) / (wins[p[0]] or 1) * p[2],
     )
+    last_record = [place for place in places if place[0] in wins and place[3]][-1:]
     coins = [place for place in places if draws[place[0]].distribution == "Flip"]
-    for way, winner in product((0, 1), [*rivals[:3], None]):
+    for way, winner in product((0, 1), [*last_record, *rivals[:3], None]):
         noise = {site: list(values) for site, values in base.items()}
         for shift in (shift for shift in story.shifts if shift.occasion != "wins"):
             for site, turn, _, outcome in places:

@@ -121,7 +121,7 @@ def test_gaussian_noise_under_a_pure_bound_is_refused_with_the_bounds_that_would
 def test_a_swarm_finds_the_same_split():
     auto = dpgen_lab.synthesize(TWO_TOTALS, exact=True)
     swarm = dpgen_lab.synthesize(TWO_TOTALS, exact=True, search="swarm")
-    assert auto.mechanism.scales() == pytest.approx({"eta1": 10, "eta2": 5}, rel=1e-5)
+    assert auto.mechanism.scales() == pytest.approx({"eta1": 5, "eta2": 10}, rel=1e-5)
     assert swarm.mechanism.scales() == pytest.approx(auto.mechanism.scales(), rel=1e-2)
     assert any(isinstance(event, SwarmProgress) for event in swarm.events)
     assert not any(isinstance(event, SwarmProgress) for event in auto.events)
