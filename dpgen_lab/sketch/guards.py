@@ -10,6 +10,7 @@ from math import inf
 from ..language import expression_type, variable_types, walk
 from ..language import tree as t
 from ..language.builtins import expanded
+from ..language.liveness import live_before
 
 Least = Fraction | float  # a lower bound, which may be infinite
 _HALF = t.Number(Fraction(1, 2))
@@ -42,10 +43,7 @@ class Guards:
                         self._floors.update((expr.id, limit) for limit in fixed)
                     if 0 < floor < inf:
                         self._floors.setdefault(expr.id, walk.constant(Fraction(floor)))
-
-    def leave_alone(self, tests: set[int]) -> None:
-        """For tests that keep a record, where a margin would favour the earlier value."""
-        self._whole_tests -= tests
+        self._whole_tests -= _tests_of_records(source)
 
     def kept_in(self, noisy: t.Program) -> t.Program:
         """`noisy` is the source with noise added, and its nodes have the source's ids."""
@@ -74,6 +72,26 @@ class Guards:
         return replace(noisy, body=within(noisy.body))
 
 
+def _tests_of_records(source: t.Program) -> set[int]:
+    """Comparisons with the best so far, in which a margin would favour the earlier value."""
+    found = set()
+    for loop in (s for s in walk.statements(source.body) if isinstance(s, t.While)):
+        writes = (s for s in walk.statements(loop.body) if isinstance(s, t.Assign))
+        records = {write.target for write in writes if _is_replaced(write.target, write.value)}
+        records &= live_before((loop,), frozenset())
+        found |= {e.id for e in walk.expressions_in(loop.body) if walk.names_in(e) & records}
+    return found
+
+
+def _is_replaced(name: str, value: t.Expr) -> bool:
+    """Whether a number takes some other's value, rather than being added to or reset."""
+    if isinstance(value, t.Binary | t.Stored | t.Append):
+        return name not in walk.names_in(value)
+    if isinstance(value, t.Conditional):
+        return any(_is_replaced(name, way) for way in (value.then, value.otherwise))
+    return bool(walk.names_in(value)) and value != t.Name(name)
+
+
 def _halfway(limit: t.Expr, *, is_up: bool) -> t.Expr:
     if isinstance(limit, t.Number):
         return walk.constant(limit.value + (_HALF.value if is_up else -_HALF.value))
@@ -90,7 +108,7 @@ def _at_least(divisor: t.Expr, floor: t.Expr) -> t.Expr:
 
 
 def _least_values(program: t.Program) -> dict[str, Least]:
-    """A number that each variable never falls below, wherever it is read."""
+    """A number that each variable, or each of its elements, never falls below."""
     writes = [s for s in walk.statements(program.body) if isinstance(s, t.Assign | t.Draw)]
     least: dict[str, Least] = {s.target: inf for s in writes}
     least |= {program.output: Fraction(0), **{p.name: -inf for p in program.parameters}}
@@ -111,9 +129,13 @@ def _least(expr: t.Expr, known: Mapping[str, Least]) -> Least:
     match expr:
         case t.Number(value):
             return value
-        case t.Name(name):
+        case t.Name(name) | t.Index(name):
             return known.get(name, -inf)
-        case t.Length() | t.Call("abs"):
+        case t.Stored(sequence=name, value=value):
+            return min(known.get(name, -inf), _least(value, known))
+        case t.Append() | t.EmptyList():
+            return min(parts, default=inf)
+        case t.Length() | t.Zeros() | t.Call("abs"):
             return Fraction(0)
         case t.Binary("+") if -inf not in parts:
             return parts[0] + parts[1]

@@ -51,7 +51,6 @@ class SketchSpace:
         places.providers = find_providers(places)
         self._whole = Taint(places, None)
         self._thresholds = find_thresholds(self._whole)
-        places.guards.leave_alone(self._whole.contests)
         self._without = without
         self._divisors = {
             (id(statement), part.right)

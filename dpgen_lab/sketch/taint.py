@@ -73,7 +73,6 @@ class Taint(Flow[Label]):
         self.amounts: set[Place] = set()
         self.choices: dict[int, set[Place]] = {}  # conditions that may go either way in a Mode
         self.comparisons: dict[int, tuple[t.Binary, Place]] = {}
-        self.contests: set[int] = set()  # tests between two private values in a loop
         program = places.program
         self._control = _PUBLIC
         scalars = [p for p in program.parameters if p.private and not p.type.is_list]
@@ -206,10 +205,7 @@ class Taint(Flow[Label]):
             or self._is_truth(expr.left)
         ):
             return _PUBLIC.union(*(self._truth(part, noisy) for part in parts))
-        left, right = self._value(expr.left), self._value(expr.right)
-        labels = left | right
-        if left and right and self.places.loops[id(self._statement)]:
-            self.contests.add(expr.id)
+        labels = self._value(expr.left) | self._value(expr.right)
         if not (noisy and labels):
             return labels
         operand = self._operand(expr)

@@ -81,6 +81,10 @@ def _unclipped(statement: t.Statement, shown: t.Statement, leaks: Leaks) -> Fail
 
 def _is_unlimited(expr: t.Expr, leaks: Leaks, seen: set[str]) -> bool:
     """Whether a cell's value gets into this with no limit on one side or the other."""
+    everything = walk.expressions_in(leaks.program.body)
+    tests = (e for e in everything if isinstance(e, t.Binary) and e.op in t.COMPARISONS)
+    if sum(expr in walk.children(test) for test in tests) > 1:  # tests can clip it too
+        return False
     match expr:
         case t.Call("clip") | t.Call("min", (t.Call("max"), _)) | t.Call("max", (t.Call("min"), _)):
             return False

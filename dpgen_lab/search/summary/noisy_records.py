@@ -15,7 +15,7 @@ from .leaks import added_by
 class NoisyRecords:
     def __init__(self, editor: Editor) -> None:
         self._editor = editor
-        self.tests: set[int] = set()  # the ids of the comparisons with a record
+        self._tests: set[int] = set()  # the ids of the comparisons with a record
 
     def add(self, test: t.Binary, statement: t.Statement, loop: t.While) -> bool:
         """For `score > best` or `score(i) > score(at)`, where the loop changes the latter."""
@@ -72,7 +72,7 @@ class NoisyRecords:
         tests = {e.id for e in walk.expressions_in(loop.body) if _compares(e, score, best)}
         if best in editor.live[loop.id]:  # its true value is wanted too
             best, loop = self._twin(best, tests), self._now(loop)
-        self.tests |= tests
+        self._tests |= tests
         draw, noise = editor.draw(format_expression(score))
 
         def with_noise(expr: t.Expr) -> t.Expr:
@@ -122,7 +122,7 @@ class NoisyRecords:
             return False
         is_ours = isinstance(start.value, t.Conditional) and not start.span.line
         value = walk.children(start.value)[1] if is_ours else start.value
-        if _resolved(score, before) != value or ifs[0].test.id not in self.tests:
+        if _resolved(score, before) != value or ifs[0].test.id not in self._tests:
             return False
         counter = t.Name(form.counter)
         is_first = t.Binary("=", counter, _resolved(counter, before))

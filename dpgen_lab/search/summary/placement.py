@@ -53,9 +53,7 @@ class Placer:
             if policy == "result" and not _on_result(editor, tests):
                 return
             _on_leaks(editor, tests)
-            guards = Guards(source)
-            guards.leave_alone(tests.records.tests)
-            noisy = guards.kept_in(editor.program)
+            noisy = Guards(source).kept_in(editor.program)
             noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
             self.could_use_coin |= tests.could_use_coin
             yield Placement(policy, noisy, editor.hides, totals)

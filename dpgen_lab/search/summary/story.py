@@ -50,10 +50,10 @@ class Story:
     queries: tuple[tuple[str, str], ...]
 
     def alignment(self, site: str) -> str:
-        if (centre := self.centres.get(site)) is not None:
-            return f"-dist({format_expression(centre)})" if walk.names_in(centre) else "0"
         if walk.noise_sites(self.program)[site].distribution == "Flip":
             return "the side that gives the same answer"
+        if (centre := self.centres.get(site)) is not None:
+            return f"-dist({format_expression(centre)})" if walk.names_in(centre) else "0"
         own = dict.fromkeys(_shift_text(shift) for shift in self.shifts if shift.site == site)
         return " + ".join(own) or "0"
 

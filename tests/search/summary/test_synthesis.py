@@ -155,3 +155,11 @@ def test_a_saved_table_mechanism_opens_with_its_proof():
     result = synthesized("hours_by_region", "statistics")
     loaded = dpgen_lab.load(result.to_json())
     assert (loaded.status, loaded.mechanism.source) == ("verified", result.mechanism.source)
+
+
+def test_a_cell_that_divides_keeps_its_floor_and_a_record_among_cells_gets_no_margin():
+    body = "s := zeros(3); n := zeros(3)\nfor p in people\n  k := clip(p.hours, 0, 2)\n"
+    body += "  s[k] += clip(p.pay, 0, 1); n[k] += 1\nat := n[1] > 0 ? 1 : 0\n"
+    body += "for j in range(3)\n  if (n[j] > n[at]) then at := j\nout := s[at] / n[at]"
+    source = dpgen_lab.synthesize(PEOPLE.format("real") + body).mechanism.source
+    assert all(part in source for part in ("n[1] > 0.5", "n[j] > n[at])", "/ max(n[at], 1)"))
