@@ -31,7 +31,7 @@ FIGURES = {
     "svt_all": Figures(20000, 20000, 38, 1, 10),
     "svt_n1": Figures(34.64, 36, 16, 1, 10),
     "svt_while_priv": Figures(19.7, 21.4, 617, 8, 60),
-    "adaptive_svt": Figures(24.2, 24.3, 3026, 20, 180),
+    "adaptive_svt": Figures(24.2, 24.3, 3026, 7, 180),
 }
 
 

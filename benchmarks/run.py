@@ -11,12 +11,15 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import around
+import everyday
 import growth
 import releases
 import searches
 
 PARTS = {
+    "everyday": everyday.table,
     "searches": searches.table,
+    "noise": everyday.noise_table,
     "around": around.table,
     "growth": growth.table,
     "releases": releases.table,
