@@ -42,6 +42,8 @@ def load(file: str | os.PathLike[str]) -> Result:
 def _restored(record: dict[str, Any]) -> Result:
     text = str(record["source"])
     program, options = parse(text), Options.from_keywords(record["options"])
+    if defaults := record.get("defaults"):
+        program = replace(program, python=t.PythonNotes(dict(defaults)))
     saved = Result(
         str(record["reason"]),
         text,
@@ -71,6 +73,8 @@ def _restored(record: dict[str, Any]) -> Result:
         fresh.mechanism._restore(
             program, mechanism["added_lines"], mechanism["changed_lines"], mechanism["sites"]
         )
+    elif program.python:
+        fresh.mechanism._restore(program, (), (), {})
     return replace(
         saved,
         reason=fresh.reason,

@@ -16,6 +16,8 @@ from ..events.reports import DrawReport, ProofReport, Trace
 from ..language import format_expression, format_statement, walk
 from ..language import tree as t
 from ..language.flow import lines_using
+from ..language.guarantees import chosen_names
+from ..privacy.budgets import DELTA, EPSILON, RHO
 from ..runtime.inputs import length_aliases
 from ..search.common.describe import what_is_hidden
 from ..search.common.unparse import Unparser
@@ -51,6 +53,7 @@ class Mechanism(Displayed):
         rho: float | None = None,
     ) -> dict[str, float]:
         """Each draw's scale. `values` needs only the parameters that the scales mention."""
+        values, epsilon, delta, rho = self._with_defaults(values or {}, epsilon, delta, rho)
         known = self._known(values, runtime.checked_budget(self.program, epsilon, delta, rho))
         return {site: float(runtime.evaluate(scale, known)) for site, scale in self._scales.items()}
 
@@ -63,6 +66,16 @@ class Mechanism(Displayed):
             else math.inf
             for site in self._scales
         }
+
+    def _with_defaults(self, inputs: Any, epsilon: Any, delta: Any, rho: Any) -> tuple[Any, ...]:
+        """What a caller leaves out is the default that a Python function gave it."""
+        defaults = dict(self._origin.python.defaults) if self._origin.python else {}
+        given = {EPSILON: epsilon, DELTA: delta, RHO: rho}
+        chosen = {name: defaults.pop(name, None) for name in chosen_names(self.program.guarantee)}
+        amounts = [chosen.get(name) if value is None else value for name, value in given.items()]
+        if defaults and isinstance(inputs, Mapping):
+            inputs = {**defaults, **inputs}
+        return inputs, *amounts
 
     def _known(self, values: Mapping[str, Any] | None, budget: Mapping[str, Any]) -> dict[str, Any]:
         known = {**(values or {}), **budget}
@@ -85,6 +98,7 @@ class Mechanism(Displayed):
         rho: float | None = None,
     ) -> list[Any]:
         """Many outputs, fast. Floating-point noise leaks, so this is for study; see `release`."""
+        inputs, epsilon, delta, rho = self._with_defaults(inputs, epsilon, delta, rho)
         runtime.checked_budget(self.program, epsilon, delta, rho)
         return runtime.sample(self.program, inputs, epsilon, runs, seed, delta=delta, rho=rho)
 
@@ -101,6 +115,7 @@ class Mechanism(Displayed):
 
         Each call spends the bound again. With a `budget`, that is charged before the data is read.
         """
+        inputs, epsilon, delta, rho = self._with_defaults(inputs, epsilon, delta, rho)
         amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
         with paying(budget, self.program, inputs, amounts):
             return runtime.release(self.program, inputs, amounts, partial(row_limits, self.source))
@@ -115,9 +130,10 @@ class Mechanism(Displayed):
         domain: Any = None,
     ) -> Any:
         """An OpenDP measurement on the one private list or table. `inputs` are the public ones."""
+        inputs, epsilon, delta, rho = self._with_defaults(inputs or {}, epsilon, delta, rho)
         cost = claimed_cost(self.program, runtime.checked_budget(self.program, epsilon, delta, rho))
         release = partial(self.release, epsilon=epsilon, delta=delta, rho=rho)
-        return measurement(self.program, release, cost, inputs or {}, domain)
+        return measurement(self.program, release, cost, inputs, domain)
 
     def to_python(self) -> str:
         """The source of a standalone Python function."""

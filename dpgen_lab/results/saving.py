@@ -18,6 +18,7 @@ _LIVE_OPTIONS = ("utility", "executor", "on_event", "stop")
 
 def dumps(result: Result) -> str:
     mechanism, options = result.mechanism, result.options
+    notes = result.program.python
     is_native = _is_in_the_language(result.source)
     record: dict[str, Any] = {
         "format": FORMAT,
@@ -29,6 +30,7 @@ def dumps(result: Result) -> str:
         "line": result.line if is_native else None,
         "source": result.source if is_native else format_program(result.program),
         "python": None if is_native else result.source,
+        "defaults": notes.defaults if notes else {},
         "typical": result.typical,
         "options": {
             f.name: getattr(options, f.name) for f in fields(options) if f.name not in _LIVE_OPTIONS

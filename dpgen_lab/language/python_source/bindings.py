@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from typing import TypeGuard
 
 from .. import forms
 from .. import tree as t
 from . import indexing, operators, streams
 from .calls import invoke, with_column
 from .expressions import ARITHMETIC, Expressions
-from .scalars import FALSE, ONE, TRUE, Placeholder, Refusal, Scalar
+from .scalars import FALSE, ONE, TRUE, Placeholder, Refusal, Scalar, scalar
 from .scope import assignments
 from .streams import as_item, as_number, as_stream
 from .values import Groups, Indexer, Library, Stream, Value, Variable, describe
 from .writer import Contents, Lesson
 
+_ARRAYS = ("array", "series")
 NONE = replace(-ONE, placeholder=Placeholder("None", TRUE))  # no position is -1
 
 
 class Bindings(Expressions):
     started = 0  # when the present statement began
-    iterated: tuple[object, ...] = ()  # the lists that unrolled loops are going over
+    iterated: Mapping[Hashable, int] = {}  # how far unrolled loops are, by the list's place
 
     def assign(self, target: ast.expr, value: Value) -> None:
         self.unpack(target, value, self._assign_one)
@@ -43,10 +45,15 @@ class Bindings(Expressions):
             if not is_constant and not isinstance(place, ast.arg):
                 return self.keep(name, value)
         elif isinstance(value, Stream):
+            if isinstance(base := value.view_of, Stream) and base is not self.scope.names.get(name):
+                assert base.binding is not None
+                w.views |= {place, base.binding[0]}
+                if w.knows(Lesson.STORE, place):
+                    w.reread(Lesson.STORE, base.binding[0])
             if value.variable is not None or w.knows(Lesson.STORE, place):
                 return self.keep(name, value)
-            if value.view_of is not None and value.view_of.born < self.started:
-                w.share(value.view_of)
+            if self._is_shared(base):
+                w.share(base)
             if value.binding is None:
                 value = self._first_named(name, place, value)
         elif isinstance(value, Groups):
@@ -55,6 +62,10 @@ class Bindings(Expressions):
         return None
 
     def _first_named(self, name: str, place: ast.AST, stream: Stream) -> Stream:
+        if stream.items is not None and not isinstance(place, ast.arg):
+            items = [self.named(name, item) for item in stream.items]
+            named = streams.listed(self.w, items, stream.kind, stream.labels)
+            stream = replace(stream, at=named.at, items=named.items)
         element = stream.at
         if stream.items is None and not isinstance(place, ast.arg):
             element = self.w.once(lambda position: self.named(name, stream.at(position)))
@@ -89,13 +100,13 @@ class Bindings(Expressions):
             self._keep_scalar(home, NONE if value is None else value)
         elif value.variable is not home:
             self._overwrite(home, value)
-            if (
-                value.view_of not in (None, home)
-                and value.view_of
-                and value.view_of.born < self.started
-            ):
+            if self._is_shared(value.view_of) and value.view_of is not home:
                 w.share(value.view_of)
                 w.share(home)
+
+    def _is_shared(self, base: object) -> TypeGuard[Variable]:
+        """A list that this very statement made has no other name."""
+        return isinstance(base, Variable) and base.born < self.started
 
     def _overwrite(self, variable: Variable, value: Stream) -> None:
         is_ready = streams.is_one_expression(value) and value.kind != "frame"
@@ -120,32 +131,69 @@ class Bindings(Expressions):
                 w.assign(flag.name, holds or FALSE)
                 w.known[flag.name] = holds or FALSE
 
-    def update(self, node: ast.AugAssign) -> None:
+    def holds_an_array(self, name: str) -> bool:
+        """Whether `name = name + ...` may be done in place: no loop would see the difference."""
+        home = self.scope.homes.get((name, True))
+        if home is None or home is not self.scope.names.get(name):
+            return False
+        is_iterated = any(getattr(node, "id", "") == name for node in self.reading.live)
+        return not is_iterated and getattr(self.w.known[home.name], "kind", "") in _ARRAYS
+
+    def update(
+        self, target: ast.expr, operator: ast.operator, more: ast.expr, is_in_place: bool = True
+    ) -> None:
         """`target += value`, which changes a list or an array in place."""
-        w, target, op = self.w, node.target, ARITHMETIC.get(type(node.op))
+        w, op = self.w, ARITHMETIC.get(type(operator))
         if op is None or not isinstance(target, ast.Name | ast.Subscript):
             raise Refusal("Write this as a plain assignment.")
         if isinstance(target, ast.Subscript):
-            return self._store(target, self.value(node.value), op)
-        current, operand = self.value(target), self.value(node.value)
+            return self._store(target, self.value(more), op)
+        current, operand = self.value(target), self.value(more)
         if isinstance(current, Stream) and current.kind == "list" and op == "+":
             return self.extend(target, streams.iterated(w, operand))
+        if isinstance(current, Stream) and current.variable and current.kind in _ARRAYS:
+            if is_in_place:
+                w.change(current.variable)
+            return self._update_each(current.variable, op, operand)
         result = operators.arithmetic(w, op, current, operand)
         if not isinstance(current, Stream) or current.kind == "tuple":
             self.bind(target.id, target, result)
             if isinstance(last := w.block[-1] if w.block else None, t.Assign):
                 w.block[-1] = replace(last, is_short=True)
         elif current.variable is None and isinstance(result, Stream):
-            guarded = self.guarded(node.target, result)
+            guarded = self.guarded(target, result)
             if not self._replaced(current, guarded):
                 self._variable_of(target, current)
         else:
             self._overwrite(self._variable_of(target, current), as_stream(w, result))
         return None
 
+    def _update_each(self, variable: Variable, op: str, operand: Value) -> None:
+        """Element by element, so that `total += vector` in a loop over rows only adds."""
+        w, own = self.w, streams.held_in(self.w, variable)
+        result = as_stream(w, operators.arithmetic(w, op, own, operand))
+        if result.masks or not result.stop.is_same(own.stop):
+            return self._overwrite(variable, result)
+
+        def store(position: Scalar) -> None:
+            self._set_element(variable, position, as_item(w, result.at(position)), True)
+
+        if result.items is not None:
+            for at in range(len(result.items)):
+                store(scalar(at))
+        else:
+            with streams.scan(w, own) as position:
+                store(position)
+        return None
+
     def _replaced(self, old: Stream, new: Stream) -> bool:
         """Change a lazy value, unless a loop or branch has begun since it was named."""
-        if old.binding is None or old.binding[1] is not self.w.block or old in self.iterated:
+        if old.binding is None or old.binding[1] is not self.w.block:
+            return False
+        # A loop that goes over it must see the change, unless it is past that item of a dict.
+        passed = self.iterated.get(old.binding[0])
+        is_behind = old.kind == "dict" and (old.items or ())[passed:] == (new.items or ())[passed:]
+        if old.binding[0] in self.w.views or not (passed is None or is_behind):
             return False
         new = replace(new, binding=old.binding, spelling=None, variable=None)
         for scope in self.reading.stack:
@@ -199,7 +247,7 @@ class Bindings(Expressions):
             if not self._replaced(stream, with_column(w, stream, str(name), new)):
                 raise Refusal("In a loop or a branch, change a table with `df = df.assign(...)`.")
         elif isinstance(key, Stream):
-            if not operators.is_mask(w, key) or isinstance(value, Stream):
+            if not streams.is_mask(w, key) or isinstance(value, Stream):
                 raise Refusal("Several elements can be set only to one number, by a mask.")
             new = as_stream(w, invoke(w, Library(".mask"), [stream, key, updated(stream)]))
             if stream.variable is not None or not self._replaced(stream, new):
@@ -237,8 +285,12 @@ class Bindings(Expressions):
             index = indexing.from_start(stream, as_number(w, key))
         place = streams.as_scalar(streams.held_in(w, variable).at(index))
         item = as_item(w, operators.arithmetic(w, op, place, value) if op else value)
+        self._set_element(variable, index, item, is_short=bool(op))
+
+    def _set_element(self, variable: Variable, index: Scalar, item: Scalar, is_short: bool) -> None:
+        w = self.w
         w.emit(
-            replace(forms.store(variable.name, index.expr, item.expr, w.span), is_short=bool(op))
+            replace(forms.store(variable.name, index.expr, item.expr, w.span), is_short=is_short)
         )
         contents = w.known[variable.name]
         assert isinstance(contents, Contents)

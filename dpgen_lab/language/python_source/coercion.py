@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import TypeGuard
 
 from .. import tree as t
 from .. import walk
@@ -143,13 +144,17 @@ def with_guessed_types(program: t.Program, unannotated: Set[str]) -> t.Program:
         *walk.expressions_in(program.body),
         *(e for f in program.facts for e in walk.subexpressions(f)),
     ]
+    # Not a list's elements: under `add_remove`, the rows that are not 0 or 1 would be left out.
     tested = [node.left for node in nodes if _is_a_test(node)]
+    lists = {parameter.name for parameter in program.parameters if parameter.type.is_list}
+    truths = feeding(program, tested, _copies) - lists
     returned = [s.value for s in walk.statements(program.body) if isinstance(s, t.Return)]
     types = types_of(program)
     for peers in (returned, *(walk.children(n)[1:] for n in nodes if isinstance(n, t.Conditional))):
-        tested += peers if any(expression_type(peer, types) == BOOL for peer in peers) else []
+        if any(expression_type(peer, types) == BOOL for peer in peers):
+            truths |= feeding(program, peers, _copies)
     operands = (child for node in nodes if _computes(node) for child in walk.children(node))
-    truths = feeding(program, tested, _copies) - feeding(program, operands, _copies)
+    truths -= feeding(program, operands, _copies)
 
     def guessed(parameter: t.Parameter) -> t.Parameter:
         name = parameter.name
@@ -162,7 +167,7 @@ def with_guessed_types(program: t.Program, unannotated: Set[str]) -> t.Program:
     return replace(program, parameters=tuple(map(guessed, program.parameters)))
 
 
-def _is_a_test(node: t.Expr) -> bool:
+def _is_a_test(node: t.Expr) -> TypeGuard[t.Binary]:
     """`x != 0` as `Scalar.test` makes it: unlike one that the user wrote, its 0 has no place."""
     return (
         isinstance(node, t.Binary)

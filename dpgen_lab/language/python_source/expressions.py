@@ -59,7 +59,7 @@ _REFUSED: dict[type[ast.expr], str] = {
     ast.SetComp: "A set would take its members from the data. Use a list.",
     ast.Slice: "Arrays have one dimension here. For a column, write `df['age']`.",
 }
-_MAX_STEPS = 20 * MAX_TERMS  # helpers that call each other twice could otherwise take for ever
+_MAX_STEPS = 4 * MAX_TERMS  # helpers that call each other twice could otherwise take for ever
 
 
 @dataclass
@@ -168,7 +168,9 @@ class Expressions:
                 return self.read(self.closure(node), node)
             case ast.Subscript(subject, ast.Slice(lower, upper, step)):
                 whole = value(subject)
-                return indexing.sliced(w, whole, *(b and value(b) for b in (lower, upper, step)))
+                return indexing.sliced(
+                    w, whole, *(value(b) if b else None for b in (lower, upper, step))
+                )
             case ast.Subscript(subject, key):
                 return indexing.subscript(w, value(subject), value(key))
             case ast.Attribute(subject, name):
@@ -265,9 +267,9 @@ class Expressions:
         bound |= {a.arg for n in nodes for a in ast.walk(n) if isinstance(a, ast.arg)}
         for node in names_in(nodes):
             holder = self.scope.holder(node.id)
-            binding = holder and holder.names.get(node.id)
             if holder is None or node.id not in holder.names or node.id in scope.names:
                 continue
+            binding = holder.names[node.id]
             if isinstance(binding, Closure) and binding.definition not in within:
                 inner = Expressions(self.reading, binding.scope)
                 around = inner._captured([binding.definition], within | {binding.definition})
@@ -306,6 +308,8 @@ class Expressions:
                 op, [lambda: first, *(partial(self.test, o) for o in operands[1:])]
             )
         held = self.w.named("value", first) if isinstance(first, Scalar) else first
+        if isinstance(held, Stream) and isinstance(op, ast.And):
+            held = as_test(self.w, held)
         sides = (rest, lambda: held) if isinstance(op, ast.And) else (lambda: held, rest)
         return operators.chosen(self.w, held, *sides)
 

@@ -21,7 +21,8 @@ _UNNAMED_LISTS = ("values", "noisy")
 def finished(w: Writer, program: t.Program, declared: t.Type | None) -> t.Program:
     """`program` has the writer's statements as its body. `declared` is the result's annotation."""
     spellings = list(w.spellings.items())
-    body = tidying.without_unused(_marked(program.body, [name for name, _ in spellings]), w.checks)
+    body = _marked(program.body, [name for name, _ in spellings])
+    body = tidying.without_unused(body, w.checks, w.drops_unused)
     stems = loop_tidying.item_stems(body) | w.stems
     program = with_guessed_types(replace(program, body=body), w.unannotated)
     program = _typed(program, declared)

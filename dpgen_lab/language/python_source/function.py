@@ -158,7 +158,8 @@ class _Lowering:
         around = Scope(self.module)
         main = Scope(self.module, definition, around, own=local_names(definition))
         reading = Reading(w, self.sources, main, run_helper, [main])
-        defaults = self._read_surroundings(Expressions(reading, around))
+        self._read_surroundings(Expressions(reading, around))
+        defaults = self._defaults(Expressions(reading, around))
         spelt = parameters.spellings_of(definition, text)
         given = list(
             parameters.arguments(
@@ -191,8 +192,8 @@ class _Lowering:
         }
         return lambda: self._finished(w, program, numbers, statements.none_returned)
 
-    def _read_surroundings(self, around: Expressions) -> dict[str, Value]:
-        """Bind what stands beside the function, and give the defaults of its parameters."""
+    def _read_surroundings(self, around: Expressions) -> None:
+        """Bind what stands beside the function."""
         w, names = around.w, around.scope.names
         for node in self.beside:
             with around.at(node):
@@ -216,7 +217,9 @@ class _Lowering:
                     raise Refusal(
                         "Noise that is drawn here is the same in each call. Draw it inside."
                     )
-        defaults = {}
+
+    def _defaults(self, around: Expressions) -> dict[str, Value]:
+        w, defaults = around.w, {}
         for name, node in written_defaults(self.definition).items():
             with suppress(SourceError), around.at(node):  # it is then an input like any other
                 if name in self.module.defaults:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
+from fractions import Fraction
 
 from .. import tree as t
 from ..errors import suggestion
@@ -15,8 +17,8 @@ from .values import Element, Groups, Indexer, Row, Stream, Value, Variable
 from .writer import Lesson, Writer
 
 UNORDERED = (
-    "Results by category come in the declared order here, and pandas would order them in another "
-    "way. Pick one by its name, or the largest with `.idxmax()`."
+    "Counts by category come in the declared order here, and pandas would sort them by size. Pick "
+    "one by its name or the largest with `.idxmax()`, or add `.sort_index()`."
 )
 
 
@@ -121,7 +123,7 @@ def from_start(stream: Stream, index: Scalar) -> Scalar:
 
 
 def element(w: Writer, stream: Stream, key: Value, is_in_range: bool = False) -> Value:
-    if not (stream.is_ordered or is_in_range):
+    if not (stream.is_ordered or is_in_range or label_of(key) is None):
         raise Refusal(UNORDERED)
     if stream.kind == "set":
         raise Refusal("A set has no order.")
@@ -137,7 +139,7 @@ def element(w: Writer, stream: Stream, key: Value, is_in_range: bool = False) ->
     is_constant = stream.items and all(
         getattr(i, "literal", None) is not None for i in stream.items
     )
-    with w.inside(w.prologue) if is_constant else w.at(w.span):
+    with w.inside(w.prologue) if is_constant else nullcontext():
         stream = streams.stored(w, stream)
     return stream.at(index)
 
@@ -159,19 +161,19 @@ def sliced(w: Writer, subject: Value, lower: Value, upper: Value, step: Value) -
     is_positional = isinstance(subject, Indexer) and subject.is_positional
     stream = as_stream(w, subject.subject if isinstance(subject, Indexer) else subject)
     if lower is upper is step is None:
-        return replace(streams.converted(stream, stream.kind), view_of=_viewed(stream))
+        return replace(streams.converted(stream, stream.kind), view_of=viewed(stream))
     if not stream.is_ordered:
         raise Refusal(UNORDERED)
     if stream.kind in ("frame", "dict", "set") or (stream.kind == "series" and not is_positional):
         raise Refusal("Only a list or an array can be sliced. On a column, call `.to_numpy()`.")
-    stride = 1 if step is None else as_constant(step, "The step of a slice")
+    stride = Fraction(1) if step is None else as_constant(step, "The step of a slice")
     if not stride or stride.denominator != 1:
         raise Refusal("The step of a slice is a whole number other than 0.")
     bounds = [None if bound is None else as_number(w, bound) for bound in (lower, upper)]
     if stream.items is not None and all(b is None or b.constant is not None for b in bounds):
-        first, last = (b and int(b.constant or 0) for b in bounds)
+        first, last = (None if b is None else int(b.constant or 0) for b in bounds)
         return streams.listed(w, stream.items[first : last : int(stride)], stream.kind)
-    viewed, stream = _viewed(stream), streams.dense(w, stream)
+    base, stream = viewed(stream), streams.dense(w, stream)
     if stride < 0:
         # Counted from the other end, position k is position -1 - k.
         stream, bounds = reverse(stream), [b and -b - 1 for b in bounds]
@@ -180,11 +182,14 @@ def sliced(w: Writer, subject: Value, lower: Value, upper: Value, step: Value) -
     stop = size if bounds[1] is None else _clamped(bounds[1], size, is_start=False)
     count = stop - start if abs(stride) == 1 else ceiling((stop - start) / abs(stride))
     kind = "array" if stream.kind == "series" else stream.kind
-    return Stream(kind, count, lambda p: stream.at(p * abs(stride) + start), view_of=viewed)
+    return Stream(kind, count, lambda p: stream.at(p * abs(stride) + start), view_of=base)
 
 
-def _viewed(stream: Stream) -> Variable | None:
-    return stream.view_of if stream.kind == "array" else None
+def viewed(stream: Stream) -> Variable | Stream | None:
+    """What a slice of this shares its elements with."""
+    if stream.kind != "array":
+        return None
+    return stream.view_of or (stream if stream.binding else None)
 
 
 def _clamped(bound: Scalar, size: Scalar, is_start: bool) -> Scalar:

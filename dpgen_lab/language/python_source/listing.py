@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, replace
@@ -46,6 +47,9 @@ def python_listing(
     is_as_written = origin.python is not None and origin.python.draws_noise
     lines = _own_lines(source, origin) if is_as_written else _Listing(origin, mechanism).lines()
 
+    if is_as_written:
+        alignments = {site: in_own_words(text, source, origin) for site, text in alignments.items()}
+
     def marked(line: _Line) -> str:
         names = line.draws if len(line.draws) > 1 else ("",)
         shifts = [
@@ -60,6 +64,14 @@ def python_listing(
         {draw: number for number, line in numbered for draw in line.draws},
         tuple(number for number, line in numbered if line.is_changed),
     )
+
+
+def in_own_words(code: str, source: str, origin: t.Program) -> str:
+    """An expression with the user's text in place of each total that the user did not name."""
+    own = set(re.findall(r"(\w+)\s*(?:,[\w\s,]*)?=(?!=)", source))
+    spellings = (origin.python or t.PythonNotes()).spellings
+    texts = {name: text for (name, _), text in spellings.items() if name not in own}
+    return re.sub(r"(?<![.\w])\w+", lambda word: texts.get(word[0], word[0]), code)
 
 
 def _own_lines(source: str, origin: t.Program) -> list[_Line]:
@@ -84,6 +96,15 @@ class _Listing:
         self._tables = {p.name: p.type for p in mechanism.parameters if p.type.columns}
         self._live = live_after(mechanism.body, {mechanism.output})
         self._undefined = dict(self._notes.definitions)
+        self._values = defaultdict(list)  # all that each variable is assigned
+        for statement in walk.statements(mechanism.body):
+            if isinstance(statement, t.Assign):
+                self._values[statement.target].append(statement.value)
+        self._sizes = {
+            name: first.size
+            for name, (first, *others) in self._values.items()
+            if isinstance(first, t.Zeros) and all(isinstance(other, t.Stored) for other in others)
+        }
         self._arrays: set[str] = set()
         self._as_written: dict[int, dict[str, str]] = {}  # by a loop's id: what it works out
         spelt = dict(self._spelt_loops(origin.body))
@@ -112,10 +133,10 @@ class _Listing:
         ]
         body, ending = raised(program.body, set(self._tables)), t.Return(t.Name(program.output))
         match body:
-            case (*rest, t.Assign(name, value)) if name == program.output and not isinstance(
+            case (*_, t.Assign(name, value)) if name == program.output and not isinstance(
                 value, t.Stored
             ):
-                body = (*rest, t.Return(value))
+                body = (*body[:-1], t.Return(value))
             case _:
                 body = (*body, ending)
         if program.output in live_before(program.body, {program.output}):
@@ -148,7 +169,7 @@ class _Listing:
         if loop.id not in self._as_written:
             return self._on_arrays(loop, printer) if isinstance(loop, t.While) else None
         spelt = self._as_written[loop.id]
-        self._arrays |= spelt.keys()
+        self._arrays |= spelt.keys() & self._sizes.keys()
         return [line for name, text in spelt.items() for line in self._defined(name, text)]
 
     def _defined(self, name: str, text: str) -> Iterator[_Line]:
@@ -158,7 +179,7 @@ class _Listing:
         yield _Line(f"{identifier(name)} = {text}")
 
     def _on_arrays(self, loop: t.While, printer: Printer) -> list[_Line] | None:
-        """A loop that only adds noise to each element, or finds the best one, as NumPy has it."""
+        """A loop that only works out each element, or finds the best one, as NumPy has it."""
         match loop.test:
             case t.Binary("in", t.Name(counter), t.Call("range", (size,))):
                 body = loop.body
@@ -168,21 +189,21 @@ class _Listing:
             case _:
                 return None
         draws = [s for s in body if isinstance(s, t.Draw)]
-        steps = tuple(s for s in body if not isinstance(s, t.Draw))
-        while len(steps) > 1 and isinstance(first := steps[0], t.Assign):
-            if first.target in walk.names_in(first.value) | self._live[loop.id] | walk.assigned_in(
-                steps[1:]
-            ):
-                return None
-            steps = rewritten(
-                steps[1:], lambda e: first.value if e == t.Name(first.target) else None
-            )
-        results = _array_results(steps, counter, self._live[loop.id]) if draws else {}
+        steps = _without_temporaries(tuple(s for s in body if s not in draws), self._live[loop.id])
+        results = self._array_results(steps, counter, size, self._live[loop.id])
         changing = {counter, *walk.assigned_in(body)}
         if not results or any(walk.names_in(draw.scale) & changing for draw in draws):
             return None
+        lists = {name for name, own in self._sizes.items() if size in (own, t.Length(name))} | {
+            getattr(size, "sequence", "")
+        }
         changing -= {draw.target for draw in draws}
-        if not all(_is_elementwise(expr, counter, changing) for _, expr in results.values()):
+        elements = [expr for _, expr in results.values()]
+        if not all(_is_elementwise(expr, counter, lists, changing) for expr in elements):
+            return None
+        if not all(
+            walk.names_in(expr) & {counter, *(d.target for d in draws)} for expr in elements
+        ):
             return None
         arrays = replace(printer, counter=counter, arrays=frozenset(self._arrays))
         lines = [
@@ -190,10 +211,35 @@ class _Listing:
             for d in draws
         ]
         for name, (form, expr) in results.items():
-            lines.append(
-                _Line(f"{identifier(name)} = {form.format(arrays.expression(expr))}", (), True)
-            )
+            text = f"{identifier(name)} = {form.format(arrays.expression(expr))}"
+            lines.append(_Line(text, (), bool(draws)))
+        self._arrays |= results.keys()
         return lines
+
+    def _array_results(
+        self, steps: t.Block, counter: str, size: t.Expr, live: Set[str]
+    ) -> dict[str, tuple[str, t.Expr]]:
+        """For each variable that a loop leaves, a call with a gap and the elements to go in it."""
+        position = t.Name(counter)
+        match steps:
+            case (t.Assign(name, t.Append(item, t.Name(rest))),) if rest == name:
+                is_alone = sum(v != t.EmptyList() for v in self._values[name]) == 1
+                return {name: ("{}", item)} if is_alone else {}
+            case (t.Assign(name, t.Stored(_, index, item)),) if name in self._sizes:
+                is_whole = index == position and size in (self._sizes[name], t.Length(name))
+                return {name: ("{}", item)} if is_whole else {}
+            case (
+                t.If(
+                    t.Binary("or", first, t.Binary("<" | ">" as op, score, t.Name(best))), then, ()
+                ),
+            ):
+                word = "max" if op == ">" else "min"
+                forms = {score: f"np.{word}({{}})", position: f"np.arg{word}({{}})"}
+                records = [s for s in then if isinstance(s, t.Assign) and s.value in forms]
+                is_record = len(records) == len(then) and t.Assign(best, score) in then
+                if is_record and first == t.Binary("=", position, walk.constant(0)):
+                    return {s.target: (forms[s.value], score) for s in records if s.target in live}
+        return {}
 
     def _statement(self, statement: t.Statement, printer: Printer) -> Iterator[_Line]:
         written, own = printer.expression, walk.expression_of(statement)
@@ -258,35 +304,24 @@ def _assignment(statement: t.Assign, printer: Printer) -> str:
     return f"{written(place)} = {written(value)}"
 
 
-def _array_results(steps: t.Block, counter: str, live: Set[str]) -> dict[str, tuple[str, t.Expr]]:
-    """For each variable that a loop leaves, a call with a gap and the elements that go in it."""
-    is_first = t.Binary("=", t.Name(counter), walk.constant(0))
+def _without_temporaries(steps: t.Block, live: Set[str]) -> t.Block:
     match steps:
-        case (t.Assign(name, t.Append(item, t.Name(rest))),) if rest == name:
-            return {name: ("{}", item)}
-        case (
-            t.If(t.Binary("or", first, t.Binary("<" | ">" as op, score, t.Name(best))), then, ()),
-        ):
-            word = "max" if op == ">" else "min"
-            forms = {score: f"np.{word}({{}})", t.Name(counter): f"np.arg{word}({{}})"}
-            records = [s for s in then if isinstance(s, t.Assign) and s.value in forms]
-            if first == is_first and len(records) == len(then) and t.Assign(best, score) in then:
-                return {s.target: (forms[s.value], score) for s in records if s.target in live}
-    return {}
+        case (t.Assign(name, value), _, *_):
+            if name not in {*walk.names_in(value), *live, *walk.assigned_in(steps[1:])}:
+                rest = rewritten(steps[1:], lambda expr: value if expr == t.Name(name) else None)
+                return _without_temporaries(rest, live)
+    return steps
 
 
-def _is_elementwise(expr: t.Expr, counter: str, changing: Set[str]) -> bool:
+def _is_elementwise(expr: t.Expr, counter: str, lists: Set[str], changing: Set[str]) -> bool:
+    """`lists` are those with one element for each pass."""
     match expr:
-        case t.Index(name, index, ""):
-            return index == t.Name(counter) and name not in changing
+        case t.Index(name, index, column):
+            return index == t.Name(counter) and name in lists and not column
         case t.Name(name):
             return name not in changing
-        case (
-            t.Conditional()
-            | t.Index()
-            | t.Binary("and" | "or")
-            | t.Unary("not")
-            | t.Call(_, (_, _, _, *_))
-        ) if getattr(expr, "function", "") != "clip":
+        case t.Conditional() | t.Binary("and" | "or") | t.Unary("not"):
             return False
-    return all(_is_elementwise(child, counter, changing) for child in walk.children(expr))
+        case t.Call("min" | "max", arguments) if len(arguments) > 2:
+            return False
+    return all(_is_elementwise(child, counter, lists, changing) for child in walk.children(expr))

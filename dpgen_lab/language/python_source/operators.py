@@ -26,9 +26,9 @@ from .scalars import (
     scalar,
     some,
 )
-from .streams import as_number, as_scalar, as_stream, as_test, elementwise, label_of
+from .streams import as_number, as_scalar, as_stream, as_test, elementwise, is_mask, label_of
 from .values import Stream, Uniform, Value, describe
-from .writer import Writer
+from .writer import Contents, Writer
 
 _LISTS = ("list", "tuple")
 
@@ -48,10 +48,6 @@ def arithmetic(w: Writer, op: str, left: Value, right: Value) -> Value:
     if op in "+-" and all(kinds) and all(is_mask(w, as_stream(w, s)) for s in (left, right)):
         raise Refusal("Join masks with `&` and `|`, or make them numbers with `.astype(int)`.")
     return elementwise(w, [left, right], lambda a, b: _numeric(w, op, a, b))
-
-
-def is_mask(w: Writer, stream: Stream) -> bool:
-    return getattr(w.probe(stream.at), "is_bool", False)
 
 
 def _numeric(w: Writer, op: str, first: Value, second: Value) -> Scalar:
@@ -232,6 +228,8 @@ def slot(labels: tuple[Label, ...], key: Value) -> tuple[Scalar, Scalar]:
         return (scalar(labels.index(label)), TRUE) if label in labels else (scalar(0), FALSE)
     found = as_scalar(key)
     if found.is_category:
+        if not set(found.labels) & set(labels):
+            return scalar(0), FALSE
         is_cell = isinstance(found.fixed, t.Index | t.Name)
         is_present = TRUE if is_cell else found >= 0
         if found.labels == labels:
@@ -263,7 +261,7 @@ def contains(w: Writer, collection: Value, item: Value) -> Scalar:
         return slot(stream.labels, item)[1]
     if isinstance(item, Scalar):
         item = w.named("x", item)
-    members = stream.items or streams.constants_of(w, stream) or [None]
+    members: Sequence[Value] = stream.items or streams.constants_of(w, stream) or ()
     labels = tuple(label for member in members if (label := label_of(member)) is not None)
     is_run = len(labels) > 2 and not isinstance(labels[0], str) and len(labels) == len(members)
     if is_run and labels == tuple(Fraction(labels[0]) + step for step in range(len(labels))):
@@ -305,7 +303,8 @@ def _merged(
     if isinstance(first, Stream) and isinstance(second, Stream):
         if first.kind == second.kind == "frame":
             return either_frame(w, test, first, second)
-        variable, known = w.variable("values", is_list=True), {}
+        variable = w.variable("values", is_list=True)
+        known: dict[str, Scalar | Contents] = {}
         for block, stream in zip(blocks, (first, second), strict=True):
             with w.inside(block):
                 streams.fill(w, variable, stream)

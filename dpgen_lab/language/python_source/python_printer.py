@@ -77,8 +77,8 @@ class Printer:
             case t.Call("round", (x,)):
                 return f"{'np' if self.counter else 'math'}.floor({written(x)} + 0.5)"
             case t.Call(function, arguments):
-                names = _FUNCTIONS | _ON_ARRAYS if self.counter else _FUNCTIONS
-                return f"{names.get(function, function)}({', '.join(map(written, arguments))})"
+                calls = _FUNCTIONS | _ON_ARRAYS if self.counter else _FUNCTIONS
+                return f"{calls.get(function, function)}({', '.join(map(written, arguments))})"
             case t.EmptyList() | t.Append():
                 items, rest = appended(expr)
                 listed = f"[{', '.join(map(written, items))}]"

@@ -37,6 +37,7 @@ _FOLDS: dict[str, Callable[..., Any]] = {
     "max": max,
     "floor": lambda x: x // 1,
 }
+_NEUTRAL = {"+": 0, "-": 0, "*": 1, "/": 1}
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}
 MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
@@ -201,9 +202,10 @@ def _folded(fold: Callable[..., Any], constants: list[Fraction | None]) -> Scala
 
 def binary(op: str, first: Operand, second: Operand) -> Scalar:
     left, right = scalar(first), scalar(second)
-    if (op, right.literal) in (("+", 0), ("-", 0), ("*", 1), ("/", 1)):
+    neutral = _NEUTRAL.get(op)
+    if neutral is not None and right.literal == neutral:
         return left.number
-    if (op, left.literal) in (("+", 0), ("*", 1)):
+    if op in ("+", "*") and left.literal == neutral:
         return right.number
     if op in ("+", "-") and right.literal is not None and right.literal < 0:
         return binary("-" if op == "+" else "+", left, -right.literal)
@@ -256,7 +258,8 @@ def offset(value: Scalar) -> tuple[t.Expr | None, Fraction]:
     """A value as something fixed plus a constant. The first part is None if it is not known."""
     base, constant = value.fixed, Fraction(0)
     while isinstance(base, t.Binary) and base.op in "+-" and isinstance(base.right, t.Number):
-        base, constant = base.left, constant + base.right.value * (1 if base.op == "+" else -1)
+        constant += base.right.value if base.op == "+" else -base.right.value
+        base = base.left
     return base, constant
 
 

@@ -11,7 +11,7 @@ from functools import partial
 from .. import tree as t
 from . import operators, streams
 from .bindings import NONE, Bindings
-from .expressions import Reading
+from .expressions import ARITHMETIC, Reading
 from .jumps import RESULT
 from .scalars import FALSE, TRUE, Refusal, Scalar, every
 from .scope import Binding, Scope, Unsettled, assignments, last_word, names_in
@@ -68,6 +68,12 @@ class Statements(Bindings):
                 self.scope.names[name] = self.closure(node)
             case ast.Assign([ast.Name(name)], ast.Lambda() as function):
                 self.scope.names[name] = self.closure(function)
+            case ast.Assign([ast.Name(name)], written) if self._is_read_twice(name, written):
+                raise Refusal("A generator can be read only once. Make it a list, with `[...]`.")
+            case ast.Assign([ast.Name(name) as target], ast.BinOp(ast.Name(same), op, more)) if (
+                name == same and type(op) in ARITHMETIC and self.holds_an_array(name)
+            ):
+                self.update(target, op, more, is_in_place=False)
             case ast.Assign([first, *others], written):
                 value = self.value(written)
                 if others and isinstance(value, Scalar):
@@ -79,8 +85,8 @@ class Statements(Bindings):
                     self.assign(target, self.value(first) if is_list else value)
             case ast.AnnAssign(target, _, ast.expr() as written):
                 self.assign(target, self.value(written))
-            case ast.AugAssign():
-                self.update(node)
+            case ast.AugAssign(target, op, more):
+                self.update(target, op, more)
             case ast.Expr(ast.Call(ast.Attribute(subject, "append"), [item], [])):
                 self.extend(subject, listed(w, [self.value(item)]))
             case ast.Expr(ast.Call(ast.Attribute(subject, "extend"), [items], [])):
@@ -96,7 +102,7 @@ class Statements(Bindings):
             case ast.Raise():
                 w.insist(FALSE, "raised")
             case ast.Return(written):
-                self._return(written and self.value(written))
+                self._return(self.value(written) if written else None)
                 return True
             case ast.If(test, then, otherwise):
                 sides = partial(self.block, then), partial(self.block, otherwise)
@@ -108,6 +114,13 @@ class Statements(Bindings):
             case _:
                 raise Refusal(_REFUSED.get(type(node), "This kind of statement is not supported."))
         return isinstance(node, ast.Raise)
+
+    def _is_read_twice(self, name: str, written: ast.expr) -> bool:
+        called = last_word(written.func) if isinstance(written, ast.Call) else None
+        if not (isinstance(written, ast.GeneratorExp) or called in (*_VIEWS, "map", "filter")):
+            return False
+        reads = [n for n in names_in(self.jumpless.body) if isinstance(n.ctx, ast.Load)]
+        return [read.id for read in reads].count(name) > 1
 
     def _return(self, value: Value) -> None:
         w, value = self.w, NONE if value is None else value
@@ -215,9 +228,12 @@ class Statements(Bindings):
             streams.is_short(stream) or not isinstance(items[0], Scalar)
         )
         if is_few and items is not None and not is_budgeted:
-            outer = self.iterated
-            self.iterated += tuple(filter(None, (self.scope.names.get(v.id) for v in viewed)))
-            has_returned = any(self._unrolled(node, item) for item in items)
+            lists = [getattr(self.scope.names.get(name.id), "binding", None) for name in viewed]
+            outer, has_returned = self.iterated, False
+            for passed, item in enumerate(items, 1):
+                self.iterated = {**outer, **{binding[0]: passed for binding in lists if binding}}
+                if has_returned := self._unrolled(node, item):
+                    break
             self.iterated = outer
             return has_returned
         with self._looping(node) as body:

@@ -48,10 +48,18 @@ def as_number(w: Writer, value: Value) -> Scalar:
     return replace(found, placeholder=None) if found.placeholder else found
 
 
+def is_mask(w: Writer, stream: Stream) -> bool:
+    return getattr(w.probe(stream.at), "is_bool", False)
+
+
 def as_test(w: Writer, value: Value) -> Scalar:
     if isinstance(value, Stream):
-        if value.kind in ("series", "frame"):
-            raise Refusal("A column is not one truth value. Join masks with `&`, `|` and `~`.")
+        if value.kind in ("series", "frame") or (
+            value.kind == "array" and is_mask(w, value) and not value.whole
+        ):
+            raise Refusal(
+                "An array or column is not one truth value. Join masks with `&`, `|` and `~`."
+            )
         return length(w, value) > 0
     if isinstance(value, Scalar):
         return scalar(True) if value.is_category else value.test
@@ -208,6 +216,8 @@ def elementwise(w: Writer, operands: Sequence[Value], change: Callable[..., Valu
         raise Refusal("Work on one column of the table at a time, as in `df['age']`.")
     if any(s.stop.constant != 1 for s in streams):
         operands = [_only(o) if isinstance(o, Stream) else o for o in operands]
+    if any(map(is_short, streams)):
+        operands = [w.named("value", o) if isinstance(o, Scalar) else o for o in operands]
     lined_up = aligned(w, [operand for operand in operands if isinstance(operand, Stream)])
 
     def of_elements(*elements: Value) -> Value:

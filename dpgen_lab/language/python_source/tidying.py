@@ -62,15 +62,14 @@ def writes(block: t.Block) -> Counter[str]:
     return Counter(s.target for s in walk.statements(block) if isinstance(s, t.Assign | t.Draw))
 
 
-def without_unused(block: t.Block, checks: Set[str]) -> t.Block:
-    """Only variables that the user did not name are dropped."""
+def without_unused(block: t.Block, checks: Set[str], even_named: bool = False) -> t.Block:
     needed = set(checks)
 
     def kept(block: t.Block) -> t.Block:
         result: list[t.Statement] = []
         for statement in reversed(block):
             name = statement.target if isinstance(statement, t.Assign) else ""
-            if is_provisional(name) and name not in needed:
+            if name and (even_named or is_provisional(name)) and name not in needed:
                 continue
             statement = walk.map_blocks(statement, kept)
             may_not_end = isinstance(statement, t.While) and not statement.is_for
@@ -135,7 +134,8 @@ def _can_inline(name: str, value: t.Expr, users: t.Block, count: int) -> bool:
     is_read_first = not isinstance(last, t.While) and name not in reads(walk.inside(last))
     if walk.names_in(value) & walk.assigned_in(users[:-1] if is_read_first else users):
         return False
-    if isinstance(value, t.Name | t.Number | t.Boolean | t.Length) or getattr(value, "column", ""):
+    is_cell = isinstance(value, t.Index) and value.column
+    if is_cell or isinstance(value, t.Name | t.Number | t.Boolean | t.Length):
         return True
     loops = tuple(s for s in walk.statements(users) if isinstance(s, t.While))
     is_short = len(list(walk.subexpressions(value))) <= _MAX_INLINED_TERMS

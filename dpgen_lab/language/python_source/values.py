@@ -44,7 +44,7 @@ class Stream:
     steps: tuple[Scalar, Scalar, int] | None = None  # the start, stop and step of a `range`
     whole: t.Expr | None = None  # all of it, as one expression
     variable: Variable | None = None  # where it is held, so that it can be changed
-    view_of: Variable | None = None
+    view_of: Variable | Stream | None = None  # what it shares its elements with
     binding: tuple[Hashable, object] | None = None  # the place that first named it, and its block
     spelling: str | None = None  # as Python, for the listing
 

@@ -94,6 +94,9 @@ class Writer:
         self.stems: dict[str, str] = {}  # better names for counters
         self.spellings: dict[str, str] = {}  # Python for the value of a variable
         self.definitions: dict[str, str] = {}  # Python for the lazy lists that those mention
+        self.named_values: dict[str, t.Expr] = {}
+        self.drops_unused = False  # even what the user named
+        self.views: set[Hashable] = set()  # the places of lazy arrays that share elements
         self.placeholders: dict[str, tuple[PlaceholderKind, Variable]] = {}  # with their flags
         self.budget = implicit_names(header.guarantee)
         self.draws = self.clock = 0
@@ -222,7 +225,9 @@ class Writer:
         is_cell = isinstance(value.expr, t.Index) and value.expr.column
         if value.literal is not None or is_cell or isinstance(value.expr, t.Name | t.Length):
             return value
-        return replace(value, expr=self.start(stem, value).expr)
+        self.assign(name := self.fresh(stem), value)
+        self.named_values[name] = value.expr
+        return replace(value, expr=t.Name(name))
 
     def draw(self, distribution: str, scale: Scalar, stem: str = "eta") -> Scalar:
         self.draws += 1
@@ -294,8 +299,11 @@ class Writer:
         yield
         for name, end in self.known.items():
             if name not in entry:
-                unsure = {"fixed": None} if isinstance(end, Scalar) else {"length": None}
-                self.known[name] = replace(end, **unsure)
+                self.known[name] = (
+                    replace(end, fixed=None)
+                    if isinstance(end, Scalar)
+                    else replace(end, length=None)
+                )
                 continue
             for fact, unknown in _UNKNOWN.items():
                 is_a_fact = fact != "labels" or isinstance(end, Scalar)
@@ -345,6 +353,24 @@ class Writer:
         assert condition.fixed is not None
         self.facts.append(condition.fixed)
         return True
+
+    def is_positive(self, expr: t.Expr) -> bool:
+        """Whether this is a product of constants and the budget."""
+        return all(
+            (isinstance(factor, t.Number) and factor.value)
+            or getattr(factor, "name", "") in self.budget
+            for factor in _factors(expr)
+        )
+
+    def assume_positive(self, scale: Scalar) -> None:
+        """NumPy refuses a negative scale. The user's own facts on its parameters come first."""
+        stated = {name for fact in self.header.facts for name in walk.names_in(fact)}
+        is_certain = len(self.blocks) - len(self.loops) == 1
+        for factor in _factors(scale.fixed) if scale.fixed and is_certain else ():
+            names, fact = walk.names_in(factor), t.Binary(">", factor, ZERO.expr)
+            is_open = names and names.isdisjoint({*stated, *self.budget}) and fact not in self.facts
+            if is_open and self.is_public(Scalar(factor, factor)):
+                self.facts.append(fact)
 
     def insist(self, condition: Scalar, stem: str) -> None:
         """Stop the run unless the condition holds, as Python would."""
@@ -398,6 +424,12 @@ _UNKNOWN: dict[str, Any] = {
     "is_ordered": False,
 }
 _SHARED = "Two names would share one list, which is then changed. Add `.copy()`."
+
+
+def _factors(expr: t.Expr) -> list[t.Expr]:
+    if isinstance(expr, t.Binary) and expr.op in ("*", "/"):
+        return _factors(expr.left) + _factors(expr.right)
+    return [expr]
 
 
 def _common(first: Scalar | Contents, second: Scalar | Contents) -> Scalar | Contents:

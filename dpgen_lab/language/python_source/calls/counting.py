@@ -12,7 +12,7 @@ from ..indexing import beside, column
 from ..scalars import ONE, TRUE, ZERO, Label, Refusal, Scalar, apply, by_halves, choice, scalar
 from ..streams import as_column, as_number, as_scalar, as_stream, as_test, listed, scan, spelt
 from ..values import Element, Groups, Kind, Stream, Value
-from ..writer import UNNAMED_BIN, Writer
+from ..writer import UNNAMED_BIN, Lesson, Writer
 from .table import call
 
 _DEFAULT_BINS = scalar(10)
@@ -98,12 +98,13 @@ def _histogram(
     weights: Value = None,
 ) -> Value:
     if range is None or isinstance(bins, Stream):
-        if isinstance(bins, str) or getattr(bins, "constant", None) is not None:
+        if not isinstance(bins, Stream):
+            w.guess(bins, Lesson.IS_LIST)
             raise Refusal(
                 "These bins would be fitted to the private data, which gives its least and "
                 "greatest values away. Add `range=(0, 100)`, or give the edges."
             )
-        edges = streams.dense(w, as_column(w, bins))
+        edges = streams.dense(w, bins)
         w.insist(edges.stop >= 2, "has_bins")
         count, binning = edges.stop - 1, _between_edges(w, edges)
     else:
@@ -197,10 +198,11 @@ def by_group(
     stem: str,
     spelling: str | None = None,
     kind: Kind = "series",
+    is_ordered: bool = True,
 ) -> Stream:
     """For each group, the sum of a term of its values, or without a term their number."""
     labels = _labels(w, groups.keys)
-    empty = replace(streams.zeros(scalar(len(labels)), kind), labels=labels, is_ordered=False)
+    empty = replace(streams.zeros(scalar(len(labels)), kind), labels=labels, is_ordered=is_ordered)
     values = as_column(w, groups.values) if term else groups.values
     amount = term and (lambda position: term(as_number(w, values.at(position))))
     keys = streams.like(values, groups.keys.at, "series")
@@ -230,7 +232,9 @@ def _value_counts(
     w: Writer, data: Value, subset: Value = None, *, normalize: Value = None, sort: Value = None
 ) -> Value:
     keys = as_column(w, data if subset is None else column(w, as_stream(w, data), subset))
-    counts = by_group(w, Groups(keys, keys, keys.spelling), None, "counts", "{}.value_counts()")
+    counts = by_group(
+        w, Groups(keys, keys, keys.spelling), None, "counts", "{}.value_counts()", is_ordered=False
+    )
     if not _is_set(w, normalize):
         return counts
     everyone = w.start("total")
@@ -242,11 +246,11 @@ def _value_counts(
 @call("collections.Counter")
 def _counter(w: Writer, iterable: Value) -> Value:
     keys = as_column(w, iterable)
-    return by_group(w, Groups(keys, keys), None, "counts", kind="dict")
+    return by_group(w, Groups(keys, keys), None, "counts", kind="dict", is_ordered=False)
 
 
 @call("pandas.crosstab")
-def _crosstab(w: Writer, index: Value, columns: Value) -> Value:
+def _crosstab(w: Writer, index: Value, columns: Value, *, dropna: Value = None) -> Value:
     """The counts row after row, as one array."""
     first, second = streams.aligned(w, [as_column(w, index), as_column(w, columns)])
     down, across = _labels(w, first), _labels(w, second)
@@ -257,5 +261,5 @@ def _crosstab(w: Writer, index: Value, columns: Value) -> Value:
         return row * len(across) + cell, has_row & has_cell
 
     pairs = streams.combined(w, [first, second], lambda *keys: listed(w, keys), "list")
-    empty = replace(streams.zeros(scalar(len(down) * len(across)), "array"), is_ordered=False)
+    empty = streams.zeros(scalar(len(down) * len(across)), "array")
     return _tally(w, pairs, empty, binning, None, "counts")

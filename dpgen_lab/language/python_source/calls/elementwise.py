@@ -195,7 +195,7 @@ def cast(w: Writer, a: Value, dtype: Value) -> Value:
         return a
     for plain in ("int", "float", "bool"):
         if name.lower().startswith(plain) and not name.endswith(("8", "16")):
-            if plain == "float" and isinstance(a, Stream) and not operators.is_mask(w, a):
+            if plain == "float" and isinstance(a, Stream) and not streams.is_mask(w, a):
                 return streams.converted(a, a.kind)
             return elementwise(w, [a], lambda item: invoke(w, Library(plain), [item]))  # noqa: B023
     raise Refusal("A `dtype` is `int`, `float` or `bool` here.")
@@ -222,7 +222,7 @@ def _notna(w: Writer, x: Value) -> Value:
 
 
 @call(".dropna")
-def _dropna(w: Writer, data: Value, *, subset: Value = None) -> Value:
+def dropna(w: Writer, data: Value, *, subset: Value = None) -> Value:
     stream = as_stream(w, data)
     if stream.kind == "frame" or w.probe(lambda p: _is_missing(stream.at(p))).literal == 0:
         return streams.converted(stream, stream.kind)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from .. import indexing, operators, streams
@@ -61,7 +62,7 @@ def _values(w: Writer, data: Value) -> Value:
     stream = as_column(w, data)
     if stream.kind == "dict":
         return Function(lambda *_: converted(stream, "list"))
-    return replace(converted(stream, "array"), view_of=stream.view_of)
+    return converted(stream, "array")
 
 
 @call(".index", is_property=True)
@@ -121,7 +122,9 @@ def _agg(w: Writer, data: Value, func: Value) -> Value:
 def _reindex(w: Writer, series: Value, index: Value, *, fill_value: Value = ZERO) -> Value:
     stream = as_column(w, series)
     wanted = streams.iterated(w, index)
-    keys = wanted.items or streams.constants_of(w, wanted) or [None]
+    keys: Sequence[Value] | None = wanted.items or streams.constants_of(w, wanted)
+    if keys is None:
+        raise Refusal("`reindex` takes a list of constants here.")
     if tuple(map(streams.label_of, keys)) == stream.labels:
         return replace(converted(stream, "series"), is_ordered=True)
     values = [invoke(w, Library(".get"), [stream, key, fill_value]) for key in keys]
@@ -132,7 +135,7 @@ def _reindex(w: Writer, series: Value, index: Value, *, fill_value: Value = ZERO
 def _sort_index(w: Writer, series: Value) -> Value:
     """Results by category keep their declared order, as those of a `Categorical` do."""
     stream = as_stream(w, series)
-    return converted(stream, stream.kind)
+    return replace(converted(stream, stream.kind), is_ordered=True)
 
 
 @call(".mode")

@@ -81,7 +81,9 @@ def _diff(w: Writer, a: Value) -> Value:
 call("reversed")(
     lambda w, x: indexing.sliced(w, converted(iterated(w, x), "list"), None, None, -ONE)
 )
-call("numpy.flip")(lambda w, m: indexing.sliced(w, _array(w, m), None, None, -ONE))
+call("numpy.flip")(
+    lambda w, m: indexing.sliced(w, converted(as_column(w, m), "array"), None, None, -ONE)
+)
 
 
 @call("map")
@@ -120,9 +122,7 @@ def _array(w: Writer, object: Value, dtype: Value = None) -> Stream:
 @call("numpy.asarray .to_numpy .ravel")
 def _as_array(w: Writer, a: Value, dtype: Value = None) -> Value:
     stream = as_column(w, a)
-    return replace(
-        _array(w, stream, dtype), view_of=stream.view_of if stream.kind != "list" else None
-    )
+    return replace(_array(w, stream, dtype), view_of=indexing.viewed(stream))
 
 
 call("pandas.Series")(lambda w, data: converted(as_column(w, data), "series"))

@@ -4,26 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 
 from ....privacy.distributions import COIN, EXPONENTIAL, GAUSSIAN, GUMBEL, LAPLACE, Distribution
 from .. import streams
-from ..scalars import ONE, ZERO, Refusal, Scalar, choice, scalar
+from ..scalars import ONE, ZERO, Refusal, Scalar
 from ..streams import as_number
 from ..values import Stream, Uniform, Value
 from ..writer import Lesson, Writer
 from .lists import size_of
 from .table import GENERATOR, call
 
-_HALF = scalar(Fraction(1, 2))
-_ONLY_COINS = (
-    "Only a choice between two values can be read, as a coin. To choose by score, write "
-    "`np.argmax(scores + np.random.gumbel(0, 2 / epsilon, len(scores)))`: this is the "
-    "exponential mechanism."
-)
 
-
-def _drawn(w: Writer, parameters: list[Value], size: Value, one: Callable[..., Value]) -> Value:
+def drawn(w: Writer, parameters: list[Value], size: Value, one: Callable[..., Value]) -> Value:
     """One draw, or one for each element if there is a size or a parameter is an array."""
     w.learn(Lesson.DRAWS)
     if size is None:
@@ -39,7 +31,9 @@ def _shifted(distribution: Distribution) -> Callable[..., Value]:
         def one(centre: Value, spread: Value) -> Scalar:
             return as_number(w, centre) + w.draw(distribution.name, as_number(w, spread))
 
-        return _drawn(w, [loc, scale], size, one)
+        if isinstance(scale, Scalar):
+            w.assume_positive(scale)
+        return drawn(w, [loc, scale], size, one)
 
     return lower
 
@@ -52,10 +46,12 @@ call("numpy.random.exponential")(lambda w, scale=ONE, size=None: _exponential(w,
 call("numpy.random.standard_normal numpy.random.randn")(lambda w, size=None: _normal(w, size=size))
 call("random.gauss random.normalvariate")(lambda w, mu=ZERO, sigma=ONE: _normal(w, mu, sigma))
 call("random.expovariate")(lambda w, lambd=ONE: _exponential(w, ZERO, ONE / as_number(w, lambd)))
-call("dpgen_lab.language.Lap")(lambda w, scale: _laplace(w, ZERO, scale))
+call("dpgen_lab.language.Lap")(
+    lambda w, scale: drawn(w, [], None, lambda: w.draw(LAPLACE.name, as_number(w, scale)))
+)
 
 
-def _coin(w: Writer, chance: Scalar) -> Scalar:
+def coin(w: Writer, chance: Scalar) -> Scalar:
     return replace(w.draw(COIN.name, chance, "coin"), is_bool=True)
 
 
@@ -69,11 +65,11 @@ def _uniform(w: Writer, low: Value = ZERO, high: Value = ONE, size: Value = None
             uses.append(w.is_probing)
             if uses.count(False) > 1 or w.loops != loops:
                 raise Refusal("A uniform draw can be compared only once. Keep the outcome instead.")
-            return _coin(w, (limit - start) / (stop - start))
+            return coin(w, (limit - start) / (stop - start))
 
         return Uniform(below)
 
-    return _drawn(w, [low, high], size, one)
+    return drawn(w, [low, high], size, one)
 
 
 call("numpy.random.random numpy.random.rand random.random")(
@@ -85,30 +81,7 @@ call("numpy.random.random numpy.random.rand random.random")(
 def _binomial(w: Writer, n: Value, p: Value, size: Value = None) -> Value:
     if streams.label_of(n) != 1:
         raise Refusal("Only `binomial(1, p)`, which is a coin, can be read.")
-    return _drawn(w, [p], size, lambda chance: _coin(w, as_number(w, chance)).number)
-
-
-@call("numpy.random.choice random.choice")
-def _choice(w: Writer, a: Value, size: Value = None, *, p: Value = None) -> Value:
-    options = (ZERO, ONE) if streams.label_of(a) == 2 else getattr(a, "items", None)
-    if not options or len(options) != 2:
-        raise Refusal(_ONLY_COINS)
-    chance = _HALF if p is None else as_number(w, streams.unpacked(w, p, 2)[0])
-    first, second = (streams.as_item(w, option) for option in options)
-    return _drawn(w, [], size, lambda: choice(_coin(w, chance), first, second))
-
-
-@call("numpy.random.randint numpy.random.integers")
-def _integers(w: Writer, low: Value, high: Value = None, size: Value = None) -> Value:
-    first, stop = (
-        (ZERO, as_number(w, low)) if high is None else (as_number(w, low), as_number(w, high))
-    )
-    if (stop - first).constant != 2:
-        raise Refusal(_ONLY_COINS)
-    return _choice(w, streams.listed(w, [first, first + 1]), size)
-
-
-call("random.randint")(lambda w, a, b: _integers(w, a, as_number(w, b) + 1))
+    return drawn(w, [p], size, lambda chance: coin(w, as_number(w, chance)).number)
 
 
 @call("numpy.random.default_rng numpy.random.RandomState numpy.random.seed random.seed")

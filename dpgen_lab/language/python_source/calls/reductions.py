@@ -10,6 +10,7 @@ from functools import reduce
 from ... import tree as t
 from ... import walk
 from .. import operators, streams
+from ..indexing import UNORDERED
 from ..names import number_of
 from ..scalars import (
     FALSE,
@@ -25,9 +26,10 @@ from ..scalars import (
     some,
 )
 from ..streams import as_column, as_number, as_scalar, as_stream, as_test, iterated, scan, spelt
-from ..values import Groups, Stream, Value
+from ..values import Groups, Kind, Stream, Value
 from ..writer import Writer
 from .counting import by_group
+from .elementwise import dropna
 from .table import call, invoke
 
 Term = Callable[[Scalar], Scalar]
@@ -48,7 +50,7 @@ def total(
     if streams.is_short(stream):
         terms = [term(as_number(w, item)).number for item in stream.items or ()]
         return reduce(Scalar.__add__, terms, ZERO)
-    is_count = operators.is_mask(w, stream)
+    is_count = streams.is_mask(w, stream)
     result = w.start("count" if is_count else stem, spelling=spelt(spelling, stream))
     with scan(w, stream, only_adds=True) as position:
         w.add(result, term(as_number(w, stream.at(position))))
@@ -163,7 +165,7 @@ def _count_nonzero(w: Writer, a: Value) -> Value:
 @call(".count")
 def _count(w: Writer, data: Value, value: Value = None) -> Value:
     if value is None:
-        return size(w, data if isinstance(data, Groups) else as_column(w, data))
+        return size(w, data if isinstance(data, Groups) else dropna(w, as_column(w, data)))
     matches = streams.mapped(
         w, as_column(w, data), lambda x: operators.compared(w, "=", x, value), "list"
     )
@@ -173,12 +175,14 @@ def _count(w: Writer, data: Value, value: Value = None) -> Value:
 @call("numpy.cumsum itertools.accumulate .cumsum")
 def _cumsum(w: Writer, a: Value) -> Value:
     stream, so_far = as_column(w, a), w.start("total")
+    if not stream.is_ordered:
+        raise Refusal(UNORDERED)
 
     def running(position: Scalar) -> Scalar:
         w.add(so_far, as_number(w, stream.at(position)))
         return so_far
 
-    kind = "series" if stream.kind == "series" and not stream.masks else "array"
+    kind: Kind = "series" if stream.kind == "series" and not stream.masks else "array"
     return streams.stored(w, streams.like(stream, running, kind), "totals")
 
 

@@ -66,8 +66,7 @@ def invoke(
 
 
 def library(w: Writer, path: str) -> Value:
-    entry = CALLS.get(path)
-    return entry.lower(w) if entry and entry.is_property else Library(path)
+    return CALLS[path].lower(w) if path in CALLS and CALLS[path].is_property else Library(path)
 
 
 def attribute(w: Writer, subject: Value, name: str) -> Value:
