@@ -24,7 +24,7 @@ class Flow(Generic[Label]):
     """Subclasses say what an assignment and a test pass on. `run` finds the fixed point."""
 
     def __init__(self) -> None:
-        # By id() of the statement. A loop's entry covers every evaluation of its guard.
+        # By statement id. A loop's entry covers every evaluation of its guard.
         self.before: dict[int, dict[str, frozenset[Label]]] = {}
 
     def assigned(
@@ -55,7 +55,7 @@ class Flow(Generic[Label]):
             if isinstance(statement, t.While):
                 reaching = self._loop(statement, reaching, control)
                 continue
-            self.before[id(statement)] = reaching
+            self.before[statement.id] = reaching
             if isinstance(statement, t.Assign | t.Draw):
                 labels = self.assigned(statement, reaching, control)
                 reaching = {**reaching, statement.target: labels}
@@ -72,9 +72,9 @@ class Flow(Generic[Label]):
         self, loop: t.While, reaching: dict[str, frozenset[Label]], control: frozenset[Label]
     ) -> dict[str, frozenset[Label]]:
         # Starting from the last visit's answer keeps nested loops from costing exponentially.
-        reaching = _join(reaching, self.before.get(id(loop), {}))
+        reaching = _join(reaching, self.before.get(loop.id, {}))
         while True:
-            self.before[id(loop)] = reaching
+            self.before[loop.id] = reaching
             inner = self.tested(loop, reaching, control)
             widened = _join(reaching, self.run(loop.body, reaching, inner))
             if widened == reaching:
@@ -123,7 +123,7 @@ def lines_using(draw: t.Draw, program: t.Program) -> tuple[int, ...]:
     flow.run(program.body, {})
     lines = set()
     for statement in statements(program.body):
-        expr, reaching = expression_of(statement), flow.before.get(id(statement), {})
+        expr, reaching = expression_of(statement), flow.before.get(statement.id, {})
         if expr is not None and any(reaching.get(name) for name in names_in(expr)):
             lines.add(statement.span.line)
     return tuple(sorted(lines))

@@ -49,7 +49,7 @@ class Evaluator:
     ) -> None:
         self.types, self.store, self._shifts = types, store, shifts or {}
         self.failures: list[Term] = []
-        self.decided: Mapping[int, bool] = {}  # outcomes on this path, by id() of the test
+        self.decided: Mapping[int, bool] = {}  # outcomes on this path, by the id of the test
 
     def at(self, store: Store) -> Evaluator:
         """The same run at some moment, for looking at values without adding to its failures."""
@@ -88,8 +88,8 @@ class Evaluator:
 
     def formula(self, expr: t.Expr, reached: Term = T.TRUE) -> Term:
         computed = self._formula(expr, reached)
-        if id(expr) in self.decided:
-            return T.TRUE if self.decided[id(expr)] else T.FALSE
+        if expr.id in self.decided:
+            return T.TRUE if self.decided[expr.id] else T.FALSE
         return computed
 
     def _formula(self, expr: t.Expr, reached: Term) -> Term:

@@ -33,7 +33,7 @@ from .scaling.one_sided import ONE_SIDED, NoisePlan, shift_signs, why_this_noise
 from .scaling.scales import Scaler, Scales
 from .scaling.tuning import tuned_scales
 
-_ALIGNMENTS_OF_A_LEDGER = 3
+_ALIGNMENTS_OF_A_LEDGER = 2  # either side of a test may be the one that pays
 _MARGIN = 1.25  # by which a fitted bound may overshoot the one that is proved in the end
 
 

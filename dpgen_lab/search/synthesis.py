@@ -225,7 +225,8 @@ class _Synthesis:
 
     def _whole_task(self, choice: Choice) -> SketchTask:
         task = self._task(self._space.sketch(choice), self._options)
-        return replace(task, start=self._starts.get(choice))
+        score = -inf if self._best is None or self._best.score is None else self._best.score
+        return replace(task, start=self._starts.get(choice), score_to_beat=score)
 
     def _improve(
         self,

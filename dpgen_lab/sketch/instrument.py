@@ -35,13 +35,11 @@ class Sketch:
 
 def with_scales(program: t.Program, scales: Mapping[str, t.Expr]) -> t.Program:
     """The program with new scales, by site name."""
-    new = {
-        id(draw): scales.get(name, draw.scale) for name, draw in walk.noise_sites(program).items()
-    }
+    new = iter([scales.get(name, draw.scale) for name, draw in walk.noise_sites(program).items()])
 
     def rescale(block: t.Block) -> t.Block:
         return tuple(
-            replace(s, scale=new[id(s)]) if isinstance(s, t.Draw) else walk.map_blocks(s, rescale)
+            replace(s, scale=next(new)) if isinstance(s, t.Draw) else walk.map_blocks(s, rescale)
             for s in block
         )
 
@@ -82,7 +80,8 @@ class Instrumenter:
         self._inputs: dict[str, t.Expr] = {}
         self._at: dict[int, list[Place]] = {}
         for site in sorted(choice.sites, key=lambda site: int(site.key[1:])):
-            self._at.setdefault(id(site.statement), []).append(site)
+            if site.statement is not None:
+                self._at.setdefault(site.statement.id, []).append(site)
 
     def sketch(self, header: t.Program | None = None) -> Sketch:
         """With a `header`, only the statements of its body are written."""
@@ -135,7 +134,7 @@ class Instrumenter:
         return tuple(result)
 
     def _statement(self, statement: t.Statement) -> list[t.Statement]:
-        sites = self._at.get(id(statement), [])
+        sites = self._at.get(statement.id, [])
         before = [new for s in sites if s.kind == "threshold" for new in self._threshold(s)]
         draws = [self._draw(site) for site in sites if site.kind != "threshold"]
         noisy = walk.map_expression(statement, lambda expr: self._noisy(expr, statement))
@@ -181,7 +180,7 @@ class Instrumenter:
         sites = []
         if use in self._choice.reused:
             provider = self._places.providers[use]
-            sites = self._noise_for((id(provider.statement), provider.expr))
+            sites = self._noise_for(provider.use)
         own = self._places.by_use.get(use)
         return [*sites, own] if own in self._choice.sites else sites
 
@@ -191,16 +190,16 @@ class Instrumenter:
         inherited = [
             site
             for part in walk.subexpressions(root)
-            if (id(statement), part) in self._choice.reused
+            if (statement.id, part) in self._choice.reused
             for site in thresholds
             if site in self._copies
-            and self._places.providers[id(statement), part] in site.comparisons
+            and self._places.providers[statement.id, part] in site.comparisons
         ]
 
         def rewrite(expr: t.Expr, active: list[Place]) -> t.Expr:
             if isinstance(expr, t.Binary) and expr.op in t.COMPARISONS:
                 operands = [
-                    self._places.by_use.get((id(statement), e)) for e in walk.subexpressions(expr)
+                    self._places.by_use.get((statement.id, e)) for e in walk.subexpressions(expr)
                 ]
                 active = [s for s in thresholds if any(op in s.comparisons for op in operands)]
                 sides = [self._side(rewrite(e, active), e, active) for e in (expr.left, expr.right)]
@@ -210,7 +209,7 @@ class Instrumenter:
             new = next(
                 (self._copies[s] for s in active if s.expr == expr and s in self._copies), new
             )
-            for site in self._noise_for((id(statement), expr)):
+            for site in self._noise_for((statement.id, expr)):
                 new = self._in_form(new, site)
             return new
 
@@ -227,7 +226,7 @@ class Instrumenter:
     def _read(self, new: t.Expr, old: t.Expr) -> t.Expr:
         if isinstance(new, t.Name):
             return self._inputs.get(new.name, new)
-        read = self._places.reads.get(id(old))
+        read = self._places.reads.get(old.id)
         if isinstance(new, t.Index) and read is not None and read in self._stand_ins:
             return replace(new, sequence=self._stand_ins[read])
         return new

@@ -41,6 +41,10 @@ class Place:
     def line(self) -> int:
         return (self.statement or self.expr).span.line
 
+    @property
+    def use(self) -> Use:
+        return (self.statement.id if self.statement else 0), self.expr
+
     def describe(self) -> str:
         text = format_expression(self.expr)
         return {
@@ -51,7 +55,7 @@ class Place:
         }.get(self.kind, f"{text} on line {self.line}")
 
 
-# One use of a value: id() of its statement, and the expression. Equal uses share their noise.
+# One use of a value: the id of its statement, and the expression. Equal uses share their noise.
 Use = tuple[int, t.Expr]
 
 
@@ -59,7 +63,7 @@ Use = tuple[int, t.Expr]
 class Mode:
     """The choices that shape the flow of private data.
 
-    `aligned` holds id() of the conditions that get noise so that both runs agree on them;
+    `aligned` holds the id of the conditions that get noise so that both runs agree on them;
     any other passes its privacy on to the values that it chooses. `reused` holds the uses that
     take the noise of an earlier one, not fresh noise.
     """

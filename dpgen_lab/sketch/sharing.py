@@ -32,8 +32,8 @@ def find_providers(places: Places) -> dict[Use, Place]:
                 if part in offered and getattr(statement, "target", None) not in walk.names_in(
                     part
                 ):
-                    providers[id(statement), part] = offered[part]
-            own = {place.expr: place for place in offers.get(id(statement), ())}
+                    providers[statement.id, part] = offered[part]
+            own = {place.expr: place for place in offers.get(statement.id, ())}
             if isinstance(statement, t.While):
                 visit(statement.body, {**offered, **own})
                 continue
@@ -67,8 +67,8 @@ def find_thresholds(taint: Taint) -> list[Place]:
         else:
             left_holds = operand.expr in walk.subexpressions(comparison.left)
             expr, loop = comparison.right if left_holds else comparison.left, operand.loops[0]
-        loops = taint.places.loops[id(loop)][:-1]
-        place = thresholds.setdefault((id(loop), expr), Place("threshold", expr, loop, loops))
+        loops = taint.places.loops[loop.id][:-1]
+        place = thresholds.setdefault((loop.id, expr), Place("threshold", expr, loop, loops))
         place.comparisons.append(operand)
     return list(thresholds.values())
 
@@ -98,6 +98,6 @@ def _loop_for(name: t.Expr, operand: Place, taint: Taint) -> t.While | None:
     for loop in operand.loops:
         if name.name not in walk.assigned_in(loop.body):
             return loop
-    is_private = taint.before[id(operand.statement)].get(name.name)
+    is_private = taint.before[operand.use[0]].get(name.name)
     is_new = name.name in renewed_before(operand.statement, operand.loops)
     return operand.loops[-1] if is_private and not is_new else None

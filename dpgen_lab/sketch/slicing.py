@@ -53,15 +53,6 @@ def without_returns(block: t.Block, under: Callable[[t.If], bool]) -> t.Block:
     return tuple(visit(statement, False) for statement in block)
 
 
-def touched(block: t.Block, is_wanted: Callable[[t.Statement], bool], needed: set[str]) -> t.Block:
-    """The statements of which the slice keeps any part, each whole and as the same object."""
-    kept: list[t.Statement] = []
-    for statement in reversed(block):
-        part, needed = sliced((statement,), is_wanted, needed)
-        kept += [statement] if part else []
-    return tuple(reversed(kept))
-
-
 def _only_appends(expr: t.Expr, name: str) -> bool:
     parts = list(walk.subexpressions(expr))
     appends = any(isinstance(p, t.Append) and p.sequence == t.Name(name) for p in parts)

@@ -15,7 +15,7 @@ from .names import Names
 from .places import Mode, Place, Use
 from .prepare import prepare
 from .sharing import find_providers, find_thresholds
-from .slicing import sliced, touched, without_returns
+from .slicing import sliced, without_returns
 from .taint import LEAK, Places, Taint
 
 _MOST_SWITCHES = 3
@@ -53,7 +53,7 @@ class SketchSpace:
         self._thresholds = find_thresholds(self._whole)
         self._without = without
         self._divisors = {
-            (id(statement), part.right)
+            (statement.id, part.right)
             for statement in walk.statements(places.program.body)
             for part in walk.subexpressions(walk.expression_of(statement) or t.EmptyList())
             if isinstance(part, t.Binary) and part.op == "/"
@@ -62,8 +62,8 @@ class SketchSpace:
         self._names = Names(places.program)
         self._bodies: dict[Part, t.Block] = {}
         every = [*places.inputs.values(), *self._thresholds, *places.by_use.values(), places.result]
-        position = {id(s): n for n, s in enumerate(walk.statements(places.program.body))}
-        every.sort(key=lambda p: position.get(id(p.statement), -1 if p.kind == "input" else 1e9))
+        position = {s.id: n for n, s in enumerate(walk.statements(places.program.body))}
+        every.sort(key=lambda p: position.get(p.use[0], -1 if p.kind == "input" else 1e9))
         groups = self._linked([*places.reads.values(), *every])
         useful = {
             site
@@ -108,7 +108,7 @@ class SketchSpace:
             return isinstance(statement, t.Draw) or statement.span in spans
 
         if part not in self._bodies:
-            self._bodies[part] = touched(program.body, is_wanted, needed) or program.body
+            self._bodies[part] = sliced(program.body, is_wanted, needed)[0] or program.body
         header = replace(_with_copies(program, fixed), body=self._bodies[part])
         sketch = Instrumenter(places, choice, names, stand_ins).sketch(header)
         # With its data held still, another part might end every test run before this one starts.
@@ -210,7 +210,7 @@ class SketchSpace:
         That adds a variance and saves no shift, though a utility may like a finer second look.
         """
         places = self._places
-        uses = [(id(site.statement), site.expr) for site in cut if site.kind == "operand"]
+        uses = [site.use for site in cut if site.kind == "operand"]
         earlier = (use for use in uses if use in places.providers)
         return any(
             places.providers[use].kind == "operand" and self._has_noise(use, cut, reused)
@@ -224,7 +224,7 @@ class SketchSpace:
 
     def _has_noise(self, use: Use, cut: frozenset[Place], reused: frozenset[Use]) -> bool:
         provider = self._places.providers[use]
-        earlier = (id(provider.statement), provider.expr)
+        earlier = provider.use
         return provider in cut or (earlier in reused and self._has_noise(earlier, cut, reused))
 
 

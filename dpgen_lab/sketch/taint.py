@@ -33,7 +33,9 @@ class Places:
         self.types = variable_types(program)
         self.private_lists = {p.name for p in program.parameters if p.private and p.type.is_list}
         self.by_use: dict[Use, Place] = {}
-        self.reads: dict[int | str, Place] = {}  # by id() of an element's read, or a scalar's name
+        self.reads: dict[
+            int | str, Place
+        ] = {}  # by the id of an element's read, or a scalar's name
         self.inputs: dict[str, Place] = {}
         self.result = Place("result", t.Name(program.output))
         self.providers: dict[Use, Place] = {}
@@ -43,9 +45,9 @@ class Places:
 
     def _find_loops(self, block: t.Block, loops: tuple[t.While, ...]) -> None:
         for statement in block:
-            self.loops[id(statement)] = loops
+            self.loops[statement.id] = loops
             if isinstance(statement, t.While):
-                self.loops[id(statement)] = (*loops, statement)
+                self.loops[statement.id] = (*loops, statement)
                 self._find_loops(statement.body, (*loops, statement))
             elif isinstance(statement, t.If):
                 self._find_loops(statement.then + statement.otherwise, loops)
@@ -105,8 +107,8 @@ class Taint(Flow[Label]):
         # A draw under a private test would make the test one on which both runs must agree.
         if not labels or (self._control and self._mode is not None):
             return labels
-        use = (id(self._statement), expr)
-        loops = self.places.loops[id(self._statement)]
+        use = (self._statement.id, expr)
+        loops = self.places.loops[self._statement.id]
         if use not in self.places.by_use:
             # In a long run of steps, one more site between two others offers nothing new.
             if kind == "value" and self._is_step(expr, labels, loops):
@@ -185,14 +187,14 @@ class Taint(Flow[Label]):
     def _condition(self, expr: t.Expr, must_agree: bool) -> Labels:
         """The labels that a condition passes on to what it chooses."""
         mode = self._mode
-        may_agree = mode is None or (id(expr) in mode.aligned and not self._control)
+        may_agree = mode is None or (expr.id in mode.aligned and not self._control)
         labels = self._truth(expr, noisy=must_agree or may_agree)
         if must_agree or may_agree:
             self._through(LEAK, labels)
         if must_agree or (may_agree and mode is not None):
             return _PUBLIC
         if labels:
-            self.choices.setdefault(id(expr), set()).update(label.place for label in labels)
+            self.choices.setdefault(expr.id, set()).update(label.place for label in labels)
         return frozenset(Label(label.place, False) for label in labels)
 
     def _truth(self, expr: t.Expr, noisy: bool) -> Labels:
@@ -211,8 +213,8 @@ class Taint(Flow[Label]):
         operand = self._operand(expr)
         exact = expr.op in ("=", "!=")
         labels = self._site("operand", operand, labels, self._form(operand) if exact else "real")
-        if place := self.places.by_use.get((id(self._statement), operand)):
-            self.comparisons[id(expr)] = (expr, place)
+        if place := self.places.by_use.get((self._statement.id, operand)):
+            self.comparisons[expr.id] = (expr, place)
         return labels
 
     def _form(self, expr: t.Expr) -> Form:
@@ -222,7 +224,7 @@ class Taint(Flow[Label]):
         """The private part of one side: that which reads new data, if either does."""
         sides = (comparison.left, comparison.right)
         lists = self.places.private_lists
-        loops = self.places.loops[id(self._statement)]
+        loops = self.places.loops[self._statement.id]
         tainted = {name for name, labels in self._reaching.items() if labels}
         changing = tainted & walk.assigned_in(loops[-1].body) if loops else set()
 
@@ -246,13 +248,13 @@ class Taint(Flow[Label]):
         return comparison.left
 
     def _value(self, expr: t.Expr) -> Labels:
-        provider = self.places.providers.get((id(self._statement), expr))
+        provider = self.places.providers.get((self._statement.id, expr))
         if provider is None:
             return self._computed(expr)
         reused = frozenset({Label(provider, True)})
         if self._mode is None:
             return reused | self._computed(expr)
-        if provider in self._fed and (id(self._statement), expr) in self._mode.reused:
+        if provider in self._fed and (self._statement.id, expr) in self._mode.reused:
             return reused
         return self._computed(expr)
 
@@ -264,9 +266,9 @@ class Taint(Flow[Label]):
                 self._through(LEAK, self._offending(expr.index, "index", expr.sequence))
                 if expr.sequence not in self.places.private_lists:
                     return _PUBLIC
-                loops = self.places.loops[id(self._statement)]
+                loops = self.places.loops[self._statement.id]
                 read = Place("read", expr, self._statement, loops)
-                read = self.places.reads.setdefault(id(expr), read)
+                read = self.places.reads.setdefault(expr.id, read)
                 return self._flagged(expr, frozenset({Label(read, not self._is_truth(expr))}))
             case t.Conditional():
                 labels = self._condition(expr.test, must_agree=False)

@@ -51,6 +51,9 @@ class Cut:
     loops: tuple[t.While, ...]  # those that it is inside, outermost first
     paths: list[Path] = field(default_factory=list, repr=False)
 
+    def is_inside(self, loop: t.While) -> bool:
+        return any(own.id == loop.id for own in self.loops)
+
 
 @dataclass(frozen=True, eq=False)
 class Path:
@@ -79,7 +82,7 @@ class Layout(Flow[str]):
             raise Unprovable(Cause.NOT_COVERED, node.span.line, detail=feature)
         self.types = variable_types(program)
         self.program = replace(program, body=walk.numbered(program.body))
-        self.site_names = {id(draw): name for name, draw in walk.noise_sites(self.program).items()}
+        self.site_names = {draw.id: name for name, draw in walk.noise_sites(self.program).items()}
         self.body = with_late_draws(self.program)
         self.run(self.body, {p.name: frozenset({PRIVATE}) for p in program.parameters if p.private})
         self.tests: list[Test] = []
@@ -101,7 +104,7 @@ class Layout(Flow[str]):
     # Which values hold private data or noise
 
     def labels(self, expr: t.Expr, statement: t.Statement) -> Labels:
-        reaching = self.before.get(id(statement), {})
+        reaching = self.before.get(statement.id, {})
         return frozenset().union(*(reaching.get(name, ()) for name in _values_read(expr)))
 
     def assigned(
@@ -112,7 +115,7 @@ class Layout(Flow[str]):
     ) -> Labels:
         if isinstance(statement, t.Draw):
             return frozenset({NOISE})
-        decided = {id(condition) for condition in self._conditions(statement.value, statement)}
+        decided = {condition.id for condition in self._conditions(statement.value, statement)}
         names = _values_read(statement.value, decided)
         return control.union(*(reaching.get(name, ()) for name in names))
 
@@ -127,7 +130,7 @@ class Layout(Flow[str]):
         labels = self.labels(statement.test, statement)
         if NOISE in labels or not is_plain(statement, self.types):
             return False
-        reaching = self.before.get(id(statement), {})
+        reaching = self.before.get(statement.id, {})
         names = walk.mentioned_in((statement,))
         return PRIVATE in labels or not any(NOISE in reaching.get(name, ()) for name in names)
 
@@ -150,13 +153,13 @@ class Layout(Flow[str]):
             follows_draw = position > 0 and isinstance(block[position - 1], t.Draw)
             most = _PATHS_BEFORE_A_LOOP if isinstance(statement, t.While) else _PATHS_BEFORE_A_CUT
             if paths > most and not follows_draw and any(map(self._branches, block[position:])):
-                self._cuts_before[id(statement)] = self._new_cut(statement, loops)
+                self._cuts_before[statement.id] = self._new_cut(statement, loops)
                 paths = 1
-            self.loops_around[id(statement)] = loops
+            self.loops_around[statement.id] = loops
             if isinstance(statement, t.While):
                 self._new_test(statement, statement.test)
                 inside = (*loops, statement)
-                self._cuts_inside[id(statement)] = self._new_cut(statement, inside)
+                self._cuts_inside[statement.id] = self._new_cut(statement, inside)
                 paths += self._place(statement.body, inside, 1)
             elif isinstance(statement, t.If) and not self.runs_separately(statement):
                 self._new_test(statement, statement.test)
@@ -176,7 +179,7 @@ class Layout(Flow[str]):
 
     def _new_test(self, statement: t.Statement, condition: t.Expr) -> None:
         self.tests.append(Test(len(self.tests), statement, condition))
-        self._tests_of.setdefault(id(statement), []).append(self.tests[-1])
+        self._tests_of.setdefault(statement.id, []).append(self.tests[-1])
 
     def _new_cut(self, statement: t.Statement, loops: tuple[t.While, ...]) -> Cut:
         self.cuts.append(Cut(len(self.cuts), statement.span.line, loops))
@@ -185,7 +188,7 @@ class Layout(Flow[str]):
     def shadow_may_differ(self, statement: t.Statement) -> bool:
         """Whether the shadow run may go its own way: never round a draw, a loop or a list."""
         inside = list(walk.statements((statement,)))[1:]
-        has_cut = any(id(inner) in self._cuts_before for inner in inside)
+        has_cut = any(inner.id in self._cuts_before for inner in inside)
         return is_plain(statement, self.types) and not has_cut
 
     # Paths
@@ -210,11 +213,11 @@ class Layout(Flow[str]):
     ) -> Iterator[Path]:
         while rest is not None:
             statement, plain, after = rest.statement, rest.in_plain_if, rest.after
-            cut = None if rest.repeats else self._cuts_before.get(id(statement))
+            cut = None if rest.repeats else self._cuts_before.get(statement.id)
             if cut is not None and (steps or cut is not starts_at_cut):
                 yield self._end(steps, cut, rest)
                 return
-            if id(statement) in self._tests_of:
+            if statement.id in self._tests_of:
                 yield from self._branch(statement, plain, after, steps)
                 return
             steps += (Step(statement, in_plain_if=plain),)
@@ -224,14 +227,14 @@ class Layout(Flow[str]):
     def _branch(
         self, statement: t.Statement, plain: bool, after: _Rest | None, steps: tuple[Step, ...]
     ) -> Iterator[Path]:
-        tests = self._tests_of[id(statement)]
+        tests = self._tests_of[statement.id]
         for bits in range(2 ** len(tests)):
             taken = steps + tuple(
                 Step(statement, test, not bits >> n & 1, plain) for n, test in enumerate(tests)
             )
             if isinstance(statement, t.While) and bits == 0:
                 again = self._chain(statement.body, False, _Rest(statement, after, repeats=True))
-                yield self._end(taken, self._cuts_inside[id(statement)], again)
+                yield self._end(taken, self._cuts_inside[statement.id], again)
             elif isinstance(statement, t.While):
                 yield from self._follow(after, taken)
             elif isinstance(statement, t.If):
@@ -261,7 +264,7 @@ def _outside(program: t.Program) -> list[tuple[t.Node, str]]:
 
 def _values_read(expr: t.Expr, skipping: set[int] | None = None) -> Iterator[str]:
     """The variables whose values `expr` reads; a list's length is not one of its values."""
-    if skipping and id(expr) in skipping:
+    if skipping and expr.id in skipping:
         return
     if isinstance(expr, t.Name | t.Index):
         yield expr.name if isinstance(expr, t.Name) else expr.sequence

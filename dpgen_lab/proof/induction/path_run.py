@@ -122,7 +122,7 @@ class PathRun:
         for other in others:
             agrees = taken(other)
             self._require("test", T.TRUE if agrees is self.guard[-1] else agrees, other)
-        self._decided[id(condition)] = outcome
+        self._decided[condition.id] = outcome
 
     def _run_shadow_alone(self, statement: t.Statement, shadow: Evaluator) -> None:
         twin = Evaluator(self.layout.types, dict(self.here.store))
@@ -140,7 +140,7 @@ class PathRun:
             self._require("error", T.any_of([*self.failures, T.iff(mine, theirs)]), other)
 
     def _draw(self, draw: t.Draw, others: list[Evaluator]) -> None:
-        site = self.layout.site_names[id(draw)]
+        site = self.layout.site_names[draw.id]
         scale = self.here.number(draw.scale)
         if not scale.is_public:
             raise Unprovable(Cause.SCALE_NOT_PUBLIC, self._line, site)
@@ -186,7 +186,7 @@ class PathRun:
     def _read_test(self, test: t.Expr, others: list[Evaluator]) -> bool:
         for run in (self.here, *others):
             run.formula(test)  # for its failures; the path has decided it
-        return self._decided[id(test)]
+        return self._decided[test.id]
 
     def _same_item(self, expr: t.Expr, others: list[Evaluator]) -> Term:
         item = self.here.number(expr)

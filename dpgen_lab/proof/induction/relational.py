@@ -111,19 +111,19 @@ class RelationalProgram:
         by_loop: dict[int, list[Selector]] = {}
         for selector in self.alignment.selectors:
             statement = self.layout.tests[selector.test].statement
-            loops = self.layout.loops_around[id(statement)]
+            loops = self.layout.loops_around[statement.id]
             if not loops or isinstance(statement, t.While):
                 raise _invalid(statement.span.line, "a selector must be a test inside a loop")
-            by_loop.setdefault(id(loops[-1]), []).append(selector)
+            by_loop.setdefault(loops[-1].id, []).append(selector)
         for cut in self.layout.cuts:
-            if sum(id(loop) in by_loop for loop in cut.loops) > 1:
+            if sum(loop.id in by_loop for loop in cut.loops) > 1:
                 raise _invalid(cut.line, "one shadow run cannot lie inside another")
         return by_loop
 
     def shadow_loop(self, cut: Cut | None) -> int | None:
         """Which loop's shadow run is alive at a cut, if any."""
         loops = cut.loops if cut else ()
-        return next((id(loop) for loop in loops if id(loop) in self._selectors), None)
+        return next((loop.id for loop in loops if loop.id in self._selectors), None)
 
     def _initial_state(self) -> State:
         state: State = {Slot("used", site): T.ZERO for site in self.sites}

@@ -47,7 +47,7 @@ class GuidedSearcher:
                 failures += bool(broken)
                 if failures > 2 * len(self._runner.program.states):
                     break
-        runs = {id(visits[-1]): visits for visits in sorted(shortest.values(), key=len)}
+        runs = {visits[-1]: visits for visits in sorted(shortest.values(), key=len)}
         chosen = list(runs.values())[: _COUNTEREXAMPLES_A_ROUND + len(holes) // 4]
         # If the shortest runs teach too little to settle it, more runs must speak at once.
         more = _COUNTEREXAMPLES_A_ROUND * max(self._rounds - _QUICK_ROUNDS, 0)

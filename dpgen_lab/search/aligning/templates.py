@@ -76,7 +76,7 @@ class Template:
         for path in (path for cut in self.layout.cuts for path in cut.paths):
             for position, step in enumerate(path.steps):
                 if isinstance(step.statement, t.Draw):
-                    site = self.layout.site_names[id(step.statement)]
+                    site = self.layout.site_names[step.statement.id]
                     future = _Future(self.layout, step.statement, path.steps[position + 1 :])
                     futures.setdefault(site, []).append((path, future))
         for site, found in futures.items():
@@ -219,7 +219,7 @@ class _Future:
         # Noise that is drawn for the next iteration needs no shift if there is none.
         first, loops = (
             next((s.statement for s in steps if s.test), None),
-            layout.loops_around[id(draw)],
+            layout.loops_around[draw.id],
         )
         if loops and first is loops[-1] and self._is_read_again(draw, values, loops[-1]):
             self.tests_before_last_use = max(self.tests_before_last_use, 1)

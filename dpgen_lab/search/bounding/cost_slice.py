@@ -54,8 +54,8 @@ class CostSlice:
         if not (edge.source.loops and edge.target and edge.target.loops):
             return
         loop = edge.source.loops[0]
-        if edge.target.loops[0] is loop and id(loop) not in self._counted_loops:
-            self._counted_loops.add(id(loop))
+        if edge.target.loops[0] is loop and loop.id not in self._counted_loops:
+            self._counted_loops.add(loop.id)
             for cut, edges in self._program.edges_from.items():
                 if cut.loops and cut.loops[0] is loop:
                     self._read(cut, [e.guard for e in edges])

@@ -106,7 +106,7 @@ class States:
         }
         for statement in walk.statements(layout.body):
             expr = walk.expression_of(statement)
-            loops = layout.loops_around.get(id(statement), ())
+            loops = layout.loops_around.get(statement.id, ())
             loops = (*loops, statement) if isinstance(statement, t.While) else loops
             near = [cut for cut in self.cuts if _share_a_loop(cut.loops, loops)]
             for comparison in walk.comparisons(expr) if expr else ():

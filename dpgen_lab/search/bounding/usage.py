@@ -183,7 +183,7 @@ class Accountant:
     def _in_branches(self) -> set[str]:
         """The sites that some run passes by."""
         layout = self._program.layout
-        always = {id(s) for s in layout.body}
+        always = {s.id for s in layout.body}
         returns = any(isinstance(s, t.Return) for s in walk.statements(layout.body[:-1]))
         return {name for draw, name in layout.site_names.items() if returns or draw not in always}
 
@@ -280,9 +280,7 @@ class Accountant:
 
     def per_iteration(self, head: Cut, site: str, invariants: Invariants) -> Term | None:
         """A public bound on a site's shifts in one pass through the body that starts at `head`."""
-        inside = [
-            cut for cut in self._states.cuts if any(loop is head.loops[-1] for loop in cut.loops)
-        ]
+        inside = [cut for cut in self._states.cuts if cut.is_inside(head.loops[-1])]
         every = self._times(self._states.units)
         features: dict[Hashable, list[Feature]] = {cut: every[cut] for cut in inside}
         features[head] = every[self._start[0]]

@@ -48,6 +48,7 @@ class SketchTask:
     rough: bool = False  # a quick score under a utility, to drop weak sketches early
     only_attempt: int | None = None  # of the alignments that a ledger may have, the one to tune
     ceiling: float = inf  # the noise to beat; it saves time, and never changes the winner
+    score_to_beat: float = -inf  # likewise, under a utility
     keeps_sites: bool = False  # every draw stays, even one that is never shifted
     is_rescaling: bool = False  # the draws are the user's own, so their distributions stay
     start: PortableAlignment | None = None  # from the searches of its parts

@@ -55,7 +55,7 @@ class SearchContext:
     @cached_property
     def stages(self) -> int:
         """How many loops a run may pass through in turn. Limits on its length are for each."""
-        return max(len({id(cut.loops[0]) for cut in self.layout.cuts if cut.loops}), 1)
+        return max(len({cut.loops[0].id for cut in self.layout.cuts if cut.loops}), 1)
 
     @cached_property
     def small_points(self) -> list[Point]:

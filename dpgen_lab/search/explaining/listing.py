@@ -50,12 +50,12 @@ class _ListingWriter:
 
     def _draw(self, draw: t.Draw, line: str) -> Iterator[str]:
         yield line
-        yield f"dist({draw.target}) := {self._shifts[self._layout.site_names[id(draw)]]}"
+        yield f"dist({draw.target}) := {self._shifts[self._layout.site_names[draw.id]]}"
         yield f"spent := spent + abs(dist({draw.target})) / ({format_expression(draw.scale)})"
 
     def _loop(self, loop: t.While, line: str) -> Iterator[str]:
         tests, around = self._layout.tests, self._layout.loops_around
-        own = [s for s in self._selectors if around[id(tests[s.test].statement)][-1] is loop]
+        own = [s for s in self._selectors if around[tests[s.test].statement.id][-1] is loop]
         if own and all(selector.early for selector in own):
             yield "# The shadow run starts before the draws just above, with none of their shifts."
         elif own:

@@ -31,7 +31,7 @@ class Scenario:
         return Scenario(self.fixed, self.noise, length)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Visit:
     """One edge of a run."""
 

@@ -31,7 +31,12 @@ from .one_sided import NoisePlan
 from .scales import may_use
 from .scoring import Scorer
 
-_MOST_ROUNDINGS = 27
+_MOST_ROUNDINGS = 9  # each is scored in full, and a step of one in a scale changes little
+_ROUNDINGS_SIFTED = 2000  # to find those within scale_bounds
+_DIGITS = 1000  # a tuned value is kept to a thousandth, far finer than a score can tell
+# Noise outside the loop gets at most 5/6 of the budget and at least 1/20; the first guess is 1/3.
+_OUTSIDE_LEAST, _OUTSIDE_FIRST, _OUTSIDE_MOST = 1.2, 3, 20
+_FIRST_PASSES, _FEWEST_PASSES = 5, 10  # that the budget should last for, if no parameter says more
 
 
 def adaptive_candidate(
@@ -46,12 +51,14 @@ def adaptive_candidate(
     ledger = Ledger(task.sketch.program, template, states, accountant, invariants)
     tuner = _Tuner(task, context, ledger, plan)
     forms, score = tuner.best_forms()
-    program = plan.applied(
-        ledger.written(forms, lambda a, b: context.publics.holds(T.at_most(a, b)))
-    )
+
+    def is_no_more(a: Term, b: Term) -> bool:
+        return _is_plainly_no_more(a, b) or context.publics.holds(T.at_most(a, b))
+
+    program = plan.applied(ledger.written(forms, _is_plainly_no_more if task.rough else is_no_more))
     scales = {site: draw.scale for site, draw in walk.noise_sites(program).items()}
     certificate = Certificate(plan.aligned(states.program.alignment))
-    if not task.rough:
+    if not task.rough and score >= task.score_to_beat:
         certificate = _certified(program, certificate.alignment, states)
     return Candidate(
         program,
@@ -61,6 +68,10 @@ def adaptive_candidate(
         noise_of(scales, plan.variances, context),
         score,
     )
+
+
+def _is_plainly_no_more(a: Term, b: Term) -> bool:
+    return a is T.ZERO or a is b
 
 
 def _certified(program: t.Program, alignment: Alignment, sketched: States) -> Certificate:
@@ -78,10 +89,28 @@ def _certified(program: t.Program, alignment: Alignment, sketched: States) -> Ce
     return budget.certificate
 
 
+def _counts(context: SearchContext) -> list[Term]:
+    """The whole parameters that a scale may grow with, the likeliest first.
+
+    One that the program never reads is there for the utility, as the number of answers wanted is.
+    """
+    publics, read = context.publics, walk.read_in(context.program.body)
+    whole = [
+        p.name for p in context.program.parameters if p.type == t.Type("int") and not p.private
+    ]
+    counts = (publics.symbols[name] for name in sorted(whole, key=read.__contains__))
+    return [
+        count
+        for count in counts
+        if publics.holds(T.at_most(T.ONE, count))
+        and not any(publics.holds(T.equal(count, length)) for length in publics.lengths)
+    ]
+
+
 class _Tuner:
     """A site's scale, times the budget, is a number of its units.
 
-    Inside a loop that number is a * N + b, for the utility's wanted count N.
+    Inside a loop that number is a * N + b, for a public count N.
     """
 
     def __init__(
@@ -100,16 +129,12 @@ class _Tuner:
             [float(T.split_factor(shift)[0] / step) for shift in shifts.values()]
         )
         self._outside = np.array([site in ledger.outside for site in self._sites], dtype=bool)
-        wanted = context.publics.symbols.get(task.options.utility.minimum or "")
-        usable = (
-            wanted is not None
-            and wanted.sort == "Int"
-            and context.publics.holds(T.at_most(T.ONE, wanted))
-        )
+        counts = _counts(context)
         self._count = {
-            site: wanted
+            site: count
             for site in ledger.inside
-            if usable and wanted is not None and may_use(context, site, wanted, own=[wanted])
+            for count in reversed(counts)
+            if may_use(context, site, count, own=counts)
         }
         self._scorer = Scorer(task, context, len(self._sites))
         self._idle = dict.fromkeys(walk.noise_sites(task.sketch.program), T.ONE)
@@ -124,7 +149,7 @@ class _Tuner:
         """The form that has this value at the typical public values."""
         count = self._count.get(site)
         size = self._context.at_typical.of(count) if count is not None else 0
-        exact = mpq(round(value * 1000), 1000)
+        exact = mpq(round(value * _DIGITS), _DIGITS)
         if count is None or exact < size:
             return T.scaled(self._units[site], exact)
         if self._options.exact:
@@ -149,9 +174,7 @@ class _Tuner:
             count = self._count.get(site, T.ONE)
             dialled[site] = dial * self._units[site] * count
             sizes.append(float(at_typical.of(count)))
-        program = self._plan.applied(
-            self._ledger.written(dialled, lambda a, b: a is T.ZERO or a is b)
-        )
+        program = self._plan.applied(self._ledger.written(dialled, _is_plainly_no_more))
         if not self._sites:
             return dialled, self._scorer.of_program(program)
         values = self._swarm(program, np.array(sizes))
@@ -170,15 +193,18 @@ class _Tuner:
         lengths = [
             v for s, v in self._context.typical.items() if s.op == "symbol" and s.sort == "Int"
         ]
-        longest = float(max([*lengths, 10]))
-        low = self._least * np.where(self._outside, self._outside.sum() + 0.2, 1)
-        high = self._least * np.where(self._outside, 20 * self._outside.sum(), 2 * longest)
+        longest = float(max([*lengths, _FEWEST_PASSES]))
+        low = self._least * np.where(self._outside, _OUTSIDE_LEAST * self._outside.sum(), 1)
+        high = self._least * np.where(
+            self._outside, _OUTSIDE_MOST * self._outside.sum(), 2 * longest
+        )
         if self._options.scale_bounds:
             top = self._options.scale_bounds[1] * np.where(sizes > 1, sizes + 1, 1)
             high = np.maximum(np.minimum(high, top), low)
-        # Some particles start from a third of the budget outside, and N answers inside.
         even = self._least * np.where(
-            self._outside, 3 * self._outside.sum(), 1.5 * np.maximum(sizes, 5)
+            self._outside,
+            _OUTSIDE_FIRST * self._outside.sum(),
+            np.maximum(sizes, _FIRST_PASSES) / (1 - 1 / _OUTSIDE_FIRST),
         )
         starts = np.log(np.clip([even, 2 * even, even * np.where(self._outside, 2, 1)], low, high))
         best = self._scorer.best_position(
@@ -202,4 +228,4 @@ class _Tuner:
             near.append([n for n in dict.fromkeys(options) if n > 0])
         most = 1 if self._scorer.is_rough and not self._options.scale_bounds else _MOST_ROUNDINGS
         rows = (np.array(row, dtype=float) for row in product(*near))
-        return list(islice(filter(self._allowed, islice(rows, 2000)), most))
+        return list(islice(filter(self._allowed, islice(rows, _ROUNDINGS_SIFTED)), most))

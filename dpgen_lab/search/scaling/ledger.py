@@ -34,12 +34,12 @@ class Ledger:
         invariants: Invariants,
     ) -> None:
         self._program, self._context, self._layout = program, states.context, states.program.layout
-        printed = walk.statements(self._context.program.body)
-        self._position = {statement.span: n for n, statement in enumerate(printed)}
+        printed = walk.statements(self._layout.program.body)
+        self._position = {statement.id: n for n, statement in enumerate(printed)}
         self.outside: Shifts = {}
         self._charges: dict[Spot, Shifts] = {}
         for site, draw in walk.noise_sites(self._layout.program).items():
-            loops = self._layout.loops_around[id(draw)]
+            loops = self._layout.loops_around[draw.id]
             metered = next((loop for loop in loops if loop.budgeted), None)
             if metered is None:
                 bound = accountant.alone(site, invariants)
@@ -47,7 +47,7 @@ class Ledger:
             elif metered is not loops[-1]:
                 head = next(cut for cut in states.cuts if cut.loops and cut.loops[-1] is metered)
                 self._charge(
-                    (self._position[metered.span], "then"),
+                    (self._position[metered.id], "then"),
                     site,
                     accountant.per_iteration(head, site, invariants),
                 )
@@ -72,9 +72,9 @@ class Ledger:
             number, outcome = leaf.outcomes[-1]
             statement = self._layout.tests[number].statement
             around = self._layout.loops_around
-            if isinstance(statement, t.If) and around[id(statement)] == around[id(draw)]:
-                return self._position[statement.span], "then" if outcome else "otherwise"
-        return self._position[draw.span], "after"
+            if isinstance(statement, t.If) and around[statement.id] == around[draw.id]:
+                return self._position[statement.id], "then" if outcome else "otherwise"
+        return self._position[draw.id], "after"
 
     def _charge(self, spot: Spot, site: str, shift: Term | None) -> None:
         if (shift := _required(shift, site)) is not T.ZERO:
@@ -92,7 +92,8 @@ class Ledger:
         )
         scales = {site: write(form * T.inverse(budget)) for site, form in forms.items()}
         program = with_scales(self._program, scales)
-        position = {id(s): n for n, s in enumerate(walk.statements(program.body))}
+        program = replace(program, body=walk.numbered(program.body))
+        position = {s.id: n for n, s in enumerate(walk.statements(program.body))}
 
         def price(shifts: Shifts) -> Term:
             return T.total(
@@ -100,7 +101,7 @@ class Ledger:
             )
 
         def raised(statement: t.Statement, where: str) -> tuple[t.Block, Term]:
-            amount = price(self._charges.get((position[id(statement)], where), {}))
+            amount = price(self._charges.get((position[statement.id], where), {}))
             step = t.Assign(name, t.Binary("+", t.Name(name), write(amount)))
             return () if amount is T.ZERO else (step,), amount
 

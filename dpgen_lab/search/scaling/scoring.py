@@ -14,8 +14,9 @@ from ..common.candidates import SketchTask
 from ..common.context import SearchContext
 from ..common.swarm import SwarmRun, minimise
 
-# Particles, iterations and runs: for a first look at a sketch, and for tuning it.
-_ROUGH, _THOROUGH = (24, 5, 60), (24, 16, 250)
+# Particles, iterations and runs: for a first look at a sketch, and for tuning it. An iteration
+# costs about the same for few runs as for a thousand, so a swarm is wide and brief.
+_ROUGH, _THOROUGH = (32, 2, 50), (24, 8, 200)
 
 
 class Scorer:
