@@ -258,8 +258,20 @@ class Accountant:
         exchange = max([T.ONE, *exchanges], key=exchanges.__getitem__)
         weights = {site: cancelled(price * exchange) for site, price in prices.items()}
         rates: list[Feature] = [(rate,) for rate in self._rates(weights)]
-        features = {cut: found + rates for cut, found in ledgers.items()}
-        return self._proved(weights, self._fit(weights, features), invariants)
+        # What is left of the budget mostly pays alone, and a fit with less choice cannot stray.
+        plain = {cut: self._widest(found) if cut.loops else found for cut, found in ledgers.items()}
+        attempts = plain, {cut: found + rates for cut, found in ledgers.items()}
+        bounds = (self._proved(weights, self._fit(weights, f), invariants) for f in attempts)
+        return next(filter(None, bounds), None)
+
+    def _widest(self, slacks: list[Feature]) -> list[Feature]:
+        """Of slacks that differ only by public amounts, the largest."""
+        by_size = sorted(slacks, key=lambda slack: self._point.of(slack[0]))
+        return [
+            slack
+            for n, slack in enumerate(by_size, 1)
+            if not any((other - slack[0]).is_public for (other,) in by_size[n:])
+        ]
 
     def _rates(self, weights: Mapping[str, Term]) -> list[Term]:
         rates = (cancelled(w * unit) for w in weights.values() for unit in self._states.units)
