@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 
 from ...language import walk
@@ -113,6 +114,14 @@ def usage_units(program: RelationalProgram, publics: Publics) -> list[Term]:
 def is_gap(term: Term) -> bool:
     """Whether a term is the symbol for how far a variable is from another run's."""
     return term.op == "symbol" and term.data[1].startswith(("dist.", "shadow."))
+
+
+def quotient(above: Term, below: Term) -> Term:
+    """`above / below`, without the factors that they share."""
+    top, bottom = T.common_factor(above), T.common_factor(below)
+    mine, theirs = Counter(top[0]), Counter(bottom[0])
+    divisor = T.product([*(theirs - mine).elements(), bottom[1]])
+    return T.product([*(mine - theirs).elements(), top[1], T.inverse(divisor)])
 
 
 def cancelled(term: Term) -> Term:

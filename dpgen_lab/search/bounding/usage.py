@@ -23,7 +23,7 @@ from .features import Feature, Features, find_features
 from .invariants import Invariants
 from .potentials import Demand, Potentials
 from .states import States
-from .units import cancelled
+from .units import cancelled, quotient
 
 _MOST_JOINT_SITES = 8
 
@@ -252,9 +252,7 @@ class Accountant:
         }
         # The exchange rate is the one at which the most sites cost a step of the ledger.
         public = sorted((step for step in steps if step.is_public), key=lambda step: step.rank)
-        exchanges = Counter(
-            cancelled(step * T.inverse(rate)) for rate in self._rates(prices) for step in public
-        )
+        exchanges = Counter(quotient(step, rate) for rate in self._rates(prices) for step in public)
         exchange = max([T.ONE, *exchanges], key=exchanges.__getitem__)
         weights = {site: cancelled(price * exchange) for site, price in prices.items()}
         rates: list[Feature] = [(rate,) for rate in self._rates(weights)]
