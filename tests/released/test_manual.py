@@ -195,7 +195,7 @@ def test_a_python_function():
 
     header = {"private": ["x"], "precondition": "differ(x, 1)", "bound": 0.5}
     assert dpgen_lab.privatize(doubled, **header).mechanism.noise == 8
-    assert "bound epsilon / 2" in format_program(lower_function(doubled, **header))
+    assert "bound epsilon / 2" in format_program(lower_function(doubled, **header)[0])
 
 
 def test_the_flags_of_the_command(folder, capsys):

@@ -27,7 +27,7 @@ from ..common.publics import Point, Valuation
 from .runner import PairRunner, Scenario, Visit
 
 # All that the samplers of shifted noise need.
-_REALS = SimpleNamespace(ln=math.log, sign=lambda u: math.copysign(1, u))
+_REALS = SimpleNamespace(ln=math.log, copysign=math.copysign)
 _FEW_LEVERS = 2  # so many tests of one noise can all be pulled, and each is still decided at times
 _MOST_SETTINGS = 64  # of a cut's levers, that are tried to reach an edge
 _SHARE_OF_TIES = 0.8  # the other tests fall where they may, which reaches the remaining paths
