@@ -27,6 +27,8 @@ class TextProgress:
 
 def _describe(event: Event) -> str | None:
     match event:
+        case SketchReady(sites=()):
+            return "sketch: weighing the usual places for noise"
         case SketchReady():
             return f"sketch: {count(len(event.sites), 'place')} where noise may go"
         case RoundFinished():

@@ -88,6 +88,7 @@ class ExpressionChecker:
                 self.number(expr.base)
                 if expr.exponent.denominator != 1 and not self.in_scale:
                     message = "A fractional exponent is allowed only in the scale of a draw."
+                    message += " Write `sqrt(x)`." * (2 * expr.exponent == 1)
                     raise SourceError.at(expr.span, message)
             case t.Conditional():
                 self._conditional(expr)

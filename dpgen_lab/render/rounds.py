@@ -90,8 +90,11 @@ def sketch_view(sketch: SketchReady, gutter: Gutter) -> Html:
         row([site.key, gutter.renumbered(site.description), "on" if site.enabled else "off"])
         for site in sketch.sites
     )
+    shown = listing(sketch.source, gutter.labels(sketch.source))
+    if not sketch.sites:
+        return join(shown, note("This is the first of the usual places for noise to be weighed."))
     return join(
-        listing(sketch.source, gutter.labels(sketch.source)),
+        shown,
         table(["site", "noise on", ""], rows),
         note("The search chooses which of these draws to keep, and fills in each ?."),
     )

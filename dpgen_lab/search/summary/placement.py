@@ -13,11 +13,11 @@ from ...privacy.adjacencies import ADJACENCIES
 from ...sketch.guards import Guards
 from ...sketch.input_noise import input_noise_sketch
 from .editing import Editor, plus, replaced, swapped
-from .leaks import AMOUNT, Marks, added_by
+from .leaks import AMOUNT, Leaks, Marks, added_by
 from .noisy_tests import NoisyTests
 from .rephrasing import has_search_for_a_flag, rephrased
 
-Policy = Literal["totals", "leaks", "result", "counts", "inputs"]
+Policy = Literal["totals", "leaks", "result", "counts", "inputs", "cells"]
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,12 @@ class Placer:
         self, policy: Policy, skipped: Set[tuple[int, str]] = frozenset()
     ) -> Iterator[Placement]:
         """One or, if a loop compares with a threshold, another with noise on that too."""
-        if policy == "inputs":
-            if not any(ADJACENCIES[a.kind].takes_rows for a in self._source.adjacencies):
-                yield Placement(policy, input_noise_sketch(self._source).program, {}, {})
+        kinds = [ADJACENCIES[adjacency.kind] for adjacency in self._source.adjacencies]
+        if policy == "inputs" and not any(kind.takes_rows for kind in kinds):
+            yield Placement(policy, input_noise_sketch(self._source).program, {}, {})
+        if policy == "cells" and not any(kind.hides_length for kind in kinds):
+            yield from _on_clipped_cells(Editor(self._source))
+        if policy in ("inputs", "cells"):
             return
         if policy == "counts" and not has_search_for_a_flag(self._source):
             return
@@ -59,6 +62,22 @@ class Placer:
             yield Placement(policy, noisy, editor.hides, totals)
             if not tests.could_use_threshold:
                 return
+
+
+def _on_clipped_cells(editor: Editor) -> Iterator[Placement]:
+    """A row may hold anything, so its values can take noise only once they are clipped."""
+    leaks, loops = editor.leaks, list(_innermost_first(editor.program.body))
+    for statement in walk.statements(loops[0].body if len(loops) == 1 else ()):
+        clips = (e for e in walk.expressions_in((statement,)) if isinstance(e, t.Call))
+        clips = (e for e in clips if e.function == "clip" and AMOUNT in leaks.of(e, statement))
+        for clip in dict.fromkeys(clips) if isinstance(statement, t.Assign) else ():
+            draw, noise = editor.draw(format_expression(clip))
+            current = editor.places[statement.id][-1]
+            editor.swap(current, draw, replaced(current, clip, plus(clip, noise)))
+    if editor.hides and not editor.leaks.at_end:
+        noisy = Guards(leaks.program).kept_in(editor.program)
+        noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
+        yield Placement("cells", noisy, editor.hides, {})
 
 
 def _on_totals(editor: Editor, skipped: Set[tuple[int, str]]) -> dict[str, tuple[int, str]]:
@@ -190,6 +209,18 @@ def _is_built_by_appends(program: t.Program) -> bool:
     return program.output_type.is_list and all(
         s in (t.Name(program.output), t.EmptyList()) for s in starts
     )
+
+
+def multiplies_totals(program: t.Program) -> bool:
+    """Whether two private values are multiplied, or one raised to a power, after the last loop."""
+    leaks, loops = Leaks(program), [s for s in program.body if isinstance(s, t.While)]
+    after = program.body[program.body.index(loops[-1]) + 1 :] if loops else ()
+    for statement in walk.statements(after):
+        for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList()):
+            is_product = isinstance(expr, t.Power) or getattr(expr, "op", "") == "*"
+            if is_product and all(AMOUNT in leaks.of(e, statement) for e in walk.children(expr)):
+                return True
+    return False
 
 
 def tests_that_tell(program: t.Program) -> list[bool]:

@@ -19,7 +19,7 @@ from ..scaling.one_sided import ONE_SIDED
 from ..session import Proved, Session
 from .analysis import Analysis
 from .diagnosis import diagnosed
-from .placement import Placement, Placer, Policy
+from .placement import Placement, Placer, Policy, multiplies_totals
 from .proving import SummaryProver
 from .splitting import Shares, Split, is_linear_in_noise
 
@@ -29,7 +29,9 @@ _POLICIES: dict[Policy, str] = {
     "totals": "Noise on each finished total",
     "result": "Noise on the result",
     "inputs": "Noise on the inputs",
+    "cells": "Noise on each clipped value",
 }
+_COARSE = ("inputs", "cells")
 # A later design must beat an earlier one by this factor, as errors are measured by simulation.
 _CLEARLY_LESS = 0.96
 _MOST_RETRIES = 3  # of the totals, each without one that could not take noise
@@ -92,11 +94,17 @@ class SummarySynthesis:
         session = self._session
         session.stage("sketch")
         placements = list(self._placements())
+        # A product of totals has no bound as a rule, and the solver is slow to say so.
+        late = ("cells", *("leaks", "result") * multiplies_totals(session.program))
+        first = [placement for placement in placements if placement.policy not in late]
         if announces:
-            self._announce(placements[0])
+            self._announce((first or placements)[0])
         session.stage("search")
-        designs = [design for placement in placements for design in self._designs(placement)]
-        self.has_fine_design = any(design.placement.policy != "inputs" for design in designs)
+        designs = [design for placement in first for design in self._designs(placement)]
+        if all(design.placement.policy in _COARSE for design in designs):
+            rest = (placement for placement in placements if placement.policy in late)
+            designs[:0] = [design for placement in rest for design in self._designs(placement)]
+        self.has_fine_design = any(design.placement.policy not in _COARSE for design in designs)
         while designs:
             best = designs[0]
             for design in designs[1:]:
