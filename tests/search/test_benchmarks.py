@@ -2,12 +2,12 @@
 
 import re
 
-import cvc5
 import numpy as np
 import pytest
 
 import dpgen_lab
 from support.samples import ANSWERS, names, read, synthesized
+from support.second_solver import answer_of_cvc5
 from support.verdicts import is_verified
 
 # The noise with whole coefficients, the least possible, and the paper's.
@@ -80,15 +80,7 @@ def test_cvc5_confirms_the_proof(name):
     queries = synthesized(name).mechanism.proof.queries
     assert len(queries) >= 3
     for title, script in queries:
-        terms = cvc5.TermManager()
-        solver, symbols = cvc5.Solver(terms), cvc5.SymbolManager(terms)
-        solver.setOption("tlimit-per", "60000")
-        parser = cvc5.InputParser(solver, symbols)
-        parser.setStringInput(cvc5.InputLanguage.SMT_LIB_2_6, script, "proof")
-        printed = ""
-        while not (command := parser.nextCommand()).isNull():
-            printed += command.invoke(solver, symbols)
-        assert printed.strip() == "unsat", title
+        assert answer_of_cvc5(script) == "unsat", title
 
 
 @pytest.mark.parametrize("name", names("base"))

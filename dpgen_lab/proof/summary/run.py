@@ -102,7 +102,9 @@ class Run(Evaluator):
             self.claims.solver.watch.check()
             self.statement(statement)
             if self.plan.is_eager and role_of(self.path) != "noise":
-                self.reveal_coins(walk.assigned_in((statement,)))
+                self.reveal_coins(
+                    walk.assigned_in((statement,)) & self.live.get(statement.id, set())
+                )
             if may_return(statement):
                 rest = partial(self.block, block[position + 1 :])
                 self.branch(T.negation(T.truth(self.store[RETURNED])), rest)

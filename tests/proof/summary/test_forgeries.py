@@ -1,0 +1,164 @@
+"""Whatever a search offers, a program that is not private gets no proof."""
+
+from dataclasses import replace
+
+import pytest
+
+from dpgen_lab.language import parse, parse_expression, walk
+from dpgen_lab.logic import terms as T
+from dpgen_lab.proof.failures import Cause
+from dpgen_lab.proof.summary.transcript import Plan
+from support.summaries import Forged, attempt, is_proved, program
+
+DELTA = T.symbol("private", "delta.x")
+
+
+def of_scalar(body, output="real", bound="epsilon"):
+    return program("N: int, x: private real", output, "differ(x, 1) and N >= 1", body, bound)
+
+
+def of_list(body, output="real"):
+    return program("q: private list real", output, "all_differ(q, 1)", body)
+
+
+TOO_LITTLE = of_scalar("eta := Lap(0.5 / epsilon); out := x + eta;")
+EVERY_ANSWER = of_list(
+    "for x in q\n  eta := Lap(2 / epsilon); out := (x + eta) :: out;", "list real"
+)
+LONG_SUM = of_list("for x in q\n  out += x;\neta := Lap(2 / epsilon); out += eta;")
+LOOSE_COIN = program(
+    "x: private bool", "bool", "differ(x, 1)", "c := Flip(0.9); out := c ? x : not x;", "ln(3)"
+)
+
+
+def shifting(*amounts):
+    """Shifts for the draws in their order, each a term or a function of the summary."""
+    return lambda summary: {
+        draw: amount(summary) if callable(amount) else amount
+        for draw, amount in zip(summary.run.draws, amounts, strict=False)
+    }
+
+
+def test_a_shift_that_is_paid_for_is_accepted():
+    text = TOO_LITTLE.replace("0.5", "1")
+    assert is_proved(text, plan=Plan(), shifts=shifting(-DELTA))
+    assert attempt(TOO_LITTLE, plan=Plan(), shifts=shifting(-DELTA)) == {Cause.TOO_LITTLE_NOISE}
+
+
+def test_a_shift_must_keep_the_output():
+    assert attempt(TOO_LITTLE, plan=Plan(), shifts=shifting()) == {Cause.OUTPUT_DIFFERS}
+
+
+def test_a_shift_must_keep_each_test():
+    text = of_scalar("eta := Lap(0.5 / epsilon); out := x + eta > 0;", "bool")
+    assert attempt(text, plan=Plan(), shifts=shifting()) == {Cause.TEST_DIFFERS}
+
+
+def test_a_copy_of_a_draw_moves_nothing():
+    def shifts(summary):
+        return {replace(summary.run.draws[0]): -DELTA}
+
+    assert attempt(TOO_LITTLE, plan=Plan(), shifts=shifts) == {Cause.OUTPUT_DIFFERS}
+
+
+def test_a_shift_may_not_read_noise():
+    """This one squeezes an interval to a point, so it does not keep volume."""
+
+    def squeeze(summary):
+        eta, two = summary.run.draws[0].term, T.number(2)
+        inwards = -T.maximum(T.minimum(eta, two), -two)
+        outwards = T.choice(T.less(eta, T.ZERO), -two, two)
+        return T.choice(T.truth(summary.run.reveals[0].outcome), inwards, outwards)
+
+    text = of_scalar("eta := Lap(2 / epsilon); out := abs(eta) < clip(x, 1, 2);", "bool")
+    assert attempt(text, plan=Plan(), shifts=shifting(squeeze)) == {Cause.TEST_DIFFERS}
+
+
+def test_one_draw_has_one_shift_in_all_the_passes():
+    def by_pass(summary):
+        index = summary.run.reveals[0].loops[0].index
+        return -T.element(summary.claims.inputs.movements["q"].delta, index, "Real")
+
+    body = "eta := Lap(1 / epsilon);\nfor x in q\n  out := (x + eta > 0) :: out;"
+    text = of_list(body, "list bool")
+    tests = frozenset(e.id for e in walk.expressions_in(parse(text).body) if walk.is_formula(e))
+    assert attempt(text, plan=Plan({}, tests), shifts=shifting(by_pass)) == {Cause.TEST_DIFFERS}
+
+
+def test_a_centre_may_not_read_noise():
+    """Shifting `a` moves this centre, which `b` would have to pay for."""
+    body = "a := Lap(1 / epsilon); b := Lap(0.001 / epsilon); out := [x + a, a + b];"
+    plan = Plan({"b": parse_expression("a")})
+    found = attempt(of_scalar(body, "list real"), plan=plan, shifts=shifting(-DELTA))
+    assert found == {Cause.OUTPUT_DIFFERS}
+
+
+@pytest.mark.parametrize("centre", ["0", "x / 2", "2 * x", "N", "x + 1 / (N - N)"])
+def test_no_centre_saves_too_little_noise(centre):
+    assert not is_proved(TOO_LITTLE, plan=Plan({"eta": parse_expression(centre)}))
+
+
+def test_gaussian_noise_is_not_shifted_by_what_comes_later():
+    text = of_scalar("eta := Gauss(9 / mu); out := x + eta > 0;", "bool", "(epsilon, delta)")
+    assert attempt(text, plan=Plan(), shifts=shifting(-DELTA)) == {Cause.GAUSSIAN_LOOKS_AHEAD}
+
+
+@pytest.mark.parametrize("answer", [lambda term: T.ZERO, lambda term: T.number("0.99")])
+def test_a_bound_is_checked(answer):
+    adviser = Forged(TOO_LITTLE, bound=lambda claims, term, given: answer(term))
+    assert attempt(TOO_LITTLE, adviser=adviser) == {Cause.UNBOUNDED_SHIFT}
+
+
+def test_a_bound_holds_in_every_pass():
+    """Here it is the cost of one pass, which the last claim would take for the last of them."""
+    text = of_scalar("for i in range(9)\n  eta := Lap(9 / epsilon); out += i * x + eta;")
+    adviser = Forged(text, bound=lambda claims, term, given: term)
+    assert attempt(text, adviser=adviser) == {Cause.UNBOUNDED_SHIFT}
+
+
+def test_a_span_is_checked():
+    adviser = Forged(LONG_SUM, span=lambda claims, term, given: (T.ZERO, T.ZERO))
+    assert not is_proved(LONG_SUM, adviser=adviser)
+
+
+def test_a_span_may_not_depend_on_the_pass():
+    """Only the first four passes count, and the limits at the loop's end are 0."""
+    body = "for i in range(9)\n  if (i < 4) then out += x;\neta := Lap(1 / epsilon); out += eta;"
+    adviser = Forged(text := of_scalar(body), span=lambda claims, term, given: (term, term))
+    assert not is_proved(text, adviser=adviser)
+
+
+@pytest.mark.parametrize("measure", [lambda loop: T.ONE, lambda loop: T.ONE - loop.index])
+def test_a_measure_must_fall_in_each_pass_that_costs(measure):
+    adviser = Forged(EVERY_ANSWER, measures=lambda loop, cost: [measure(loop)])
+    assert not is_proved(EVERY_ANSWER, adviser=adviser)
+
+
+@pytest.mark.parametrize("ratio", [T.ONE, T.number(3), T.number(-1)])
+def test_a_ratio_is_checked(ratio):
+    adviser = Forged(LOOSE_COIN, ratios=lambda *_: [ratio])
+    assert attempt(LOOSE_COIN, adviser=adviser) == {Cause.COINS_REVEAL}
+
+
+def test_a_ratio_is_public():
+    def own_ratio(claims, reveal, here, there):
+        return [T.choice(T.less(there, here), T.number(9), T.ONE)]
+
+    adviser = Forged(LOOSE_COIN, ratios=own_ratio)
+    assert attempt(LOOSE_COIN, adviser=adviser) == {Cause.COINS_REVEAL}
+
+
+@pytest.mark.parametrize(
+    "grouping",
+    [
+        lambda charges: [],
+        lambda charges: [charges[:1]],
+        lambda charges: [charges[:1], charges[:1]],
+        lambda charges: [[replace(charge, price=T.ZERO) for charge in charges]],
+        lambda charges: charges.clear() or [],
+    ],
+)
+def test_every_charge_is_paid_once(grouping):
+    body = "a := Lap(2 / epsilon); b := Lap(1 / epsilon); out := [x + a, x + b];"
+    text = of_scalar(body, "list real")
+    assert not is_proved(text, groupings=lambda summary, charges: [grouping(charges)])
