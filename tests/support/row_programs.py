@@ -186,7 +186,8 @@ def contest(rng):
                 f"return [{score}];",
             )
             body = [f"n := 0; bar := {draw};", head, f"  eta := {pick(draw, draw, draw, '0')};"]
-            test = f"{pick('n < 1 and ', 'n < 1 and ', 'n < 2 and ', '')}{score} >= bar + {pick('1', '1', 'q[0]')}"
+            cutoff = pick("n < 1 and ", "n < 1 and ", "n < 2 and ", "")
+            test = f"{cutoff}{score} >= bar + {pick('1', '1', 'q[0]')}"
             body += [f"  if ({test}) then {hit} else {pick('out := false :: out;', 'skip;')}"]
         case _:
             adjacency = pick("one_differ", "replace_one", "all_differ")

@@ -150,7 +150,7 @@ CASES = {
     ),
     "appends in an inner loop": (
         SCALAR,
-        "for i in range(2)\n  for j in range(1 + (N > 0 ? -1 : 0))\n    eta := Lap(1); out := N :: out;",
+        "for i in range(2)\n  for j in range(1 + (N > 0 ? -1 : 0))\n    out := N :: out;",
         "N :: out",
         "x :: out",
     ),
