@@ -28,7 +28,7 @@ Adjacencies = tuple[tuple[str, str, str], ...]  # each one's kind, input and dis
 @dataclass(frozen=True)
 class Release:
     name: str  # of the mechanism
-    time: str  # in ISO 8601
+    time: str  # in ISO 8601, at UTC
     claimed: Cost  # by the mechanism's bound
     charged: Cost  # the same, in the budget's own kind
     adjacencies: Adjacencies

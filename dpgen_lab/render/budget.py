@@ -12,6 +12,7 @@ from .wording import count, figure
 
 if TYPE_CHECKING:
     from ..accounting.budget import Budget
+    from ..accounting.costs import Cost
 
 _LATEST = 8  # releases that are shown unfolded
 
@@ -21,12 +22,13 @@ def budget_bundle(budget: Budget) -> Bundle:
     bars = [
         share_bar(
             number,
-            [f"{number + 1}. ", tag("b", each.name), f": {each.charged}"],
+            [f"{number + 1}. ", tag("b", each.name), f": {_amounts(each.charged)}"],
             float(each.charged.amount) / total,
             note(
-                f"{each.time}, ",
+                f"{each.time[:16].replace('T', ' ')} UTC, ",
                 code(each.adjacency) if each.adjacency else "no private input",
-                None if each.claimed.kind is each.charged.kind else f", proved at {each.claimed}",
+                f", proved at {_amounts(each.claimed)}"
+                * (each.claimed.amount != each.charged.amount),
             ),
         )
         for number, each in enumerate(releases)
@@ -45,3 +47,8 @@ def budget_bundle(budget: Budget) -> Bundle:
         bars[-_LATEST:],
     )
     return {"text/html": str(standalone(view)), "text/plain": repr(budget)}
+
+
+def _amounts(cost: Cost) -> str:
+    amount = f"{cost.kind.amount} = {figure(float(cost.amount))}"
+    return f"{amount}, delta = {float(cost.delta):g}" if cost.delta else amount

@@ -95,6 +95,8 @@ class ErrorMeter:
 
         At 1 the answer says nothing of the data. It is 0 where the made-up data cannot tell.
         """
+        if self._data.is_shortened:
+            return 0.0
         inputs = self._data.unrelated(_UNRELATED_DATA_SETS)
         truths = self._answers(inputs)
         if truths is None or all(each.to_list() == truths[0].to_list() for each in truths):

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import reduce
 from typing import Any, NamedTuple, assert_never
 
 from ..language import tree as t
@@ -123,10 +124,7 @@ class Landmarks:
     def _passes(self, loop: t.While) -> float:
         """Roughly how often the body runs. Its counters are widened to all that they go through."""
         changed, passes = walk.assigned_in(loop.body), []
-        for each in walk.statements(loop.body):
-            # The start of a running best is no bound on the data.
-            if isinstance(each, t.Assign) and isinstance(each.value, t.Name | t.Index | t.Call):
-                self._values[each.target] = None
+        self._widen_copies(loop.body)
         for test in walk.comparisons(loop.test):
             for counter, limit in ((test.left, test.right), (test.right, test.left)):
                 if isinstance(counter, t.Name) and counter.name in changed:
@@ -137,6 +135,17 @@ class Landmarks:
                         passes.append(high - low)
         self._of(loop.test)
         return max([1, *passes])
+
+    def _widen_copies(self, body: t.Block) -> None:
+        """The start of a running best is no bound on the data, but the ends of a bisection are."""
+        writes = [each for each in walk.statements(body) if isinstance(each, t.Assign)]
+        copies = {w.target for w in writes if isinstance(w.value, t.Name | t.Index | t.Call)}
+        middles = {t.Name(w.target) for w in writes if len(walk.names_in(w.value) & copies) > 1}
+        ends = {w.target for w in writes if w.value in middles}
+        starts = [self._values.get(name) for name in ends]
+        self._values |= dict.fromkeys(copies)
+        if starts:
+            self._values |= dict.fromkeys(ends, reduce(_either, starts))
 
     def _assign(self, target: str, value: t.Expr) -> None:
         length, repeats = f"len({target})", self._visits / self._resets.get(target, 1)

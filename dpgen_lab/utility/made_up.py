@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..language import walk
 from ..language.guarantees import chosen_names, implicit_names
 from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import DELTA, TYPICAL
+from ..runtime.inputs import length_aliases
 from ..sketch.denoise import without_noise
 from .influence import is_choice
 from .landmarks import Field, Landmarks, Role
@@ -33,6 +34,8 @@ _PEAKS = (0.15, 0.8, 0.05, 0.7, 0.25, 0.95)
 _SPANS = ((0, 1), (0, 1), (0.05, 0.4), (0.6, 0.95), (0, 1), (0, 1))
 _MOST_SHUFFLES = 8
 _DEFAULT_LENGTH = 100
+_SHORT, _LONGEST = 2_000, 20_000  # lengths that are always made in full, and at most
+_WORK_OF_A_RUN = 10**8  # as `Batch.work` counts: about 0.1 s
 _DEFAULT_WIDTH = 100.0  # of private values about which the program says nothing
 _PUBLIC_WIDTHS = {"real": 1.0, "int": 10.0}
 # The width of unclipped values, in distances of the adjacency. Where all may move at once there
@@ -110,6 +113,7 @@ class MadeUp:
         self._program, self._seed, self._check = program, seed, check
         self.budget = typical_budget(program, typical)
         self._typical = {**typical, **self.budget}
+        self.is_shortened = self._shorten()
         self._rules = {each.name: ADJACENCIES[each.kind] for each in program.adjacencies}
         self._distances = {
             each.name: float(runtime.evaluate(each.distance, self._typical))
@@ -122,7 +126,9 @@ class MadeUp:
             for column in p.type.columns or (p.type.column(""),)
         }
         self._sizes = {
-            p.name: int(typical.get(f"len({p.name})", _DEFAULT_LENGTH)) if p.type.is_list else 1
+            p.name: int(self._typical.get(f"len({p.name})", _DEFAULT_LENGTH))
+            if p.type.is_list
+            else 1
             for p in program.parameters
         }
         self.lengths = {
@@ -131,6 +137,23 @@ class MadeUp:
         self._is_endless = False  # one such run is slow enough
         self._landmarks = Landmarks(program, self._typical)
         self._ranges = {field: self._range(field) for field in self._columns}
+
+    def _shorten(self) -> bool:
+        """Cuts typical lengths that would take too long to run, and says whether it did."""
+        keys = [f"len({p.name})" for p in self._program.parameters if p.type.is_list]
+        lengths = {k: self._typical.get(k, 0) for k in (*keys, *length_aliases(self._program))}
+        if max(lengths.values(), default=0) <= _SHORT:
+            return False
+
+        def cut(most: int) -> dict[str, Any]:
+            return self._typical | {key: most for key, length in lengths.items() if length > most}
+
+        trial, most = MadeUp(self._program, cut(_SHORT), self._seed, self._check), _LONGEST
+        with suppress(runtime.InputError, runtime.RunError):
+            work = trial.sampler(self._program, trial._inputs(trial._drawn(0))).batch(1).work
+            most = min(_SHORT * max(_WORK_OF_A_RUN // max(work, 1), 1), most)
+        self._typical = cut(most)
+        return max(lengths.values()) > most
 
     def examples(self, count: int) -> list[Inputs]:
         """Data sets on which to compare mechanisms. A single choice is a close one in each."""
@@ -150,6 +173,8 @@ class MadeUp:
             return error
 
     def sampler(self, program: t.Program, inputs: Inputs, **options: Any) -> runtime.Sampler:
+        if self.is_shortened:  # the precondition may ask for the full length
+            program = replace(program, facts=())
         return runtime.Sampler(program, inputs, check=self._check, **(options | self.budget))
 
     def neighbour(self, inputs: Mapping[str, Any]) -> Inputs:
@@ -189,7 +214,7 @@ class MadeUp:
         distance = self._distances[field.parameter] if rule and not rule.takes_rows else math.inf
         # A distance that spans all the landmarks stands for "any value", and says nothing of size.
         is_clipped = roles >= {Role.FLOOR, Role.CEILING}
-        if width and (is_clipped or width < distance):
+        if width and (is_clipped or Role.SWEEP in roles or width < distance):
             is_open = Role.THRESHOLD in roles and not is_clipped
             margin = width * (_MARGIN_OF_A_THRESHOLD if is_open else _MARGIN) if rule else 0
             return _Range(low - margin, low + width + margin + (column.scalar == "int"), matches)

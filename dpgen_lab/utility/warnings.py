@@ -54,7 +54,9 @@ def warnings_for(
         return ()  # the search was stopped before it had typical values
     data = MadeUp(without_noise(source), typical)
     inputs = data.unrelated(_TRIAL_RUNS)
-    if no_answer := _no_answer(source, mechanism or source, data, inputs):
+    if not data.is_shortened and (
+        no_answer := _no_answer(source, mechanism or source, data, inputs)
+    ):
         return (no_answer,)
     if not source.adjacencies:
         text = (

@@ -55,6 +55,12 @@ def test_a_sparse_vector_answers_on_both_sides_of_its_threshold(name, seed):
     assert set(runtime.sample(source, made_up_inputs(source, typical, seed))[0]) == {False, True}
 
 
+def test_values_lie_between_the_ends_of_a_bisection():
+    source = parse(samples.read("further", "median_by_bisection"))
+    values = made_up_inputs(source, {"K": 5, "t": 50, "len(q)": 100})["q"]
+    assert -10 <= min(values) < 10 and 90 < max(values) <= 110
+
+
 def test_a_choice_is_close_but_not_tied():
     source = parse(samples.read("base", "noisy_max"))
     second, first = sorted(made_up_inputs(source, {"size": 100, "len(q)": 100})["q"])[-2:]
@@ -110,3 +116,11 @@ def test_a_neighbour_moves_as_far_as_is_allowed(adjacency, moved):
 )
 def test_an_index_is_a_choice_and_a_count_is_not(body, expected):
     assert is_choice(program(body, output="int")) is expected
+
+
+def test_a_vast_typical_length_is_cut_to_what_can_be_run():
+    total = program("for x in q\n  out += clip(x, 0, 1)")
+    assert len(made_up_inputs(total, {"len(q)": 10**9})["q"]) == 20_000
+    best = parse(samples.read("base", "noisy_max"))
+    inputs = made_up_inputs(best, {"size": 10**9, "len(q)": 10**9})
+    assert inputs["size"] == len(inputs["q"]) == 2_000
