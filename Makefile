@@ -17,7 +17,7 @@ OLDEST_PACKAGES := ipywidgets==7.7.1 ipython==7.34.0 backcall decorator ipython-
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: lab test lint pytest pytest-oldest format bench
+.PHONY: lab quick test lint pytest pytest-oldest format bench
 
 # The lessons are copied, so that working on them leaves the clone clean.
 lab: .venv/lab.stamp
@@ -28,6 +28,14 @@ lab: .venv/lab.stamp
 test: .venv/dev.stamp
 	$(MAKE) -j $(JOBS) lint pytest-oldest
 	$(MAKE) pytest
+
+# The trusted rules, the sketches, the paper's noise and the stored formats, in under a minute.
+quick: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/pytest -q -n $(JOBS) tests/logic tests/proof/test_rules.py tests/sketch/test_guards.py \
+		tests/language/test_parser.py tests/language/test_printer.py tests/released/test_stored.py \
+		tests/search/test_bounds.py tests/search/test_scales.py \
+		tests/search/test_benchmarks.py::test_noise_is_at_the_target
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

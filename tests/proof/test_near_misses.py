@@ -1,17 +1,21 @@
 """Programs that are nearly private, and certificates that are nearly proofs. None may pass."""
 
 import json
+from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import dpgen_lab
-from dpgen_lab.language import parse_expression
+from dpgen_lab.language import parse, parse_expression, walk
+from dpgen_lab.language import tree as t
 from dpgen_lab.logic import terms as T
 from dpgen_lab.logic.solver import Solver, Watch
 from dpgen_lab.proof.failures import Cause, Unprovable
 from dpgen_lab.proof.induction.alignment import Alignment, Selector, dist, outcome
 from dpgen_lab.proof.induction.prover import Certificate, prove
+from dpgen_lab.search.aligning.linear import offsets
 from support.verdicts import check_proof_only
 
 PROGRAMS = Path(__file__).parents[1] / "programs"
@@ -201,6 +205,43 @@ def assert_refused(text, certificate, match=None):
         prove(text, certificate, Solver(Watch()))
 
 
+@cache
+def certificate_of(text):
+    with mock.patch("dpgen_lab.search.session.prove", wraps=prove) as prover:
+        assert check_proof_only(text).status == "verified"
+    return prover.call_args.args[1]
+
+
+def plausible_certificate(text):
+    """The proof of the private program that this one nearly is, or else the textbook's shift."""
+    twins = {"bar :=": sparse("n := n + 1"), "best :=": noisy_max(), "s := 0": summed("q[i]")}
+    for mark, twin in twins.items():
+        if mark in text:
+            return certificate_of(twin)
+    parsed = parse(text)
+    if "eta" not in walk.noise_sites(parsed):
+        return Certificate(Alignment())
+    cancelled = (
+        offset
+        for expr in walk.expressions_in(parsed.body)
+        for offset in offsets(expr, "eta", lambda _: True)
+    )
+    shift = t.Unary("-", next(cancelled, walk.constant(0)))
+    return Certificate(shifting(shift), usage=(T.at_most(used("eta"), T.ONE),))
+
+
+def test_the_plausible_certificate_proves_what_is_private():
+    text = scalar(f"{lap(1)}|out := x + eta")
+    assert prove(text, plausible_certificate(text), Solver(Watch())).text == text
+
+
+@pytest.mark.parametrize("name", NEAR_MISSES)
+def test_the_prover_itself_refuses_a_near_miss(name):
+    with pytest.raises(Unprovable) as refusal:
+        prove(NEAR_MISSES[name], plausible_certificate(NEAR_MISSES[name]), Solver(Watch()))
+    assert refusal.value.failure.cause not in (Cause.INVALID_CERTIFICATE, Cause.STEP_UNDECIDED)
+
+
 def used(site):
     return T.symbol("state", f"used.{site}")
 
@@ -267,7 +308,7 @@ def test_usage_must_be_true_and_within_the_budget():
     ],
 )
 def test_the_proof_of_noisy_max_does_not_carry_over(name):
-    honest = check_proof_only(noisy_max()).mechanism._proof.certificate
+    honest = certificate_of(noisy_max())
     (selector,) = honest.alignment.selectors
     prove(noisy_max(), honest, Solver(Watch()))
     for way in True, False:

@@ -16,7 +16,7 @@ SVT = read("base", "svt")
 
 
 def why(result):
-    return result.mechanism._candidate.noise_choice
+    return result.mechanism.noise_choice
 
 
 def distributions(result):

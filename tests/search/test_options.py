@@ -42,7 +42,47 @@ def test_events_tell_the_story_of_a_search():
 
 def test_a_seed_repeats_a_run():
     first, second = (dpgen_lab.synthesize(SVT, seed=7) for _ in range(2))
-    assert first.events == second.events
+    assert first.events == second.events != synthesized("svt").events
+
+
+def test_a_search_does_not_depend_on_those_before_it():
+    before = dpgen_lab.synthesize(read("base", "gap_svt")).events
+    dpgen_lab.synthesize(read("base", "smart_sum"), seed=4, exact=True)
+    assert dpgen_lab.synthesize(read("base", "gap_svt")).events == before
+
+
+def test_counterexamples_are_sought_at_the_query_length():
+    def longest(length):
+        options = {"search": "swarm", "swarm_iterations": 20, "query_length": length}
+        found = dpgen_lab.synthesize(read("base", "partial_sum"), **options).events
+        traces = (getattr(event, "counterexample", None) for event in found)
+        return max(len(trace.inputs["q"]) for trace in traces if trace)
+
+    assert (longest(2), longest(7)) == (2, 7)
+
+
+def swarm_steps(**options):
+    source = read("further", "two_releases")
+    found = dpgen_lab.synthesize(source, search="swarm", **{"swarm_iterations": 30, **options})
+    return [event for event in found.events if isinstance(event, events.SwarmProgress)]
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{"swarm_size": 5}, {"swarm_inertia": 0}, {"swarm_cognitive": 4}, {"swarm_social": 0}],
+    ids=lambda setting: next(iter(setting)),
+)
+def test_each_setting_of_the_swarm_changes_its_course(setting):
+    assert swarm_steps(**{"swarm_size": 6, **setting}) != swarm_steps(swarm_size=6)
+
+
+def test_a_swarm_stops_at_its_limits():
+    assert max(event.iteration for event in swarm_steps()) == 29
+    assert max(event.iteration for event in swarm_steps(swarm_patience=2)) < 29
+
+
+def test_scale_bounds_limit_the_coefficients():
+    assert scales(scale_bounds=(2, 10)) != scales()
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
@@ -105,6 +145,7 @@ def test_default_bounds_widen_by_themselves():
     "options",
     [
         {"search": "fast"},
+        {"noise": "pink"},
         {"seed": -1},
         {"timeout": 0},
         {"typical": {"M": 1}},
@@ -137,8 +178,9 @@ def after_the_first_proof(action):
 
 def test_a_stop_keeps_the_best_mechanism_so_far():
     stop = threading.Event()
-    result = dpgen_lab.synthesize(SVT, stop=stop, on_event=after_the_first_proof(stop.set))
-    assert result.status == "verified"
+    source, on_event = read("base", "num_svt"), after_the_first_proof(stop.set)
+    result = dpgen_lab.synthesize(source, stop=stop, on_event=on_event)
+    assert (result.status, result.stopped) == ("verified", "stop")
     assert not [thread for thread in threading.enumerate() if "dpgen" in thread.name]
 
 

@@ -10,7 +10,7 @@ import dpgen_lab
 from dpgen_lab import Private
 from support.samples import read, synthesized
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ import pytest
 from nbclient import NotebookClient
 from PIL import Image
 
-FOLDER = Path(__file__).resolve().parents[1] / "example_notebooks"
+FOLDER = Path(__file__).resolve().parents[2] / "example_notebooks"
 LESSONS = sorted(FOLDER.glob("*.ipynb"))
 VERDICTS = {"verified", "refuted", "unknown"}
 LARGEST_FILE = 220_000

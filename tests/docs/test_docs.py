@@ -14,7 +14,7 @@ from traitlets.config import Config
 from dpgen_lab import Result, cli
 from dpgen_lab.language import parse
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 PAGES = [
     ROOT / "README.md",
     *sorted((ROOT / "docs").rglob("*.md")),
