@@ -131,14 +131,18 @@ def _totals_of(editor: Editor, loop: t.While) -> Iterator[str]:
 def _on_lengths(editor: Editor) -> None:
     """One noisy copy of each private length serves for all but the loops that go up to it."""
     copies: dict[str, t.Name] = {}
-    forms = (counting(loop, editor.leaks.types) for loop in _innermost_first(editor.program.body))
-    counters = {form.counter for form in forms if form}
+    forms = {s.id: counting(s, editor.leaks.types) for s in _innermost_first(editor.program.body)}
+    counters = {form.counter for form in forms.values() if form}
     for top in editor.program.body:
         for name in walk.assigned_in((top,)):
             copies.pop(name, None)
         inner = (s for s in walk.statements((top,)) if s.id in editor.bearing)
         inner = (s for s in inner if not (isinstance(s, t.Assign) and s.target in counters))
-        for statement in [s for s in inner if not isinstance(s, t.While)]:
+        for statement in list(inner):
+            form = forms.get(statement.id)
+            stays_put = form and not walk.names_in(form.limit) & editor.leaks.inputs
+            if isinstance(statement, t.While) and not stays_put:
+                continue
             for expr in walk.expressions_in((walk.map_blocks(statement, lambda _: ()),)):
                 if not isinstance(expr, t.Length) or not editor.leaks.of(expr, statement):
                     continue
