@@ -23,6 +23,7 @@ _MOST_RATIOS = 6
 _NEARLY = mpq(199, 200)  # a bound that something comes this close to is not worth lowering
 _FAR_BEYOND = 1000  # times the largest corner: a term that passes this is taken to have no bound
 _HALVINGS = 9
+_MOST_UNDECIDED = 1
 
 
 class SolverAdviser:
@@ -45,10 +46,11 @@ class SolverAdviser:
     ) -> Term | None:
         point, found = self.typical, list[Term]()
         for _ in range(_MOST_POINTS):
-            options, answer = (
-                _AtPoint(claims, term, passing, point).least_bounds(),
-                Answer("unknown"),
-            )
+            try:
+                options = _AtPoint(claims, term, passing, point).least_bounds()
+            except _TooHard:
+                return None
+            answer = Answer("unknown")
             for option in [*options, *(self._largest([*found, first]) for first in options[:1])]:
                 answer = _doubt(claims, T.at_most(term, option), given)
                 if answer.status == "unsat":
@@ -129,11 +131,16 @@ def _doubt(claims: Claims, claim: Term, given: Sequence[Term]) -> Answer:
     return Answer("unsat") if doubt is T.FALSE else claims.solve(claims.assuming([doubt]))
 
 
+class _TooHard(Exception):
+    """The solver has left several limits undecided, and each costs its whole effort."""
+
+
 class _AtPoint:
     """With the public values fixed, most terms are linear and their largest value is a number."""
 
     def __init__(self, claims: Claims, term: Term, passing: Sequence[Term], point: Point) -> None:
         self._claims, self._value = claims, Valuation(point)
+        self._undecided = 0
         pin = Substitution({symbol: T.number(value) for symbol, value in point.items()})
         self._term = pin(term)
         facts = [fact for fact in passing if "hole" not in fact.roles and not fact.is_public]
@@ -143,6 +150,9 @@ class _AtPoint:
     def _passes(self, limit: Rational) -> Rational | None:
         """A value above the limit that the term may take, or None if it is known to take none."""
         answer = self._claims.solve([*self._facts, T.less(T.number(limit), self._term)])
+        self._undecided += answer.status == "unknown"
+        if self._undecided > _MOST_UNDECIDED:
+            raise _TooHard
         return (
             None if answer.status == "unsat" else max(Valuation(answer.model).of(self._term), limit)
         )

@@ -6,21 +6,20 @@ in the second pass of a variance.
 
 from __future__ import annotations
 
-from ...language import forms, walk
 from ...language import tree as t
+from ...language import walk
 from ...language.liveness import live_before
+from ...language.loops import step_of
 from ..aligning.linear import parts_of
 from .leaks import added_by
+from .ranges import Range, Ranges, with_zero
 
-Range = tuple[t.Expr, t.Expr]
 _ZERO, _ONE = walk.constant(0), walk.constant(1)
 
 
 class Averages:
     def __init__(self, program: t.Program) -> None:
-        self._writes = [s for s in walk.statements(program.body) if isinstance(s, t.Assign)]
-        self._public = {p.name for p in program.parameters if not p.private}
-        self._public -= walk.assigned_in(program.body)
+        self._ranges = Ranges(program)
 
     def clipped(self, block: t.Block) -> t.Block:
         """Each is clipped just before the first loop that reads it."""
@@ -40,9 +39,9 @@ class Averages:
         """The range of an average, as it stands after `before`."""
         match expr:
             case t.Conditional(_, then, otherwise) if otherwise == _ZERO:
-                return _with_zero(self._limits(then, before))
+                return with_zero(self._limits(then, before))
             case t.Binary("/", t.Name(total), t.Call("max", pair)) if _ONE in pair:
-                return _with_zero(self._of_total(total, pair[pair[0] == _ONE], before))
+                return with_zero(self._of_total(total, pair[pair[0] == _ONE], before))
             case t.Binary("/", t.Name(total), count):
                 return self._of_total(total, count, before)
             case t.Name(name):
@@ -53,7 +52,7 @@ class Averages:
                     other = _last_write(name, (*earlier, *last.otherwise))[0]
                     is_zero = other is None or walk.expression_of(other) == _ZERO
                     inner = self._limits(expr, (*earlier, *last.then)) if is_zero else None
-                    return _with_zero(inner) if name in walk.assigned_in(last.then) else None
+                    return with_zero(inner) if name in walk.assigned_in(last.then) else None
                 return self._of_total(name, None, before)
         return None
 
@@ -66,7 +65,7 @@ class Averages:
             if not (isinstance(amount, t.Binary) and amount.op == "/"):
                 return None
             amount, count = amount.left, amount.right
-        limits = self._range(amount, frozenset())
+        limits = self._ranges.of(amount)
         if isinstance(count, t.Name):
             if _only_addition(count.name, before) == (loop, _ONE, block):
                 return limits
@@ -78,58 +77,12 @@ class Averages:
         counter = t.Name(start.target)
         is_one_pass = (
             (start.value, loop.test) == (_ZERO, t.Binary("<", counter, count))
-            and [s for s in walk.statements(loop.body) if s in self._writes_to(counter.name)]
-            == [forms.update(counter, "+", _ONE, start.span)]
+            and step_of(start.target, loop.body) == 1
             and count.sequence not in walk.assigned_in(before[before.index(loop) :])
         )
         if not is_one_pass:
             return None
-        return limits if block == loop.body else _with_zero(limits)
-
-    def _writes_to(self, name: str) -> list[t.Assign]:
-        return [write for write in self._writes if write.target == name]
-
-    def _range(self, expr: t.Expr, seen: frozenset[str]) -> Range | None:
-        match expr:
-            case t.Call("clip", (_, low, high)):
-                pass
-            case t.Call("min" | "max" as outer, (first, second)):
-                inner, end = (first, second) if self._is_fixed(second) else (second, first)
-                if not isinstance(inner, t.Call) or {inner.function, outer} != {"min", "max"}:
-                    return None
-                other = next(filter(self._is_fixed, inner.arguments), inner)
-                low, high = (other, end) if outer == "min" else (end, other)
-                if outer == "max" and not _is_ordered(low, high):  # `clip` lets its top win
-                    return None
-            case t.Conditional(_, t.Number(first), t.Number(second)):
-                low, high = map(walk.constant, sorted((first, second)))
-            case t.Append(item):
-                return self._range(item, seen)
-            case t.Name(name) | t.Index(name) if name not in seen:
-                values = (write.value for write in self._writes_to(name))
-                found = {self._range(v, seen | {name}) for v in values if v != t.EmptyList()}
-                return found.pop() if len(found) == 1 else None
-            case _:
-                return None
-        return (low, high) if self._is_fixed(low) and self._is_fixed(high) else None
-
-    def _is_fixed(self, expr: t.Expr) -> bool:
-        return walk.names_in(expr) <= self._public
-
-
-def _is_ordered(low: t.Expr, high: t.Expr) -> bool:
-    return isinstance(low, t.Number) and isinstance(high, t.Number) and low.value <= high.value
-
-
-def _with_zero(limits: Range | None) -> Range | None:
-    if limits is None:
-        return None
-    low, high = limits
-    if _is_ordered(low, high):
-        return (low if _is_ordered(low, _ZERO) else _ZERO), (
-            high if _is_ordered(_ZERO, high) else _ZERO
-        )
-    return t.Call("min", (low, high, _ZERO)), t.Call("max", (high, _ZERO))
+        return limits if block == loop.body else with_zero(limits)
 
 
 def _last_write(name: str, block: t.Block) -> tuple[t.Statement | None, t.Block]:

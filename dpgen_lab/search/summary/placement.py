@@ -15,9 +15,10 @@ from ...sketch.input_noise import input_noise_sketch
 from .editing import Editor, plus, replaced, swapped
 from .leaks import AMOUNT, Leaks, Marks, added_by
 from .noisy_tests import NoisyTests
+from .ranges import Ranges
 from .rephrasing import has_search_for_a_flag, rephrased
 
-Policy = Literal["totals", "leaks", "result", "counts", "inputs", "cells"]
+Policy = Literal["totals", "leaks", "result", "counts", "inputs", "cells", "range"]
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,9 @@ class Placer:
             yield Placement(policy, input_noise_sketch(self._source).program, {}, {})
         if policy == "cells" and not any(kind.hides_length for kind in kinds):
             yield from _on_clipped_cells(Editor(self._source))
-        if policy in ("inputs", "cells"):
+        if policy == "range":
+            yield from _on_range(Editor(self._source))
+        if policy in ("inputs", "cells", "range"):
             return
         if policy == "counts" and not has_search_for_a_flag(self._source):
             return
@@ -78,6 +81,19 @@ def _on_clipped_cells(editor: Editor) -> Iterator[Placement]:
         noisy = Guards(leaks.program).kept_in(editor.program)
         noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
         yield Placement("cells", noisy, editor.hides, {})
+
+
+def _on_range(editor: Editor) -> Iterator[Placement]:
+    """However a number was picked from clipped values, it lies in their range."""
+    program, output = editor.program, t.Name(editor.program.output)
+    limits = Ranges(program).of(output)
+    if limits and AMOUNT in editor.leaks.at_end and not editor.leaks.returned:
+        draw, noise = editor.draw(output.name)
+        if not program.output_type.is_list:
+            last = t.Assign(output.name, plus(t.Call("clip", (output, *limits)), noise))
+            editor.set_body((*program.body, draw, last))
+            noisy = replace(editor.program, output_type=t.Type("real"))
+            yield Placement("range", noisy, editor.hides, {})
 
 
 def _on_totals(editor: Editor, skipped: Set[tuple[int, str]]) -> dict[str, tuple[int, str]]:
@@ -140,7 +156,7 @@ def _on_lengths(editor: Editor) -> None:
         inner = (s for s in inner if not (isinstance(s, t.Assign) and s.target in counters))
         for statement in list(inner):
             form = forms.get(statement.id)
-            stays_put = form and not walk.names_in(form.limit) & editor.leaks.inputs
+            stays_put = form and not editor.leaks.of(form.limit, statement)
             if isinstance(statement, t.While) and not stays_put:
                 continue
             for expr in walk.expressions_in((walk.map_blocks(statement, lambda _: ()),)):

@@ -30,8 +30,9 @@ _POLICIES: dict[Policy, str] = {
     "result": "Noise on the result",
     "inputs": "Noise on the inputs",
     "cells": "Noise on each clipped value",
+    "range": "Noise for the whole range of the result",
 }
-_COARSE = ("inputs", "cells")
+_COARSE = ("inputs", "cells", "range")
 # A later design must beat an earlier one by this factor, as errors are measured by simulation.
 _CLEARLY_LESS = 0.96
 _MOST_RETRIES = 3  # of the totals, each without one that could not take noise
@@ -95,7 +96,7 @@ class SummarySynthesis:
         session.stage("sketch")
         placements = list(self._placements())
         # A product of totals has no bound as a rule, and the solver is slow to say so.
-        late = ("cells", *("leaks", "result") * multiplies_totals(session.program))
+        late = ("cells", "range", *("leaks", "result") * multiplies_totals(session.program))
         first = [placement for placement in placements if placement.policy not in late]
         if announces:
             self._announce((first or placements)[0])
@@ -113,6 +114,7 @@ class SummarySynthesis:
                 own = replace(best, noise=LAPLACE, program=held.written)
                 why = self._why_this_noise(own, designs)
                 is_news = len({design.noise for design in designs}) > 1 or not held.noise_choice
+                is_news |= self._placer.could_use_coin
                 session.best = replace(held, noise_choice=why) if why and is_news else held
                 return
             for design in (design for design in designs if design is not best):

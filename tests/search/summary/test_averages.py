@@ -48,6 +48,14 @@ def test_a_variance_in_two_passes_is_as_good_as_its_clipping_allows():
     assert sum(errors) / len(errors) < 1.6 * 7**2 / 1000
 
 
+def test_a_pick_among_clipped_values_gets_noise_for_their_range():
+    body = "for i in range(len(q))\n  x := clip(q[i], -5, 20)\n"
+    body += "  if (i = 0 or x > out) then out := x"
+    mechanism = dpgen_lab.synthesize(HEADER.replace("replace_one", "add_remove") + body).mechanism
+    assert mechanism.scales() == {"eta1": 25}
+    assert mechanism.sample({"top": 1, "q": [-9, -3]}, 1e9) == pytest.approx([-3])
+
+
 def test_a_running_mean_gets_noise_on_each_clipped_value():
     body = "for i in range(len(q))\n  out += (clip(q[i], 0, 1) - out) / (i + 1)"
     mechanism = dpgen_lab.synthesize(HEADER + body).mechanism
