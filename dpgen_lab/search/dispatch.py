@@ -12,6 +12,7 @@ from fractions import Fraction
 from ..events import Notice
 from ..language import tree as t
 from ..language import walk
+from ..options import Options
 from ..privacy.budgets import BUDGETS
 from ..proof.failures import Failure
 from ..proof.induction.layout import is_covered
@@ -53,7 +54,8 @@ def _is_streaming(program: t.Program) -> bool:
 
 def _is_tuned(session: Session) -> list[str]:
     """The options that the user has set, of those that only the search by induction has."""
-    return [name for name in _OF_INDUCTION if getattr(session.options, name)]
+    unset = Options()
+    return [n for n in _OF_INDUCTION if getattr(session.options, n) != getattr(unset, n)]
 
 
 def _tests_only_totals(program: t.Program) -> bool:

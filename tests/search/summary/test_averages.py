@@ -51,7 +51,8 @@ def test_a_variance_in_two_passes_is_as_good_as_its_clipping_allows():
 def test_a_pick_among_clipped_values_gets_noise_for_their_range():
     body = "for i in range(len(q))\n  x := clip(q[i], -5, 20)\n"
     body += "  if (i = 0 or x > out) then out := x"
-    mechanism = dpgen_lab.synthesize(HEADER.replace("replace_one", "add_remove") + body).mechanism
+    header = HEADER.replace("replace_one(q) and len(q) >= 2", "add_remove(q)")
+    mechanism = dpgen_lab.synthesize(header + body).mechanism
     assert mechanism.scales() == {"eta1": 25}
     assert mechanism.sample({"top": 1, "q": [-9, -3]}, 1e9) == pytest.approx([-3])
 
