@@ -38,9 +38,16 @@ class Totals:
         self._rng, self._loops, self.centres = rng, 0, {}
         self.adjacency = rng.choice([*ADJACENCIES, "add_remove", "add_remove", "replace_one"])
         body = ["a := 0; b := 0; h := zeros(3); g := zeros(0);"]
-        for _ in range(rng.randint(1, 3)):
+        for _ in range(rng.choice((1, 1, 2, 2, 3))):
             body += self._step()
-        body += rng.choice([self._scalars, self._scalars, self._cells, self._as_they_are])()
+        changed = {line.split()[0][0] for line in body[1:]}
+        lists = sorted(changed & {"g", "h"})
+        if rng.random() < 0.15:
+            body += self._as_they_are()
+        else:
+            body += (
+                self._cells(rng.choice(lists)) if lists and rng.random() < 0.6 else self._scalars()
+            )
         precondition = f"{ADJACENCIES[self.adjacency]} and 1 <= N <= 3"
         precondition += "" if "add_remove" in precondition else " and len(q) <= 4"
         parameters = "N: int, q: private list int"
@@ -55,11 +62,10 @@ class Totals:
         return [f"{name} := Lap(1 / epsilon);", f"{place} += {name};"]
 
     def _scalars(self):
-        names = self._pick("a", "a", "b", "ab")
+        names = self._pick("a", "ab", "ab")
         return [line for n in names for line in (*self._noisy(n), f"out := {n} :: out;")]
 
-    def _cells(self):
-        name = self._pick("h", "h", "g")
+    def _cells(self, name):
         return [
             f"for k in range(len({name}))",
             *_indented(self._noisy(f"{name}[k]")),
@@ -95,7 +101,7 @@ class Totals:
                 scope, step = [*scope, item, item, i], [f"{i} += 1;"]
                 head = [f"{i} := 0;", f"while ({i} < {size} and {self._test(scope)})"]
             case 3 if self._loops > 1:
-                stop = self._pick("3", "N", "2", f"floor({self._term(scope)})")
+                stop = self._pick("3", "N", "2", "clip(len(q), 0, 2)", *scope[-1:])
                 head, scope = [f"for {i} in range({stop})"], [*scope, i]
             case 4:
                 head, scope = [f"for {i} in range({size})"], [*scope, item, item, i]

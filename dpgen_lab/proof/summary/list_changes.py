@@ -14,7 +14,7 @@ from ..expressions import sort_of
 from .carrying import Carrier, Part
 from .run import Run
 from .transcript import Loop
-from .values import PLACE, Items, at_index, either, is_hidden, role_of, within
+from .values import PLACE, Items, at_index, either, role_of, within
 
 
 class Change(Protocol):
@@ -59,7 +59,7 @@ class _Appended:
 
     def _of_all_passes(self, added: Items) -> Items:
         run, loop, width = self._run, self._loop, _most(added.size)
-        if width is None or is_hidden(loop.count):
+        if width is None:
             sort = sort_of(run.types[self._name])
             return run.unknown_list((*added.terms, loop.count), self._name, sort)
         if added.size.value is None:

@@ -66,7 +66,7 @@ class _Pass:
     ) -> None:
         self._run, self._code, self._form, self._span = run, code, form, span
         # A loop over the items of a list with empty slots goes over its slots, and skips those.
-        self._shape = run.indexing.shapes.get(span) if form and abs(form.step) == 1 else None
+        self._shape = run.indexing.shapes.get(span)
         count = self._shape[0] if self._shape else run.claims.never_negative(span)
         self._loop = Loop(run.claims.index("pass"), count, code.span.line, run.here()[2])
         self._carrier, self._before = Carrier(run, self._loop, roles), run.snapshot()

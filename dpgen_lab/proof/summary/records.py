@@ -69,6 +69,7 @@ def find_records(claims: Claims, loop: Loop, scalars: Sequence[Carried]) -> Iter
         test = updates[leader][0]
         values = {c: value for c, (_, value) in updates.items() if _follows(claims, c, test, value)}
         held = {c.before for c in values}
+        # Queries are saved where the test reads no record, or what is recorded reads the old one.
         if held.isdisjoint(subterms((test,))) or not held.isdisjoint(subterms(values.values())):
             continue
         holder = claims.declare(role_of((test,)), "holder", leader.before.args, "Int")

@@ -39,6 +39,12 @@ def shifting(*amounts):
     }
 
 
+def revealing(text):
+    """The plan that leaves all the draws raw, and reveals every test."""
+    expressions = walk.expressions_in(parse(text).body)
+    return Plan({}, frozenset(each.id for each in expressions if walk.is_formula(each)))
+
+
 def test_a_shift_that_is_paid_for_is_accepted():
     text = TOO_LITTLE.replace("0.5", "1")
     assert is_proved(text, plan=Plan(), shifts=shifting(-DELTA))
@@ -81,8 +87,33 @@ def test_one_draw_has_one_shift_in_all_the_passes():
 
     body = "eta := Lap(1 / epsilon);\nfor x in q\n  out := (x + eta > 0) :: out;"
     text = of_list(body, "list bool")
-    tests = frozenset(e.id for e in walk.expressions_in(parse(text).body) if walk.is_formula(e))
-    assert attempt(text, plan=Plan({}, tests), shifts=shifting(by_pass)) == {Cause.TEST_DIFFERS}
+    assert attempt(text, plan=revealing(text), shifts=shifting(by_pass)) == {Cause.TEST_DIFFERS}
+
+
+def test_a_coin_is_not_counted_afresh_in_each_pass():
+    body = "c := Flip(3 / 4);\nfor x in q\n  out := (c = x) :: out;"
+    text = program("q: private list bool", "list bool", "replace_one(q)", body, "ln(3)")
+    assert attempt(text, plan=revealing(text)) == {Cause.COINS_REVEAL}
+
+
+def test_a_coin_does_not_cover_for_another_that_is_spent():
+    body = """
+        d := Flip(3 / 4); n := 0;
+        for i in range(2)
+          n += d ? 1 : 0;
+        c := Flip(1 / 2);
+        out := [d = x, (c ? n : 0) > 0];
+        """
+    text = program("x: private bool", "list bool", "differ(x, 1)", body, "9")
+    assert attempt(text, plan=revealing(text)) == {Cause.COINS_REVEAL}
+
+
+def test_both_runs_make_the_same_draws():
+    under_test = of_scalar("if (N > 2 and x > 0) then eta := Lap(1);\nout := 0;")
+    (draw,) = attempt(under_test).summary.run.draws
+    assert draw.when is T.less(T.number(2), T.symbol("public", "N", "Int"))
+    in_loop = of_scalar("for i in range(floor(x))\n  eta := Lap(1);\nout := 0;")
+    assert attempt(in_loop) == {Cause.PRIVATE_LOOP}
 
 
 def test_a_centre_may_not_read_noise():
@@ -132,6 +163,21 @@ def test_a_span_may_not_depend_on_the_pass():
 def test_a_measure_must_fall_in_each_pass_that_costs(measure):
     adviser = Forged(EVERY_ANSWER, measures=lambda loop, cost: [measure(loop)])
     assert not is_proved(EVERY_ANSWER, adviser=adviser)
+
+
+def test_a_measure_has_no_index_but_those_of_its_loops():
+    """A later query could take such an index for one of its own."""
+    text = of_scalar("for i in range(N)\n  eta := Lap(3 / epsilon); out += i < 3 ? x + eta : 0;")
+    plan = Plan({"eta": parse_expression("i < 3 ? x : 0")})
+
+    def adviser(floor):
+        return Forged(
+            text, measures=lambda loop, cost: [T.maximum(T.number(3) - loop.index, floor)]
+        )
+
+    stray = T.minimum(T.symbol("state", "stray", "Int"), T.ZERO)
+    assert is_proved(text, plan=plan, adviser=adviser(T.ZERO))
+    assert not is_proved(text, plan=plan, adviser=adviser(stray))
 
 
 @pytest.mark.parametrize("ratio", [T.ONE, T.number(3), T.number(-1)])

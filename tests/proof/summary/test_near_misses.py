@@ -54,6 +54,7 @@ CASES = {
     "two rows": (TWO_ROWS, TOTAL.replace("1 / eps", "2 / eps"), "2 / eps", "1.9 / eps"),
     "two inputs": (BOTH, "s := len(q) / 2 + len(r) / 2;" + RELEASE, "r) / 2", "r)"),
     "the length is private": (ROWS, TOTAL, "[s + eta]", "[s + eta, len(q)]"),
+    "a private scale": (SCALAR, "eta := Lap(1 + abs(N)); out := [eta];", "(N)", "(x)"),
     "a scale may not read it": (ROWS, TOTAL, "Lap(1 /", "Lap((1 + len(q)) /"),
     "a row's position": (
         ROWS,
@@ -103,6 +104,18 @@ CASES = {
         FILTER + RELEASE,
         "\neta",
         "\nif (len(g) > 0) then s += g[0];\neta",
+    ),
+    "an item of a list with gaps": (
+        SCALAR,
+        "g := zeros(0);\nfor y in w\n  if (y > 0) then g := N :: g;\nout := [g[0]];",
+        "N ::",
+        "x ::",
+    ),
+    "a store in a filtered list": (
+        REPLACED,
+        FILTER + "\nfor j in range(9)\n  if (j < len(g)) then g[j] := 0;\nout := [len(q)];",
+        "[len(q)]",
+        "[len(g)]",
     ),
     "the length of the output": (SCALAR, "if (N > 0) then out := [0];", "N >", "x >"),
     "false is not 0": (SCALAR, "if (x > 0) then out := [0] else out := [0];", "[0];", "[false];"),
@@ -202,7 +215,18 @@ CASES = {
         "+= N",
         "+= 1 / N",
     ),
-    "an error beside a certain one": (SCALAR, "out := [w[N] + 1 / 0];", "w[N]", "w[floor(x)]"),
+    "an error beside a certain one": (
+        SCALAR,
+        "s := w[N] + 1 / 0; out := [];",
+        "w[N]",
+        "w[floor(x)]",
+    ),
+    "an error in a limit": (
+        SCALAR,
+        "for i in range(floor(w[N]))\n  out := [];",
+        "w[N]",
+        "w[floor(x)]",
+    ),
     "a root in a scale": (
         SCALAR,
         "if (x > 0) then eta := Lap(1 + abs(abs(N) ^ (1 / 2)));\nout := [];",
@@ -248,7 +272,8 @@ CASES = {
     "the winner's score": (ALL, WINNER, "[at]", "[best]"),
     "the winner's margin": (ALL, WINNER, "Lap(2", "Lap(1.9"),
     "a count of the records": (ALL, WINNER, "at := i", "at += 1"),
-    "a record that is no order": (ALL, WINNER, "eta > best", "eta > best + 5 or q[i] + eta < best"),
+    "a record that is no order": (ALL, WINNER, "eta > best", "eta > best - 5"),
+    "a label with a test of its own": (ALL, WINNER, "; at := i", ";\n  if (q[i] > 0) then at := i"),
     "a record that starts with no noise": (
         ALL,
         """first := Lap(2 / epsilon); best := q[0] + first; at := 0;
@@ -297,9 +322,9 @@ out := [at];""",
     ),
     "both kinds at once": (
         ROWS,
-        GAUSSIAN,
+        GAUSSIAN.replace("1 / mu", "2 / mu"),
         "out := [s + eta];",
-        "more := Lap(1 / mu); out := [s + eta, s + more];",
+        "more := Lap(1.4 / mu ^ 2); out := [s + eta, s + more];",
         APPROXIMATE,
     ),
     "a Gaussian winner": (ALL, WINNER.replace("epsilon", "sqrt(2 * rho)"), "Lap", "Gauss", "rho"),
