@@ -176,3 +176,11 @@ def test_a_pass_without_noise_is_made_once_for_all_the_runs():
         - runtime.run_batch(subject, few, runs=1000).work
     )
     assert extra < 20 * 100_000
+
+
+def test_a_long_descent_without_noise_still_takes_the_right_branches():
+    descent = (
+        "for t in range(300)\n  a := 0\n  for x in q\n    a += out - x\n  out -= a / len(q) / 2"
+    )
+    subject = on_list(f"{descent}\nout := floor(out) + (out < 1 ? 10 : 20)", "real")
+    assert runtime.sample(subject, {"q": [0.85, 0.95] * 20}) == [10]

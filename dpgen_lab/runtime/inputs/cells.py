@@ -27,7 +27,7 @@ def checked_scalar(label: str, value: Any, kind: t.Scalar) -> Value:
         raise InputError(f"{label} must be {WANTED[kind]}, not {kind_of(value)}")
     try:
         number = exact(value)
-    except (ArithmeticError, ValueError):
+    except (ArithmeticError, TypeError, ValueError):
         raise InputError(f"{label} must be finite, not NaN or infinity") from None
     if kind == "int" and number.denominator != 1:
         raise InputError(f"{label} must be a whole number")
@@ -40,10 +40,11 @@ def kind_of(value: Any) -> str:
 
 def fits(numbers: Any, column: t.Column) -> Any:
     """Which floats of an array, or of a lazy column, a column may hold. A missing one is NaN."""
-    if column.scalar == "bool":
-        return (numbers == 0.0) | (numbers == 1.0)
-    is_finite = np.isfinite(numbers)
-    return is_finite & (np.floor(numbers) == numbers) if column.scalar == "int" else is_finite
+    with np.errstate(invalid="ignore"):  # or a signalling NaN would be a warning
+        if column.scalar == "bool":
+            return (numbers == 0.0) | (numbers == 1.0)
+        is_finite = np.isfinite(numbers)
+        return is_finite & (np.floor(numbers) == numbers) if column.scalar == "int" else is_finite
 
 
 def from_objects(items: Sequence[Any], column: t.Column) -> tuple[NDArray[Any], Any]:

@@ -32,6 +32,8 @@ def read_rows(
     if is_partitioned(source):
         return PartitionedRows(kind, source, read)
     schema = source.collect_schema()
+    if any(schema[c.name].is_decimal() and c.scalar != "real" for c in kind.columns):
+        return read(collected(source))  # a query could not tell which cells are whole
     numbers = {each.name: _as_floats(name, each, schema[each.name]) for each in kind.columns}
     return QueriedRows(kind, source, read, numbers, rule.hides_length)
 
@@ -200,10 +202,14 @@ def _require_dtype(
 def _from_series(series: Any, column: t.Column) -> tuple[NDArray[Any], Any]:
     import narwhals as nw
 
+    if column.categories and series.implementation.is_pandas():  # ten times quicker than below
+        codes, names = series.to_native().factorize()
+        places = from_objects([*names, None], column)[0][codes]
+        return places, places >= 0
     if column.categories:
         places = _places(series, column).to_numpy()
         return places, places >= 0
-    if series.dtype in (nw.Decimal, nw.Int128, nw.UInt128):
+    if series.dtype.is_decimal() or series.dtype in (nw.Int128, nw.UInt128):
         return from_objects(series.to_list(), column)
     if series.dtype.is_float() or not series.null_count():  # a null float comes as NaN
         return from_numbers(series.to_numpy(), column)

@@ -25,17 +25,16 @@ class LazyRows(Rows):
 
     def __init__(self, kind: t.Type, source: Any, read: Callable[[Any], Rows]) -> None:
         super().__init__(kind, {})
+        self.known_length: int | None = None  # from any pass over the rows, to spare another
         self._source, self._read = source, read
 
     def array(self, column: str) -> NDArray[Any]:
         return self._collected.array(column)
 
     def __len__(self) -> int:
-        return self._length
-
-    @cached_property
-    def _length(self) -> int:
-        return self._count()
+        if self.known_length is None:
+            self.known_length = self._count()
+        return self.known_length
 
     @cached_property
     def _collected(self) -> Rows:
@@ -84,7 +83,9 @@ class QueriedRows(LazyRows):
         # Engines differ in the names that they tell apart, so the query uses its own.
         names = {name: f"cell{number}" for number, name in enumerate(self._numbers)}
         query = Query(self._source.select(**{names[k]: v for k, v in self._numbers.items()}))
-        columns = {name: QueryColumn(query, nw.col(own)) for name, own in names.items()}
+        columns: dict[str, Any] = {
+            name: QueryColumn(query, nw.col(own)) for name, own in names.items()
+        }
         fitting = {name: fits(cells, self.type.column(name)) for name, cells in columns.items()}
         if self._leaves_out:
             is_whole = reduce(operator.and_, fitting.values()).expression

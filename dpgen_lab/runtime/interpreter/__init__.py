@@ -1,1 +1,1 @@
-"""The one interpreter. A `Run` gives it a kind of number, noise and limits."""
+"""The one interpreter. A `ProgramRun` gives it a kind of number, noise and limits."""

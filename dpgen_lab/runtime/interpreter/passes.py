@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from ...language import expression_type, walk
 from ...language import tree as t
 from ...language.rows import Key, RowLoop, amount_added
-from .expressions import Evaluator, Scope, compile_expression
-from .run import Mask, Run
+from .environment import Environment, Mask
+from .expressions import Evaluator, StaticScope, compile_expression
 
 _ZERO = walk.constant(0)
 
@@ -45,7 +45,7 @@ class Pass:
     """
 
     def __init__(
-        self, found: RowLoop, types: Mapping[str, t.Type], scope: Scope, kept: Set[str]
+        self, found: RowLoop, types: Mapping[str, t.Type], scope: StaticScope, kept: Set[str]
     ) -> None:
         self.loop, self.kept = found, kept
         self.stop = compile_expression(found.stop, scope)
@@ -64,9 +64,9 @@ class Pass:
             Addition(name, name, _own(name), None, not self._inexact[name]) for name in found.sums
         ]
 
-    def compute(self, run: Run, mask: Mask) -> None:
+    def compute(self, env: Environment, mask: Mask) -> None:
         for name, value in self._steps:
-            run.variables[name] = value(run, mask)
+            env.variables[name] = value(env, mask)
 
     def _flatten(self, block: t.Block, guard: t.Expr | None) -> None:
         for statement in block:

@@ -9,31 +9,31 @@ from typing import Any
 from ...language import tree as t
 from ..errors import InputError, RunError
 from ..numbers.balls import Balls, refined
-from ..numbers.exact import EXACT, Numbers, Undecided, Value, exact, rational
-from .expressions import Scope, compile_expression
-from .run import Run
+from ..numbers.exact import EXACT, Numbers, TooImprecise, Value, exact, rational
+from .environment import Environment
+from .expressions import StaticScope, compile_expression
 
 _ACCURACY = 200  # bits of an irrational result: about 60 digits
 
 
 def evaluate(expr: t.Expr, values: Mapping[str, Any]) -> Fraction | bool:
     """Keys are names, those of the budget included, and lengths such as "len(q)"."""
-    evaluator = compile_expression(expr, Scope(line=expr.span.line))
+    evaluator = compile_expression(expr, StaticScope(line=expr.span.line))
 
     def attempt(numbers: Numbers) -> Value:
-        value = evaluator(_PublicRun(numbers, _Values(values)), None)
+        value = evaluator(_PublicEnvironment(numbers, _Values(values)), None)
         if type(value) in EXACT or not isinstance(numbers, Balls):
             return value
         if value.rel_accuracy_bits() >= _ACCURACY:
             return numbers.middle(value)
         if numbers.compare("=", value, 0):
             return 0
-        raise Undecided
+        raise TooImprecise
 
     try:
         try:
             result = attempt(Numbers())  # which spares most callers the import of python-flint
-        except Undecided:
+        except TooImprecise:
             result = refined(attempt)
         return result if isinstance(result, bool) else Fraction(rational(result))
     except InputError:
@@ -44,7 +44,7 @@ def evaluate(expr: t.Expr, values: Mapping[str, Any]) -> Fraction | bool:
         raise InputError("these values do not have the types that the expression needs") from None
 
 
-class _PublicRun(Run):
+class _PublicEnvironment(Environment):
     def length(self, name: str) -> Value:
         key = f"len({name})"
         return len(self.variables[name]) if name in self.variables else self.variables[key]

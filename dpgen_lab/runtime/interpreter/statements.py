@@ -18,11 +18,13 @@ from ...privacy.distributions import DISTRIBUTIONS
 from ..errors import RunError
 from ..numbers.exact import Value
 from .endless import Recurrence, are_public, deciding_variables
-from .expressions import Evaluator, Scope, checked_index, compile_expression, negation
+from .environment import Mask
+from .expressions import Evaluator, StaticScope, checked_index, compile_expression, negation
 from .passes import Pass
-from .run import Mask, Run
+from .run import ProgramRun
 
-Step = Callable[[Run, Mask], None]
+Step = Callable[[ProgramRun, Mask], None]
+Source = Callable[[ProgramRun, Mask], Value]
 Names = frozenset[str]
 
 _PAUSE_EVERY = 16  # iterations: seldom enough to cost little, and soon enough to interrupt
@@ -62,7 +64,7 @@ class CompiledProgram:
         changing = walk.assigned_in(program.body) | {program.output}
         self.built_lists = {name for name in changing if self.types[name].is_list}
         mixed = {name for name in self.built_lists if self.types[name].scalar != "bool"}
-        self._scope = Scope(self.types.keys() - changing, mixed)
+        self._scope = StaticScope(self.types.keys() - changing, mixed)
         self._sites = {draw.id: site for site, draw in walk.noise_sites(program).items()}
         self._live = live_after(program.body, {program.output})
         self._independent = independent_loops(program)
@@ -74,7 +76,7 @@ class CompiledProgram:
         steps = [self._statement(statement, kept) for statement in block]
         work = sum(map(_work, block))
 
-        def execute(run: Run, mask: Mask) -> None:
+        def execute(run: ProgramRun, mask: Mask) -> None:
             run.work += work
             for step in steps:
                 if run.running is not None:
@@ -107,7 +109,7 @@ class CompiledProgram:
                 return _in_order()
         assert_never(statement)
 
-    def _loop(self, loop: t.While, kept_inside: Names, kept: Names, scope: Scope) -> Step:
+    def _loop(self, loop: t.While, kept_inside: Names, kept: Names, scope: StaticScope) -> Step:
         self._depth += 1
         test, body = compile_expression(loop.test, scope), self._block(loop.body, kept_inside)
         self._depth -= 1
@@ -117,7 +119,7 @@ class CompiledProgram:
         watched = deciding_variables(loop) if may_not_end else None
         is_public = watched is not None and are_public(set(watched), self._program)
 
-        def execute(run: Run, mask: Mask) -> None:
+        def execute(run: ProgramRun, mask: Mask) -> None:
             if in_one is not None and run.at_once(in_one, mask):
                 return
             seen = Recurrence() if watched is not None and run.may_watch(is_public) else None
@@ -148,7 +150,7 @@ class CompiledProgram:
 
         return execute
 
-    def _stored(self, expr: t.Expr, scope: Scope) -> Evaluator:
+    def _stored(self, expr: t.Expr, scope: StaticScope) -> Evaluator:
         """A value to keep. Only by a product or a quotient can a loop make one swell quickly."""
         value = compile_expression(expr, scope)
         operators = {getattr(node, "op", type(node)) for node in walk.subexpressions(expr)}
@@ -159,12 +161,14 @@ class CompiledProgram:
             return lambda run, mask: run.numbers.shortened(value(run, mask))
         return value
 
-    def _assign(self, target: str, value: t.Expr, kept: Names, scope: Scope) -> Step:
+    def _assign(self, target: str, value: t.Expr, kept: Names, scope: StaticScope) -> Step:
         if self.types[target].is_list:
             return self._assign_list(target, value, [], scope)
         return _set(target, self._stored(value, scope), kept)
 
-    def _assign_list(self, target: str, value: t.Expr, items: list[t.Expr], scope: Scope) -> Step:
+    def _assign_list(
+        self, target: str, value: t.Expr, items: list[t.Expr], scope: StaticScope
+    ) -> Step:
         """Set `target`, in place, to the list `value` followed by `items`."""
         start: Step | None
         match value:
@@ -191,7 +195,7 @@ class CompiledProgram:
         if start is None and len(readers) == 1:
             return lambda run, mask: run.append(target, readers[0](run, mask), mask)
 
-        def execute(run: Run, mask: Mask) -> None:
+        def execute(run: ProgramRun, mask: Mask) -> None:
             # The items may read the list, so they come before any change to it.
             values = [read(run, mask) for read in readers]
             if start is not None:
@@ -201,12 +205,12 @@ class CompiledProgram:
 
         return execute
 
-    def _draw(self, draw: t.Draw, scope: Scope) -> Evaluator:
+    def _draw(self, draw: t.Draw, scope: StaticScope) -> Source:
         site, distribution = self._sites[draw.id], DISTRIBUTIONS[draw.distribution]
         scale, is_coin = compile_expression(draw.scale, scope), distribution.cost == "coin"
         message = "the probability is not from 0 to 1" if is_coin else "the scale is negative"
 
-        def evaluate(run: Run, mask: Mask) -> Value:
+        def evaluate(run: ProgramRun, mask: Mask) -> Value:
             numbers = run.numbers
             size = run.scales[site] if site in run.scales else scale(run, mask)
             if (broken := numbers.apply("<", size, 0)) is not False or is_coin:
@@ -229,10 +233,10 @@ def _work(statement: t.Statement) -> int:
     return 1 + len(nodes) + _COSTLY * costly
 
 
-def _set(target: str, value: Evaluator, kept: Names) -> Step:
+def _set(target: str, value: Source, kept: Names) -> Step:
     spare_others = target in kept
 
-    def execute(run: Run, mask: Mask) -> None:
+    def execute(run: ProgramRun, mask: Mask) -> None:
         result = value(run, mask)
         if mask is not None and spare_others:
             result = run.numbers.select(mask, result, run.variables[target])
@@ -242,7 +246,7 @@ def _set(target: str, value: Evaluator, kept: Names) -> Step:
 
 
 def _store(target: str, index: Evaluator, value: Evaluator) -> Step:
-    def execute(run: Run, mask: Mask) -> None:
+    def execute(run: ProgramRun, mask: Mask) -> None:
         at, item = index(run, mask), value(run, mask)
         if at is not None:
             run.store(target, at, item, mask)
@@ -251,7 +255,7 @@ def _store(target: str, index: Evaluator, value: Evaluator) -> Step:
 
 
 def _in_order(*steps: Step) -> Step:
-    def execute(run: Run, mask: Mask) -> None:
+    def execute(run: ProgramRun, mask: Mask) -> None:
         for step in steps:
             step(run, mask)
 
@@ -259,7 +263,7 @@ def _in_order(*steps: Step) -> Step:
 
 
 def _branch(test: Evaluator, then: Step, otherwise: Step | None) -> Step:
-    def execute(run: Run, mask: Mask) -> None:
+    def execute(run: ProgramRun, mask: Mask) -> None:
         holds = test(run, mask)
         if type(holds) is bool:
             if (arm := then if holds else otherwise) is not None:

@@ -10,7 +10,7 @@ from gmpy2 import mpq
 
 from ...logic.intervals import working_precision
 from ..errors import ReleaseError
-from .exact import EXACT, OPERATORS, Numbers, Undecided, Value, bits_of, to_float
+from .exact import EXACT, OPERATORS, Numbers, TooImprecise, Value, bits_of, to_float
 
 _Result = TypeVar("_Result")
 
@@ -29,7 +29,7 @@ def refined(attempt: Callable[[Balls], _Result]) -> _Result:
         try:
             with working_precision(bits):
                 return attempt(numbers)
-        except Undecided:
+        except TooImprecise:
             bits *= _GROWTH
 
 
@@ -72,7 +72,7 @@ class Balls(Numbers):
             return -1
         if gap.is_zero() or self._is_tight(gap):
             return 0
-        raise Undecided
+        raise TooImprecise
 
     def _is_tight(self, value: Any) -> bool:
         """Whether what this ball leaves open is taken to be a tie."""
@@ -94,7 +94,7 @@ class Balls(Numbers):
             return super().floor(value)
         nearest = (value + 0.5).mid().floor().mid()
         if not abs(value - nearest) < 1:
-            raise Undecided
+            raise TooImprecise
         return int(nearest.unique_fmpz()) - self.compare("<", value, nearest)
 
     def min(self, left: Value, right: Value) -> Value:
@@ -126,12 +126,12 @@ class Balls(Numbers):
         if type(value) in EXACT:
             return _finite(to_float(value))
         if not value.is_finite():
-            raise Undecided
+            raise TooImprecise
         low, high = _finite(float(value.lower())), _finite(float(value.upper()))
         if low == high:
             return low
         if not self._is_tight(value):
-            raise Undecided
+            raise TooImprecise
         return _finite(float((mpq(low) + mpq(high)) / 2))
 
 

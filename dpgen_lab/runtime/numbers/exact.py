@@ -66,7 +66,7 @@ def bits_of(value: Value) -> int:
     return int(max(value.numerator.bit_length(), value.denominator.bit_length()))
 
 
-class Undecided(Exception):
+class TooImprecise(Exception):
     """The numbers are not precise enough to settle a test, a floor or a rounding."""
 
 
@@ -89,15 +89,15 @@ class Numbers:
 
     def arithmetic(self, op: str, left: Value, right: Value) -> Value:
         """`+ - * /`, where an operand is not exact."""
-        raise Undecided
+        raise TooImprecise
 
     def compare(self, op: str, left: Value, right: Value) -> Value:
         """A comparison, where an operand is not exact."""
-        raise Undecided
+        raise TooImprecise
 
     def irrational(self, function: str, value: Value, degree: int = 1) -> Value:
         """`exp`, `ln`, or the `root` of some degree, where the result is not exact."""
-        raise Undecided
+        raise TooImprecise
 
     def select(self, test: Value, chosen: Value, other: Value) -> Value:
         return chosen if test else other

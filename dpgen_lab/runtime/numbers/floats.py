@@ -24,7 +24,8 @@ from .exact import EXACT, OPERATORS, Numbers, Value, bits_of, to_float
 NEAREST = 2.0**-53  # the relative error of the float nearest to a number
 ROUNDING = 2 * NEAREST  # allowed for one operation, to cover second-order terms
 _MAX_BITS = 1100  # an exact number that outgrows every float goes on as a float
-_MOST_NUDGE = 0.25  # a bound on rounding that is wider than this says nothing about a floor
+# A long loop can swell a bound on rounding far past the true error, until all would be a tie.
+_MOST_SLACK = 2.0**-20
 _PAST_FLOATS = (700, 100_000)  # exp overflows a float here, and is still short as a rational
 
 _IN_FLOATS: dict[str, Callable[[Any, Any], Any]] = {**OPERATORS, "/": operator.truediv}
@@ -133,9 +134,7 @@ class Floats(Numbers):
         a, b = _as_rounded(left), _as_rounded(right)
         if a.is_nearest and b.is_nearest:
             return holds(a.value, b.value)
-        gap, slack = a.value - b.value, a.slack + b.slack
-        # An infinite slack, from an overflow, must not make a tie of everything.
-        slack = np.fmin(slack, np.finfo(float).max)
+        gap, slack = a.value - b.value, np.fmin(a.slack + b.slack, _MOST_SLACK * (1 + abs(a.value)))
         if op in ("=", "!="):
             return abs(gap) <= slack if op == "=" else abs(gap) > slack
         return holds(gap, slack if op in ("<=", ">") else -slack)
@@ -186,7 +185,7 @@ class Floats(Numbers):
             return super().floor(value)
         number = floats(value)
         if type(value) is Rounded and not value.is_nearest:
-            number = number + np.fmin(value.slack, _MOST_NUDGE)
+            number = number + np.fmin(value.slack, _MOST_SLACK)
         if isinstance(number, float) and math.isfinite(number):
             return math.floor(number)
         return value if type(value) is Rounded and value.is_whole else Rounded(np.floor(number))

@@ -15,8 +15,8 @@ import numpy as np
 from ...language.rows import RowLimits
 from ..errors import RunError
 from ..inputs.columns import Rows
+from ..interpreter.environment import Environment, Mask
 from ..interpreter.passes import Pass, StepInstead
-from ..interpreter.run import Mask, Run
 from ..numbers.balls import Balls
 from ..numbers.exact import Value, exact
 from ..numbers.floats import FLOATS, floats, is_uniform, positions, taken
@@ -30,7 +30,7 @@ class Totals:
     amounts: list[list[Value]]  # for each addition, what each element of its target gains
 
 
-def add_up(run: Run, numbers: Balls, loop: Pass, limits: RowLimits) -> Totals:
+def add_up(run: Environment, numbers: Balls, loop: Pass, limits: RowLimits) -> Totals:
     fixed_point = FixedPoint(loop.additions, limits)
     sizes = [1 if each.index is None else run.length(each.target) for each in loop.additions]
     if not all(sizes):
@@ -50,7 +50,7 @@ def add_up(run: Run, numbers: Balls, loop: Pass, limits: RowLimits) -> Totals:
             )
 
     def contributions(column: Callable[[str], Value]) -> list[tuple[Any, Any]]:
-        row = _RowRun({**invariants, **lookups, loop.counter: 0}, source, column)
+        row = _AllRows({**invariants, **lookups, loop.counter: 0}, source, column)
         with np.errstate(all="ignore"):
             loop.compute(row, None)
             steps = fixed_point.steps([floats(row.variables[e.amount]) for e in loop.additions])
@@ -69,7 +69,7 @@ def add_up(run: Run, numbers: Balls, loop: Pass, limits: RowLimits) -> Totals:
     return Totals(tally.rows, amounts)
 
 
-class _RowRun(Run):
+class _AllRows(Environment):
     """Every row at once. The source stands as a list of one element, which is a whole column."""
 
     def __init__(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from ...language import tree as t
@@ -14,8 +15,9 @@ from .. import limits as work_limits
 from ..errors import RunError
 from ..inputs.checking import budget_values, read_inputs
 from ..inputs.columns import Rows
+from ..interpreter.environment import Mask
 from ..interpreter.passes import Pass, StepInstead
-from ..interpreter.run import Mask, Run, initial_variables
+from ..interpreter.run import ProgramRun
 from ..interpreter.statements import compiled
 from ..numbers.balls import Balls, refined
 from ..numbers.exact import Value, rational
@@ -52,7 +54,7 @@ def release(
     code, iteration_limit = compiled(program), work_limits.iteration_limit(sum(lengths.values()))
 
     def attempt(numbers: Balls) -> Any:
-        run = _ExactRun(numbers, initial_variables(code.types, values), iteration_limit, history)
+        run = _ExactRun(numbers, code.types, values, iteration_limit, history)
         code.run(run, None)
         output, kind = run.variables[program.output], code.types[program.output]
         if kind.is_list:
@@ -86,11 +88,16 @@ class _History:
         return known
 
 
-class _ExactRun(Run):
+class _ExactRun(ProgramRun):
     def __init__(
-        self, numbers: Balls, variables: dict[str, Any], iteration_limit: int, history: _History
+        self,
+        numbers: Balls,
+        types: Mapping[str, t.Type],
+        inputs: Mapping[str, Any],
+        iteration_limit: int,
+        history: _History,
     ) -> None:
-        super().__init__(numbers, variables, iteration_limit)
+        super().__init__(numbers, types, inputs, iteration_limit)
         self._balls, self._history = numbers, history
         self._draws = self._passes = 0
 
@@ -117,8 +124,9 @@ class _ExactRun(Run):
             return False
         self.variables[loop.loop.counter] = totals.rows
         for addition, amounts in zip(loop.additions, totals.amounts, strict=True):
-            place = self.variables if addition.index is None else self.variables[addition.target]
-            for at, amount in enumerate(amounts):
-                key = addition.target if addition.index is None else at
-                place[key] = self.numbers.apply("+", place[key], amount)
+            target, add = addition.target, partial(self.numbers.apply, "+")
+            if addition.index is None:
+                self.variables[target] = add(self.variables[target], *amounts)
+            else:
+                self.variables[target] = list(map(add, self.variables[target], amounts))
         return True

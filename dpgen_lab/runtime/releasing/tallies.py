@@ -36,14 +36,20 @@ def tallied(
     rows: Rows, contributions: Contributions, sizes: Sequence[int], wants_count: Sequence[bool]
 ) -> Tally:
     if isinstance(rows, QueriedRows):
-        return _by_query(rows, contributions, sizes)
-    if not isinstance(rows, PartitionedRows):
+        tally = _by_query(rows, contributions, sizes)
+    elif isinstance(rows, PartitionedRows):
+        tally = _joined(rows.map(lambda part: _in_memory(part, contributions, sizes, wants_count)))
+    else:
         return _in_memory(rows, contributions, sizes, wants_count)
-    parts = rows.map(lambda part: _in_memory(part, contributions, sizes, wants_count))
+    rows.known_length = tally.rows
+    return tally
+
+
+def _joined(parts: Sequence[Tally]) -> Tally:
     return Tally(
         sum(part.rows for part in parts),
-        [sum(column) for column in zip(*(part.counts for part in parts), strict=True)],
-        [sum(column) for column in zip(*(part.steps for part in parts), strict=True)],
+        [np.sum(column, axis=0) for column in zip(*(part.counts for part in parts), strict=True)],
+        [np.sum(column, axis=0) for column in zip(*(part.steps for part in parts), strict=True)],
     )
 
 

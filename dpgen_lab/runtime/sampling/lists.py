@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..interpreter.run import Mask
+from ..interpreter.environment import Mask
 from ..numbers.exact import Value
 from ..numbers.floats import Rounded, floats, is_truth, positions, rounded
 

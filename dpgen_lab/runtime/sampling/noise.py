@@ -44,6 +44,7 @@ class NoiseSource:
     def for_run(self, site: str, distribution: Distribution, visit: list[int], run: int) -> float:
         """The same number, made ahead while the site is visited at every iteration."""
         key, iteration = (run, visit[:-1]), visit[-1] if visit else 0
+        numbers: list[float]
         made_for, first, numbers = self._ahead.get(site) or (None, 0, [])
         place = iteration - first if made_for == key else -1
         if 0 <= place < len(numbers):

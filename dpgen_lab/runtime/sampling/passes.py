@@ -6,14 +6,15 @@ What no noise has touched is one lane wide, and so is computed once for all the 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import RunError
+from ..interpreter.environment import Mask
 from ..interpreter.expressions import negation
 from ..interpreter.passes import Addition, Pass, StepInstead
-from ..interpreter.run import Mask
+from ..interpreter.run import ProgramRun
 from ..interpreter.statements import within
 from ..numbers.exact import EXACT, LARGEST_WHOLE_FLOAT, Value
 from ..numbers.floats import (
@@ -26,17 +27,16 @@ from ..numbers.floats import (
     rounded,
 )
 
-if TYPE_CHECKING:
-    from .lanes import Lanes
-
 _FEWEST_PASSES = 32  # fewer are about as quick one by one, and are then exact
 _CELLS = 32_000  # in one array: enough to hide Python's overhead, and few enough for the cache
 _WORST_ERROR = 2.0**-20  # of a total, relative to it or to 1; past this the rows are added exactly
 
 
-def make_all_passes(run: Lanes, loop: Pass, mask: Mask, check: Callable[[], None] | None) -> None:
-    counter = loop.loop.counter
-    start, stop = run.variables[counter], loop.stop(run, mask)
+def make_all_passes(
+    run: ProgramRun, loop: Pass, mask: Mask, width: int, check: Callable[[], None] | None
+) -> int:
+    """Gives the work that it took, or raises `StepInstead` before anything has changed."""
+    start, stop = run.variables[loop.loop.counter], loop.stop(run, mask)
     if type(start) is not int or type(stop) not in EXACT:
         raise StepInstead
     stop = -FLOATS.floor(-stop)
@@ -48,12 +48,10 @@ def make_all_passes(run: Lanes, loop: Pass, mask: Mask, check: Callable[[], None
     sizes = [1 if each.index is None else run.length(each.target) for each in loop.additions]
     if not all(type(size) is int and size for size in sizes):
         raise StepInstead
-    if any(run.holds_truths(each.target) for each in loop.additions if each.index is not None):
-        raise StepInstead  # which become numbers only where a row adds to them
     run.variables |= {name: value(run, mask) for name, value in loop.invariants.items()}
     totals: list[Value] = [0] * len(sizes)
     extensions: list[tuple[str, Value, Value, int]] = []
-    done, width = start, run.width
+    done, work = start, 0
     while done < stop:
         if check is not None:
             check()
@@ -70,20 +68,31 @@ def make_all_passes(run: Lanes, loop: Pass, mask: Mask, check: Callable[[], None
         extensions += [(*each, rows) for each in made]
         width = max(map(_width, [*parts, *(value for each in made for value in each[1:]), 0]))
         done += rows
-        run.row_work += loop.size * rows * width
+        work += loop.size * rows * width
     # Adding row by row would not undo an error that came in from outside the loop.
     starts_exact = all(type(run.variables[name]) is not Rounded for name in loop.invariants)
     if starts_exact and not all(map(_is_accurate, totals)):
         raise StepInstead
+    _commit(run, loop, mask, stop, list(map(_by_row, totals, sizes)), extensions)
+    return work
 
+
+def _commit(
+    run: ProgramRun,
+    loop: Pass,
+    mask: Mask,
+    stop: int,
+    totals: list[list[Value]],
+    extensions: list[tuple[str, Value, Value, int]],
+) -> None:
     def assign(name: str, value: Value) -> None:
         spares_others = mask is not None and name in loop.kept
         old = run.variables[name]
         run.variables[name] = FLOATS.select(mask, value, old) if spares_others else value
 
-    assign(counter, stop)
-    for each, total, size in zip(loop.additions, totals, sizes, strict=True):
-        for at, amount in enumerate(_by_row(total, size)):
+    assign(loop.loop.counter, stop)
+    for each, amounts in zip(loop.additions, totals, strict=True):
+        for at, amount in enumerate(amounts):
             if each.index is None:
                 assign(each.target, FLOATS.apply("+", run.variables[each.target], amount))
             else:
@@ -100,7 +109,7 @@ def _width(value: Value) -> int:
     return int(np.shape(floats(value))[-1]) if np.ndim(floats(value)) else 1
 
 
-def _total(run: Lanes, addition: Addition, rows: int, size: int, mask: Mask) -> Value:
+def _total(run: ProgramRun, addition: Addition, rows: int, size: int, mask: Mask) -> Value:
     """A chunk's amounts added up, with one row for each element of the target."""
     amount, index = run.variables[addition.amount], 0
     if addition.index is not None:

@@ -14,13 +14,14 @@ from .. import limits
 from ..errors import RunError
 from ..inputs.checking import budget_values, read_inputs
 from ..inputs.columns import Rows
+from ..interpreter.run import LONG_LISTS
 from ..interpreter.statements import compiled
 from ..numbers.floats import floats
 from .batch import Batch, join
-from .lanes import Lanes, Setup
 from .lists import TooManyLanes
 from .noise import NoiseSource
 from .options import check_runs, checked_scales, checked_settings
+from .run_group import RunGroup, Setup
 
 _WIDTH = 16_000  # lanes: enough to hide Python's overhead, and few enough to stay in the cache
 _OVERHEAD = 3_000  # lanes that take NumPy as long as one call from Python does
@@ -120,17 +121,19 @@ class Sampler:
             if self._setup.check is not None:
                 self._setup.check()
             try:
-                batch = self._batch(Lanes(self._setup, self._lane_values, noise, group).execute())
+                batch = self._batch(
+                    RunGroup(self._setup, self._lane_values, noise, group).execute()
+                )
             except TooManyLanes:
                 if len(group) == 1:
-                    raise RunError("the program's lists grow too long to sample") from None
+                    raise RunError(f"{LONG_LISTS} to sample") from None
                 room = limits.MAX_LIST_CELLS // len(self._setup.program.built_lists)
                 step = max(min(len(group) // 2, room // (self.settings * (self._size + 1))), 1)
                 continue
             done = group.stop
             yield batch
 
-    def _batch(self, run: Lanes) -> Batch:
+    def _batch(self, run: RunGroup) -> Batch:
         kind, failed = self._setup.program.types[self._output], run.failed
         if kind.is_list:
             output = run.by_lane(self._output)

@@ -14,8 +14,9 @@ from ...privacy.distributions import Distribution
 from .. import limits
 from ..errors import RunError
 from ..inputs.columns import Rows
+from ..interpreter.environment import Mask
 from ..interpreter.passes import Pass, StepInstead
-from ..interpreter.run import Mask, Run, initial_variables
+from ..interpreter.run import ProgramRun
 from ..interpreter.statements import CompiledProgram, within
 from ..numbers.exact import Value
 from ..numbers.floats import FLOATS, NEAREST, Rounded, is_truth, taken
@@ -40,7 +41,7 @@ class Setup:
     track_rounding: bool
 
 
-class Lanes(Run):
+class RunGroup(ProgramRun):
     """Lane `p * len(runs) + r` makes run r under setting p of the parameters in `settings`."""
 
     def __init__(
@@ -58,8 +59,9 @@ class Lanes(Run):
             )
             for name, values in settings.items()
         }
-        variables = initial_variables(setup.program.types, {**setup.inputs, **varying})
-        super().__init__(FLOATS, variables, setup.iteration_limit)
+        super().__init__(
+            FLOATS, setup.program.types, {**setup.inputs, **varying}, setup.iteration_limit
+        )
         self.scales = setup.scales
         self.failed: NDArray[np.bool_] = np.zeros(self.width, dtype=bool)
         self.unfinished = self.failed.copy()  # the failed lanes that met the iteration limit
@@ -71,7 +73,7 @@ class Lanes(Run):
         room = limits.MAX_LIST_CELLS // max(len(setup.program.built_lists), 1)
         self._most_rows = room // self.width if self.width > 1 else limits.MAX_OUTPUT_VALUES
 
-    def execute(self) -> Lanes:
+    def execute(self) -> RunGroup:
         with np.errstate(all="ignore"):
             self._setup.program.run(self, None)
         return self
@@ -93,9 +95,8 @@ class Lanes(Run):
             self.unfinished |= True if mask is None else mask
         self.stop(mask)
 
-    def stop(self, mask: Mask) -> None:
-        rest = False if mask is None else ~mask
-        self.running = rest if self.running is None else self.running & rest
+    def may_watch(self, is_public: bool) -> bool:
+        return True
 
     def pause(self, mask: Mask, line: int, turns: int) -> None:
         if self._setup.check is not None:
@@ -106,7 +107,7 @@ class Lanes(Run):
             # An endless loop reaches the limit far sooner in one lane than in thousands.
             setting, run = divmod(0 if mask is None else int(mask.argmax()), len(self._runs))
             own = {name: values[setting : setting + 1] for name, values in self._settings.items()}
-            alone = Lanes(self._setup, own, self._source, self._runs[run : run + 1]).execute()
+            alone = RunGroup(self._setup, own, self._source, self._runs[run : run + 1]).execute()
             self._patience = _GROWING_PATIENCE * max(self._patience, alone.turns)
 
     def noise(self, site: str, distribution: Distribution) -> Value:
@@ -119,10 +120,12 @@ class Lanes(Run):
         return Rounded(drawn, NEAREST) if self._setup.track_rounding else drawn
 
     def at_once(self, loop: Pass, mask: Mask) -> bool:
+        if any(self._holds_truths(each.target) for each in loop.loop.stores):
+            return False  # they become numbers only where a row adds to them
         self._is_in_pass = True
         try:
             with np.errstate(under="raise"):  # which no bound on rounding would cover
-                make_all_passes(self, loop, mask, self._setup.check)
+                self.row_work += make_all_passes(self, loop, mask, self.width, self._setup.check)
         except (StepInstead, FloatingPointError):
             return False
         finally:
@@ -179,7 +182,7 @@ class Lanes(Run):
         else:
             self.by_lane(name).copy(self._with_lanes(source), mask)
 
-    def holds_truths(self, name: str) -> bool:
+    def _holds_truths(self, name: str) -> bool:
         items = self.variables[name]
         return bool(items.flags.any()) if type(items) is LaneList else any(map(is_truth, items))
 
