@@ -53,3 +53,27 @@ def test_latex_escapes_everything():
     assert bare.count("{") == bare.count("}")
     assert not set(bare) & set("_%&#^~")
     assert "$<$b$>$" in listing
+
+
+def test_latex_knows_loops_and_every_draw():
+    subject = parse(
+        "function F(q: private list real, in: int)\nreturns out: real\nbound rho\n"
+        "precondition one_differ(q, 1)\nfor x in q\n  eta := Gauss(1 / rho); out += eta + in"
+    )
+    lines = runtime.to_latex(subject, {"eta": "-1"}).splitlines()
+    assert lines[-5].endswith(r"\textrm{\bfseries for} x \textrm{\bfseries in} q\par")
+    assert r"Gauss(1 / $\rho$)" in lines[-4]
+    assert "alignment: -1" in lines[-3]
+    assert lines[-2].endswith("eta + in;")
+
+
+@pytest.mark.parametrize("name", ["range", "int", "float", "floor", "mu", "_rows", "list"])
+def test_any_name_is_safe_beside_a_table(name):
+    subject = parse(
+        f"function F({name}: real, "
+        't: private table("a\'\\"b": real, c: category("\'", "\\n"), n: int))\n'
+        "returns out: real\nprecondition add_remove(t)\nfor p in t\n  for j in range(p.n)\n"
+        f'    out += p.c = "\\n" ? round(p."a\'\\"b" * sqrt({name})) : 0'
+    )
+    rows = [{"a'\"b": 1.25, "c": category, "n": 2} for category in "'\n"]
+    assert exported(runtime.to_python(subject))(4, rows) == 6

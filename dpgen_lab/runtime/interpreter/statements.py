@@ -154,7 +154,7 @@ class CompiledProgram:
         """A value to keep. Only by a product or a quotient can a loop make one swell quickly."""
         value = compile_expression(expr, scope)
         operators = {getattr(node, "op", type(node)) for node in walk.subexpressions(expr)}
-        is_real_sum = "+" in operators and any(
+        is_real_sum = operators & {"+", "-"} and any(
             self.types[name].scalar == "real" for name in walk.names_in(expr)
         )
         if self._depth and (is_real_sum or operators & {"*", "/", t.Power}):

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -134,7 +135,7 @@ class Floats(Numbers):
         a, b = _as_rounded(left), _as_rounded(right)
         if a.is_nearest and b.is_nearest:
             return holds(a.value, b.value)
-        gap, slack = a.value - b.value, np.fmin(a.slack + b.slack, _MOST_SLACK * (1 + abs(a.value)))
+        gap, slack = a.value - b.value, np.fmin(a.slack + b.slack, sys.float_info.max)
         if op in ("=", "!="):
             return abs(gap) <= slack if op == "=" else abs(gap) > slack
         return holds(gap, slack if op in ("<=", ">") else -slack)
@@ -172,6 +173,9 @@ class Floats(Numbers):
         return _either(value, chosen, other, lambda: test)
 
     def shortened(self, value: Value) -> Value:
+        if type(value) is Rounded and value.absolute is not None:
+            most = _MOST_SLACK * (1 + abs(value.value))
+            return Rounded(value.value, value.relative, np.fmin(value.absolute, most))
         return rounded(value) if type(value) in EXACT and bits_of(value) > _MAX_BITS else value
 
     def negated(self, value: Value) -> Value:

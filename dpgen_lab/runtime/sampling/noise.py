@@ -44,8 +44,7 @@ class NoiseSource:
     def for_run(self, site: str, distribution: Distribution, visit: list[int], run: int) -> float:
         """The same number, made ahead while the site is visited at every iteration."""
         key, iteration = (run, visit[:-1]), visit[-1] if visit else 0
-        numbers: list[float]
-        made_for, first, numbers = self._ahead.get(site) or (None, 0, [])
+        made_for, first, numbers = self._ahead.get(site, (key, 0, []))
         place = iteration - first if made_for == key else -1
         if 0 <= place < len(numbers):
             return numbers[place]
@@ -56,9 +55,9 @@ class NoiseSource:
         for _ in range(count):
             uniforms.append(self._uniform())
             self._bits.advance(stride - 1)
-        numbers = _drawn(distribution, np.array(uniforms)).tolist()
-        self._ahead[site] = key, iteration, numbers
-        return numbers[0]
+        made: list[float] = _drawn(distribution, np.array(uniforms)).tolist()
+        self._ahead[site] = key, iteration, made
+        return made[0]
 
     def _seek(self, site: str, visit: Sequence[int], run: int, to_be_used: int) -> None:
         start = _stride(site) + run
