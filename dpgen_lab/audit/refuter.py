@@ -149,11 +149,12 @@ class _Refuter:
         classics = () if is_faint else patterns.short()
         allowed = _SHRINKING_WORK / (6 if is_faint else 1)
         suspects = plainer_suspects(self._program, refuting.suspect, classics, examine, allowed)
-        # A fault that needs less input is the plainer one, though it may show only in a rare event.
-        elements = [refuting.suspect, *suspects][-1].pair.elements
-        shorter = (pair for pair in patterns.short() if pair and 1 < pair.elements == elements - 1)
-        if (pair := next(shorter, None)) and (rare := examine(pair, _PURSUE[0])[0]):
-            suspects.append(rare)
+        # Released numbers may leak on less input, though only in their rare tails.
+        if self._program.output_type.scalar == "real":
+            wanted = [refuting.suspect, *suspects][-1].pair.elements - 1
+            shorter = next((p for p in patterns.short() if p and 1 < p.elements == wanted), None)
+            if shorter and (rare := examine(shorter, _PURSUE[0])[0]):
+                suspects.append(rare)
         self._trial_work_left = _CONFIRMING_WORK
         for suspect in suspects[::-1][: LOOKS_AT_PLAINER // len(_CONFIRMING_RUNS)]:
             if (found := self._confirmed(suspect)) is not None:

@@ -76,6 +76,11 @@ def test_check_proves_the_printed_text_alone(name):
 
 
 @pytest.mark.parametrize("name", names("base"))
+def test_there_is_no_warning(name):
+    assert synthesized(name).warnings == ()
+
+
+@pytest.mark.parametrize("name", names("base"))
 def test_cvc5_confirms_the_proof(name):
     queries = synthesized(name).mechanism.proof.queries
     assert len(queries) >= 3

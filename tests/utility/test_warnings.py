@@ -41,11 +41,6 @@ def test_each_kind_is_given_with_its_line_and_saved(name):
     assert dpgen_lab.load(result.to_json()).warnings == result.warnings
 
 
-@pytest.mark.parametrize("name", [n for n in samples.names("base") if n != "adaptive_svt"])
-def test_the_papers_programs_get_none(name):
-    assert samples.synthesized(name).warnings == ()
-
-
 @pytest.mark.parametrize("folder", ["private", "handwritten"])
 def test_sound_mechanisms_get_none(folder):
     found = {name: kinds(samples.read(folder, name)) for name in samples.names(folder)}
