@@ -52,7 +52,7 @@ def what_is_hidden(program: t.Program, draw: t.Draw, usage: t.Expr | None) -> st
     """Completes "this draw hides", given the most that its shifts add up to."""
     if DISTRIBUTIONS[draw.distribution].cost == "coin":
         return "the true answer, as the other could have come from the coins"
-    limit = "" if usage is None else f": at most {format_expression(usage)} in all"
+    limit = "" if usage is None else f": at most {format_expression(usage)} over a whole run"
     public = {parameter.name for parameter in program.parameters if not parameter.private}
     added, is_threshold = _added_to(draw, program.body)
     if added is None or is_threshold or walk.names_in(added) <= public:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ... import runtime
 from ...language import format_expression, walk
 from ...language import tree as t
 from ...language.liveness import live_before
@@ -61,9 +62,9 @@ class NoisyRecords:
         editor.change(edit)
         before = editor.neighbours(loop)[0]
         # The program reads no score unless the loop runs, and the list may well be empty.
-        start = t.Conditional(
-            _resolved(loop.test, before), _resolved(held, before), walk.constant(0)
-        )
+        runs, start = _resolved(loop.test, before), _resolved(held, before)
+        if walk.names_in(runs) or not runtime.evaluate(runs, {}):
+            start = t.Conditional(runs, start, walk.constant(0))
         editor.put(loop, before=(t.Assign(best.name, start),))
         return best.name
 
@@ -120,8 +121,9 @@ class NoisyRecords:
         ifs = [s for s in loop.body if isinstance(s, t.If) and best in walk.assigned_in(s.then)]
         if form is None or not isinstance(start, t.Assign) or len(ifs) != 1:
             return False
-        is_ours = isinstance(start.value, t.Conditional) and not start.span.line
-        value = walk.children(start.value)[1] if is_ours else start.value
+        is_ours = not start.span.line
+        is_guarded = is_ours and isinstance(start.value, t.Conditional)
+        value = walk.children(start.value)[1] if is_guarded else start.value
         if _resolved(score, before) != value or ifs[0].test.id not in self._tests:
             return False
         counter = t.Name(form.counter)

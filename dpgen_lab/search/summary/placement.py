@@ -62,9 +62,28 @@ class Placer:
             noisy = Guards(source).kept_in(editor.program)
             noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
             self.could_use_coin |= tests.could_use_coin
-            yield Placement(policy, noisy, editor.hides, totals)
+            yield _in_order(Placement(policy, noisy, editor.hides, totals))
             if not tests.could_use_threshold:
                 return
+
+
+def _in_order(placement: Placement) -> Placement:
+    """With its draws numbered from the top."""
+    names = dict(zip(walk.noise_sites(placement.program), placement.hides, strict=True))
+    reads: dict[str, t.Expr] = {old: t.Name(new) for old, new in names.items()}
+
+    def rename(statement: t.Statement) -> t.Statement:
+        if isinstance(statement, t.Draw):
+            return replace(statement, target=names[statement.target])
+        own = walk.map_expression(statement, lambda expr: walk.substituted(expr, reads))
+        return walk.map_blocks(own, lambda block: tuple(map(rename, block)))
+
+    return Placement(
+        placement.policy,
+        replace(placement.program, body=tuple(map(rename, placement.program.body))),
+        {names[old]: what for old, what in placement.hides.items()},
+        {names[old]: total for old, total in placement.totals.items()},
+    )
 
 
 def _on_clipped_cells(editor: Editor) -> Iterator[Placement]:

@@ -36,6 +36,11 @@ from .tracing import trace
 _DIGITS_OF_A_MULTIPLE = 4
 
 
+def _rounded_up(multiple: float) -> Fraction:
+    step = Fraction(10) ** (floor(log10(multiple or 1)) + 1 - _DIGITS_OF_A_MULTIPLE)
+    return ceil(round(Fraction(multiple) / step, 9)) * step
+
+
 class SummaryProver:
     """`failure` is the most telling reason, at a line of the source, why a proof was not found."""
 
@@ -88,7 +93,7 @@ class SummaryProver:
         if self._least_overspent is not None and part >= self._least_overspent:
             return None
         self._least_overspent = part
-        detail = f"at the typical values they cost {part:.4g} times the budget"
+        detail = f"at the typical values they cost {float(_rounded_up(part)):g} times the budget"
         detail = detail if part > 1 + 1e-9 else "not at the typical values, but at some others"
         return in_source(replace(refusal.failure, detail=detail), printed, written)
 
@@ -97,11 +102,7 @@ class SummaryProver:
         if self._least_overspent is None or program.guarantee != t.Guarantee():
             return None
         wanted = self._least_overspent * float(program.bound)
-        step = Fraction(10) ** (floor(log10(wanted)) + 1 - _DIGITS_OF_A_MULTIPLE)
-        simple, rounded = (
-            Fraction(wanted).limit_denominator(12),
-            ceil(Fraction(wanted) / step) * step,
-        )
+        simple, rounded = Fraction(wanted).limit_denominator(12), _rounded_up(wanted)
         options = dict.fromkeys(
             c
             for c in sorted([simple, rounded])
@@ -115,12 +116,16 @@ class SummaryProver:
         summary, inputs = proof.summary, proof.summary.claims.inputs
         draws = {draw.site: draw for draw in summary.run.draws}
         usage, shares = dict.fromkeys(draws, T.ZERO), dict.fromkeys(draws, 0.0)
-        for charge in (charge for spending in proof.spendings for charge in spending.charges):
-            alone = summary.bound({charge: 1}) or T.ZERO
-            usage[charge.site] += alone * summary.run.data.rows
-            shares[charge.site] += self._part_of_budget(
-                summary, [Spending((charge,), charge.price, alone)]
-            )
+        for spending in proof.spendings:
+            # Draws that are paid for together share their part by what each would cost alone.
+            costs = []
+            for charge in spending.charges:
+                alone = summary.bound({charge: 1}) or T.ZERO
+                usage[charge.site] += alone * summary.run.data.rows
+                costs.append(float(self.point.of(charge.price * alone)))
+            part = self._part_of_budget(summary, [spending]) / (sum(costs) or 1)
+            for charge, cost in zip(spending.charges, costs, strict=True):
+                shares[charge.site] += part * cost
         moves = MoveFinder(summary, pays).moves()
         story = story_of(proof, moves, self.point, self._session.named_typical)
         return Proved(
