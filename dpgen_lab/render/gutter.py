@@ -35,6 +35,10 @@ class Gutter:
         labels = self.labels(text or self.source)
         return labels[line - 1] if 0 < line <= len(labels) else str(line + self.offset)
 
+    def additions(self, text: str) -> dict[int, str]:
+        """A listing's marks for the lines of `text` that came from none of the source."""
+        return {n: "+" for n, label in enumerate(self.labels(text), 1) if label[-1:].isalpha()}
+
     def renumbered(self, sentence: str, text: str | None = None) -> str:
         """A sentence about the lines of `text`, with the labels in place of their numbers."""
         return _LINE.sub(lambda found: f"{found[1]} {self.label(int(found[2]), text)}", sentence)

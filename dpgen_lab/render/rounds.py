@@ -41,9 +41,8 @@ def rounds_table(
     return table(["round", "what became of the candidate", "score" if scored else "noise"], rows)
 
 
-def candidate_listing(round: RoundFinished, gutter: Gutter, check: bool) -> Html:
-    """In a `check` the draws are the user's own, so they are not marked as added."""
-    marks = {} if check else dict.fromkeys(draw_lines(round.source).values(), "+")
+def candidate_listing(round: RoundFinished, gutter: Gutter) -> Html:
+    marks = gutter.additions(round.source)
     if (trace := round.counterexample) and trace.steps and trace.failure:
         marks[trace.steps[-1].line] = "!"
     labels = gutter.labels(round.source)

@@ -28,7 +28,7 @@ def shown(mechanism: Mechanism, gutter: Gutter | None) -> ShownMechanism:
             gutter.source, gutter.program, mechanism.program, mechanism.alignments
         )
         labels = gutter.labels(python.text)
-        marks = {n: "~" if labels[n - 1].isdigit() else "+" for n in python.changed}
+        marks = dict.fromkeys(python.changed, "~") | gutter.additions(python.text)
         draws = {draw.name: python.draws.get(draw.name, 0) for draw in mechanism.draws}
         return ShownMechanism(python.text, labels, marks, draws, {})
     text = mechanism.source

@@ -83,7 +83,8 @@ class SearchView(View):
         title = f"The candidate of round {shown.round}, at {shown.elapsed:.2f} s"
         priced = next((each for each in reversed(rounds) if each.shares), None)
         self._candidate.value = join(
-            section(title, candidate_listing(shown, gutter, run.request.check)),
+            self._swarms if run.running else None,
+            section(title, candidate_listing(shown, gutter)),
             sketch and folded("The sketch: where noise may go", sketch),
         )
         chart = self._test_chart[1] if self._test_chart and self._test_chart[0] is broken else None
@@ -91,7 +92,8 @@ class SearchView(View):
         self._rounds.value = join(
             rounds_table(list(run.rounds), gutter, len(rounds) - 1),
             priced and budget_view(priced),
-            [self._swarms, fallen] if run.running else [fallen, self._swarms],
+            fallen,
+            None if run.running else self._swarms,
             section("Along the way", notices) if notices else None,
         )
 

@@ -72,9 +72,7 @@ def outputs_view(outputs: Outputs, held: Limits, setting: str) -> Html:
 def _brief(batch: Batch) -> str:
     first = batch.to_list()[0]
     if isinstance(first, list) and batch.type.scalar == "bool":
-        return " ".join("FT"[each] for each in first[:MOST_PLACES]) + " …" * (
-            len(first) > MOST_PLACES
-        )
+        return "".join("FT"[x] for x in first[:MOST_PLACES]) + "…" * (len(first) > MOST_PLACES)
     return value_text(first, 4)
 
 
