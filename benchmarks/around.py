@@ -72,6 +72,27 @@ def sampling() -> list[Row]:
     return rows
 
 
+def sliders() -> list[Row]:
+    """From a new epsilon to the picture in Try it, in the kernel."""
+    from dpgen_lab.notebook.study import Study
+    from dpgen_lab.render.plots.outputs import outputs_view
+    from dpgen_lab.utility.made_up import made_up_inputs
+
+    def picture(study: Study) -> None:
+        outputs = study.at("epsilon", 0.5).outputs()
+        outputs_view(outputs, outputs.limits(), "")
+
+    rows = []
+    for name in ("partial_sum", "svt"):
+        mechanism = dpgen_lab.synthesize(read(name)).mechanism
+        assert mechanism is not None
+        inputs = made_up_inputs(mechanism.program, mechanism.typical)
+        study = Study(mechanism.program, mechanism.noise_free, inputs, {"epsilon": 1.0}).paced()
+        taken = seconds(partial(picture, study), 3)
+        rows.append([f"A slider in Try it, for {name}", f"{taken:.2f} s", "0.2 s"])
+    return rows
+
+
 def longer_lists() -> list[Row]:
     warm_up()
     ratios = {}
@@ -90,5 +111,5 @@ def table(isolated: Callable[..., Any], _: int) -> Iterator[Row]:
     yield from isolated(loading)
     yield from isolated(checking, "private", "verified", "0.5 s")
     yield from isolated(checking, "broken", "refuted", "5 s")
-    for measurement in (sampling, longer_lists):
+    for measurement in (sampling, sliders, longer_lists):
         yield from isolated(measurement)

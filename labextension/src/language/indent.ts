@@ -1,6 +1,7 @@
 /** Indentation: in after a header, out after `return`, and `else` under its `if`. */
 
 import { IndentContext } from '@codemirror/language';
+import type { EditorView } from '@codemirror/view';
 
 import { tokenize } from './tokens';
 
@@ -61,4 +62,25 @@ export function indentation(context: IndentContext, position: number): number | 
     return enclosing(linesAbove(context, from), previous.indent, HEADER);
   }
   return null;
+}
+
+// Where Enter picks a completion, or runs a console's cell.
+const ENTER_IS_TAKEN = '.jp-mod-completer-active, [data-jp-interaction-mode="terminal"]';
+
+/** Enter. JupyterLab 4.2's own command for it does not ask the language how deep to go. */
+export function breakLine({ state, dom, dispatch }: EditorView): boolean {
+  const { ranges, main } = state.selection;
+  if (ranges.length > 1 || !main.empty || state.readOnly || dom.closest(ENTER_IS_TAKEN))
+    return false;
+  const depth = indentation(new IndentContext(state, { simulateBreak: main.head }), main.head);
+  if (depth === null) return false;
+  const spaces = state.sliceDoc(main.head, state.doc.lineAt(main.head).to).search(/\S|$/);
+  const insert = `\n${' '.repeat(depth)}`;
+  dispatch({
+    changes: { from: main.head, to: main.head + spaces, insert },
+    selection: { anchor: main.head + insert.length },
+    scrollIntoView: true,
+    userEvent: 'input',
+  });
+  return true;
 }

@@ -8,10 +8,10 @@ import {
   StreamLanguage,
 } from '@codemirror/language';
 import { Compartment, EditorState, Extension, Line, Prec, Text } from '@codemirror/state';
-import { lineNumbers } from '@codemirror/view';
+import { keymap, lineNumbers } from '@codemirror/view';
 import { Tag, tags } from '@lezer/highlight';
 
-import { indentation } from './indent';
+import { breakLine, indentation } from './indent';
 import { MAGIC_LINE, tokenAt, TokenKind } from './tokens';
 
 // Chosen among the tags that Jupyter's themes colour.
@@ -50,6 +50,7 @@ export const dpgenSupport = new LanguageSupport(dpgenLanguage, [
   Prec.highest(indentUnit.of('  ')),
   indentService.of(indentation),
   indentOnInput(),
+  Prec.highest(keymap.of([{ key: 'Enter', run: breakLine }])),
 ]);
 
 /** The `%%dpgen` line of a cell, if it has one. Comments and blank lines may come first. */
