@@ -23,6 +23,7 @@ from .wording import (
     error_sentence,
     noise_sentence,
     printable,
+    reason_of,
     warning_sentences,
 )
 
@@ -47,21 +48,23 @@ def result_bundle(
 ) -> Bundle:
     gutter = gutter or Gutter(result.source, result.program)
     bundle: Bundle = {"text/plain": result_text(result, gutter, notices, exercise)}
-    if (mechanism := result.mechanism) is not None:
+    if (mechanism := result.mechanism) is not None and result.status == "verified":
         body = [
             mechanism_view(mechanism, gutter, result.score),
             folded("Why it is private", argument(mechanism, gutter)),
         ]
-        # The extension's view has no place for a goal that was missed.
-        if result.status == "verified":
-            bundle[MECHANISM_TYPE] = _record(mechanism, gutter) | {
-                "reason": " ".join([result.reason, *notices]),
-                "assumptions": list(result.assumptions),
-                "score": plain(result.score),
-                "warnings": list(map(gutter.renumbered, warning_sentences(result))),
-            }
+        bundle[MECHANISM_TYPE] = _record(mechanism, gutter) | {
+            "reason": " ".join([reason_of(result), *notices]),
+            "assumptions": list(result.assumptions),
+            "score": plain(result.score),
+            "warnings": list(map(gutter.renumbered, warning_sentences(result))),
+        }
     else:
-        body = [failure_view(result, gutter, _picture(result.witness) if result.witness else None)]
+        body = [
+            failure_view(
+                result, gutter, _picture(result.witness) if result.witness else None, exercise
+            )
+        ]
         if (trace := result.counterexample) is not None:
             runs = TraceView(trace, result.source, gutter)
             steps = tag("p", runs.summary()), inputs_view(trace), runs.whole()

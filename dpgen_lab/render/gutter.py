@@ -10,7 +10,6 @@ from string import ascii_lowercase
 
 from ..language import format_statement, walk
 from ..language import tree as t
-from ..language.python_source import holds_a_def
 from ..language.raising import raised
 from .wording import source_lines
 
@@ -44,6 +43,8 @@ class Gutter:
         return _LINE.sub(lambda found: f"{found[1]} {self.label(int(found[2]), text)}", sentence)
 
     def _labels(self, text: str) -> tuple[str, ...]:
+        from ..language.python_source import holds_a_def  # slow to load
+
         written = [line.strip() for line in source_lines(self.source)]
         if text == self.source:
             return tuple(str(n + self.offset) for n in range(1, len(written) + 1))

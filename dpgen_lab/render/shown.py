@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..language.python_source import holds_a_def, python_listing
 from .gutter import Gutter
 from .wording import source_lines
 
@@ -23,6 +22,8 @@ class ShownMechanism(NamedTuple):
 
 def shown(mechanism: Mechanism, gutter: Gutter | None) -> ShownMechanism:
     """Without a gutter, the lines are those of `mechanism.source`."""
+    from ..language.python_source import holds_a_def, python_listing  # slow to load
+
     if gutter is not None and holds_a_def(gutter.source):
         python = python_listing(
             gutter.source, gutter.program, mechanism.program, mechanism.alignments

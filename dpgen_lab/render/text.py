@@ -41,11 +41,13 @@ def result_text(
     lines += [f"{WARNING} {gutter.renumbered(each)}" for each in warning_sentences(result)]
     if exercise and (advice := hint(result)):
         lines.append(f"Hint: {advice}")
-    if result.mechanism is not None:
+    if result.mechanism is not None and result.status == "verified":
         lines += ["", mechanism_text(result.mechanism, gutter)]
         lines += [] if result.score is None else [score_sentence(result.score)]
     else:
         lines += _failure(result, gutter)
+        if not exercise and (sentence := multiple_sentence(result)):
+            lines += ["", sentence]
     return printable("\n".join(lines))
 
 
@@ -61,8 +63,11 @@ def mechanism_text(mechanism: Mechanism, gutter: Gutter | None = None) -> str:
         f"{text.labels[number - 1]:>3} {text.marks.get(number, ' ')} {line}".rstrip()
         for number, line in enumerate(source_lines(text.text), start=1)
     ]
-    if rows := [(d.name, d.scale, percent(d.share), d.alignment) for d in mechanism.draws]:
-        lines += ["", table_text([("draw", "scale", "budget", "shift"), *rows])]
+    if rows := [
+        (d.name, f"{d.distribution}({d.scale})", percent(d.share), d.alignment)
+        for d in mechanism.draws
+    ]:
+        lines += ["", table_text([("draw", "noise", "budget", "shift"), *rows])]
     lines += [f"{draw.name} hides {draw.hides}." for draw in mechanism.draws if draw.hides]
     figures = error_sentence(mechanism), noise_sentence(mechanism), mechanism.noise_choice
     return "\n".join([*lines, *filter(None, figures)])
@@ -82,8 +87,6 @@ def _failure(result: Result, gutter: Gutter) -> Iterator[str]:
         yield f"loss       at least {loss}, where {bound} is allowed"
     elif (trace := result.counterexample) is not None:
         yield from ("", gutter.renumbered(trace.summary), *_inputs(trace))
-    if sentence := multiple_sentence(result):
-        yield from ("", sentence)
 
 
 def _inputs(pair: Trace | Evidence) -> Iterator[str]:

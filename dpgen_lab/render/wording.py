@@ -62,7 +62,7 @@ def value_text(value: Any, most: int = 8) -> str:
         rest = [f"… {len(value) - most} more"] if len(value) > most else []
         return f"[{', '.join([*map(value_text, value[:most]), *rest])}]"
     if isinstance(value, Mapping):
-        return f"({values_text(value)})"
+        return f"({', '.join(f'{key}: {value_text(cell)}' for key, cell in value.items())})"
     return "–" if value is None else str(value)
 
 

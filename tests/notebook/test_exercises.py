@@ -48,6 +48,7 @@ def test_a_huge_scale_does_not_go_green(notebook, attempt):
         assert "Too noisy" in text
         assert "Part of the budget is never spent" in text
         assert "✓ Verified" not in text
+    assert "hides a" not in output["text/html"] + output["text/plain"]
     assert "meets the goal of 2" in attempt(answer(1)).outputs[-1]["text/plain"]
     assert notebook.names["m"].status == "verified"
 
@@ -77,6 +78,7 @@ def test_a_failure_gets_a_hint_and_never_the_answer(notebook, attempt, body, hin
     for text in (output["text/plain"], output["text/html"], screen.text):
         assert hint in text
         assert "(1 / epsilon)" not in text
+        assert "least budget" not in text
 
 
 @pytest.mark.parametrize("body", ["", "# Your program goes here."])

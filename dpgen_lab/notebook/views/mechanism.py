@@ -54,8 +54,8 @@ class MechanismView(View):
             self._more.value = repair_view(run.repair, actions=True)
         if result is None:
             self._body.value = join(self.needs_mechanism("The mechanism"), self._source())
-        elif mechanism is None:
-            self._body.value = failure_view(result, gutter, self._chart)
+        elif mechanism is None or result.status != "verified":
+            self._body.value = failure_view(result, gutter, self._chart, run.request.goal.is_set)
         else:
             self._body.value = mechanism_view(mechanism, gutter, result.score)
 

@@ -1,6 +1,7 @@
 /** Indentation: in after a header, out after `return`, and `else` under its `if`. */
 
 import { IndentContext } from '@codemirror/language';
+import { EditorState } from '@codemirror/state';
 import type { EditorView } from '@codemirror/view';
 
 import { tokenize } from './tokens';
@@ -84,3 +85,15 @@ export function breakLine({ state, dom, dispatch }: EditorView): boolean {
   });
   return true;
 }
+
+/** Moves a newly typed `else` under its `if`, which `indentOnInput` fails to do in that version. */
+export const alignElse = EditorState.transactionFilter.of(transaction => {
+  if (!transaction.docChanged || !transaction.isUserEvent('input')) return transaction;
+  const { head } = transaction.newSelection.main;
+  const { from } = transaction.newDoc.lineAt(head);
+  const typed = /^(\s*)(?:else|elif)$/i.exec(transaction.newDoc.sliceString(from, head));
+  const depth = typed && indentation(new IndentContext(transaction.state), from);
+  if (!typed || depth === null) return transaction;
+  const changes = { from, to: from + typed[1].length, insert: ' '.repeat(depth) };
+  return [transaction, { changes, sequential: true }];
+});

@@ -1,17 +1,11 @@
 /** The language as CodeMirror knows it, and the switch that turns it on in a `%%dpgen` cell. */
 
-import {
-  indentOnInput,
-  indentService,
-  indentUnit,
-  LanguageSupport,
-  StreamLanguage,
-} from '@codemirror/language';
+import { indentService, indentUnit, LanguageSupport, StreamLanguage } from '@codemirror/language';
 import { Compartment, EditorState, Extension, Line, Prec, Text } from '@codemirror/state';
 import { keymap, lineNumbers } from '@codemirror/view';
 import { Tag, tags } from '@lezer/highlight';
 
-import { breakLine, indentation } from './indent';
+import { alignElse, breakLine, indentation } from './indent';
 import { MAGIC_LINE, tokenAt, TokenKind } from './tokens';
 
 // Chosen among the tags that Jupyter's themes colour.
@@ -42,14 +36,13 @@ const dpgenLanguage = StreamLanguage.define({
   languageData: {
     commentTokens: { line: '#' },
     closeBrackets: { brackets: ['(', '[', '"'] },
-    indentOnInput: /^\s*(?:else|elif)$/i,
   },
 });
 
 export const dpgenSupport = new LanguageSupport(dpgenLanguage, [
   Prec.highest(indentUnit.of('  ')),
   indentService.of(indentation),
-  indentOnInput(),
+  alignElse,
   Prec.highest(keymap.of([{ key: 'Enter', run: breakLine }])),
 ]);
 
