@@ -29,6 +29,7 @@ from .running.costly import costliest_trace
 from .scaling.one_sided import NoisePlan
 from .session import Session
 
+# That overspend, before giving up. The cheapest comes first, so later ones seldom fit.
 _MOST_ALIGNMENTS = 4
 _SITES_NAMED = 4  # in one sentence
 _VAST = T.number(10**12)  # an amount that the precondition lets pass this has no limit

@@ -9,6 +9,7 @@ from .common.candidates import SketchTask
 from .session import Session
 from .sketch_search import search_sketch
 
+# Proving the fallback takes a moment, which a search that is going well should not pay.
 _SECONDS_OF_A_STALL = 5.0
 _FAILURES_BEFORE_SECURING, _MOST_FAILURES = 3, 12
 

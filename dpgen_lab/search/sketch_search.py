@@ -29,7 +29,7 @@ from .common.candidates import Candidate, SketchResult, SketchTask, noise_of
 from .common.context import Emit, SearchContext
 from .common.wording import problem_of
 from .scaling.adaptive import adaptive_candidate
-from .scaling.one_sided import ONE_SIDED, NoisePlan, shift_signs, why_this_noise
+from .scaling.one_sided import ONE_SIDED, NoisePlan, planned, shift_signs, why_this_noise
 from .scaling.scales import Scaler, Scales
 from .scaling.tuning import tuned_scales
 
@@ -174,7 +174,7 @@ class _SketchSearch:
         task, states = self._task, proposal.states
         plan = NoisePlan(task.sketch.program)
         if self._one_sided is not None:
-            plan = NoisePlan(plan.sketch, self._one_sided, shift_signs(states, invariants))
+            plan = planned(plan.sketch, self._one_sided, states, invariants)
         why = "" if task.is_rescaling else why_this_noise(plan, self._context.noise)
         if self._has_ledger:
             tuned = adaptive_candidate(task, cegis.template, states, accountant, invariants, plan)

@@ -10,6 +10,7 @@ from ..language import walk
 from .places import Place
 from .taint import LEAK, Taint
 
+# Cuts multiply with the sites, and no search could try more than these yield.
 _MOST_BRANCHES = 1500
 LABEL_DELAY = 100
 

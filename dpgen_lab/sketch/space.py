@@ -18,6 +18,7 @@ from .sharing import find_providers, find_thresholds
 from .slicing import sliced, without_returns
 from .taint import LEAK, Places, Taint
 
+# Up to so many choices are tried in every combination.
 _MOST_SWITCHES = 3
 _FEW, _MOST_IN_A_TIER = 4, 40
 Item = TypeVar("Item")

@@ -30,6 +30,21 @@ def test_broken_mechanisms_are_refuted_and_repaired(name):
     assert "Lap(" in "".join(line for line in repair.diff.splitlines() if line.startswith("+"))
 
 
+@pytest.mark.parametrize(
+    ("name", "right", "wrong"),
+    [
+        ("two_ranges", "d := Lap(8", "d := Lap(7"),
+        ("two_ranges", "out := 1 :: out; going := false", "out := 1 :: out"),
+        ("learnt_range", "nu := Lap(4", "nu := Lap(3"),
+        ("scaled_ledger", "spent + 2 * epsilon", "spent + epsilon"),
+        ("scaled_ledger", "epsilon - 2 * epsilon", "epsilon"),
+    ],
+)
+def test_a_range_test_or_a_ledger_that_falls_short_is_not_verified(name, right, wrong):
+    text = read("handwritten", name).replace(right, wrong)
+    assert check_proof_only(text, cpu_seconds=3).status != "verified"
+
+
 def test_new_scales_are_offered_where_they_suffice():
     result = check_proof_only(read("broken", "partial_sum_half_noise"))
     assert result.provable_multiple == 2

@@ -65,6 +65,13 @@ def test_one_sided_noise_is_centred(noise):
     )
 
 
+@pytest.mark.parametrize(("first", "is_centred"), [(" or i = 0", False), ("", True)])
+def test_a_mean_is_left_in_only_where_it_cancels(first, is_centred):
+    source = read("base", "noisy_max").replace(" or i = 0", first)
+    mechanism = dpgen_lab.synthesize(source, noise="gumbel").mechanism
+    assert ("0.5772" in mechanism.source) == is_centred
+
+
 def test_noise_of_the_wrong_side_is_not_verified():
     source = dpgen_lab.synthesize(SVT, noise="best").mechanism.source
     assert not is_verified(source.replace("q[i] + eta2", "q[i] - eta2"))

@@ -17,7 +17,9 @@ from ...privacy.distributions import DISTRIBUTIONS
 from ..failures import Cause, Unprovable
 from ..late_draws import with_late_draws
 
+# A cut stops paths from multiplying, but needs an invariant and ends a shift's look ahead.
 _PATHS_BEFORE_A_CUT, _PATHS_BEFORE_A_LOOP = 7, 3
+# Each is a query, and more would take minutes.
 _MOST_PATHS = 3000
 PRIVATE, NOISE = "private", "noise"
 Labels = frozenset[str]

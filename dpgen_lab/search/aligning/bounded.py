@@ -13,6 +13,7 @@ from ..common.publics import Valuation
 from ..running.runner import Scenario, carried
 from ..running.scenarios import blank_inputs
 
+# The run is replayed and shown, so its lists must be of a size to hold.
 _LONGEST_LIST = 1000
 
 

@@ -39,6 +39,7 @@ from .swarming import SwarmSearcher
 from .templates import Holes, Leaf, Template
 from .widening import Proposer, Widening
 
+# A template that has a proof needs a few rounds; these keep a hopeless one from starving the rest.
 _MOST_ROUNDS, _STEPS_A_LEAF = 60, 1_500_000
 _MOST_SETBACKS = 6  # candidates that pass testing and then fail the prover; more is a slow creep
 

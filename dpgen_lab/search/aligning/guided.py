@@ -11,8 +11,10 @@ from .constraints import HoleConstraints, Ranges
 from .minimising import Minimiser
 from .templates import Holes
 
+# More counterexamples save rounds, and make each query slower.
 _COUNTEREXAMPLES_A_ROUND = 4
 _QUICK_ROUNDS = 1  # most templates are settled by the shortest runs of the first round
+# Most shifts are 0, 1 or 2 sensitivities.
 _USUAL_STEPS = 3
 
 

@@ -16,9 +16,11 @@ from ..running.runner import PairRunner, Scenario
 from ..running.scenarios import ScenarioGenerator
 from .templates import Leaf, Template
 
+# In edges: enough to enter every loop, and to pass through a typical list.
 _FIRST_STEPS, _LONGEST_OPENING = 6, 250
 # Noisy thresholds may leave a band empty, so a leaf that is seldom paid gets more tries.
 _FEW_PAYMENTS, _TRIES_TO_REPEAT = 2, 6
+# Every round replays the tests, and what they miss costs a failed proof instead.
 _TEST_RUNS, _TEST_STEPS, _LONGEST_RUN = 40, 1500, 1200
 
 

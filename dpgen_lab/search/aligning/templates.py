@@ -27,7 +27,9 @@ from ..common.unparse import Unparser
 from .linear import offsets
 
 _MOST_LEAVES = 16  # for one site; that is four tests in a row, or a long chain of `else if`
+# The distance to cancel is nearly always among the first, and each one slows the solver.
 _MOST_OFFSETS, _MOST_USES = 4, 12
+# In nodes. Substituting assignments into one another can double an expression at each.
 _LARGEST_EXPRESSION = 200
 _UNKNOWN = t.Name("?")
 Holes = Mapping[Term, Rational]

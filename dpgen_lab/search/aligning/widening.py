@@ -12,6 +12,7 @@ from ..common.wording import with_advice
 from .constraints import HoleConstraints, Ranges
 from .templates import Holes
 
+# In sensitivities. The first is the paper's; noise for a shift past the second is of no use.
 _DEFAULT, _WIDEST = (-10.0, 10.0), (-10_000.0, 10_000.0)
 
 

@@ -21,7 +21,9 @@ from .invariants import Invariants
 from .states import States
 from .usage import Accountant, Usage, UsageBound
 
+# A cost past this many budgets is taken to have no limit.
 _LARGEST_MULTIPLE = 10**6
+# Scales in a ratio with a larger denominator were not meant to share a count.
 _SIMPLE_RATIO = 100
 _SMALL = T.number(30)
 

@@ -14,6 +14,7 @@ from .states import States
 # A product of factors, each of which counts as 0 where it is negative.
 Feature = tuple[Term, ...]
 Features = dict[Cut, list[Feature]]
+# Features are products of these, so the linear program grows with their square.
 _MOST_EXTENTS = 6
 
 

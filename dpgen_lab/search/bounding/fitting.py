@@ -20,8 +20,11 @@ Row = frozenset[tuple[int, Rational]]
 Fit = dict[int, Rational]
 COST = -1
 
+# Past this, a solution in floats is quicker than z3's, even with SciPy to import.
 _MOST_EXACT_UNKNOWNS = 30
+# Halves, thirds and quarters of the grain count as round.
 _ROUND_DENOMINATOR = 12
+# What a fit may give up: to be round, to have fewer features, and to end a slow creep.
 _NEAR, _PREMIUM, _JUMP = mpq(51, 50), mpq(21, 20), mpq(23, 20)
 _FITS_BEFORE_JUMPING = 2
 _SINGLES_TRIED = 3

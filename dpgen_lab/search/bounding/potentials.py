@@ -28,7 +28,9 @@ from .invariants import Invariants
 from .states import States
 from .units import cancelled
 
+# A true bound is found in a few fits, and a false one can be refined for ever.
 _MOST_FITS = 15
+# A run that owes so many times its funds teaches more than one that owes a little.
 _RATIOS = (1000, 10, 1, mpq(1, 10))
 _MOST_GROWTHS = 3  # of the bound by a large factor, after which there is taken to be none
 

@@ -19,6 +19,7 @@ from ..common.context import SearchContext
 from ..running.runner import PairRunner, Scenario, carried
 from .units import is_gap, usage_units
 
+# For each cut and edge. More save queries, and slow every guess and fit.
 _MOST_SAMPLES = 160
 Sample = TypeVar("Sample")
 

@@ -12,6 +12,7 @@ from ...logic.terms import Term
 from ...proof.induction.relational import RelationalProgram
 from ..common.publics import Publics
 
+# Each unit multiplies the features of a bound.
 _MOST_UNITS = 6
 
 

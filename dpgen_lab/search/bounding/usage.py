@@ -25,6 +25,7 @@ from .potentials import Demand, Potentials
 from .states import States
 from .units import cancelled, quotient
 
+# Every pair of them is a linear program of its own.
 _MOST_JOINT_SITES = 8
 
 

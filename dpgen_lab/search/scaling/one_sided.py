@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field, replace
 
 from ...language import tree as t
@@ -11,10 +11,13 @@ from ...logic import terms as T
 from ...logic.compiled import compile_terms
 from ...privacy.distributions import DISTRIBUTIONS, EXPONENTIAL, GUMBEL, LAPLACE, Distribution
 from ...proof.induction.alignment import Alignment
+from ...proof.induction.relational import Edge
 from ...sketch.instrument import centring, with_scales
 from ..bounding.invariants import Invariants, follows
 from ..bounding.states import States
+from ..running.runner import Scenario
 
+_VAST_OFFSET = 10**9  # added to noise, it outweighs any sample data
 # By the option `noise`: what a draw becomes if its shifts allow it.
 ONE_SIDED = {"best": EXPONENTIAL, EXPONENTIAL.option: EXPONENTIAL, GUMBEL.option: GUMBEL}
 
@@ -45,6 +48,27 @@ def shift_signs(states: States, invariants: Invariants) -> dict[str, int]:
     return signs
 
 
+def planned(
+    sketch: t.Program, distribution: Distribution, states: States, invariants: Invariants
+) -> NoisePlan:
+    signs = shift_signs(states, invariants)
+    added = (site for site, sign in signs.items() if sign > 0)
+    return NoisePlan(sketch, distribution, signs, {s for s in added if _mean_cancels(states, s)})
+
+
+def _mean_cancels(states: States, site: str) -> bool:
+    """Whether a site's draws are only compared with one another, as far as sample runs show."""
+    shifts = (d.shift for e in states.program.edges for d in e.run.draws if d.site == site)
+    if any(shift.value is None for shift in shifts):
+        return False  # it cancels a distance, so its noise may be released
+
+    def edges(scenario: Scenario, offset: int) -> list[Edge]:
+        noise = {**scenario.noise, site: [n + offset for n in scenario.noise.get(site, ())]}
+        return [visit.edge for visit in states.runner.run(replace(scenario, noise=noise))]
+
+    return all(edges(s, -_VAST_OFFSET) == edges(s, _VAST_OFFSET) for s in states.scenarios)
+
+
 @dataclass(frozen=True)
 class NoisePlan:
     """The draws of `sketch` in `signs` become `distribution`: added if 1, and subtracted if -1."""
@@ -52,6 +76,7 @@ class NoisePlan:
     sketch: t.Program
     distribution: Distribution = LAPLACE
     signs: Mapping[str, int] = field(default_factory=dict)
+    uncentred: Set[str] = frozenset()  # the sites whose mean makes no difference
 
     @property
     def variances(self) -> dict[str, float]:
@@ -65,14 +90,15 @@ class NoisePlan:
 
     def applied(self, program: t.Program) -> t.Program:
         """The plan in a program that has the sketch's draws, with their scales chosen."""
-        signs = iter([self.signs.get(site) for site in walk.noise_sites(program)])
+        sites = iter(walk.noise_sites(program))
 
         def rewrite(block: t.Block) -> t.Block:
             result: list[t.Statement] = []
             for statement in block:
-                if isinstance(statement, t.Draw) and (sign := next(signs)):
+                if isinstance(statement, t.Draw) and (site := next(sites)) in self.signs:
                     draw = replace(statement, distribution=self.distribution.name)
-                    result += [draw, centring(draw, sign)]
+                    result.append(draw)
+                    result += [] if site in self.uncentred else [centring(draw, self.signs[site])]
                 else:
                     result.append(walk.map_blocks(statement, rewrite))
             return tuple(result)

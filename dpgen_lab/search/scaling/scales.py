@@ -33,8 +33,11 @@ from .one_sided import NoisePlan
 from .split import Split
 from .swarm_scales import swarm_scales
 
+# The paper's range of coefficients.
 _DEFAULT_TOP = 10
+# Past the first, coefficients go in strides; past the second, whole steps are too fine to matter.
 _MOST_FORMS, _FINEST_STEPS = 3000, 1e9
+# Joint bounds that would make more are left out, which costs only noise.
 _MOST_KINDS_OF_RUN = 256
 Scales = dict[str, t.Expr]
 Form = dict[Term, Rational]  # a scale times the budget, as multiples of non-negative terms

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...logic.compiled import Floats
 
 _SLACK = 1e-12
+# The first branches are the most promising, so later ones seldom gain anything.
 _MOST_BRANCHES = 1500
 _FEW_SITES = 4
 
