@@ -102,5 +102,5 @@ def test_every_bound_is_met_through_the_pure_one_that_implies_it(bound, scale, n
 
 
 def test_best_is_the_default_under_other_bounds():
-    result = dpgen_lab.synthesize(SVT.replace("bound epsilon", "bound rho"))
+    result = dpgen_lab.synthesize(SVT.replace("bound epsilon", "bound (epsilon, delta)"))
     assert result.mechanism.noise == pytest.approx(180)
