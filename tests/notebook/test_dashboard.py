@@ -79,7 +79,7 @@ def test_the_sliders_change_the_error(notebook):
     view = notebook.dashboard("m", scaled.replace(":= x", ":= k * x")).open("Try it")
 
     def error():
-        return float(re.search(r"Typical error: ([\d.]+)", view.text)[1])
+        return float(re.search(r"Mean error on this data: ([\d.]+)", view.text)[1])
 
     first = error()
     view["budget"].value = 0.1
@@ -240,7 +240,7 @@ def test_a_utility_is_plotted_with_its_warning(notebook):
 def test_a_program_without_noise_is_exact(notebook):
     screen = notebook.dashboard("m", SCALAR.replace(":= x", ":= 1"))
     assert "private without any noise" in screen.text
-    assert "Typical error: 0" in screen.open("Try it").text
+    assert "Mean error on this data: 0" in screen.open("Try it").text
 
 
 def test_a_warning_stands_above_the_mechanism_with_the_line_of_the_gutter(notebook):

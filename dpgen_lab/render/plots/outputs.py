@@ -57,7 +57,7 @@ def outputs_view(outputs: Outputs, held: Limits, setting: str) -> Html:
     words = [
         ("True answer: ", _brief(outputs.truth)),
         ("One run: ", _brief(outputs.ours)),
-        ("Wrong answers: " if outputs.is_choice else "Typical error: ", error),
+        ("Wrong on this data: " if outputs.is_choice else "Mean error on this data: ", error),
     ]
     return join(
         svg(paint, "The outputs on this input and on a neighbour, and the true answer"),
