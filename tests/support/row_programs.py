@@ -42,7 +42,7 @@ class Totals:
             body += self._step()
         changed = {line.split()[0][0] for line in body[1:]}
         lists = sorted(changed & {"g", "h"})
-        if rng.random() < 0.15:
+        if rng.random() < 0.05:
             body += self._as_they_are()
         else:
             body += (
@@ -130,10 +130,12 @@ class Totals:
             return self._loop(scope, depth)
         name, term, value = self._pick("a", "a", "b"), self._term(scope), self._value(scope)
         counters = [each for each in scope if each.startswith("i")]
-        cell = self._pick(f"clip(floor({value}), 0, 2)", f"floor({value}) mod 3", "1", *counters)
+        cell = self._pick(
+            *[f"clip(floor({value}), 0, 2)", f"floor({value}) mod 3"] * 2, "1", *counters
+        )
         return [
             self._pick(
-                *[f"{name} += {term};", f"h[{cell}] += {term};", f"g := {term} :: g;"] * 4,
+                *[f"{name} += {term};", f"h[{cell}] += {term};", f"g := {term} :: g;"] * 7,
                 f"{name} += 1;",
                 f"{name} := {term};",
                 f"{name} := max({name}, {term});",
@@ -145,12 +147,12 @@ class Totals:
         ]
 
     def _value(self, scope):
-        return self._pick(*scope * 4, "a", "b", "N", "len(g)", "len(q)", "h[1]")
+        return self._pick(*scope * 8, "a", "b", "N", "len(g)", "len(q)", "h[1]")
 
     def _term(self, scope):
         value = self._value(scope)
         clipped = f"clip({value}, {self._pick(0, -1)}, {self._pick(1, 2, 'N')})"
-        return self._pick(clipped, clipped, clipped, "1", value, f"({self._test(scope)} ? 1 : 0)")
+        return self._pick(*[clipped] * 6, "1", value, f"({self._test(scope)} ? 1 : 0)")
 
     def _test(self, scope):
         left, right = self._value(scope), self._pick("0", "1", "1", "N", self._value(scope))
