@@ -18,7 +18,7 @@ from ..options import OptionError, Options
 from ..proof.failures import Cause, Failure
 from ..proof.induction.layout import Layout
 from ..sketch.instrument import Choice, Sketch
-from ..sketch.space import Part, SketchSpace
+from ..sketch.space import ProgramPart, SketchSpace
 from .common.candidates import Candidate, PortableAlignment, SketchResult, SketchTask
 from .common.describe import alignment_texts, unscaled_text
 from .fallback import Fallback
@@ -101,7 +101,9 @@ def _remark_on_lists(session: Session, mechanism: t.Program) -> None:
                     session.emit(Notice(_NOISY_LIST.format(items=items)))
 
 
-def _tiers_to_try(part: Part, best: Callable[[], Candidate | None]) -> Iterator[tuple[Choice, ...]]:
+def _tiers_to_try(
+    part: ProgramPart, best: Callable[[], Candidate | None]
+) -> Iterator[tuple[Choice, ...]]:
     """Tiers until one gives a candidate, and one more if noise further upstream may beat that."""
     for position, tier in enumerate(part.tiers):
         if (candidate := best()) is None:
@@ -151,7 +153,7 @@ class _Synthesis:
                 Notice("No sketch was proved, so the noise goes on the inputs themselves.")
             )
 
-    def _combined(self, parts: Sequence[Part]) -> tuple[tuple[Choice, ...], ...]:
+    def _combined(self, parts: Sequence[ProgramPart]) -> tuple[tuple[Choice, ...], ...]:
         """Whole sketches, from the best choices of each part."""
         rankings = []
         is_settled = all(len(part.tiers) == 1 and len(part.tiers[0]) == 1 for part in parts)
@@ -170,7 +172,7 @@ class _Synthesis:
             return (tuple(wholes),)
         return tuple(filter(None, (tuple(wholes[:1]), tuple(wholes[1:_MOST_WHOLE_SKETCHES]))))
 
-    def _ranked(self, part: Part) -> list[Choice]:
+    def _ranked(self, part: ProgramPart) -> list[Choice]:
         """A part's workable choices, the least noisy first, as the default utility sees them."""
         options = replace(self._options, utility=None, scale_bounds=None, scale_parameters=None)
         found: list[tuple[Candidate, Choice]] = []

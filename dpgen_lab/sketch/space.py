@@ -25,7 +25,7 @@ Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class ProgramPart:
     """Places that private data links. Where one part puts its noise is nothing to another.
 
     Each tier is tried only if no choice of the one before it has a proof.
@@ -61,7 +61,7 @@ class SketchSpace:
         }
         self._taints: dict[Mode, Taint] = {}
         self._names = Names(places.program)
-        self._bodies: dict[Part, t.Block] = {}
+        self._bodies: dict[ProgramPart, t.Block] = {}
         every = [*places.inputs.values(), *self._thresholds, *places.by_use.values(), places.result]
         position = {s.id: n for n, s in enumerate(walk.statements(places.program.body))}
         every.sort(key=lambda p: position.get(p.use[0], -1 if p.kind == "input" else 1e9))
@@ -94,7 +94,7 @@ class SketchSpace:
     def with_every_site(self) -> Sketch:
         return self.sketch(Choice(frozenset(s for s in self.sites if s.key not in self._without)))
 
-    def sketch_of_part(self, part: Part, choice: Choice) -> Sketch:
+    def sketch_of_part(self, part: ProgramPart, choice: Choice) -> Sketch:
         """One part on its own, with any data of other parts that it needs held still."""
         places, program, own = self._places, self._places.program, set(part.places)
         names = self._names.copy()
@@ -159,7 +159,7 @@ class SketchSpace:
                 groups.append([place for place in places if place in members])
         return groups
 
-    def _part(self, group: list[Place]) -> Part:
+    def _part(self, group: list[Place]) -> ProgramPart:
         off = [site for site in group if site.is_site and site.key in self._without]
         tiers: dict[int, list[Choice]] = {}
         seen = set()
@@ -171,7 +171,7 @@ class SketchSpace:
         for tier in (tier for tier in tiers.values() if len(tier) > _FEW):
             tier.insert(0, tier.pop(tier.index(min(tier, key=lambda choice: len(choice.sites)))))
         kept = tuple(tuple(tier[:_MOST_IN_A_TIER]) for tier in tiers.values())
-        return Part(tuple(group), kept, sum(delay < LABEL_DELAY for delay in tiers))
+        return ProgramPart(tuple(group), kept, sum(delay < LABEL_DELAY for delay in tiers))
 
     def _choices(self, group: list[Place], off: Collection[Place]) -> list[tuple[int, Choice]]:
         places, members = self._places, set(group)

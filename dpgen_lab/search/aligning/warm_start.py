@@ -13,7 +13,7 @@ from ...logic.terms import Rational, Term
 from ...proof.induction.alignment import Selector
 from ...proof.induction.layout import Layout
 from ...sketch.instrument import Sketch
-from ..common.candidates import PortableAlignment, Shift
+from ..common.candidates import LeafShift, PortableAlignment
 from .selectors import selector_options
 from .templates import Holes, Leaf, Template
 
@@ -31,7 +31,7 @@ class WarmStart:
 
     def of(self, template: Template, holes: Holes) -> PortableAlignment:
         shifts = {
-            self._key(leaf): Shift(
+            self._key(leaf): LeafShift(
                 holes[leaf.pick] if leaf.offsets else mpq(0),
                 {key: holes[hole] for key, hole in leaf.constants.items() if holes[hole]},
             )

@@ -19,7 +19,7 @@ from .context import SearchContext
 from .publics import Point
 
 
-class Shift(NamedTuple):
+class LeafShift(NamedTuple):
     """A draw's shift on one way through the tests after it."""
 
     pick: Rational  # which distance it cancels, from 1; 0 for none
@@ -31,7 +31,7 @@ class PortableAlignment:
     """An alignment in terms that hold in any sketch with the same sites. It is only a guess."""
 
     # By the key of the site, and the outcomes of the tests after its draw.
-    shifts: Mapping[tuple[str, tuple[bool, ...]], Shift] = field(default_factory=dict)
+    shifts: Mapping[tuple[str, tuple[bool, ...]], LeafShift] = field(default_factory=dict)
     # The test's place in the source, its outcome, and whether the shadow run starts early.
     selectors: frozenset[tuple[t.Span, bool, bool]] = frozenset()
 
