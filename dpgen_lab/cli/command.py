@@ -16,7 +16,7 @@ from .arguments import COMMANDS, make_parser, options_of, usage
 from .exercise import Exercise, parse_task
 from .lessons import copy_lessons
 from .marking import mark_all
-from .marks import EXITS, INTERRUPTED, Mark, failed, mark
+from .marks import EXITS, INTERRUPTED, Grade, failed, mark
 from .progress import TextProgress
 from .submissions import expanded, files_in, read_file, submissions_in
 from .terminal import allow_any_code_page, show
@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 141
     except KeyboardInterrupt:
         outcome, code = (
-            Mark(summary(None, "unknown", "Interrupted."), "Interrupted."),
+            Grade(summary(None, "unknown", "Interrupted."), "Interrupted."),
             INTERRUPTED,
         )
     except Exception as error:
@@ -93,7 +93,7 @@ def _dispatch(words: list[str]) -> int:
     return INTERRUPTED if outcome.interrupted else EXITS[outcome.summary["status"]]
 
 
-def _show(outcome: Mark, as_json: bool) -> None:
+def _show(outcome: Grade, as_json: bool) -> None:
     if outcome.result is None:
         print(printable(outcome.text), file=sys.stderr)
     if as_json:

@@ -14,7 +14,7 @@ from ..render.summary import summary
 from ..render.text import WARNING, table_text
 from ..render.wording import count, figure, printable
 from .exercise import Exercise
-from .marks import EXITS, INTERRUPTED, Mark, failed, mark
+from .marks import EXITS, INTERRUPTED, Grade, failed, mark
 from .submissions import submissions_in
 from .terminal import show
 
@@ -48,7 +48,7 @@ def mark_all(
 
 def _marks(
     file: str, flags: argparse.Namespace, options: Mapping[str, Any], goal: Exercise
-) -> Iterator[Mark]:
+) -> Iterator[Grade]:
     try:
         submissions = submissions_in(file, goal.function)
     except (OSError, OptionError) as error:

@@ -26,7 +26,7 @@ INTERRUPTED = 130
 
 
 @dataclass(frozen=True)
-class Mark:
+class Grade:
     summary: dict[str, Any]
     text: str
     result: Result | None = None
@@ -35,7 +35,7 @@ class Mark:
 
 def mark(
     submission: Submission, flags: argparse.Namespace, options: Mapping[str, Any], goal: Exercise
-) -> Mark:
+) -> Grade:
     """Whatever is wrong with one submission is its mark, so that the next is still marked."""
     try:
         found = _mark(submission, flags, options, goal)
@@ -46,13 +46,13 @@ def mark(
 
 def _mark(
     submission: Submission, flags: argparse.Namespace, options: Mapping[str, Any], goal: Exercise
-) -> Mark:
+) -> Grade:
     from ..results.result import Interrupted
 
     file, source = submission.file, decode(submission.text)
     program = read_program(source, {})
     if why := goal.departure(program):
-        return Mark(summary(file, "mismatch", why, name=program.name), f"{file}: {why}")
+        return Grade(summary(file, "mismatch", why, name=program.name), f"{file}: {why}")
     notices = [CHECKED_INSTEAD] if walk.noise_sites(program) and not flags.check else []
     result, repair, repaired, interrupted = None, None, "", False
     try:
@@ -63,10 +63,10 @@ def _mark(
         result, interrupted = result or stopped.result, True
     result = replace(result, max_noise=goal.max_noise)
     text = result_text(result, Gutter(source, program), notices, goal.is_set) + repaired
-    return Mark(result_summary(file, result, repair), text, result, interrupted)
+    return Grade(result_summary(file, result, repair), text, result, interrupted)
 
 
-def failed(file: str | None, error: Exception) -> Mark:
+def failed(file: str | None, error: Exception) -> Grade:
     if isinstance(error, OSError):
         reason = f"{error.strerror}." if error.strerror else str(error)
         named = error.filename or file
@@ -75,4 +75,4 @@ def failed(file: str | None, error: Exception) -> Mark:
     status = "error" if isinstance(error, OSError) or is_mistake(error) else "unknown"
     place = {key: getattr(error, key, None) for key in ("line", "column")}
     brief = getattr(error, "message", reason) if file else f"{named}: {reason}" if named else reason
-    return Mark(summary(file, status, brief, **place), f"{named or 'dpgen-lab'}: {reason}")
+    return Grade(summary(file, status, brief, **place), f"{named or 'dpgen-lab'}: {reason}")

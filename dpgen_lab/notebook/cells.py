@@ -19,7 +19,7 @@ from ..render.bundle import error_bundle
 from .arguments import intended_name, make_request, read_line
 from .background import Worker, stop_on_interrupt
 from .outputs import progress_bundle, run_bundle, run_text
-from .run import Run
+from .run import CellRun
 
 if TYPE_CHECKING:
     from .dashboard import Dashboard
@@ -50,7 +50,7 @@ class Cells:
         static: bool,
         background: bool,
         stop: threading.Event,
-    ) -> Run | None:
+    ) -> CellRun | None:
         message = getattr(self._shell, "parent_header", None) or {}
         about = message.get("metadata", {})
         cell_id = about.get("cellId") or about.get("colab", {}).get("cell_id")
@@ -71,7 +71,7 @@ class Cells:
             if is_blank(cell.body):  # an exercise that is not begun must not end Run All
                 display({"text/plain": _BLANK}, raw=True)
                 return None
-            run = Run(make_request(flags, cell, defaults, self._shell.user_ns))
+            run = CellRun(make_request(flags, cell, defaults, self._shell.user_ns))
             if cell_id:
                 self._names[cell_id] = run.request.name
             if not hasattr(self._shell, "kernel"):
@@ -86,13 +86,13 @@ class Cells:
             raise self._report(error, unbound, cell.offset) from None
         return run
 
-    def _in_terminal(self, run: Run, stop: threading.Event) -> None:
+    def _in_terminal(self, run: CellRun, stop: threading.Event) -> None:
         job = Worker(partial(run.perform, listener=TextProgress(sys.stderr)), stop)
         job.wait(lambda: None)
         self._finish(run, job)
         display({"text/plain": run_text(run)}, raw=True)
 
-    def _without_widgets(self, run: Run, stop: threading.Event) -> None:
+    def _without_widgets(self, run: CellRun, stop: threading.Event) -> None:
         output = _Output()
         job = Worker(run.perform, stop)
         try:
@@ -103,13 +103,15 @@ class Cells:
             raise
         output.show(run_bundle(run))
 
-    def _with_dashboard(self, run: Run, stop: threading.Event, key: str, background: bool) -> None:
+    def _with_dashboard(
+        self, run: CellRun, stop: threading.Event, key: str, background: bool
+    ) -> None:
         from .dashboard import Dashboard
 
         live, record = _Output(), _Output()
         name = run.request.name
 
-        def adopt(tuned: Run) -> None:
+        def adopt(tuned: CellRun) -> None:
             # The variable follows the dashboard, unless something else has taken it meanwhile.
             if tuned.result is None:
                 return
@@ -132,7 +134,7 @@ class Cells:
         dashboard.finish()
         record.show(run_bundle(run, dashboard.record_class))
 
-    def _finish(self, run: Run, job: Worker) -> None:
+    def _finish(self, run: CellRun, job: Worker) -> None:
         if job.error is not None:
             raise job.error
         run.result = self._shell.user_ns[run.request.name] = job.value

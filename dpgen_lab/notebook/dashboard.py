@@ -17,7 +17,7 @@ from .background import Scheduler, Worker
 from .controls import close, html, set_visible, styled
 from .history import tight_limits
 from .outputs import clock, progress_strip
-from .run import Request, Run
+from .run import CellRun, Request
 from .views.base import View
 from .views.mechanism import MechanismView
 from .views.search import SearchView
@@ -31,7 +31,9 @@ CHARTS_AFTER = (
 
 
 class Dashboard:
-    def __init__(self, run: Run, adopt: Callable[[Run], None], background: bool = True) -> None:
+    def __init__(
+        self, run: CellRun, adopt: Callable[[CellRun], None], background: bool = True
+    ) -> None:
         """`adopt` is told whenever tuning puts another finished run on show."""
         self.runs = [run]
         self.shown = run
@@ -85,7 +87,7 @@ class Dashboard:
     def rerun(self, request: Request) -> None:
         self._cancel()
         self._run_count += 1
-        run = self.shown = Run(request, self._run_count)
+        run = self.shown = CellRun(request, self._run_count)
         self.runs.append(run)
         del self.runs[1 : 1 + max(0, len(self.runs) - MOST_RUNS)]
         self._set_blocking(self._scheduler.blocks)
@@ -104,7 +106,7 @@ class Dashboard:
         self._job = Worker(run.perform)
         self._scheduler.watch(self._job, finish, tick)
 
-    def select(self, run: Run) -> None:
+    def select(self, run: CellRun) -> None:
         if run is not self.shown:
             self._cancel()
         if run in self.runs:
@@ -144,7 +146,7 @@ class Dashboard:
     def _set_blocking(self, blocking: bool) -> None:
         (self._stop.add_class if blocking else self._stop.remove_class)("dpgen-blocking")
 
-    def _banner(self, run: Run) -> Html:
+    def _banner(self, run: CellRun) -> Html:
         notices = map(note, run.request.notices)
         if run.result is not None:
             # A tuned run's limits are explained below the controls, which must not move about.

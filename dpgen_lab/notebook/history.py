@@ -10,7 +10,7 @@ from ..render.card import HEADLINES
 from ..render.listing import code
 from ..render.markup import Content, Html, chip, join, note, row, section, table, tag, warning
 from ..render.wording import figure
-from .run import Run
+from .run import CellRun
 
 _LIMITS = {
     "alignment_bounds": "no shift may leave that range, and a proof may need a larger one",
@@ -20,7 +20,7 @@ _LIMITS = {
 }
 
 
-def reproduction(run: Run) -> Html:
+def reproduction(run: CellRun) -> Html:
     line = run.request.magic_line()
     resets = (
         note("First run ", code(f"%config DPGenMagics.{name} = {OPTIONS[name].default!r}"))
@@ -31,14 +31,14 @@ def reproduction(run: Run) -> Html:
     )
 
 
-def history(runs: Sequence[Run], shown: Run) -> Html:
+def history(runs: Sequence[CellRun], shown: CellRun) -> Html:
     scored = any(run.result and run.result.score is not None for run in runs)
     headings = ["run", "options", "verdict", "noise", *["score"] * scored, "time", "scales"]
     rows = (row(_cells(run, scored), "current" if run is shown else "") for run in reversed(runs))
     return section("Runs of this cell", table(headings, rows))
 
 
-def _cells(run: Run, scored: bool) -> list[Content]:
+def _cells(run: CellRun, scored: bool) -> list[Content]:
     result, mechanism = run.result, run.mechanism
     if result is None:
         verdict = "running…" if run.running else "error"
@@ -61,7 +61,7 @@ def _cells(run: Run, scored: bool) -> list[Content]:
     return [*cells, f"{result.elapsed:.1f}\N{NO-BREAK SPACE}s" if result else None, scales]
 
 
-def tight_limits(run: Run, runs: Sequence[Run]) -> Html | None:
+def tight_limits(run: CellRun, runs: Sequence[CellRun]) -> Html | None:
     """Why a run with limits that the user set did worse than it might have, if it did."""
     result, options = run.result, run.request.options
     limits = [name for name in _LIMITS if flags_for({name: options.get(name)})]

@@ -11,17 +11,17 @@ from ..render.rounds import rounds_table
 from ..render.text import repair_text, result_text
 from ..render.wording import count
 from .history import tight_limits
-from .run import Run
+from .run import CellRun
 
 
-def run_text(run: Run) -> str:
+def run_text(run: CellRun) -> str:
     assert run.result is not None
     request = run.request
     text = result_text(run.result, request.gutter, request.notices, request.goal.is_set)
     return text + repair_text(run.repair) * run.repair_sought
 
 
-def run_bundle(run: Run, style: str = "") -> Bundle:
+def run_bundle(run: CellRun, style: str = "") -> Bundle:
     assert run.result is not None
     bundle = result_bundle(
         run.result,
@@ -34,20 +34,21 @@ def run_bundle(run: Run, style: str = "") -> Bundle:
     return bundle | {"text/plain": run_text(run)}
 
 
-def progress_bundle(run: Run) -> Bundle:
+def progress_bundle(run: CellRun) -> Bundle:
     """A frame of progress, for a cell without widgets."""
     rounds, gutter = list(run.rounds), run.request.gutter
-    html = standalone(progress_strip(run), rounds and rounds_table(rounds, gutter, len(rounds) - 1))
+    table = rounds_table(rounds, gutter, len(rounds) - 1) if rounds else None
+    html = standalone(progress_strip(run), table)
     return {"text/html": str(html), "text/plain": f"{gutter.program.name}: {clock(run)}"}
 
 
-def clock(run: Run) -> str:
+def clock(run: CellRun) -> str:
     done = len(run.rounds)
     rounds = f"round {done + 1}" if run.running else count(done, "round")
     return ", ".join([*[f"run {run.number}"] * (run.number > 1), rounds, f"{run.elapsed:.1f} s"])
 
 
-def progress_strip(run: Run) -> Html:
+def progress_strip(run: CellRun) -> Html:
     stages = ["parse", *["sketch"] * (not run.request.check), "search", "prove"]
     # A slow check may try to refute, find nothing, and go back to its search.
     stages += ["refute"] * (run.stages[-1] == "refute")

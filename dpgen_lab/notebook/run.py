@@ -63,7 +63,7 @@ class Request:
 
 
 @dataclass(eq=False)
-class Run:
+class CellRun:
     """One search. Its own thread only appends to it, so any thread may read it."""
 
     request: Request

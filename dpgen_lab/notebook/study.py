@@ -44,7 +44,7 @@ class Study:
     program: t.Program
     noise_free: t.Program
     inputs: Inputs
-    budget: Mapping[str, float]
+    budget: Mapping[str, Any]
     neighbour: Inputs | None = None  # the private inputs, where they are not to be made up
     mechanism: Mechanism | None = None
     score: Utility | None = None  # measured in place of the error

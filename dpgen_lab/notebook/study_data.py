@@ -76,7 +76,7 @@ def completed(program: t.Program, made_up: Inputs, given: Mapping[str, Any]) -> 
 
 def _cells(array: NDArray[Any], column: t.Column) -> NDArray[Any]:
     if column.categories:
-        return np.array(column.categories)[array.astype(int)]
+        return np.take(np.array(column.categories), array.astype(int))
     return array.astype(bool) if column.scalar == "bool" else array
 
 

@@ -9,7 +9,7 @@ import dpgen_lab
 from dpgen_lab import utility
 from dpgen_lab.notebook.dashboard import Dashboard
 from dpgen_lab.notebook.outputs import progress_strip
-from dpgen_lab.notebook.run import Run
+from dpgen_lab.notebook.run import CellRun
 from dpgen_lab.render.bundle import result_bundle
 from notebook_tools import MECHANISM_TYPE, SCALAR, Screen, live_widgets, program
 
@@ -91,7 +91,7 @@ def test_the_sliders_change_the_error(notebook):
 
 def test_the_search_streams_in_the_view_that_is_open(notebook):
     notebook.dashboard("svt", SVT)
-    run = Run(notebook.dashboards["cell"].shown.request)
+    run = CellRun(notebook.dashboards["cell"].shown.request)
     live = Dashboard(run, adopt=lambda _: None)
     for event in notebook.names["svt"].events[:-1]:
         run.record(event)
@@ -254,7 +254,7 @@ def test_a_warning_stands_above_the_mechanism_with_the_line_of_the_gutter(notebo
 
 def test_an_attempt_to_refute_leaves_the_strip_when_the_search_goes_on(notebook):
     notebook.dashboard("m", SCALAR)
-    run = Run(notebook.dashboards["cell"].shown.request, stages=["parse", "search", "refute"])
+    run = CellRun(notebook.dashboards["cell"].shown.request, stages=["parse", "search", "refute"])
     assert 'active">Refute' in progress_strip(run)
     run.stages.append("search")
     assert 'active">Search' in progress_strip(run)

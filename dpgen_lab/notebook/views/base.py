@@ -9,7 +9,7 @@ import ipywidgets as widgets
 from ...render.markup import Html, note
 from ..background import Scheduler
 from ..controls import Mute, Widget, styled
-from ..run import Run
+from ..run import CellRun
 
 DRAWING = note("This is drawn once the kernel is free.")
 
@@ -19,7 +19,7 @@ class View:
 
     title: str
 
-    def __init__(self, run: Run, scheduler: Scheduler) -> None:
+    def __init__(self, run: CellRun, scheduler: Scheduler) -> None:
         self.run = run
         self.scheduler = scheduler
         self.mute = Mute()
@@ -42,7 +42,7 @@ class View:
     def reset(self) -> None:
         """Forgets the charts and choices of another run, or of this one before it ended."""
 
-    def show(self, run: Run, charts: bool) -> None:
+    def show(self, run: CellRun, charts: bool) -> None:
         phase = (run, run.running)
         state = (phase, len(run.rounds), run.sketch is None)
         self.run = run

@@ -21,7 +21,7 @@ from ...cli.flags import (
 from ...options import OptionError
 from ...render.markup import tag
 from ..controls import Widget, html, styled
-from ..run import Run
+from ..run import CellRun
 
 # Where a bounds slider rests while the search picks the range, and how far it goes.
 _RANGES = {"alignment_bounds": ((-10, 10), (-20, 20)), "scale_bounds": ((0, 10), (0, 40))}
@@ -48,7 +48,9 @@ _GROUPS = (
 class Form:
     """Controls filled from one run. `changed` is called when the user alters any of them."""
 
-    def __init__(self, run: Run, typical: Mapping[str, Any], changed: Callable[[], None]) -> None:
+    def __init__(
+        self, run: CellRun, typical: Mapping[str, Any], changed: Callable[[], None]
+    ) -> None:
         self._given = run.request.options
         self._changed = changed
         self._readers: dict[str, Callable[[], Any]] = {}
@@ -151,7 +153,7 @@ class Form:
         self._readers["typical"] = read
         return [self._watched(box, "typical") for box in boxes.values()]
 
-    def _sites(self, run: Run) -> list[Widget]:
+    def _sites(self, run: CellRun) -> list[Widget]:
         if run.sketch is None:
             return []
         boxes = {

@@ -6,7 +6,7 @@ import ipywidgets as widgets
 
 from ...events import RoundFinished
 from ...render.listing import listing
-from ...render.markup import Content, Html, folded, join, note, section
+from ...render.markup import Html, folded, join, note, section
 from ...render.rounds import (
     budget_view,
     candidate_listing,
@@ -16,7 +16,7 @@ from ...render.rounds import (
 )
 from ..background import Scheduler
 from ..controls import Stepper, Widget, html, row, set_visible, styled
-from ..run import Run
+from ..run import CellRun
 from .base import View
 from .tune import Runner, TuneView
 
@@ -27,7 +27,7 @@ MOST_NOTICES = 8
 class SearchView(View):
     title = "Search"
 
-    def __init__(self, run: Run, scheduler: Scheduler, runner: Runner) -> None:
+    def __init__(self, run: CellRun, scheduler: Scheduler, runner: Runner) -> None:
         self._tune = TuneView(run, scheduler, runner)
         super().__init__(run, scheduler)
 
@@ -52,7 +52,7 @@ class SearchView(View):
         set_visible(self._tune.history, tuning)
         self._tune.show(self.run, charts=tuning)
 
-    def show(self, run: Run, charts: bool) -> None:
+    def show(self, run: CellRun, charts: bool) -> None:
         super().show(run, charts)
         self._tune.show(run, charts=self._tuning.value)
 
@@ -88,10 +88,10 @@ class SearchView(View):
             sketch and folded("The sketch: where noise may go", sketch),
         )
         chart = self._test_chart[1] if self._test_chart and self._test_chart[0] is broken else None
-        fallen: Content = broken and counterexample_view(broken, gutter, chart)
+        fallen = counterexample_view(broken, gutter, chart) if broken else None
         self._rounds.value = join(
             rounds_table(list(run.rounds), gutter, len(rounds) - 1),
-            priced and budget_view(priced),
+            budget_view(priced) if priced else None,
             fallen,
             None if run.running else self._swarms,
             section("Along the way", notices) if notices else None,

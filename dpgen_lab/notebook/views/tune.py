@@ -14,22 +14,22 @@ from ...render.wording import distinct_values
 from ..background import Scheduler
 from ..controls import Widget, close, html, row, set_choices, set_visible, styled
 from ..history import history, reproduction, tight_limits
-from ..run import Request, Run
+from ..run import CellRun, Request
 from .base import View
 from .form import Form
 
 
 class Runner(Protocol):
     @property
-    def runs(self) -> Sequence[Run]: ...
+    def runs(self) -> Sequence[CellRun]: ...
     def rerun(self, request: Request) -> None: ...
-    def select(self, run: Run) -> None: ...
+    def select(self, run: CellRun) -> None: ...
 
 
 class TuneView(View):
     title = "Tune"
 
-    def __init__(self, run: Run, scheduler: Scheduler, runner: Runner) -> None:
+    def __init__(self, run: CellRun, scheduler: Scheduler, runner: Runner) -> None:
         self._runner = runner
         self._form: Form | None = None
         super().__init__(run, scheduler)
@@ -67,7 +67,7 @@ class TuneView(View):
         if self._form is None and not self.run.running:
             self._fill(self.run)
 
-    def _fill(self, run: Run) -> None:
+    def _fill(self, run: CellRun) -> None:
         first = self._runner.runs[0]
         known = run if run.result else first
         typical = (
@@ -98,7 +98,7 @@ class TuneView(View):
         else:
             self.redraw()
 
-    def _go_to(self, run: Run) -> None:
+    def _go_to(self, run: CellRun) -> None:
         self._runner.select(run)
         self._fill(run)
         self.redraw()

@@ -60,7 +60,7 @@ class WhyView(View):
             trace, text = mechanism.trace(self._seed) if mechanism.draws else None, mechanism.source
         self._view = TraceView(trace, text, gutter) if trace and trace.steps else None
         if mechanism is None:
-            attempt = self._view and tag("p", "The best attempt at one: ", self._view.summary())
+            attempt = tag("p", "The best attempt: ", self._view.summary()) if self._view else None
             self._proof.value = join(no_proof(result), attempt)
         else:
             proof = argument(mechanism, gutter), workings(mechanism, gutter)

@@ -77,7 +77,7 @@ def _bars(axes: Axes, shown: Histogram) -> None:
     figure.legend(loc="upper right", ncols=3, borderaxespad=0.1)
 
 
-def _percent(share: float, _: int) -> str:
+def _percent(share: float, _: float) -> str:
     return f"{100 * share:g}%"
 
 
