@@ -69,7 +69,11 @@ class Analysis:
     def with_noise(self, noise: Distribution | None) -> NoisePlan:
         """This noise wherever it can serve; given None, the noise that the program has."""
         if noise is None or noise.is_one_sided:
-            return NoisePlan(self.program, noise or LAPLACE, self.signs() if noise else {})
+            signs = self.signs() if noise else {}
+            # Where one site's draws only compete with one another, their mean makes no difference.
+            only_compete = all(move.occasion == "wins" for move in self.moves)
+            uncentred = set(signs) if only_compete and list(signs.values()) == [1] else set()
+            return NoisePlan(self.program, noise or LAPLACE, signs, uncentred)
         return NoisePlan(replace(self.program, body=_redrawn(self.program.body, noise)))
 
     def _is_squared(self, plan: NoisePlan) -> bool:

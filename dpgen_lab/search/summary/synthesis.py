@@ -106,6 +106,11 @@ class SummarySynthesis:
             rest = (placement for placement in placements if placement.policy in late)
             designs[:0] = [design for placement in rest for design in self._designs(placement)]
         self.has_fine_design = any(design.placement.policy not in _COARSE for design in designs)
+        if self.has_fine_design:
+            # Noise on every input shows no error only where the made-up data cannot show any.
+            designs = [
+                d for d in designs if d.placement.policy not in _COARSE or self.loss(d.program)
+            ]
         while designs:
             best = designs[0]
             for design in designs[1:]:

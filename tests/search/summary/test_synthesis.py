@@ -163,3 +163,8 @@ def test_a_cell_that_divides_keeps_its_floor_and_a_record_among_cells_gets_no_ma
     body += "for j in range(3)\n  if (n[j] > n[at]) then at := j\nout := s[at] / n[at]"
     source = dpgen_lab.synthesize(PEOPLE.format("real") + body).mechanism.source
     assert all(part in source for part in ("n[1] > 0.5", "n[j] > n[at])", "/ max(n[at], 1)"))
+
+
+def test_noise_on_the_inputs_does_not_win_on_data_that_cannot_show_an_error():
+    source = read("further", "median_by_bisection").replace("typical t = 50\n", "")
+    assert "Lap(K / epsilon)" in dpgen_lab.synthesize(source).mechanism.source
