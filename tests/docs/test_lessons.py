@@ -1,7 +1,7 @@
 """Every lesson runs in a real kernel and does what its prose says.
 
-A `%%dpgen` cell is tagged with its verdict, or with `exercise`. An exercise states its goal in the
-cell above it, and folds its solution into the cell below.
+A `%%dpgen` cell is tagged with its verdict, or with `exercise`. An exercise has its goal in a cell
+above it, a hint in the cell below, and a solution in `solutions/`.
 
 Run this file as a script, with or without the numbers of some lessons, to store fresh outputs.
 """
@@ -20,104 +20,112 @@ from PIL import Image
 
 FOLDER = Path(__file__).resolve().parents[2] / "example_notebooks"
 LESSONS = sorted(FOLDER.glob("*.ipynb"))
+SOLUTIONS = Path(__file__).with_name("solutions")
 VERDICTS = {"verified", "refuted", "unknown"}
 LARGEST_FILE = 220_000
+FIRST_SCREEN = 14  # lines of prose and code that leave room for a verdict at 1280 by 720
 
 each_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 
 HELPERS = """
+import dpgen_lab
 from pytest import approx
 
 def scales(result):
     return list(result.mechanism.scales(result.typical).values())
 
-def usage(result):
-    return list(result.mechanism.usage(result.typical).values())
+def kinds(result):
+    return {draw.distribution for draw in result.mechanism.draws}
 
 def shifts(result):
     return list(result.mechanism.alignments.values())
 
-def has_shadow(result):
-    return any("shadow" in step.title for step in result.mechanism.proof.steps)
+def is_unbiased(result, inputs, truth, epsilon):
+    # A release takes no seed. Seven standard errors are passed less than once in a million times.
+    runs = np.array([result.mechanism.release(inputs, epsilon=epsilon) for _ in range(200)])
+    return np.all(abs(runs.mean(axis=0) - truth) < 7 * runs.std(axis=0) / np.sqrt(len(runs)))
 """
 
 # What the prose says about the outputs, as expressions in the lesson's own variables.
 CLAIMS = {
     "01": [
-        "scales(svt) == [6, 12] and svt.mechanism.noise == 360",
-        "reported == busy_days",
-        "exactly_right[1.0] > 0.9 and exactly_right[0.25] < 0.1",
+        "scales(smokers) == [1] and shifts(smokers) == ['-dist(count)']",
+        "(monday.smoker.sum(), tuesday.smoker.sum()) == (40, 41)",
+        "guessed[2.0] > 0.8 and guessed[0.2] < 0.56",
+        "np.mean(abs(np.array(without) - 40)) == approx(5, abs=0.1)",
     ],
     "02": [
-        "scales(count) == [1] and scales(total) == [168]",
-        "scales(clipped) == [approx(40 / 200)]",
-        "abs(log_ratio).max() == approx(1)",
-        "too_little.provable_multiple == 2",
-        "scales(pair) == [2, 2]",
-        "20 < best_cap < 100",
+        "np.mean(two_coins.mechanism.sample({'cheated': True}, runs=9000, seed=0))"
+        " == approx(3 / 4, abs=0.02)",
+        "forced_yes.witness.event == 'answer is false'",
+        "kinds(survey) == {'Flip'} and np.mean(answers == truths) == approx(p, abs=0.01)",
+        "coins[0] / coins[-1] == approx(10, rel=0.15)",
     ],
     "03": [
-        "shifts(noisy) == ['-dist(x)']",
-        "np.allclose(here, there)",
-        "shifts(alarm) == ['x + eta >= T ? 1 : -1']",
-        "all(agreement.values())",
-        "reused.provable_multiple is None",
-        "1 < nearly.provable_multiple < 1.01",
+        "abs(log_density[40] - log_density[41]).max() == approx(1)",
+        "'clip(' in unclipped.reason",
+        "scales(clipped) == [40] and scales(histogram) == [1]",
+        "1 <= (people.hours > caps[np.argmin(error)]).sum() <= 6",
+        "exact.min() == 0 and min(noisy) < 0",
     ],
     "04": [
-        "naive.mechanism.noise == 20000",
-        "scales(svt) == [6, 12] and usage(svt) == [1, 10]",
-        "shifts(svt) == ['1', 'q[i] + eta2 >= T1 ? 2 : 0']",
-        "scales(textbook) == [3, 15] and textbook.mechanism.noise == 468",
-        "best.mechanism.noise == approx(359.12, abs=0.01)",
-        "audit.passed and 0 < audit.loss <= audit.bound",
-        "gap.mechanism.noise == 360",
+        "scales(pair) == [2, 2]",
+        "budget.spent == approx(0.8) and len(budget.releases) == 2",
+        "kinds(many) == {'Gauss'} and gaussian[6] / gaussian[0] == approx(10, rel=0.05)",
+        "list(laplace < gaussian) == list(ks <= 10)",
+        "gaussian[6] / laplace[6] == approx(1 / 3, abs=0.01)",
+        "kinds(dpgen_lab.synthesize(many.source, typical={'len(q)': 3})) == {'Lap'}",
+        "dpgen_lab.check(task_1.replace('1 /', '2 /').replace('8 /', '16 /')).mechanism.noise"
+        " == 520",
     ],
     "05": [
-        "algorithm_4.provable_multiple == 3.25",
-        "[a.provable_multiple for a in (exercise_1, algorithm_5, algorithm_6)] == [None] * 3",
-        "seen[0] > 0.15 and seen[1] == 0",
-        "rescaled.kind == 'scales' and rescaled.result.status == 'verified'",
-        "rebuilt.kind == 'synthesis' and 'Lap(len(q) / epsilon)' in rebuilt.diff",
-        "'Lap(len(q) / epsilon)' in exercise_1.repair().diff",
+        "agree and shifts(alarm) == ['x + eta >= T ? 1 : -1']",
+        "'] - out[' in one_draw.witness.event",
+        "five_draws.status == 'verified'",
+        "len(five_draws.mechanism.release({'ages': [30, 70]})) == 5",
+        "1 < nearly.provable_multiple <= 1.002",
     ],
     "06": [
-        "scales(winner) == [2] and usage(winner) == [2] and has_shadow(winner)",
-        "shifts(winner)[0].endswith('? 2 : 0')",
-        "halved.provable_multiple == 2",
-        "scales(monotone) == [1]",
-        "leads['monotone'] == approx(leads['all_differ'] / 2, abs=1)",
+        "scales(winner) == [2] and shifts(winner)[0].endswith('? 2 : 0')",
+        "any('shadow' in step.title for step in winner.mechanism.proof.steps)",
+        "shares == approx(formula, abs=0.01) and shares[1] > 0.2 and shares[-1] < 0.001",
+        "kinds(dpgen_lab.synthesize(winner.source, noise='best')) == {'Exp'}",
+        "scales(favourite) == [1]",
     ],
     "07": [
-        "scales(each_total) == [1024] and scales(each_day) == [1] and scales(blocks) == [2, 2]",
-        "errors['each total'].mean() == approx(1450, rel=0.05)",
-        "errors['each day'][-1] == approx(45, rel=0.1)",
-        "errors['blocks'].max() == approx(22, rel=0.15)",
-        "errors['each day'][:30].mean() < errors['blocks'][:30].mean()",
+        "scales(svt) == [6, 12] and svt.mechanism.noise == 360",
+        "shifts(svt) == ['1', 'q[i] + eta2 >= T1 ? 2 : 0']",
+        "reported[0] == busy_days and exactly_right > 0.9",
+        "algorithm_5.witness.neighbour_probability == 0",
+        "'Lap(len(q) / epsilon)' in algorithm_6.repair().diff",
+        "'is below' in algorithm_3.witness.event",
     ],
     "08": [
-        "21 < plain.score < 22 and 24 < adaptive.score <= 25",
-        "len(scales(adaptive)) == 3 and scales(adaptive)[1] > scales(adaptive)[2]",
-        "curves['AdaptiveSVT'][-1] == approx(25, abs=0.2)",
-        "all(a > b for e, b, a in zip(epsilons, *curves.values(), strict=True) if e >= 0.5)",
-        "scales(equal)[0] == scales(equal)[1]",
-        "scales(weighted)[0] < scales(equal)[0] < scales(weighted)[1]",
+        "scales(each_day) == [1] and scales(blocks) == [2, 2]",
+        "errors['EachDay'][:30].mean() < errors['Blocks'][:30].mean()",
+        "errors['Blocks'][-32:].mean() < errors['EachDay'][-32:].mean() / 2",
+        "kinds(fit) == {'Gauss'} and fit.mechanism.noise == approx(2 * 20 / (2 * 0.1))",
+        "abs(lines[0.1] - [0.8, 0.3]).max() < 0.1",
+        "dpgen_lab.check(task_1.replace('Lap(1', 'Lap(3')).mechanism.noise == 18",
     ],
     "09": [
-        "swarm.mechanism.noise == 360",
-        "{'counterexample', 'alignment', 'scale'} <= set(flights)",
+        "21 < scores['Plain'][2] < 22 and 24 < scores['Adaptive'][2] <= 25",
+        "len(scales(adaptive)) == 3 and scales(adaptive)[1] > scales(adaptive)[2]",
+        "scales(swarm) == [6, 12] and exercise_1.mechanism.noise == 4410",
         "all(row['noise'] == 360 for row in sizes if row['swarm_size'] == 30)",
-        "any(row['noise'] != 360 for row in sizes if row['swarm_size'] == 2)",
-        "cramped.mechanism.noise == 20000",
-        "[row['scales'] == {'eta1': 'len(q) / epsilon'} for row in by_n] == [0, 0, 0, 1]",
+        "any(row['noise'] > 360 for row in sizes if row['swarm_size'] == 2)",
     ],
     "10": [
-        "len(trips) == 840 and len(people) == 210 and people['individual'].is_unique",
-        "scales(modes) == [2, 2, 2, 2]",
-        "margin == approx(6, abs=0.3)",
-        # A release takes no seed. Noise of scale 2 passes 60 once in 10^13 draws.
-        "abs(np.array(released) - people['mode'].value_counts().sort_index()).max() < 60",
-        "reloaded.status == 'verified'",
+        "people.notna().all().all() and people.age.between(18, 100).all()",
+        "scales(votes) == [1] and len(scales(mean_age)) == 2",
+        "margins['a count'][0.5] == approx(6, abs=0.3)",
+        "margins['mean age'][0.25] == approx(3, abs=0.5)",
+        "budget.remaining == 0.25 and reloaded.status == 'verified'",
+        "is_unbiased(votes, {'people': people},"
+        " pd.crosstab(people.party, people.vote).to_numpy().ravel(), 0.5)",
+        "is_unbiased(mean_age, {'people': people}, people.age.mean(), 0.25)",
+        "np.isfinite(solution.mechanism.release({'people': survey}, epsilon=0.25, budget=budget))",
+        "budget.remaining == 0",
     ],
 }
 
@@ -142,22 +150,18 @@ def programs(notebook):
             yield place, cell.source.split()[1], tag
 
 
-def marking(notebook):
+def marking(notebook, number):
     """Cells that fail unless each verdict, and each exercise's solution, is as promised."""
     for place, name, tag in programs(notebook):
         if tag in VERDICTS:
-            yield f"assert {name}.status == {tag!r}, {name}"
+            yield f"assert ({name}.status, len({name}.warnings)) == ({tag!r}, 0), {name}"
             continue
-        assert tag == "exercise"
-        task, _, answer = (cell.source for cell in notebook.cells[place - 1 : place + 2])
-        (goal,) = re.findall(r"\*\*Goal:\*\* verified, with noise at most ([\d.]*\d)", task)
-        (solution,) = re.findall(r"<details>.*```dp\n(.*?)```.*</details>", answer, re.DOTALL)
-        yield f"assert {name}.status != 'verified', {name}"
-        yield f"%%dpgen solution --check --static\n{solution}"
+        flags = notebook.cells[place].source.splitlines()[0].removeprefix(f"%%dpgen {name}")
+        (solution,) = SOLUTIONS.glob(f"{number}_{name}.*")
+        yield f"assert {name!r} not in dir() or {name}.status != 'verified', {name}"
+        yield f"%%dpgen solution {flags} --static\n{solution.read_text(encoding='utf-8')}"
         yield f"assert solution.status == 'verified', ({name!r}, solution)"
-        yield f"assert solution.mechanism.noise <= {goal} + 1e-9, ({name!r}, solution.mechanism)"
-        for part in ("parameters", "adjacencies", "facts", "bound"):
-            yield f"assert solution.program.{part} == {name}.program.{part}"
+        yield f"assert solution.mechanism.noise > 0.95 * solution.max_noise, {name!r}"
 
 
 def outputs(notebook):
@@ -171,9 +175,8 @@ def test_the_course_has_ten_lessons():
 @each_lesson
 def test_a_lesson_does_what_it_says(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
-    assert "exercise" in [tag for _, _, tag in programs(notebook)]
     claims = [f"assert {claim}" for claim in CLAIMS[path.name[:2]]]
-    checks = [HELPERS, *marking(notebook), *claims]
+    checks = [HELPERS, *marking(notebook, path.name[:2]), *claims]
     notebook.cells += [nbformat.v4.new_code_cell(check) for check in checks]
 
     execute(notebook, tmp_path, static=False)
@@ -200,8 +203,31 @@ def test_a_lesson_reads_without_a_kernel(path):
     assert any("image/png" in output.get("data", ()) for output in shown)
     for place, _, tag in programs(notebook):
         (output,) = notebook.cells[place].outputs
-        verdict = re.search(r": (\w+)\.", output.data["text/plain"])[1]
-        assert verdict in ({"refuted", "unknown"} if tag == "exercise" else {tag})
+        text = output.data["text/plain"]
+        if tag == "exercise":
+            assert "Hint:" in text or text.startswith("Nothing to prove yet")
+        else:
+            assert re.search(r": (\w+)\.", text)[1] == tag
+
+
+@each_lesson
+def test_an_exercise_checks_the_goal_that_it_states(path):
+    notebook = nbformat.read(path, as_version=4)
+    places = [place for place, _, tag in programs(notebook) if tag == "exercise"]
+    assert places
+    for place in places:
+        above = [cell.source for cell in notebook.cells[:place] if cell.cell_type == "markdown"]
+        (goal,) = re.findall(r"\*\*Goal:\*\* verified, with noise at most ([\d.]*\d)", above[-1])
+        cell, hint = (cell.source for cell in notebook.cells[place : place + 2])
+        assert re.match(rf"%%dpgen \w+ --against \w+ --max-noise {goal}$", cell, re.MULTILINE)
+        assert "<summary>Hint</summary>" in hint and "```" not in hint
+
+
+def test_the_course_opens_with_a_verified_cell():
+    notebook = nbformat.read(LESSONS[0], as_version=4)
+    place, _, tag = next(programs(notebook))
+    lines = [line for cell in notebook.cells[: place + 1] for line in cell.source.splitlines()]
+    assert tag == "verified" and len(lines) <= FIRST_SCREEN
 
 
 @each_lesson
