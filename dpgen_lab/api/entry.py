@@ -76,13 +76,11 @@ def privatize_source(
 
 
 def _run_lowered(program: t.Program, text: str, is_check: bool, options: dict[str, Any]) -> Result:
-    from ..language.python_source import FLOAT_CAVEAT
-
-    draws_noise = program.python is not None and program.python.draws_noise
-    mode: Mode = "check" if is_check or draws_noise else "synthesize"
+    notes = program.python or t.PythonNotes()
+    mode: Mode = "check" if is_check or notes.draws_noise else "synthesize"
     result = _run(program, text, mode, options, is_lowered=True)
-    if draws_noise and result.status == "verified":
-        return replace(result, reason=f"{result.reason} {FLOAT_CAVEAT}")
+    if notes.draws_noise and result.status == "verified":
+        return replace(result, reason=f"{result.reason} {notes.caveat}")
     return result
 
 

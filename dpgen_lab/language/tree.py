@@ -257,10 +257,11 @@ class PythonNotes:
     """What a Python function says beyond its program. No proof reads it."""
 
     defaults: dict[str, Fraction | bool] = field(default_factory=dict)
-    draws_noise: bool = False
+    caveat: str = ""  # to go with the verdict on a function that draws its own noise
     # Python for a total, by the variable and the place of the assignment that starts it.
     spellings: dict[tuple[str, Span], str] = field(default_factory=dict)
     definitions: dict[str, str] = field(default_factory=dict)  # of the names that those mention
+    draws_noise: bool = False
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,11 @@ def lowered(text, **header):
     return program
 
 
+@functools.cache
+def program_of(body):
+    return lowered(function_of(body))
+
+
 def compiled(text, name="f"):
     namespace = dict(AROUND)
     exec(text, namespace)
@@ -94,7 +99,7 @@ def in_python(function, inputs):
 
 def assert_same_meaning(body, seeds=range(10)):
     text = function_of(body)
-    program, function, compared = lowered(text), compiled(text), 0
+    program, function, compared = program_of(body), compiled(text), 0
     for seed in seeds:
         inputs = inputs_of(seed)
         if (expected := in_python(function, inputs)) is not None:

@@ -1,11 +1,10 @@
 """Reading a Python function as a program. Nothing of the function is ever run or evaluated."""
 
 from .function import lower_function, lower_source
-from .listing import FLOAT_CAVEAT, PythonListing, python_listing
+from .listing import PythonListing, python_listing
 from .source import holds_a_def
 
 __all__ = [
-    "FLOAT_CAVEAT",
     "PythonListing",
     "holds_a_def",
     "lower_function",

@@ -100,6 +100,10 @@ class Bindings(Expressions):
             self._keep_scalar(home, NONE if value is None else value)
         elif value.variable is not home:
             self._overwrite(home, value)
+            names = (held for scope in self.reading.stack for held in scope.names.values())
+            if value.binding is not None and any(held is value for held in names):
+                w.views.add(value.binding[0])
+                w.share(home)
             if self._is_shared(value.view_of) and value.view_of is not home:
                 w.share(value.view_of)
                 w.share(home)
@@ -238,6 +242,7 @@ class Bindings(Expressions):
 
         if stream.kind == "frame":
             mask, name = (None, key) if isinstance(key, str) else streams.unpacked(w, key, 2)
+            mask = None if mask == indexing.EVERY else mask
             old = indexing.column(w, stream, name) if op or mask else None
             new = (
                 updated(old)

@@ -1,17 +1,15 @@
-"""Spelling out Python's silent conversions, and finding the types that were not written."""
+"""Spelling out Python's silent conversions: truth values as numbers, and numbers as tests."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import TypeGuard
 
 from .. import tree as t
 from .. import walk
 from ..inference import BOOL, INT, REAL, expression_type, join, variable_types
-from ..loops import step_of
 
 TRUNCATE = "trunc"  # a call until the type of its argument is known
 _ZERO, _ONE = walk.constant(0), walk.constant(1)
@@ -53,6 +51,9 @@ class _Coercion:
         match statement:
             case t.Assign(_, t.Append(t.Conditional() as item, t.Name()) as append):
                 return replace(statement, value=replace(append, item=self._item(item)))
+            case t.While(t.Binary(_, _, t.Name() | t.Index() as stop) as test) if statement.is_for:
+                # It may be whole here though it is real elsewhere. If not, Python raises.
+                statement = replace(statement, test=replace(test, right=self._whole(stop)))
         return walk.map_blocks(walk.map_expression(statement, convert), self.block)
 
     def _item(self, expr: t.Expr) -> t.Expr:
@@ -130,132 +131,3 @@ def _is_not_negative(expr: t.Expr) -> bool:
         case t.Binary("+" | "*" | "/", left, right):
             return _is_not_negative(left) and _is_not_negative(right)
     return False
-
-
-def with_guessed_types(program: t.Program, unannotated: Set[str]) -> t.Program:
-    """Such a parameter is an int if it counts or indexes, and a bool if it is only ever tested."""
-    wholes = feeding(program, _whole_positions(program), through=_keeps_fractions)
-    wholes |= {
-        a.distance.name
-        for a in program.adjacencies
-        if a.kind == "add_remove" and isinstance(a.distance, t.Name)
-    }
-    nodes = [
-        *walk.expressions_in(program.body),
-        *(e for f in program.facts for e in walk.subexpressions(f)),
-    ]
-    # Not a list's elements: under `add_remove`, the rows that are not 0 or 1 would be left out.
-    tested = [node.left for node in nodes if _is_a_test(node)]
-    lists = {parameter.name for parameter in program.parameters if parameter.type.is_list}
-    truths = feeding(program, tested, _copies) - lists
-    returned = [s.value for s in walk.statements(program.body) if isinstance(s, t.Return)]
-    types = types_of(program)
-    for peers in (returned, *(walk.children(n)[1:] for n in nodes if isinstance(n, t.Conditional))):
-        if any(expression_type(peer, types) == BOOL for peer in peers):
-            truths |= feeding(program, peers, _copies)
-    operands = (child for node in nodes if _computes(node) for child in walk.children(node))
-    truths -= feeding(program, operands, _copies)
-
-    def guessed(parameter: t.Parameter) -> t.Parameter:
-        name = parameter.name
-        if name not in unannotated or name not in wholes | truths:
-            return parameter
-        return replace(
-            parameter, type=replace(parameter.type, scalar="int" if name in wholes else "bool")
-        )
-
-    return replace(program, parameters=tuple(map(guessed, program.parameters)))
-
-
-def _is_a_test(node: t.Expr) -> TypeGuard[t.Binary]:
-    """`x != 0` as `Scalar.test` makes it: unlike one that the user wrote, its 0 has no place."""
-    return (
-        isinstance(node, t.Binary)
-        and node.op in ("=", "!=")
-        and node.right == _ZERO
-        and not node.right.span.line
-    )
-
-
-def _computes(node: t.Expr) -> bool:
-    is_logical = getattr(node, "op", "") in ("and", "or", "not") or _is_a_test(node)
-    return isinstance(node, t.Binary | t.Unary | t.Call | t.Power) and not is_logical
-
-
-def _copies(node: t.Expr) -> Iterable[t.Expr]:
-    if isinstance(node, t.Conditional):
-        return node.then, node.otherwise
-    return walk.children(node) if isinstance(node, t.Append) else ()
-
-
-def _keeps_fractions(node: t.Expr) -> Iterable[t.Expr]:
-    is_rounded = getattr(node, "function", "") in ("floor", "round", TRUNCATE)
-    if (
-        is_rounded
-        or getattr(node, "op", "+") not in ("+", "-", "*", "mod")
-        or isinstance(node, t.Index)
-    ):
-        return ()
-    return _copies(node) or walk.children(node)
-
-
-def _whole_positions(program: t.Program) -> Iterator[t.Expr]:
-    for node in walk.expressions_in(program.body):
-        if isinstance(node, t.Index | t.Zeros | t.Stored):
-            yield walk.children(node)[0]
-    for loop in walk.statements(program.body):
-        if isinstance(loop, t.While):
-            # What a loop counts up to, in its own test or in one that leaves it.
-            exits = {*walk.names_in(loop.test)}
-            leaving = [
-                s.test
-                for s in walk.statements(loop.body)
-                if isinstance(s, t.If) and _leaves(s, exits)
-            ]
-            counters = {
-                s.target
-                for s in walk.statements(loop.body)
-                if isinstance(s, t.Assign) and step_of(s.target, (s,))
-            }
-            for test in (c for expr in (loop.test, *leaving) for c in walk.comparisons(expr)):
-                sides = walk.children(test)
-                if any(
-                    isinstance(s, t.Length) or getattr(s, "name", "") in counters for s in sides
-                ):
-                    yield from sides
-
-
-def _leaves(branch: t.If, flags: Set[str]) -> bool:
-    return any(
-        isinstance(s, t.Return)
-        or (isinstance(s, t.Assign) and s.target in flags and s.value == t.Boolean(True))
-        for s in branch.then
-    )
-
-
-def feeding(
-    program: t.Program,
-    ends: Iterable[t.Expr],
-    through: Callable[[t.Expr], Iterable[t.Expr]] = walk.children,
-) -> set[str]:
-    """The variables whose values reach these expressions, by way of assignments and `through`."""
-    assigned = defaultdict(list)
-    for statement in walk.statements(program.body):
-        if isinstance(statement, t.Assign):
-            assigned[statement.target].append(statement.value)
-    found: set[str] = set()
-    pending = list(ends)
-    while pending:
-        node = pending.pop()
-        pending += through(node)
-        name = (
-            node.name
-            if isinstance(node, t.Name)
-            else node.sequence
-            if isinstance(node, t.Index)
-            else ""
-        )
-        if name and name not in found:
-            found.add(name)
-            pending += assigned[name]
-    return found

@@ -171,6 +171,8 @@ class Expressions:
                 return indexing.sliced(
                     w, whole, *(value(b) if b else None for b in (lower, upper, step))
                 )
+            case ast.Slice(None, None, None):
+                return indexing.EVERY
             case ast.Subscript(subject, key):
                 return indexing.subscript(w, value(subject), value(key))
             case ast.Attribute(subject, name):
@@ -348,10 +350,12 @@ class Expressions:
             return self._all_or_any(ast.And(), [partial(inner.test, test) for test in clause.ifs])
 
         def item(position: Scalar) -> Value:
-            inner = inside(position)
-            if later:
-                return inner._comprehension(parts, later)
-            return inner.value(parts[0]) if len(parts) == 1 else listed(w, inner._values(parts))
+            with w.lazily():
+                inner = inside(position)
+                if later:
+                    return inner._comprehension(parts, later)
+                values = inner._values(parts)
+            return values[0] if len(values) == 1 else listed(w, values)
 
         result = streams.like(source, item)
         if streams.is_short(source):

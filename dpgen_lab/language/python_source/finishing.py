@@ -10,10 +10,19 @@ from .. import walk
 from ..guarantees import implicit_names
 from ..inference import join
 from . import loop_tidying, tidying
-from .coercion import coerced, returned_type, types_of, with_guessed_types
+from .coercion import coerced, returned_type, types_of
+from .guessing import with_guessed_types
 from .names import is_provisional, printable, stem_of, unused
 from .writer import Writer
 
+_ON_FLOATS = (
+    "This is about the function over the real numbers. NumPy's floating-point noise can leak, "
+    "so run it on real data with `mechanism.release`."
+)
+_ON_GROUPS = (
+    " That also gives every category in the declared order, where pandas would leak by sorting "
+    "them or leaving empty ones out."
+)
 _COUNTERS = ("i", "j", "k")
 _UNNAMED_LISTS = ("values", "noisy")
 
@@ -37,7 +46,10 @@ def finished(w: Writer, program: t.Program, declared: t.Type | None) -> t.Progra
         for s in walk.statements(program.body)
         if isinstance(s, t.Assign) and s.id
     }
-    notes = t.PythonNotes(spellings=texts, definitions=w.definitions, draws_noise=w.is_checking)
+    caveat = _ON_FLOATS + _ON_GROUPS * w.has_groups
+    notes = t.PythonNotes(
+        spellings=texts, definitions=w.definitions, caveat=caveat, draws_noise=w.is_checking
+    )
     return replace(program, python=notes)
 
 

@@ -21,9 +21,9 @@ from ..mixed_appends import split_mixed_appends
 from ..spelling import plain_name
 from . import outside, parameters
 from .annotations import Columns, annotation_of
-from .coercion import feeding
 from .expressions import Expressions, Reading
 from .finishing import finished, placed
+from .guessing import feeding
 from .header import Header, keyword_lines, read_header, states_adjacency
 from .names import printable, provisional
 from .scalars import Refusal, Scalar, scalar
@@ -160,6 +160,11 @@ class _Lowering:
         reading = Reading(w, self.sources, main, run_helper, [main])
         self._read_surroundings(Expressions(reading, around))
         defaults = self._defaults(Expressions(reading, around))
+        if w.is_checking and w.draws:
+            message = (
+                "Noise that is drawn outside the body is the same in each call. Draw it inside."
+            )
+            raise text.error(definition, message)
         spelt = parameters.spellings_of(definition, text)
         given = list(
             parameters.arguments(
@@ -194,7 +199,7 @@ class _Lowering:
 
     def _read_surroundings(self, around: Expressions) -> None:
         """Bind what stands beside the function."""
-        w, names = around.w, around.scope.names
+        names = around.scope.names
         for node in self.beside:
             with around.at(node):
                 match node:
@@ -213,10 +218,6 @@ class _Lowering:
                         raise Refusal(
                             "Beside the function there can be imports, constants and helpers."
                         )
-                if w.draws:
-                    raise Refusal(
-                        "Noise that is drawn here is the same in each call. Draw it inside."
-                    )
 
     def _defaults(self, around: Expressions) -> dict[str, Value]:
         w, defaults = around.w, {}
@@ -263,7 +264,9 @@ class _Lowering:
         if nones and program.output_type != INT:
             message = "`None` can be returned only in place of a position, as -1. Return a number."
             raise SourceError.at(nones[0], message)
-        program = parameters.with_columns_read(replace(program, body=placed(program.body)))
+        program = parameters.with_columns_read(
+            replace(program, body=placed(program.body)), w.tested_columns
+        )
         typical = self._assembled(program.parameters, is_final=True).typical
         equations = [
             t.Binary("=", t.Name(p.name), _literal(defaults[p.name], p.type), span=p.span)

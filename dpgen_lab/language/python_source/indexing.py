@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
+from typing import cast
 
 from .. import tree as t
 from ..errors import suggestion
@@ -13,7 +15,7 @@ from . import streams
 from .operators import slot
 from .scalars import ZERO, Refusal, Scalar, apply, ceiling, choice, least, offset
 from .streams import as_constant, as_number, as_stream, as_test, label_of
-from .values import Element, Groups, Indexer, Row, Stream, Value, Variable
+from .values import Element, Groups, Indexer, Library, Row, Stream, Value, Variable
 from .writer import Lesson, Writer
 
 UNORDERED = (
@@ -28,7 +30,8 @@ def subscript(w: Writer, subject: Value, key: Value) -> Value:
             raise Refusal("A row is read by the name of a column.")
         return cell(subject.columns, key)(subject.position)
     if isinstance(subject, Groups):
-        return Groups(as_stream(w, subscript(w, subject.values, key)), subject.keys)
+        values = as_stream(w, subscript(w, subject.values, key))
+        return Groups(values, subject.keys, tuple(values.columns))
     if isinstance(subject, Indexer):
         return _located(w, subject, key)
     if isinstance(key, str) and isinstance(subject, Scalar):
@@ -47,6 +50,7 @@ def subscript(w: Writer, subject: Value, key: Value) -> Value:
     return element(w, stream, key)
 
 
+EVERY = Library(":")  # in `df.loc[:, "age"]`
 NO_COLUMNS = (
     "Only a table has columns. Declare them, as in "
     "`columns={'age': float, 'region': ['east', 'north']}`."
@@ -81,7 +85,11 @@ def _located(w: Writer, indexer: Indexer, key: Value) -> Value:
     if indexer.is_positional:
         return element(w, subject, key)
     if isinstance(key, Stream) and key.kind == "tuple" and key.items and len(key.items) == 2:
-        return subscript(w, subscript(w, subject, key.items[0]), key.items[1])
+        return reduce(
+            lambda rows, part: rows if part == EVERY else subscript(w, rows, part),
+            key.items,
+            cast(Value, subject),
+        )
     return subscript(w, subject, key)
 
 
@@ -91,7 +99,7 @@ def _selected(w: Writer, stream: Stream, key: Stream) -> Value:
     sample = w.probe(key.at)
     if stream.kind == "frame" and key.items and all(isinstance(i, str) for i in key.items):
         columns = {str(name): cell(stream.columns, str(name)) for name in key.items}
-        return streams.frame(stream.stop, columns, stream.masks)
+        return replace(streams.frame(stream.stop, columns, stream.masks), labels=stream.labels)
     if isinstance(sample, Scalar) and sample.is_bool:
         return masked(w, stream, key)
     picked = streams.mapped(w, key, lambda each: subscript(w, stream, each), "array")

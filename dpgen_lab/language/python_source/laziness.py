@@ -42,10 +42,9 @@ class _Guard(Generic[_Result]):
         is_fresh = where not in self._drawn and None not in self._drawn and where is not None
         if self._drawn and not is_fresh and not w.is_probing:
             w.reread(Lesson.STORE, self._node)
-        draws, outer, w.lazy_since = w.draws, w.lazy_since, w.tick()
-        with self._place():
+        draws = w.draws
+        with self._place(), w.lazily():
             found = self._element(position)
-        w.lazy_since = outer
         if w.draws > draws and not w.is_probing:
             if not self._is_visited_once(position):
                 w.reread(Lesson.STORE, self._node)

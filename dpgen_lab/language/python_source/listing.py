@@ -19,11 +19,6 @@ from .source import parse_definition
 from .tidying import reads, rewritten
 
 _INDENT = "    "
-# Under each verdict on a function that draws its own noise.
-FLOAT_CAVEAT = (
-    "This is about the function over the real numbers. NumPy's floating-point noise can leak, "
-    "so run it on real data with `mechanism.release`."
-)
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Set
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from .. import tree as t
 from .. import walk
@@ -49,91 +50,87 @@ def _conflict(first: t.Block, second: t.Block) -> bool:
 
 def fused(body: t.Block, sums: Set[str]) -> t.Block:
     """Totals over the same rows share a loop, and one that was already made is not made again."""
-    repeats: dict[str, str] = {}
+    fusion = _Fusion(sums, writes(body))
+    body = each_block(each_block(body, fusion.without_repeats), fusion.merged)
+    return renamed(body, fusion.same)
 
-    def within(block: t.Block) -> t.Block:
+
+@dataclass
+class _Fusion:
+    sums: Set[str]  # the counters of the loops that only add to totals
+    written: Counter[str]
+    same: dict[str, str] = field(default_factory=dict)  # variables that another stands in for
+
+    def without_repeats(self, block: t.Block) -> t.Block:
         result: list[t.Statement] = []
         for statement in block:
-            result += renamed((statement,), repeats) if repeats else (statement,)
-            if isinstance(statement, t.While) and _counter_of(statement) in sums:
-                _drop_repeat(result, sums, repeats)
-        merged: list[t.Statement] = []
-        for statement in result:
-            merged.append(statement)
-            if isinstance(statement, t.While) and _counter_of(statement) in sums:
-                _fuse_last(merged, sums)
-        return tuple(merged)
+            result += renamed((statement,), self.same)
+            last = tuple(result[-3:])  # the total's start, the counter's start, and the loop
+            for at, _, _ in _counted(result[:-3]) if self._is_a_sum(statement) else ():
+                earlier, since = tuple(result[at - 2 : at + 1]), tuple(result[at + 1 : -3])
+                if self._repeats(earlier, last) and not walk.assigned_in(since) & walk.mentioned_in(
+                    earlier
+                ):
+                    self.same[next(iter(writes(last)))] = next(iter(writes(earlier)))
+                    del result[-3:]
+                    break
+        return tuple(result)
 
-    return renamed(each_block(body, within), repeats)
+    def _is_a_sum(self, statement: t.Statement) -> bool:
+        return isinstance(statement, t.While) and _counter_of(statement) in self.sums
 
+    def _repeats(self, earlier: t.Block, later: t.Block) -> bool:
+        def canonical(part: t.Block) -> t.Block:
+            return renamed(part, {name: provisional("v", k) for k, name in enumerate(writes(part))})
 
-def _drop_repeat(block: list[t.Statement], sums: Set[str], repeats: dict[str, str]) -> None:
-    def canonical(part: t.Block) -> t.Block:
-        return renamed(part, {name: provisional("v", k) for k, name in enumerate(writes(part))})
+        own = writes(earlier + later)
+        is_closed = all(is_provisional(name) and self.written[name] == own[name] for name in own)
+        has_draw = any(isinstance(s, t.Draw) for s in walk.statements(later))
+        return is_closed and not has_draw and canonical(earlier) == canonical(later)
 
-    last = tuple(block[-3:])  # the total's start, the counter's start, and the loop
-    for at, opening, _ in _counted(block[:-3]):
-        earlier, since = tuple(block[at - 2 : at + 1]), tuple(block[at + 1 : -3])
-        is_same = opening.target in sums and canonical(earlier) == canonical(last)
-        has_draw = any(isinstance(s, t.Draw) for s in walk.statements(last))
-        is_current = not walk.assigned_in(since) & walk.mentioned_in(earlier)
-        if (
-            is_same
-            and is_current
-            and not has_draw
-            and all(map(is_provisional, writes(earlier + last)))
-        ):
-            repeats[next(iter(writes(last)))] = next(iter(writes(earlier)))
-            del block[-3:]
-            return
+    def merged(self, block: t.Block) -> t.Block:
+        result: list[t.Statement] = []
+        for statement in renamed(block, self.same):
+            result.append(statement)
+            if self._is_a_sum(statement):
+                self._fuse_last(result)
+        return tuple(result)
 
+    def _fuse_last(self, block: list[t.Statement]) -> None:
+        *others, (end, opening, loop) = [c for c in _counted(block) if self._is_a_sum(c[2])]
+        for at, first_opening, first in reversed(others):
+            ahead: t.Block = ()
+            behind: t.Block = ()
+            for statement in reversed(block[at + 1 : end - 1]):
+                if _conflict((statement,), (*ahead, loop)):
+                    ahead = (statement, *ahead)
+                else:
+                    behind = (statement, *behind)
+            can_move = all(isinstance(s, t.Assign) for s in ahead)
+            if can_move and _stop(first) == _stop(loop) and not _conflict((first,), (*ahead, loop)):
+                added = renamed(loop.body[:-1], {opening.target: first_opening.target})
+                body = (*self._shared(first.body[:-1] + added), first.body[-1])
+                block[at - 1 :] = [*ahead, first_opening, replace(first, body=body), *behind]
+                return
 
-def _fuse_last(block: list[t.Statement], sums: Set[str]) -> None:
-    *others, (end, opening, loop) = [c for c in _counted(block) if c[1].target in sums]
-    for at, first_opening, first in reversed(others):
-        if _stop(first) != _stop(loop):
-            continue
-        ahead: t.Block = ()
-        behind: t.Block = ()
-        for statement in reversed(block[at + 1 : end - 1]):
-            if _conflict((statement,), (*ahead, loop)):
-                ahead = (statement, *ahead)
-            else:
-                behind = (statement, *behind)
-        if all(isinstance(s, t.Assign) for s in ahead) and not _conflict((first,), (*ahead, loop)):
-            added = renamed(loop.body[:-1], {opening.target: first_opening.target})
-            both = replace(first, body=(*_shared(first.body[:-1] + added), first.body[-1]))
-            block[at - 1 :] = [*ahead, first_opening, both, *behind]
-            return
-
-
-def _shared(block: t.Block) -> t.Block:
-    """The body of a fused loop, with each value worked out once and each test made once."""
-    once = {name for name, count in writes(block).items() if count == 1 and is_provisional(name)}
-    result: list[t.Statement] = []
-    same: dict[str, str] = {}
-    for statement in block:
-        (statement,) = renamed((statement,), same)
-        if isinstance(statement, t.Assign) and statement.target in once:
-            twins = [
-                s
-                for s in result
-                if isinstance(s, t.Assign) and s.target in once and s.value == statement.value
-            ]
-            if (
-                twins
-                and walk.names_in(statement.value).isdisjoint(writes(block).keys() - once)
-                and not statement.is_short
-            ):
-                same[statement.target] = twins[0].target
-                continue
-        match result[-1:], statement:
-            case [t.If(test, then, ()) as last], t.If(other, more, ()) if test == other:
-                if not walk.names_in(test) & walk.assigned_in(then):
-                    result[-1] = replace(last, then=_shared(then + more))
-                    continue
-        result.append(statement)
-    return tuple(result)
+    def _shared(self, block: t.Block) -> t.Block:
+        """The body of a fused loop, with each value worked out once and each test made once."""
+        changing = {n for n in writes(block) if self.written[n] > 1 or not is_provisional(n)}
+        result: list[t.Statement] = []
+        values: dict[t.Expr, str] = {}
+        for original in block:
+            (statement,) = renamed((original,), self.same)
+            match result[-1:], statement:
+                case _, t.Assign(name, value) if not changing & {name, *walk.names_in(value)}:
+                    if values.setdefault(value, name) != name:
+                        self.same[name] = values[value]
+                        continue
+                case [t.If(test, then, ()) as last], t.If(other, more, ()) if test == other:
+                    if not walk.names_in(test) & walk.assigned_in(then):
+                        result[-1] = replace(last, then=self._shared(then + more))
+                        continue
+            result.append(statement)
+        return tuple(result)
 
 
 def with_first_passes(body: t.Block) -> t.Block:

@@ -29,7 +29,8 @@ _CUSTOMARY = {
     "ceil": "math.ceil",
     "Lap": "dpgen_lab.language.Lap",
 }
-_PATHS = [path for path in (*CALLS, *REFUSED) if "." in path.lstrip(".")]
+_DOTTED = [path for path in (*CALLS, *REFUSED) if "." in path.lstrip(".")]
+_PATHS = [*_DOTTED, *(path.removesuffix(".rvs") for path in _DOTTED if path.endswith(".rvs"))]
 _LIBRARIES = {path.partition(".")[0] for path in _PATHS}
 _GENERATORS = ("Generator", "RandomState", "Random", "SystemRandom")
 _MAX_NESTING = 3

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 
 from ...privacy.adjacencies import ADJACENCIES
@@ -157,10 +157,12 @@ def _value(
     return replace(stream, checks_range=True, spelling=written)
 
 
-def with_columns_read(program: t.Program) -> t.Program:
-    """Only the columns that are read, so that a gap in another one costs no row."""
+def with_columns_read(program: t.Program, tested: Set[tuple[str, str]]) -> t.Program:
+    """Only the columns that are read or tested for gaps, so that other gaps cost no row."""
     nodes = walk.expressions_in(program.body)
-    read = {(node.sequence, node.column) for node in nodes if isinstance(node, t.Index)}
+    read = {(node.sequence, node.column) for node in nodes if isinstance(node, t.Index)} | set(
+        tested
+    )
 
     def narrowed(parameter: t.Parameter) -> t.Parameter:
         declared = parameter.type.columns

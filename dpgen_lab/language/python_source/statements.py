@@ -70,12 +70,14 @@ class Statements(Bindings):
                 self.scope.names[name] = self.closure(function)
             case ast.Assign([ast.Name(name)], written) if self._is_read_twice(name, written):
                 raise Refusal("A generator can be read only once. Make it a list, with `[...]`.")
-            case ast.Assign([ast.Name(name) as target], ast.BinOp(ast.Name(same), op, more)) if (
+            case ast.Assign([ast.Name(name) as own], ast.BinOp(ast.Name(same), op, more)) if (
                 name == same and type(op) in ARITHMETIC and self.holds_an_array(name)
             ):
-                self.update(target, op, more, is_in_place=False)
+                self.update(own, op, more, is_in_place=False)
             case ast.Assign([first, *others], written):
                 value = self.value(written)
+                if isinstance(value, Stream) and self._is_last_mention(written):
+                    value = replace(value, view_of=None)  # it has changed its name, no more
                 if others and isinstance(value, Scalar):
                     value = w.named("value", value)
                 self.assign(first, value)
@@ -85,8 +87,8 @@ class Statements(Bindings):
                     self.assign(target, self.value(first) if is_list else value)
             case ast.AnnAssign(target, _, ast.expr() as written):
                 self.assign(target, self.value(written))
-            case ast.AugAssign(target, op, more):
-                self.update(target, op, more)
+            case ast.AugAssign():
+                self.update(node.target, node.op, node.value)
             case ast.Expr(ast.Call(ast.Attribute(subject, "append"), [item], [])):
                 self.extend(subject, listed(w, [self.value(item)]))
             case ast.Expr(ast.Call(ast.Attribute(subject, "extend"), [items], [])):
@@ -122,11 +124,19 @@ class Statements(Bindings):
         reads = [n for n in names_in(self.jumpless.body) if isinstance(n.ctx, ast.Load)]
         return [read.id for read in reads].count(name) > 1
 
+    def _is_last_mention(self, node: ast.expr) -> bool:
+        """Whether nothing can read this variable of the function again."""
+        if not isinstance(node, ast.Name) or self.w.loops or not self.scope.is_home(node.id):
+            return False
+        nodes = [inner for statement in self.jumpless.body for inner in ast.walk(statement)]
+        later = [n for n in nodes if isinstance(n, ast.Name) and n.lineno >= node.lineno]
+        later += names_in(n for n in nodes if isinstance(n, ast.FunctionDef | ast.Lambda))
+        is_repeated = node in names_in(n for n in nodes if isinstance(n, ast.For))
+        return not is_repeated and all(name is node or name.id != node.id for name in later)
+
     def _return(self, value: Value) -> None:
         w, value = self.w, NONE if value is None else value
         if isinstance(value, Stream):
-            if value.kind == "frame":
-                raise Refusal("A table cannot be released. Return counts, sums or means of it.")
             w.emit(t.Return(streams.whole(w, streams.flattened(w, value))))
             return
         if isinstance(value, Scalar) and value.placeholder and value.placeholder.kind == "None":

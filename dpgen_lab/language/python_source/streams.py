@@ -20,7 +20,7 @@ from .scalars import (
     by_halves,
     scalar,
 )
-from .values import Element, Kind, Mask, Row, Stream, Uniform, Value, Variable, describe
+from .values import Element, Groups, Kind, Mask, Row, Stream, Uniform, Value, Variable, describe
 from .writer import Contents, Lesson, Writer
 
 # A list written out with up to this many items is handled item by item, so that each stays a
@@ -90,6 +90,8 @@ def as_column(w: Writer, value: Value) -> Stream:
 
 def iterated(w: Writer, value: Value) -> Stream:
     """What a `for` goes over."""
+    if isinstance(value, Groups) and value.pairs:
+        return value.pairs()
     stream = as_stream(w, value)
     return keys(w, stream) if stream.kind == "dict" else stream
 
@@ -213,7 +215,7 @@ def elementwise(w: Writer, operands: Sequence[Value], change: Callable[..., Valu
     if any(stream.kind in ("dict", "set") for stream in streams):
         raise Refusal("A dict or set has no arithmetic. Use a comprehension.")
     if any(stream.kind == "frame" for stream in streams):
-        raise Refusal("Work on one column of the table at a time, as in `df['age']`.")
+        return _in_each_column(w, operands, streams, change)
     if any(s.stop.constant != 1 for s in streams):
         operands = [_only(o) if isinstance(o, Stream) else o for o in operands]
     if any(map(is_short, streams)):
@@ -226,6 +228,20 @@ def elementwise(w: Writer, operands: Sequence[Value], change: Callable[..., Valu
 
     is_series = any(stream.kind == "series" for stream in streams)
     return combined(w, lined_up, of_elements, "series" if is_series else "array")
+
+
+def _in_each_column(
+    w: Writer, operands: Sequence[Value], streams: Sequence[Stream], change: Callable[..., Value]
+) -> Stream:
+    table, *others = streams
+    if others:
+        raise Refusal("Work on one column of the table at a time, as in `df['age']`.")
+
+    def changed(cell: Element) -> Element:
+        return w.once(lambda p: change(*(cell(p) if o is table else o for o in operands)))
+
+    columns = {name: changed(cell) for name, cell in table.columns.items()}
+    return replace(frame(table.stop, columns, table.masks), labels=table.labels)
 
 
 def _only(stream: Stream) -> Value:
@@ -446,7 +462,12 @@ def chained(w: Writer, lists: Stream) -> Stream:
 
 
 def flattened(w: Writer, stream: Stream) -> Stream:
-    """A list of numbers, from a tuple that may hold lists too."""
+    """A list of numbers, from a tuple that may hold lists too, or from a table by group."""
+    if stream.kind == "frame":
+        if stream.labels is None:
+            raise Refusal("A table cannot be released. Return counts, sums or means of it.")
+        cells = stream.columns.values()
+        return chained(w, like(stream, lambda p: listed(w, [cell(p) for cell in cells]), "list"))
     if not stream.items or not any(isinstance(item, Stream) for item in stream.items):
         return stream
     parts = [flattened(w, i) if isinstance(i, Stream) else listed(w, [i]) for i in stream.items]

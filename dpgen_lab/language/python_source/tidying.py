@@ -114,7 +114,9 @@ def inlined(body: t.Block) -> t.Block:
                     users = _users(result, at, name, read[name])
                     if users and _can_inline(name, value, users, read[name]):
                         result[at : at + 1 + len(users)] = _substituted(users, name, value)
-                        read.update(dict.fromkeys(walk.names_in(value), read[name] - 1))
+                        read.update(
+                            {n: k * (read[name] - 1) for n, k in reads((t.Return(value),)).items()}
+                        )
         return tuple(result)
 
     return each_block(body, within)

@@ -61,6 +61,8 @@ class Groups:
 
     values: Stream
     keys: Stream
+    others: tuple[str, ...] = ()  # the columns that are not keys
+    pairs: Callable[[], Stream] | None = None  # what a `for` gets: each key, with its members
     spelling: str | None = None
 
 

@@ -95,6 +95,8 @@ class Writer:
         self.spellings: dict[str, str] = {}  # Python for the value of a variable
         self.definitions: dict[str, str] = {}  # Python for the lazy lists that those mention
         self.named_values: dict[str, t.Expr] = {}
+        self.tested_columns: set[tuple[str, str]] = set()  # for gaps, by table and name
+        self.has_groups = False
         self.drops_unused = False  # even what the user named
         self.views: set[Hashable] = set()  # the places of lazy arrays that share elements
         self.placeholders: dict[str, tuple[PlaceholderKind, Variable]] = {}  # with their flags
@@ -243,6 +245,13 @@ class Writer:
             yield block
         finally:
             self.blocks.pop()
+
+    @contextmanager
+    def lazily(self) -> Iterator[None]:
+        """Around an element, which may be worked out at any time, or never."""
+        outer, self.lazy_since = self.lazy_since, self.tick()
+        yield
+        self.lazy_since = outer
 
     @contextmanager
     def when(self, test: Scalar) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Each entry of the table of calls means what it does in the real library."""
 
+import random
 import re
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from support.python_functions import (
     function_of,
     inputs_of,
     lowered,
+    program_of,
 )
 
 # `«p|q»` stands for two examples, one with each spelling.
@@ -133,6 +135,15 @@ pd.cut(df.age, [0, 20, 60]«|, right=False|, include_lowest=True»).value_counts
 df.groupby(pd.cut(df.age, [10, 30, 90], labels=['young', 'old']), observed=False).hours.sum()
 pd.cut(df.age, [10, 30, 90]).«isna().sum()|dropna().size|count()»
 pd.crosstab(df.region, df.smoker, dropna=False) if 0 < df.smoker.sum() < len(df) else [0]
+df.groupby(['region', 'smoker'], observed=False).size().unstack() if len(df) > 9 else []
+df.groupby('region', observed=False)«.age.max()|[['age', 'hours']].sum()|.count()['age']»
+df.groupby('region', observed=False)«.mean().hours|.age.agg(['sum', 'size'])»
+df.groupby('region', observed=False).agg(«{'age': 'sum'}|n=('age', 'count'), m=('hours', 'sum')»)
+[len(rows) + (r == 'east') for r, rows in df.groupby('region')] if len(df) > 9 else []
+df[['age', 'hours']].clip(0, 30).«sum()|mean()['age']|max()|var()|count()|sum(axis=1)»
+df.loc[«:, 'age'|df.smoker, :»].shape[0] + np.size(a) + np.shape(a)[0]
+np.«where(a > 0)[0]|nonzero(a)[0]|flatnonzero(a[a < 3])|select([a < 0, a < 2], [b, 1], 7)»
+np.searchsorted([0, 1, 3], a«|, side='right'»)
 [collections.Counter(df.region)[r] for r in REGIONS]
 """
 RANDOM = """
@@ -168,47 +179,61 @@ def lines_of(text):
     return text.strip().splitlines()
 
 
-@pytest.mark.parametrize("template", lines_of(EXACT))
-def test_a_call_gives_what_the_library_gives(template):
-    for example in spelt_out(template):
-        assert_same_meaning(example)
-
-
-@pytest.mark.parametrize("template", lines_of(RANDOM))
-def test_a_draw_has_the_distribution_that_the_library_gives_it(template, monkeypatch):
-    import random
-
-    seeded = np.random.default_rng(0)
-    for name in ("laplace", "normal", "gumbel", "exponential", "standard_normal"):
-        monkeypatch.setattr(np.random, name, getattr(seeded, name))
-    states, inputs = (random.getstate(), np.random.get_state()), inputs_of(3)
-    for example in spelt_out(template):
-        text = function_of(example)
-        program, function = lowered(text), compiled(text)
-        ours = np.array([flat(run) for run in runtime.sample(program, inputs, runs=2000, seed=0)])
-        theirs = np.array([flat(function(**inputs)) for _ in range(1000)])
-        assert ours.shape[1] == theirs.shape[1]
-        # The difference shows whether the elements share a draw.
-        for weights in ([1], [1, -1][: ours.shape[1]]):
-            first, second = (runs[:, : len(weights)] @ weights for runs in (ours, theirs))
-            assert ks_2samp(first, second, method="asymp").pvalue > 1e-9, example
-    random.setstate(states[0])
-    np.random.set_state(states[1])
-
-
-def test_every_entry_has_an_example(monkeypatch):
-    used = {"dpgen_lab.language.Lap"}  # a marker, which cannot be run
+@pytest.fixture(scope="module", autouse=True)
+def entries_used():
+    used = set()
 
     class Watched(dict):
         def __getitem__(self, name):
             used.add(name)
             return super().__getitem__(name)
 
-    monkeypatch.setattr(table, "CALLS", Watched(CALLS))
+    program_of.cache_clear()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(table, "CALLS", Watched(CALLS))
+        yield used
+
+
+@pytest.mark.parametrize("template", lines_of(EXACT))
+def test_a_call_gives_what_the_library_gives(template):
+    for example in spelt_out(template):
+        assert_same_meaning(example)
+
+
+@pytest.fixture
+def seeded(monkeypatch):
+    states, generator = (random.getstate(), np.random.get_state()), np.random.default_rng(0)
+    inputs_of(3)
+    for library in (random, np.random):
+        library.seed(0)
+        monkeypatch.setattr(library, "seed", lambda: None)
+    for maker in ("default_rng", "RandomState"):
+        monkeypatch.setattr(np.random, maker, lambda: generator)
+    yield
+    random.setstate(states[0])
+    np.random.set_state(states[1])
+
+
+@pytest.mark.parametrize("template", lines_of(RANDOM))
+def test_a_draw_has_the_distribution_that_the_library_gives_it(template, seeded):
+    inputs = inputs_of(3)
+    for example in spelt_out(template):
+        text = function_of(example)
+        program, function = program_of(example), compiled(text)
+        ours = np.array([flat(run) for run in runtime.sample(program, inputs, runs=2000, seed=0)])
+        theirs = np.array([flat(function(**inputs)) for _ in range(1000)])
+        assert ours.shape[1] == theirs.shape[1]
+        # The difference shows whether the elements share a draw.
+        for weights in ([1], [1, -1][: ours.shape[1]]):
+            first, second = (runs[:, : len(weights)] @ weights for runs in (ours, theirs))
+            assert ks_2samp(first, second, method="asymp").pvalue > 1e-4, example
+
+
+def test_every_entry_has_an_example(entries_used):
     for template in lines_of(EXACT) + lines_of(RANDOM):
         for example in spelt_out(template):
-            lowered(function_of(example))
-    assert set(CALLS) - used == set()
+            program_of(example)  # cached, if the tests above have run
+    assert set(CALLS) - entries_used == {"dpgen_lab.language.Lap"}  # which cannot be run
 
 
 def test_the_manual_lists_every_call():

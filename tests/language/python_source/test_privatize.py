@@ -101,12 +101,22 @@ def test_a_gap_in_a_column_that_is_not_read_costs_no_row():
     assert result.mechanism.release({"df": people}, epsilon=1e6) == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.parametrize("count", ["df.age.count()", "len(df.dropna())", "df.age.notna().sum()"])
+def test_a_column_that_is_tested_for_gaps_loses_them(count):
+    text, columns = f"def f(df):\n    return {count}", {"hours": int, "age": float}
+    mechanism = privatize_source(text, precondition="add_remove(df)", columns=columns).mechanism
+    people = pd.DataFrame({"age": [np.nan, 30], "hours": [1, 2]})
+    assert mechanism.release({"df": people}, epsilon=1e6) == pytest.approx(1, abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("text", "header"),
     [
         ("def f(q, k, c): return q[k] * c", "f(q: list real, k: int, c: real)"),
         ("def f(q, k): return q[int(k)]", "f(q: list real, k: real)"),
-        ("def f(q, k=3): return np.bincount(q, minlength=k)", "f(q: list int, k: int)"),
+        ("def f(q, k=3): return np.bincount(q, minlength=k)", "f(q: list real, k: int)"),
+        ("def f(q): return [v if random.random() < 0.7 else not v for v in q]", "f(q: list bool)"),
+        ("def f(q): return [v if v > 1 else False for v in q]", "f(q: list real)"),
         ("def f(q, w): return np.clip(q, 0, w).sum()", "f(q: list real, w: real)"),
         ("def f(q, on): return any(q) if on else False", "f(q: list real, on: bool)"),
         ("def f(n): return 1 / n if n else 0", "f(n: real)"),

@@ -190,6 +190,17 @@ while (a < c).sum() < len(a) / 2:
     c += 1
 return c
 ---
+c = x / 2
+c = int(c)
+return [i for i in range(c)]
+---
+counts = np.zeros(4)
+for v in k:
+    counts[v] += 1
+shifted = counts
+shifted += x
+return shifted
+---
 seen = False
 for v in xs:
     seen += v > 0
@@ -306,6 +317,7 @@ def test_what_fails_in_python_fails(body):
         ("ys = np.zeros(3)\nzs = ys[1:]\nys[1] = 1\nreturn zs", "share one list"),
         ("ys = np.zeros(3)\nzs = ys[1:]\nzs[1] = 1\nreturn ys", "share one list"),
         ("zs = np.asarray(a)\nzs[a > 0] = 1\nreturn a", "share one list"),
+        ("ys = [1]\nzs = []\nif n:\n    zs = ys\nys.append(2)\nreturn zs", "share one list"),
         ("y = 0\nif n:\n    y = [1]\nreturn y", "on every path"),
         ("d = {}\nfor r in df.region:\n    d[r] = 1\nreturn d", "every key"),
         ("g = (v for v in xs)\nreturn sum(g) + sum(g)", "generator"),

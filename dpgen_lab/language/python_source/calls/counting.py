@@ -1,17 +1,15 @@
-"""Calls that count or add up by bin or by group."""
+"""Calls that count or add up by bin."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 from itertools import pairwise
 
 from .. import operators, streams
-from ..indexing import beside, column
-from ..scalars import ONE, TRUE, ZERO, Label, Refusal, Scalar, apply, by_halves, choice, scalar
-from ..streams import as_column, as_number, as_scalar, as_stream, as_test, listed, scan, spelt
-from ..values import Element, Groups, Kind, Stream, Value
+from ..scalars import ONE, TRUE, ZERO, Refusal, Scalar, apply, by_halves, choice, scalar
+from ..streams import as_column, as_number, as_scalar, as_test, listed, scan
+from ..values import Element, Stream, Value
 from ..writer import UNNAMED_BIN, Lesson, Writer
 from .table import call
 
@@ -20,7 +18,7 @@ _DEFAULT_BINS = scalar(10)
 _Binning = Callable[[Value], tuple[Scalar, Scalar]]
 
 
-def _tally(
+def tally(
     w: Writer, keys: Stream, empty: Stream, binning: _Binning, amount: Element | None, stem: str
 ) -> Stream:
     totals = streams.stored(w, empty, stem)
@@ -116,7 +114,7 @@ def _histogram(
         binning = _even(w, low, high, count)
     keys, amount = _weighted(w, a, weights)
     empty = streams.zeros(replace(count, is_count=True), "array")
-    return listed(w, [_tally(w, keys, empty, binning, amount, "counts"), edges], "tuple")
+    return listed(w, [tally(w, keys, empty, binning, amount, "counts"), edges], "tuple")
 
 
 @call("numpy.bincount")
@@ -136,16 +134,16 @@ def _bincount(w: Writer, x: Value, weights: Value = None, minlength: Value = Non
 
     keys, amount = _weighted(w, x, weights)
     empty = streams.zeros(replace(size, is_count=True), "array")
-    return _tally(w, keys, empty, binning, amount, "counts")
+    return tally(w, keys, empty, binning, amount, "counts")
 
 
 @call("numpy.digitize")
 def _digitize(w: Writer, x: Value, bins: Value, right: Value = None) -> Value:
-    edges, op = streams.dense(w, as_column(w, bins)), ">" if _is_set(w, right) else ">="
+    edges, op = streams.dense(w, as_column(w, bins)), ">" if is_set(w, right) else ">="
     return streams.elementwise(w, [x], lambda item: _passed(w, edges, item, op))
 
 
-def _is_set(w: Writer, option: Value) -> bool:
+def is_set(w: Writer, option: Value) -> bool:
     return bool(streams.as_constant(as_test(w, option), "This option"))
 
 
@@ -162,14 +160,14 @@ def _cut(
     known = _known_edges(w, bins) if isinstance(bins, Stream) else None
     if not known or len(known) < 2:
         raise Refusal("`pd.cut` needs constant edges here, as in `bins=[0, 18, 65, 120]`.")
-    is_right, edges = _is_set(w, right), listed(w, known)
+    is_right, edges = is_set(w, right), listed(w, known)
     names = tuple(f"{UNNAMED_BIN} {number}" for number in range(len(known) - 1))
     if labels is not None:
         given = streams.unpacked(w, labels, len(names))
         if not all(isinstance(name, str) for name in given) or len(set(given)) < len(given):
             raise Refusal("`labels` are distinct strings here. For numbers, use `np.digitize`.")
         names = tuple(map(str, given))
-    opens = ">" if is_right and not _is_set(w, include_lowest) else ">="
+    opens = ">" if is_right and not is_set(w, include_lowest) else ">="
 
     def band(item: Value) -> Scalar:
         value = w.named("x", as_number(w, item))
@@ -181,85 +179,6 @@ def _cut(
     return streams.mapped(w, as_column(w, x), band, "series")
 
 
-def _labels(w: Writer, keys: Stream) -> tuple[Label, ...]:
-    key = as_scalar(w.probe(keys.at))
-    if not (key.labels or key.is_bool):
-        raise Refusal(
-            "The groups would come from the private data, which gives them away. Declare them, "
-            "as in `columns={'stars': [1, 2, 3]}`, or make bins with `pd.cut` or `np.histogram`."
-        )
-    return key.labels or (Fraction(0), Fraction(1))
-
-
-def by_group(
-    w: Writer,
-    groups: Groups,
-    term: Callable[[Scalar], Scalar] | None,
-    stem: str,
-    spelling: str | None = None,
-    kind: Kind = "series",
-    is_ordered: bool = True,
-) -> Stream:
-    """For each group, the sum of a term of its values, or without a term their number."""
-    labels = _labels(w, groups.keys)
-    empty = replace(streams.zeros(scalar(len(labels)), kind), labels=labels, is_ordered=is_ordered)
-    values = as_column(w, groups.values) if term else groups.values
-    amount = term and (lambda position: term(as_number(w, values.at(position))))
-    keys = streams.like(values, groups.keys.at, "series")
-    totals = _tally(w, keys, empty, lambda key: operators.slot(labels, key), amount, stem)
-    if totals.variable and spelling:
-        w.spell(totals.variable.name, spelt(spelling, groups))
-    return totals
-
-
-@call(".groupby")
-def _groupby(
-    w: Writer, data: Value, by: Value, *, observed: Value = None, sort: Value = None
-) -> Value:
-    values = as_stream(w, data)
-    if isinstance(by, Stream) and by.items is not None:
-        if len(by.items) != 1:
-            raise Refusal("Group by one column here. For two, use `pd.crosstab`.")
-        by = by.items[0]
-    keys = by if isinstance(by, Stream) else column(w, values, by)
-    groups = Groups(*beside(w, values, keys))
-    _labels(w, groups.keys)
-    return groups
-
-
-@call(".value_counts")
-def _value_counts(
-    w: Writer, data: Value, subset: Value = None, *, normalize: Value = None, sort: Value = None
-) -> Value:
-    keys = as_column(w, data if subset is None else column(w, as_stream(w, data), subset))
-    counts = by_group(
-        w, Groups(keys, keys, keys.spelling), None, "counts", "{}.value_counts()", is_ordered=False
-    )
-    if not _is_set(w, normalize):
-        return counts
-    everyone = w.start("total")
-    with scan(w, counts) as position:
-        w.add(everyone, as_scalar(counts.at(position)))
-    return operators.arithmetic(w, "/", counts, replace(everyone, is_count=True))
-
-
-@call("collections.Counter")
-def _counter(w: Writer, iterable: Value) -> Value:
-    keys = as_column(w, iterable)
-    return by_group(w, Groups(keys, keys), None, "counts", kind="dict", is_ordered=False)
-
-
-@call("pandas.crosstab")
-def _crosstab(w: Writer, index: Value, columns: Value, *, dropna: Value = None) -> Value:
-    """The counts row after row, as one array."""
-    first, second = streams.aligned(w, [as_column(w, index), as_column(w, columns)])
-    down, across = _labels(w, first), _labels(w, second)
-
-    def binning(pair: Value) -> tuple[Scalar, Scalar]:
-        keys: Sequence[Value] = streams.unpacked(w, pair, 2)
-        (row, has_row), (cell, has_cell) = map(operators.slot, (down, across), keys)
-        return row * len(across) + cell, has_row & has_cell
-
-    pairs = streams.combined(w, [first, second], lambda *keys: listed(w, keys), "list")
-    empty = streams.zeros(scalar(len(down) * len(across)), "array")
-    return _tally(w, pairs, empty, binning, None, "counts")
+@call("numpy.searchsorted")
+def _searchsorted(w: Writer, a: Value, v: Value, side: Value = "left") -> Value:
+    return _digitize(w, v, a, scalar(side == "left"))

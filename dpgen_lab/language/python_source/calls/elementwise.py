@@ -5,16 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from fractions import Fraction
 
+from ... import tree as t
+from ... import walk
 from .. import operators, streams
-from ..indexing import beside
+from ..indexing import beside, column
 from ..scalars import (
     FALSE,
     ONE,
+    ZERO,
     Refusal,
     Scalar,
     apply,
     ceiling,
     choice,
+    every,
     infinity,
     scalar,
 )
@@ -149,8 +153,31 @@ def _clip(
     return elementwise(w, [a, a_min or lower or min, a_max or upper or max], clipped)
 
 
+@call("numpy.flatnonzero")
+def _flatnonzero(w: Writer, a: Value) -> Value:
+    stream = streams.dense(w, streams.as_column(w, a))
+    positions = streams.like(stream, lambda position: position, "array")
+    return streams.filtered(positions, lambda position: as_test(w, stream.at(position)))
+
+
+@call("numpy.nonzero")
+def _nonzero(w: Writer, a: Value) -> Value:
+    return streams.listed(w, [_flatnonzero(w, a)], "tuple")
+
+
+@call("numpy.select")
+def _select(w: Writer, condlist: Value, choicelist: Value, default: Value = ZERO) -> Value:
+    conditions = as_stream(w, condlist).items or ()
+    choices = streams.unpacked(w, choicelist, len(conditions))
+    for condition, chosen in reversed(list(zip(conditions, choices, strict=True))):
+        default = where(w, condition, chosen, default)
+    return default
+
+
 @call("numpy.where")
-def where(w: Writer, condition: Value, x: Value, y: Value) -> Value:
+def where(w: Writer, condition: Value, x: Value = None, y: Value = None) -> Value:
+    if x is y is None:
+        return _nonzero(w, condition)
     return elementwise(
         w, [condition, x, y], lambda c, a, b: operators.chosen(w, c, lambda: a, lambda: b)
     )
@@ -201,32 +228,40 @@ def cast(w: Writer, a: Value, dtype: Value) -> Value:
     raise Refusal("A `dtype` is `int`, `float` or `bool` here.")
 
 
-def _is_missing(item: Value) -> Scalar:
-    """A missing cell never reaches the function. Only `pd.cut` makes one."""
+def _is_missing(w: Writer, item: Value) -> Scalar:
+    """A missing cell never reaches the function, as long as its column is declared."""
     found = as_scalar(item)
+    cells = (e for e in walk.subexpressions(found.fixed or found.expr) if isinstance(e, t.Index))
+    w.tested_columns |= {(cell.sequence, cell.column) for cell in cells}
     return ~operators.slot(found.labels, found)[1] if found.is_category else FALSE
 
 
 @call("math.isnan numpy.isnan pandas.isna pandas.isnull .isna .isnull")
 def _isna(w: Writer, x: Value) -> Value:
-    return elementwise(w, [x], _is_missing)
+    return elementwise(w, [x], lambda item: _is_missing(w, item))
 
 
 @call("pandas.notna pandas.notnull .notna .notnull math.isfinite numpy.isfinite")
 def _notna(w: Writer, x: Value) -> Value:
     def is_present(item: Value) -> Scalar:
         placeholder = as_scalar(item).placeholder
-        return ~placeholder.holds if placeholder else ~_is_missing(item)
+        return ~placeholder.holds if placeholder else ~_is_missing(w, item)
 
     return elementwise(w, [x], is_present)
 
 
 @call(".dropna")
-def dropna(w: Writer, data: Value, *, subset: Value = None) -> Value:
+def dropna(w: Writer, data: Value, *, subset: Value = None) -> Stream:
     stream = as_stream(w, data)
-    if stream.kind == "frame" or w.probe(lambda p: _is_missing(stream.at(p))).literal == 0:
+    names = getattr(subset, "items", None) or ([subset] if subset else stream.columns)
+    cells = [column(w, stream, name).at for name in names] or [stream.at]
+
+    def is_whole(position: Scalar) -> Scalar:
+        return every(~_is_missing(w, cell(position)) for cell in cells)
+
+    if w.probe(is_whole).literal:
         return streams.converted(stream, stream.kind)
-    return streams.filtered(stream, lambda position: ~_is_missing(stream.at(position)))
+    return streams.filtered(stream, is_whole)
 
 
 @call(".fillna numpy.nan_to_num")

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .. import indexing, operators, streams
+from .. import indexing, streams
 from ..scalars import ZERO, Refusal
 from ..streams import as_column, as_stream, converted, listed
 from ..values import Element, Function, Groups, Indexer, Library, Stream, Value
 from ..writer import Lesson, Writer
-from .reductions import index_of, size
+from .groups import for_each_group
+from .reductions import index_of, size, table_of
 from .table import attribute, call, invoke
 
 
@@ -50,6 +51,11 @@ def _shape(w: Writer, data: Value) -> Value:
     return listed(w, [streams.length(w, stream), *[None] * (stream.kind == "frame")], "tuple")
 
 
+@call("numpy.shape")
+def _shape_of(w: Writer, a: Value) -> Value:
+    return _shape(w, a)
+
+
 @call(".size", is_property=True)
 def _size(w: Writer, data: Value) -> Value:
     if isinstance(data, Groups):
@@ -84,7 +90,7 @@ def _iterrows(w: Writer, df: Value) -> Value:
 @call(".apply .map")
 def _apply(w: Writer, data: Value, func: Value, *, axis: Value = None) -> Value:
     if isinstance(data, Groups):
-        return _for_each_group(w, data, func)
+        return for_each_group(w, data, lambda _, members: invoke(w, func, [members]))
     stream = as_stream(w, data)
     if stream.kind == "frame" and streams.label_of(axis) not in (1, "columns"):
         raise Refusal("On a table, `apply` goes row by row here. Add `axis=1`.")
@@ -93,28 +99,24 @@ def _apply(w: Writer, data: Value, func: Value, *, axis: Value = None) -> Value:
     return streams.mapped(w, stream, lambda item: invoke(w, func, [item]), "series")
 
 
-def _for_each_group(w: Writer, groups: Groups, function: Value) -> Stream:
-    counts = w.probe(lambda _: as_stream(w, size(w, groups)))
-
-    def of_group(key: Value) -> Value:
-        members = indexing.masked(
-            w, groups.values, as_stream(w, operators.comparison(w, "=", groups.keys, key))
-        )
-        return invoke(w, function, [members])
-
-    results = streams.mapped(w, streams.keys(w, counts), of_group, "series")
-    return replace(results, labels=counts.labels)
-
-
 @call(".agg .aggregate")
-def _agg(w: Writer, data: Value, func: Value) -> Value:
-    if isinstance(func, Stream) and func.items and func.labels is None:
-        return listed(w, [_agg(w, data, each) for each in func.items], "tuple")
+def _agg(w: Writer, data: Value, func: Value = None, /, **named: Value) -> Value:
+    def of_column(name: Value, how: Value) -> Value:
+        return _agg(w, indexing.subscript(w, data, name), how)
+
+    if func is None:
+        pairs = {name: streams.unpacked(w, pair, 2) for name, pair in named.items()}
+        return table_of(w, {name: of_column(*pair) for name, pair in pairs.items()})
+    if isinstance(func, Stream) and func.items:
+        if func.labels:
+            hows = zip(map(str, func.labels), func.items, strict=True)
+            return table_of(w, {name: of_column(name, how) for name, how in hows})
+        return table_of(w, {str(how): _agg(w, data, how) for how in func.items})
     if isinstance(func, str):
         found = attribute(w, data, func)
         return invoke(w, found, []) if isinstance(found, Function) else found
     if isinstance(data, Groups) and not isinstance(func, Library):
-        return _for_each_group(w, data, func)
+        return _apply(w, data, func)
     return invoke(w, func, [data])
 
 

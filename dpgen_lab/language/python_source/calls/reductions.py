@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
@@ -10,7 +10,7 @@ from functools import reduce
 from ... import tree as t
 from ... import walk
 from .. import operators, streams
-from ..indexing import UNORDERED
+from ..indexing import UNORDERED, subscript
 from ..names import number_of
 from ..scalars import (
     FALSE,
@@ -28,16 +28,44 @@ from ..scalars import (
 from ..streams import as_column, as_number, as_scalar, as_stream, as_test, iterated, scan, spelt
 from ..values import Groups, Kind, Stream, Value
 from ..writer import Writer
-from .counting import by_group
 from .elementwise import dropna
+from .groups import by_group, for_each_group
 from .table import call, invoke
 
 Term = Callable[[Scalar], Scalar]
 
 
-def _one_axis(axis: Value) -> None:
-    if axis is not None and as_scalar(axis).constant not in (0, -1):
-        raise Refusal("Arrays have one dimension here, so `axis` can only be 0.")
+def by_column(w: Writer, data: Value, reduction: Callable[[Value], Value]) -> Value:
+    """A reduction of a column, or of each one of a table."""
+    table = data.values if isinstance(data, Groups) else data
+    if not (isinstance(table, Stream) and table.kind == "frame"):
+        return reduction(data)
+    names = data.others if isinstance(data, Groups) else list(table.columns)
+    numeric = [n for n in names if not getattr(w.probe(table.columns[n]), "is_category", False)]
+    return table_of(w, {name: reduction(subscript(w, data, name)) for name in numeric})
+
+
+def table_of(w: Writer, results: Mapping[str, Value]) -> Value:
+    """A Series of numbers, or a table of results by group."""
+    columns = {name: own for name, own in results.items() if isinstance(own, Stream)}
+    if not columns:
+        return streams.listed(w, list(results.values()), "series", tuple(results))
+    first = next(iter(columns.values()))
+    table = streams.frame(first.stop, {name: column.at for name, column in columns.items()})
+    return replace(table, labels=first.labels)
+
+
+def _reduction(names: str, of_column: Callable[[Writer, Value], Value]) -> None:
+    @call(names)
+    def along(w: Writer, a: Value, axis: Value = None, *, numeric_only: Value = None) -> Value:
+        way = streams.label_of(axis)
+        if isinstance(a, Stream) and a.kind == "frame" and way in (1, "columns"):
+            cells = a.columns.values()
+            rows = streams.like(a, lambda p: streams.listed(w, [c(p) for c in cells]), "series")
+            return streams.mapped(w, rows, lambda row: of_column(w, row), "series")
+        if axis is not None and way not in (0, -1):
+            raise Refusal("Arrays have one dimension here, so `axis` can only be 0.")
+        return by_column(w, a, lambda column: of_column(w, column))
 
 
 def total(
@@ -79,15 +107,12 @@ def _builtin_sum(w: Writer, iterable: Value, start: Value = ZERO) -> Value:
     return operators.arithmetic(w, "+", start, total(w, iterated(w, iterable)))
 
 
-@call("numpy.sum numpy.nansum math.fsum .sum")
-def _sum(w: Writer, a: Value, axis: Value = None) -> Value:
-    _one_axis(axis)
-    return total(w, a)
+def _mean(w: Writer, a: Value) -> Value:
+    return _per_item(w, total(w, a), size(w, a))
 
 
-@call("numpy.mean numpy.nanmean statistics.mean statistics.fmean .mean")
-def _mean(w: Writer, a: Value, axis: Value = None) -> Value:
-    return _per_item(w, _sum(w, a, axis), size(w, a))
+_reduction("numpy.sum numpy.nansum math.fsum .sum", total)
+_reduction("numpy.mean numpy.nanmean statistics.mean statistics.fmean .mean", _mean)
 
 
 @call("numpy.average")
@@ -124,7 +149,7 @@ def _lost(a: Value, ddof: Value, by_default: int | None) -> int:
 def _spreads(variances: str, deviations: str, by_default: int | None) -> None:
     @call(variances)
     def variance(w: Writer, a: Value, *, ddof: Value = None) -> Value:
-        return _variance(w, a, _lost(a, ddof, by_default))
+        return by_column(w, a, lambda own: _variance(w, own, _lost(own, ddof, by_default)))
 
     call(deviations)(lambda w, a, *, ddof=None: _root(w, variance(w, a, ddof=ddof)))
 
@@ -152,7 +177,7 @@ def _norm(w: Writer, x: Value, ord: Value = None) -> Value:
     return _root(w, total(w, x, lambda item: item**2, "square", "np.sum(np.square({}))"))
 
 
-@call("len")
+@call("len numpy.size")
 def _len(w: Writer, obj: Value) -> Value:
     return streams.length(w, as_stream(w, obj))
 
@@ -162,10 +187,16 @@ def _count_nonzero(w: Writer, a: Value) -> Value:
     return total(w, streams.mapped(w, as_column(w, a), lambda item: as_test(w, item), "array"))
 
 
+def _present(w: Writer, column: Value) -> Value:
+    if isinstance(column, Groups):
+        return size(w, replace(column, values=dropna(w, column.values)))
+    return size(w, dropna(w, column))
+
+
 @call(".count")
 def _count(w: Writer, data: Value, value: Value = None) -> Value:
     if value is None:
-        return size(w, data if isinstance(data, Groups) else dropna(w, as_column(w, data)))
+        return by_column(w, data, lambda column: _present(w, column))
     matches = streams.mapped(
         w, as_column(w, data), lambda x: operators.compared(w, "=", x, value), "list"
     )
@@ -221,7 +252,7 @@ def _extreme(
     w: Writer, function: str, data: Value, key: Value = None, default: Value = None
 ) -> Value:
     if isinstance(data, Groups):
-        raise Refusal("By group, there are sums, counts, means and variances. Filter each group.")
+        return for_each_group(w, data, lambda _, members: _extreme(w, function, members))
     stream, op = as_column(w, data) if key is None else as_stream(w, data), _BETTER[function]
     if stream.items and streams.is_short(stream) and key is None:
         return operators.extreme(w, function, stream.items)
@@ -264,11 +295,8 @@ def _extremes(function: str) -> None:
             return operators.extreme(w, function, values)
         return _extreme(w, function, data, key, default)
 
-    @call(f"numpy.{function} numpy.a{function} numpy.nan{function} .{function}")
-    def of_array(w: Writer, a: Value, axis: Value = None) -> Value:
-        _one_axis(axis)
-        return _extreme(w, function, a)
-
+    names = f"numpy.{function} numpy.a{function} numpy.nan{function} .{function}"
+    _reduction(names, lambda w, a: _extreme(w, function, a))
     call(f"numpy.arg{function} .arg{function}")(
         lambda w, a: _place_of_extreme(w, function, a, False)
     )
