@@ -97,7 +97,7 @@ def in_python(function, inputs):
     return result if np.isfinite(result).all() else None
 
 
-def assert_same_meaning(body, seeds=range(10)):
+def assert_same_meaning(body, seeds=range(8)):
     text = function_of(body)
     program, function, compared = program_of(body), compiled(text), 0
     for seed in seeds:

@@ -57,7 +57,7 @@ class Bindings(Expressions):
             if value.binding is None:
                 value = self._first_named(name, place, value)
         elif isinstance(value, Groups):
-            value = replace(value, spelling=self._defined(name, place, value.spelling))
+            value = replace(value, spelling=self._defined(name, value.spelling))
         self.scope.names[name] = self.named(name, value)
         return None
 
@@ -69,10 +69,10 @@ class Bindings(Expressions):
         element = stream.at
         if stream.items is None and not isinstance(place, ast.arg):
             element = self.w.once(lambda position: self.named(name, stream.at(position)))
-        spelling = self._defined(name, place, stream.spelling)
+        spelling = self._defined(name, stream.spelling)
         return replace(stream, at=element, binding=(place, self.w.block), spelling=spelling)
 
-    def _defined(self, name: str, place: ast.AST, spelling: str | None) -> str | None:
+    def _defined(self, name: str, spelling: str | None) -> str | None:
         """A lazy value keeps its name in the listing, if the name never stands for another."""
         definition = self.scope.definition
         if not spelling or spelling == name or not isinstance(definition, ast.FunctionDef):
@@ -257,13 +257,12 @@ class Bindings(Expressions):
             new = as_stream(w, invoke(w, Library(".mask"), [stream, key, updated(stream)]))
             if stream.variable is not None or not self._replaced(stream, new):
                 self._overwrite(self._variable_of(target.value, stream), new)
-        elif not self._entered(target, stream, key, updated, op):
+        elif not self._entered(stream, key, updated, op):
             variable = self._variable_of(target.value, stream)
             self._store_element(variable, stream, key, value, op)
 
     def _entered(
         self,
-        target: ast.Subscript,
         stream: Stream,
         key: Value,
         updated: Callable[[Value], Value],

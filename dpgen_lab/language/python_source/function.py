@@ -117,7 +117,7 @@ class _Lowering:
                 finish = self._read()
             except Reread:
                 continue
-            except SourceError:
+            except SourceError:  # it may follow from what has since proved wrong
                 if len(self.lessons) > known:
                     continue
                 raise

@@ -25,8 +25,7 @@ _REFUSED: dict[type[ast.stmt], str] = {
     ast.Try: "`try` is not supported. Test for the case with an `if`.",
 }
 _VIEWS = ("enumerate", "zip", "reversed")
-# Given a thunk for each side, which says whether that side always returns.
-_Side = Callable[[], bool]
+_Side = Callable[[], bool]  # reads a block, and says whether it always returns
 
 
 def run_helper(reading: Reading, scope: Scope) -> Value:

@@ -203,7 +203,7 @@ def test_a_call_gives_what_the_library_gives(template):
 @pytest.fixture
 def seeded(monkeypatch):
     states, generator = (random.getstate(), np.random.get_state()), np.random.default_rng(0)
-    inputs_of(3)
+    inputs_of(3)  # cached now, as it needs a seed
     for library in (random, np.random):
         library.seed(0)
         monkeypatch.setattr(library, "seed", lambda: None)

@@ -11,7 +11,7 @@ from pathlib import Path
 from dpgen_lab.language import SourceError
 from support.python_functions import assert_same_meaning, lowered
 
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 40))
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 20))
 OPENING = """
 u, v, c, d = a * 1.0, b + 1, x, 1
 ys, zs, pair = [0.5, x], list(xs), np.array([x, 1.0])

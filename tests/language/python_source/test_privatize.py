@@ -63,7 +63,7 @@ def test_an_exercise_gets_its_verdict(name):
         ),
         ("add_remove(a)", "return np.cumsum(np.histogram(a, [0, 1, 3])[0])", "np.histogram(a, "),
         ("replace_one(a)", "return np.var(np.clip(a, 0, 2))", "np.clip(a, 0, 2)"),
-        ("all_differ(a, 1)", "return np.argmin(abs(a - 4.9))", "np.argmin("),
+        ("all_differ(a, 1)", "return np.argmax(a)", "np.argmax("),
         ("one_differ(a, 1)", "return [v * 2 for v in a[1:]]", "range(len(a) - 1)"),
     ],
 )
