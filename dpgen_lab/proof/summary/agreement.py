@@ -26,10 +26,10 @@ def require_public_errors(run: Run) -> None:
     survived: list[Term] = []
     for hazard in run.hazards:
         title = f"Line {hazard.line} stops no run because of private data"
-        is_safe = T.negation(hazard.term)
+        is_safe, given = T.negation(hazard.term), [] if hazard.is_moved else survived
         if not is_hidden(hazard.term):
             survived.append(is_safe)
-        elif not (run.claims.holds(title, is_safe) or run.claims.holds(title, is_safe, survived)):
+        elif not (run.claims.holds(title, is_safe) or run.claims.holds(title, is_safe, given)):
             raise Unprovable(Cause.ERROR_DIFFERS, hazard.line, format_expression(hazard.subject))
 
 

@@ -156,18 +156,18 @@ class Run(Evaluator):
         self.note_hazards(expr)
         return formula
 
-    def note_hazards(self, subject: t.Expr) -> None:
+    def note_hazards(self, subject: t.Expr, *, is_moved: bool = False) -> None:
         """Hidden failures are kept apart, or one that is certain would cover them up."""
         for is_secret in (True, False):
             own = T.any_of(each for each in self.failures if is_hidden(each) == is_secret)
             if (fails := T.all_of((*self.path, own))) is not T.FALSE:
-                self.hazards.append(Hazard(*self.here(), subject, fails))
+                self.hazards.append(Hazard(*self.here(), subject, fails, is_moved))
         self.failures = []
 
     def _draw(self, draw: t.Draw) -> None:
         site, noise = self._sites[draw.id], DISTRIBUTIONS[draw.distribution]
         scale = self.number(draw.scale)
-        self.note_hazards(draw.scale)
+        self.note_hazards(draw.scale, is_moved=True)
         if not scale.is_public:
             raise Unprovable(Cause.SCALE_NOT_PUBLIC, self.line, draw.target)
         if any(is_hidden(loop.count) for loop in self.loops):

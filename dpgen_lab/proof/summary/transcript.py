@@ -98,3 +98,4 @@ class Hazard(Event):
 
     subject: t.Expr
     term: Term
+    is_moved: bool  # it is a draw's, and so may come before statements that now precede it

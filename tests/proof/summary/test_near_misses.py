@@ -233,6 +233,12 @@ CASES = {
         "abs(N)",
         "N",
     ),
+    "an error in a draw that is moved past a certain one": (
+        SCALAR,
+        "eta := Lap(1 + 0 / N); y := w[len(w)]; out := [eta];",
+        "/ N",
+        "/ x",
+    ),
     "a negative scale": (
         SCALAR,
         "if (x > 0) then eta := Lap(1 + abs(N));\nout := [];",
