@@ -56,13 +56,20 @@ TEMPLATES = {
     "simple": [
         *["c = N", "d += N", "c, d = N, N", "u = A + 0.0", "v = A * 1.0", "u += N", "v = v - A"],
         *["u[u > N] = N", "v[0] = N", "ys.append(N)", "zs = list(L)", "zs += L[:2]", "ys[0] = N"],
-        *["pair = P * 1.0", "pair -= P", "pair[0] += N", "bump(ys, N)", "zs = ys"],
+        *[
+            "pair = P * 1.0",
+            "pair -= P",
+            "pair[0] += N",
+            "bump(ys, N)",
+        ],
     ],
     "block": [
         *["if C:\nB", "if C:\nB\nelse:\nB", "for d in range(2):\nB", "for c in (1, x):\nB"],
         *["for d in xs[:2]:\nB", "for d in range(n):\nB\n    if C: break"],
     ],
 }
+# Most functions that share a list are refused, so this is made rarer than the rest.
+TEMPLATES["simple"] = [*TEMPLATES["simple"] * 3, "zs = ys"]
 
 
 def fill(kind, rng, depth):
