@@ -135,6 +135,9 @@ def _refuse_changes(body: t.Block, counter: str, stop: t.Expr) -> None:
     if write := first_change(t.Name(counter), body):
         message = f"`{counter}` belongs to the `for` loop round this line, which alone sets it."
         raise SourceError.at(write.span, message)
+    if counter in walk.names_in(stop):
+        message = f"The end of this `range` depends on its own counter, `{counter}`. Rename one."
+        raise SourceError.at(stop.span, message)
     if write := first_change(stop, body):
         message = f"The `for` loop round this line depends on `{write.target}`, so it must stay."
         raise SourceError.at(write.span, message)

@@ -53,6 +53,7 @@ def test_a_form_runs_and_prints_as_it_was_written(body, output):
         ("out := t.age :: out", 1, "`for p in t`"),
         ("out := t", 1, "is a table"),
         ("for i in range(n)\n  i := 0\nout := []", 2, "alone sets it"),
+        ("i := 2\nfor i in range(i + 1)\n  out := []", 2, "its own counter"),
         ("for i in range(n)\n  n -= 1\nout := []", 2, "depends on `n`"),
         ("for x in out\n  out := x :: out", 2, "depends on `out`"),
         ("for i in range(n)\n  skip\nout := i :: out", 1, "no value after this loop"),

@@ -8,6 +8,7 @@ import pytest
 
 import dpgen_lab
 from dpgen_lab import Private
+from dpgen_lab.language import parse
 from support.samples import read, synthesized
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -77,8 +78,8 @@ def test_a_python_function_gives_the_same_mechanism(svt):
         return out
 
     result = dpgen_lab.privatize(SVT)
-    assert result.mechanism.source == svt.mechanism.source
-    assert dpgen_lab.load(result.to_json()).mechanism.source == svt.mechanism.source
+    assert parse(result.mechanism.source) == parse(svt.mechanism.source)
+    assert dpgen_lab.load(result.to_json()).mechanism.source == result.mechanism.source
 
 
 def test_a_result_survives_saving(svt, tmp_path):

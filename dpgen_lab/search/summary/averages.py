@@ -64,7 +64,8 @@ class Averages:
         if count is None:
             if not (isinstance(amount, t.Binary) and amount.op == "/"):
                 return None
-            amount, count = amount.left, amount.right
+            count = amount.right
+            amount = amount.left
         limits = self._ranges.of(amount)
         if isinstance(count, t.Name):
             if _only_addition(count.name, before) == (loop, _ONE, block):

@@ -82,6 +82,6 @@ def _hull(parts: list[Range | None]) -> Range | None:
 def _extreme(function: str, ends: Iterable[t.Expr]) -> t.Expr:
     distinct = list(dict.fromkeys(ends))
     numbers = [end.value for end in distinct if isinstance(end, t.Number)]
-    kept = [end for end in distinct if not isinstance(end, t.Number)]
+    kept: list[t.Expr] = [end for end in distinct if not isinstance(end, t.Number)]
     kept += [walk.constant(min(numbers) if function == "min" else max(numbers))] if numbers else []
     return kept[0] if len(kept) == 1 else t.Call(function, tuple(kept))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -35,6 +35,9 @@ _POLICIES: dict[Policy, str] = {
 _COARSE = ("inputs", "cells", "range")
 # A later design must beat an earlier one by this factor, as errors are measured by simulation.
 _CLEARLY_LESS = 0.96
+# And by this, for noise on every input to replace several draws that follow the program's shape.
+# Their advantage grows with the data, and the errors are measured at one length only.
+_FAR_LESS = 0.75
 _MOST_RETRIES = 3  # of the totals, each without one that could not take noise
 
 
@@ -44,6 +47,12 @@ class Design:
     noise: Distribution
     analysis: Analysis
     program: t.Program
+
+
+def _answers_in_a_loop(program: t.Program) -> bool:
+    loops = [statement for statement in program.body if isinstance(statement, t.While)]
+    is_stream = len(loops) == 1 and program.output in walk.assigned_in(loops[0].body)
+    return is_stream and program.output_type.is_list
 
 
 class SummarySynthesis:
@@ -86,15 +95,22 @@ class SummarySynthesis:
             )
         return self._losses[program]
 
-    def is_better(self, program: t.Program, other: t.Program) -> bool:
+    def is_better(self, program: t.Program, other: t.Program, by: float = _CLEARLY_LESS) -> bool:
         loss, mark = self.loss(program), self.loss(other)
-        return loss < mark - (1 - _CLEARLY_LESS) * abs(mark) or (mark == float("inf") > loss)
+        return loss < mark - (1 - by) * abs(mark) or (mark == float("inf") > loss)
+
+    def _displaces(self, design: Design, held: t.Program) -> bool:
+        is_crude = design.placement.policy in _COARSE and len(walk.noise_sites(held)) > 1
+        return self.is_better(design.program, held, _FAR_LESS if is_crude else _CLEARLY_LESS)
 
     def run(self, *, announces: bool) -> None:
         """Makes the best design the session's best, unless that is about as good already."""
         session = self._session
         session.stage("sketch")
-        placements = list(self._placements())
+        # Induction has already weighed every place for noise in a stream of answers.
+        is_stream = session.best is not None and _answers_in_a_loop(session.program)
+        is_weighed = is_stream and not (self.has_other_noise or session.caveat)
+        placements = list(self._placements(("inputs",) if is_weighed else _POLICIES))
         # A product of totals has no bound as a rule, and the solver is slow to say so.
         late = ("cells", "range", *("leaks", "result") * multiplies_totals(session.program))
         first = [placement for placement in placements if placement.policy not in late]
@@ -115,7 +131,7 @@ class SummarySynthesis:
             best = designs[0]
             for design in designs[1:]:
                 best = design if self.is_better(design.program, best.program) else best
-            if (held := session.best) and not self.is_better(best.program, held.written):
+            if (held := session.best) and not self._displaces(best, held.written):
                 own = replace(best, noise=LAPLACE, program=held.written)
                 why = self._why_this_noise(own, designs)
                 is_news = len({design.noise for design in designs}) > 1 or not held.noise_choice
@@ -129,9 +145,9 @@ class SummarySynthesis:
             designs.remove(best)
         self.has_fine_design = False
 
-    def _placements(self) -> Iterator[Placement]:
+    def _placements(self, policies: Iterable[Policy]) -> Iterator[Placement]:
         seen = set()
-        for policy in _POLICIES:
+        for policy in policies:
             for placement in self._placer.placements(policy):
                 if (text := unscaled_text(placement.program)) not in seen:
                     seen.add(text)
