@@ -27,14 +27,14 @@ NO_ATTRIBUTES = (
 
 def lowered(program: t.Program) -> t.Program:
     check_size(program)
-    lowering = _Lowering(program)
+    lowering = _Desugaring(program)
     facts = tuple(lowering.expression(fact, {}) for fact in program.facts)
     program = replace(program, facts=facts, body=lowering.block(program.body, {}))
     _refuse_counters_read_later(program)
     return program
 
 
-class _Lowering:
+class _Desugaring:
     """`rows` gives the table of each row variable that is in scope."""
 
     def __init__(self, program: t.Program) -> None:

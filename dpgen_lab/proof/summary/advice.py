@@ -7,7 +7,7 @@ from typing import Protocol
 
 from ...logic.terms import Term
 from .claims import Claims
-from .transcript import Loop, Noise, Reveal
+from .transcript import LoopSummary, Noise, Reveal
 
 
 class Adviser(Protocol):
@@ -17,7 +17,7 @@ class Adviser(Protocol):
     def span(self, claims: Claims, term: Term, given: Sequence[Term]) -> tuple[Term, Term] | None:
         """Two values between which a distance lies. They may depend on which way a list moves."""
 
-    def measures(self, loop: Loop, cost: Term) -> Iterable[Term]:
+    def measures(self, loop: LoopSummary, cost: Term) -> Iterable[Term]:
         """Whole numbers that might fall in each pass that costs anything."""
 
     def ratios(self, claims: Claims, reveal: Reveal, here: Term, there: Term) -> Iterable[Term]:

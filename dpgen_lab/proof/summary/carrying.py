@@ -12,7 +12,7 @@ from enum import Enum
 from ...logic import terms as T
 from ...logic.terms import Role, Sort, Term
 from .run import Run
-from .transcript import Carried, Loop
+from .transcript import Carried, LoopSummary
 from .values import PLACE, role_of
 
 
@@ -33,7 +33,7 @@ Reader = Callable[[], Term]  # looks at the run, wherever that has come to
 class Carrier:
     """For one attempt at a pass. `roles` holds what the attempts before it have found."""
 
-    def __init__(self, run: Run, loop: Loop, roles: dict[Key, Role]) -> None:
+    def __init__(self, run: Run, loop: LoopSummary, roles: dict[Key, Role]) -> None:
         self._run, self._loop, self._roles = run, loop, roles
         self._assumed: dict[Key, tuple[Term, Reader]] = {}
         self._starts: dict[Key, Term] = {}

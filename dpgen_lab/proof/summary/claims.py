@@ -18,7 +18,7 @@ _DEEPEST_FACTS = 6  # facts apply further functions, and two records can refer t
 
 
 @dataclass(eq=False)
-class Function:
+class Uninterpreted:
     """`term` is the function applied to its own parameters, over which its facts are stated."""
 
     term: Term
@@ -36,7 +36,7 @@ class Claims:
         self, inputs: Inputs, solver: Solver, answers: dict[tuple[Term, ...], Answer] | None = None
     ) -> None:
         self.inputs, self.solver = inputs, solver
-        self.functions: dict[str, Function] = {}
+        self.functions: dict[str, Uninterpreted] = {}
         self.queries: dict[str, str] = {}  # the title of each unsatisfiable script
         self._answers = {} if answers is None else answers
         self._counts: Counter[str] = Counter()
@@ -55,12 +55,12 @@ class Claims:
         """The symbols that stand for any pass or place, and not for one value in the whole run."""
         return [s for s in symbols(terms) if "state" in s.roles and s not in self.sizes]
 
-    def declare(self, role: Role, stem: str, params: Iterable[Term], sort: Sort) -> Function:
+    def declare(self, role: Role, stem: str, params: Iterable[Term], sort: Sort) -> Uninterpreted:
         name = self.fresh(stem)
-        self.functions[name] = Function(T.apply(role, name, params, sort))
+        self.functions[name] = Uninterpreted(T.apply(role, name, params, sort))
         return self.functions[name]
 
-    def function_of(self, term: Term) -> Function:
+    def function_of(self, term: Term) -> Uninterpreted:
         return self.functions[term.data[1]]
 
     def assuming(self, formulas: Iterable[Term]) -> list[Term]:

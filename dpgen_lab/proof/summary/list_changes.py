@@ -13,7 +13,7 @@ from ...logic.terms import Term
 from ..expressions import sort_of
 from .carrying import Carrier, Part
 from .run import Run
-from .transcript import Loop
+from .transcript import LoopSummary
 from .values import PLACE, Items, at_index, either, role_of, within
 
 
@@ -34,7 +34,7 @@ class Sweep:
 
 
 def change_of(
-    name: str, code: t.While, run: Run, loop: Loop, carrier: Carrier, sweep: Sweep | None
+    name: str, code: t.While, run: Run, loop: LoopSummary, carrier: Carrier, sweep: Sweep | None
 ) -> Change:
     writes = _writes(name, code, run.program.output)
     if _only_grows(name, writes, code):
@@ -50,7 +50,7 @@ def change_of(
 class _Appended:
     """The loop only appends to it. Each pass gets as many slots as it can fill."""
 
-    def __init__(self, name: str, run: Run, loop: Loop) -> None:
+    def __init__(self, name: str, run: Run, loop: LoopSummary) -> None:
         self._name, self._run, self._loop = name, run, loop
         self._old, self.during = run.lists[name], Items()
 
@@ -72,7 +72,9 @@ class _Appended:
 class _Swept:
     """Each pass writes only at the counter, so one pass alone decides what a slot holds."""
 
-    def __init__(self, name: str, run: Run, loop: Loop, carrier: Carrier, sweep: Sweep) -> None:
+    def __init__(
+        self, name: str, run: Run, loop: LoopSummary, carrier: Carrier, sweep: Sweep
+    ) -> None:
         self._run, self._loop = run, loop
         self._old = run.lists[name]
         self._slot = sweep.start + T.scaled(loop.index, sweep.step)
@@ -111,7 +113,7 @@ class _Rewritten:
         self,
         name: str,
         run: Run,
-        loop: Loop,
+        loop: LoopSummary,
         carrier: Carrier,
         keeps_shape: bool,
         stores_flags: bool,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...logic import terms as T
 from ...logic.terms import Term
 from .claims import Claims
-from .transcript import Carried, Loop
+from .transcript import Carried, LoopSummary
 from .values import PLACE, Items, at_index, either, role_of, within
 
 Shape = tuple[Term, Term]  # a list's size and its `present`
@@ -23,7 +23,9 @@ class Scan:
 
 
 class Lists:
-    def __init__(self, claims: Claims, definitions: dict[Term, tuple[Loop, Carried]]) -> None:
+    def __init__(
+        self, claims: Claims, definitions: dict[Term, tuple[LoopSummary, Carried]]
+    ) -> None:
         self._claims, self._definitions = claims, definitions
         self._lengths: dict[Shape, Term] = {}
         self.shapes: dict[Term, Shape] = {}  # of the lists with empty slots, by their length
@@ -35,7 +37,7 @@ class Lists:
         if items.present is T.TRUE:
             return items.size
         if shape not in self._lengths:
-            loop = Loop(self._claims.index("slot"), items.size, 0)
+            loop = LoopSummary(self._claims.index("slot"), items.size, 0)
             outer = (index for index in self._claims.indices_in(shape) if index is not PLACE)
             count = self._claims.declare(role_of(shape), "length", (*outer, loop.index), "Int")
             filled = T.indicator(at_index(items.present, PLACE, loop.index))

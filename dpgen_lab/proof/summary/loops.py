@@ -19,7 +19,7 @@ from .list_changes import Change, Sweep, change_of
 from .lists import Scan, Shape
 from .records import find_records
 from .run import RETURNED, Run, may_return
-from .transcript import Carried, Loop
+from .transcript import Carried, LoopSummary
 from .values import PLACE, at_index, is_hidden, role_of, within
 
 # A short inner loop is written out, which keeps what it does to a few numbers together exact.
@@ -68,7 +68,7 @@ class _Pass:
         # A loop over the items of a list with empty slots goes over its slots, and skips those.
         self._shape = run.indexing.shapes.get(span)
         count = self._shape[0] if self._shape else run.claims.never_negative(span)
-        self._loop = Loop(run.claims.index("pass"), count, code.span.line, run.here()[2])
+        self._loop = LoopSummary(run.claims.index("pass"), count, code.span.line, run.here()[2])
         self._carrier, self._before = Carrier(run, self._loop, roles), run.snapshot()
         self._guards = form.others if form else (code.test,)
         self._ends_early = bool(self._guards) or may_return(code)

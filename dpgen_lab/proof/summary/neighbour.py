@@ -11,7 +11,7 @@ from .advice import Adviser
 from .records import Record
 from .run import Run
 from .sums import bounded_sum, sparse_sum
-from .transcript import Carried, Loop
+from .transcript import Carried, LoopSummary
 from .values import at_index, is_hidden
 
 
@@ -76,7 +76,7 @@ class Neighbour(Substitution):
         twin.is_neighbours = True
         return twin.term
 
-    def _carried(self, twin: Term, loop: Loop, carried: Carried) -> Term | None:
+    def _carried(self, twin: Term, loop: LoopSummary, carried: Carried) -> Term | None:
         claims, own, outer = self._run.claims, carried.before, carried.before.args[:-1]
         at_start = self.distance(carried.start)
         if own not in subterms((carried.after,)):  # each pass overwrites it

@@ -29,7 +29,7 @@ from .loops import Summariser
 from .neighbour import Neighbour
 from .run import Run
 from .sums import checked_bound, total_cost
-from .transcript import Event, Loop, Noise, Plan
+from .transcript import Entry, LoopSummary, Noise, Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Charge:
     """Each time its event happens, this costs `price` times `amount`, of epsilon or of mu^2."""
 
     site: str
-    event: Event
+    event: Entry
     amount: Term
     price: Term
     is_squared: bool = False
@@ -113,10 +113,10 @@ class Summary:
         return None if total is None else checked_bound(self.claims, self.adviser, total, title)
 
     def total(
-        self, weights: Mapping[Charge, Rational], loops: tuple[Loop, ...] = ()
+        self, weights: Mapping[Charge, Rational], loops: tuple[LoopSummary, ...] = ()
     ) -> Term | None:
         depth, parts = len(loops), []
-        inner: dict[Loop, dict[Charge, Rational]] = {}
+        inner: dict[LoopSummary, dict[Charge, Rational]] = {}
         for charge, weight in weights.items():
             if len(charge.event.loops) == depth:
                 parts.append(T.scaled(charge.amount, weight))

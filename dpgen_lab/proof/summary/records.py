@@ -14,7 +14,7 @@ from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms
 from ...logic.terms import Term
 from .claims import Claims
-from .transcript import Carried, Loop
+from .transcript import Carried, LoopSummary
 from .values import at_index, either, is_hidden, role_of, within
 
 _NONE = -T.ONE
@@ -22,7 +22,7 @@ _NONE = -T.ONE
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    loop: Loop
+    loop: LoopSummary
     test: Term
     values: dict[Carried, Term]  # what a pass that takes the record gives each member
     holder: Term  # before the pass `loop.index`
@@ -58,7 +58,7 @@ class Record:
         return T.implies(is_running, T.implies(is_rival, T.all_of(against)))
 
 
-def find_records(claims: Claims, loop: Loop, scalars: Sequence[Carried]) -> Iterator[Record]:
+def find_records(claims: Claims, loop: LoopSummary, scalars: Sequence[Carried]) -> Iterator[Record]:
     updates = {
         c: u for c in scalars if is_hidden(c.before) and (u := _as_update(c.after, c.before))
     }

@@ -24,7 +24,7 @@ from .claims import Claims
 from .data import Data, list_key
 from .lists import Lists, stored
 from .records import Record
-from .transcript import Carried, Hazard, Loop, Noise, Plan, Reveal
+from .transcript import Carried, Hazard, LoopSummary, Noise, Plan, Reveal
 from .values import PLACE, Items, at_index, either, either_list, is_hidden, role_of
 
 RETURNED = "has returned"  # a variable that no program can name
@@ -50,13 +50,13 @@ class Run(Evaluator):
         self.body = with_late_draws(self.program)
         self.live = live_after(self.body, {self.program.output})
         self._sites = {draw.id: name for name, draw in walk.noise_sites(self.program).items()}
-        self.definitions: dict[Term, tuple[Loop, Carried]] = {}  # by the function's own term
+        self.definitions: dict[Term, tuple[LoopSummary, Carried]] = {}  # by the function's own term
         self.records: dict[Term, Record] = {}  # by the function that gives the holder
         self.indexing = Lists(claims, self.definitions)
         self.draws: list[Noise] = []
         self.reveals: list[Reveal] = []
         self.hazards: list[Hazard] = []
-        self.loops: tuple[Loop, ...] = ()
+        self.loops: tuple[LoopSummary, ...] = ()
         self.path: tuple[Term, ...] = ()
         self.line = 0
 
@@ -66,7 +66,7 @@ class Run(Evaluator):
     def indices(self) -> tuple[Term, ...]:
         return tuple(loop.index for loop in self.loops)
 
-    def here(self, reached: Term = T.TRUE) -> tuple[int, tuple[Loop, ...], Term]:
+    def here(self, reached: Term = T.TRUE) -> tuple[int, tuple[LoopSummary, ...], Term]:
         """An event is taken to happen whichever way a hidden test goes, which only costs more."""
         tests = T.all_of((*self.path, reached))
         parts = tests.args if tests.op == "and" else (tests,)

@@ -9,14 +9,14 @@ from ...logic.rewrite import Substitution, subterms, symbols
 from ...logic.terms import Term
 from .advice import Adviser
 from .claims import Claims
-from .transcript import Loop
+from .transcript import LoopSummary
 from .values import at_index, role_of, within
 
 _MOST_UNNAMED = 2  # a replaced row leaves one bin and enters another
 
 
 def sparse_sum(
-    claims: Claims, term: Term, loop: Loop, upto: Term, outer: tuple[Term, ...]
+    claims: Claims, term: Term, loop: LoopSummary, upto: Term, outer: tuple[Term, ...]
 ) -> Term | None:
     """The sum over the passes before `upto`, if the term is 0 in all but a few."""
     if term is T.ZERO:
@@ -49,7 +49,7 @@ def _named_passes(term: Term, index: Term) -> list[Term] | None:
     return list(dict.fromkeys(tests.values())) if elsewhere is T.ZERO else None
 
 
-def _count_of_passes(claims: Claims, term: Term, loop: Loop) -> int | None:
+def _count_of_passes(claims: Claims, term: Term, loop: LoopSummary) -> int | None:
     """A few, if the solver shows that the term cannot be other than 0 in more passes."""
     others = [T.symbol("state", f"at.other{n}", "Int") for n in range(_MOST_UNNAMED + 1)]
     counts = T.all_of((loop.bounds, T.negation(T.equal(term, T.ZERO))))
@@ -65,7 +65,7 @@ def _count_of_passes(claims: Claims, term: Term, loop: Loop) -> int | None:
 
 
 def bounded_sum(
-    claims: Claims, adviser: Adviser, term: Term, loop: Loop, outer: tuple[Term, ...]
+    claims: Claims, adviser: Adviser, term: Term, loop: LoopSummary, outer: tuple[Term, ...]
 ) -> Term | None:
     """The sum over the passes before the loop's index, as a function with limits on it."""
     limits = adviser.span(claims, term, [loop.bounds])
@@ -91,7 +91,7 @@ def checked_bound(claims: Claims, adviser: Adviser, term: Term, title: str) -> T
 
 
 def total_cost(
-    claims: Claims, adviser: Adviser, cost: Term, loop: Loop, outer: tuple[Term, ...]
+    claims: Claims, adviser: Adviser, cost: Term, loop: LoopSummary, outer: tuple[Term, ...]
 ) -> Term | None:
     """At least the sum of a cost, which is never negative, over all the passes."""
     if (exact := sparse_sum(claims, cost, loop, loop.count, outer)) is not None:

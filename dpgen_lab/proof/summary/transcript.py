@@ -24,7 +24,7 @@ class Plan:
 
 
 @dataclass(eq=False)
-class Loop:
+class LoopSummary:
     """Passes 0 to `count` - 1 of a loop, of which `index` is any one."""
 
     index: Term
@@ -61,16 +61,16 @@ class Carried:
 
 
 @dataclass(frozen=True, eq=False)
-class Event:
+class Entry:
     """Something that happens in each pass of `loops` in which `when` holds, in both runs alike."""
 
     line: int
-    loops: tuple[Loop, ...]
+    loops: tuple[LoopSummary, ...]
     when: Term
 
 
 @dataclass(frozen=True, eq=False)
-class Noise(Event):
+class Noise(Entry):
     site: str
     distribution: Distribution
     scale: Term
@@ -84,7 +84,7 @@ class Noise(Event):
 
 
 @dataclass(frozen=True, eq=False)
-class Reveal(Event):
+class Reveal(Entry):
     """From here on `outcome`, a whole number that both runs share, stands for `term`."""
 
     subject: str
@@ -93,7 +93,7 @@ class Reveal(Event):
 
 
 @dataclass(frozen=True, eq=False)
-class Hazard(Event):
+class Hazard(Entry):
     """Where `term` holds, the run stops with an error."""
 
     subject: t.Expr

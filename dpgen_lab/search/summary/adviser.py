@@ -12,7 +12,7 @@ from ...logic.rewrite import Substitution, rebuild, subterms
 from ...logic.solver import Answer
 from ...logic.terms import Rational, Term
 from ...proof.summary.claims import Claims
-from ...proof.summary.transcript import Loop, Reveal
+from ...proof.summary.transcript import LoopSummary, Reveal
 from ...proof.summary.values import is_hidden
 from ..common.publics import Point, Publics, Valuation
 from .corners import CornerFinder
@@ -90,7 +90,7 @@ class SolverAdviser:
                 return low, high
         return -size, size
 
-    def measures(self, loop: Loop, cost: Term) -> Iterable[Term]:
+    def measures(self, loop: LoopSummary, cost: Term) -> Iterable[Term]:
         shared = [c for c in loop.carried if not is_hidden(c.before) and c.before.sort == "Int"]
         if {c.before for c in shared}.isdisjoint(subterms((cost,))):
             return []

@@ -20,7 +20,7 @@ from ..common.publics import Publics, Valuation
 from ..scaling.one_sided import NoisePlan
 from .shifts import Move, MoveFinder, shifts_of
 from .sizing import ScaleWriter
-from .splitting import Split
+from .splitting import BudgetSplit
 from .strategies import Group, groups_of
 
 
@@ -80,7 +80,7 @@ class Analysis:
         draws = walk.noise_sites(plan.sketch)
         return any(DISTRIBUTIONS[draws[site].distribution].cost == "squared" for site in self.sites)
 
-    def split(self, plan: NoisePlan, weights: Mapping[str, float]) -> Split:
+    def split(self, plan: NoisePlan, weights: Mapping[str, float]) -> BudgetSplit:
         """`weights` says how much each draw's variance counts; one that is left out counts 1."""
         is_squared, variances = self._is_squared(plan), plan.variances
         power, stakes = 1 if is_squared else 2, []
@@ -90,7 +90,7 @@ class Analysis:
                 for c, u in group.units.items()
             )
             stakes.append(sum(own) * float(self.point.of(self._size(group, is_squared))) ** power)
-        return Split(tuple(stakes), power)
+        return BudgetSplit(tuple(stakes), power)
 
     def mechanism(self, plan: NoisePlan, chosen: Sequence[Fraction]) -> t.Program:
         """Each group spends one part in so many of the budget."""

@@ -26,7 +26,7 @@ Shares = Sequence[float]
 
 
 @dataclass(frozen=True)
-class Split:
+class BudgetSplit:
     """With a share s of the budget, a group adds its stake over s ^ power to the variance."""
 
     stakes: tuple[float, ...]
@@ -64,7 +64,7 @@ class Split:
         """Round numbers near to 1 / share, whose inverses add up to at most 1."""
         best = [1 / share for share in shares]
         # The stakes for which these shares are the best.
-        own = Split(tuple(share ** (self.power + 1) for share in shares), self.power)
+        own = BudgetSplit(tuple(share ** (self.power + 1) for share in shares), self.power)
         for step in () if exact else _ROUND_STEPS:
             lows = (max(floor(m / step + 1e-9) * step, Fraction(1)) for m in best)
             highs = [ceil(m / step - 1e-9) * step for m in best]

@@ -30,7 +30,7 @@ class Shift:
 
 
 @dataclass(frozen=True)
-class Cost:
+class GroupCost:
     sites: tuple[str, ...]
     amount: str  # the most that their shifts add up to, in units of the first's
     total: str
@@ -42,7 +42,7 @@ class Story:
     typical: Mapping[str, Any]
     centres: Mapping[str, t.Expr]
     shifts: tuple[Shift, ...]
-    costs: tuple[Cost, ...]
+    costs: tuple[GroupCost, ...]
     # The part of the budget that a shift of 1 costs, at the typical values; or one flip of a coin.
     prices: Mapping[str, float]
     is_squared: bool
@@ -99,7 +99,8 @@ def story_of(
         {draw.site: run.plan.centres[draw.site] for draw in run.draws if draw.centre is not None},
         tuple(shifts),
         tuple(
-            Cost(tuple(c.site for c in s.charges), text(s.bound), total(s)) for s in proof.spendings
+            GroupCost(tuple(c.site for c in s.charges), text(s.bound), total(s))
+            for s in proof.spendings
         ),
         {site: float(price / budget) for site, price in prices.items()},
         is_squared,

@@ -21,7 +21,7 @@ from .analysis import Analysis
 from .diagnosis import diagnosed
 from .placement import Placement, Placer, Policy, multiplies_totals
 from .proving import SummaryProver
-from .splitting import Shares, Split, is_linear_in_noise
+from .splitting import BudgetSplit, Shares, is_linear_in_noise
 
 _POLICIES: dict[Policy, str] = {
     "counts": "Noise on a count of what the loop looks for",
@@ -223,7 +223,7 @@ class SummarySynthesis:
         if not is_shared or is_linear_in_noise(analysis.program):
             return written(best)
         # A draw's weight then depends on data that is only made up, so go at most half-way to it.
-        even, halfway = written(split.shares(0)), written(Split(tuple(best), 0).shares(0.5))
+        even, halfway = written(split.shares(0)), written(BudgetSplit(tuple(best), 0).shares(0.5))
         return halfway if self.is_better(halfway, even) else even
 
     def _noises(self) -> list[Distribution]:
