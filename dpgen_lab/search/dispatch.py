@@ -64,14 +64,28 @@ def _tests_only_totals(program: t.Program) -> bool:
     return has_loops and bool(tests) and not any(tests)
 
 
+def _tests_windows(program: t.Program) -> bool:
+    """Whether a loop's tests read several elements at once, which induction is slow to bound."""
+    private = {adjacency.name for adjacency in program.adjacencies}
+    reads = (
+        {e for e in walk.expressions_in(loop.body) if getattr(e, "sequence", "") in private}
+        for loop in program.body
+        if isinstance(loop, t.While)
+    )
+    is_wide = any(sum(isinstance(e, t.Index) for e in found) > 1 for found in reads)
+    return is_wide and any(tests_that_tell(program))
+
+
 def _is_settled(session: Session) -> bool:
     """Where noise decides tests, or is drawn just once, the least noise is the least error."""
     best = session.best
     if best is None or session.caveat or best.is_inflated:
         return False
-    if any(tests_that_tell(session.program)):
-        return not has_search_for_a_flag(session.program)
     draws, body = list(walk.noise_sites(best.written).values()), best.written.body
+    if any(tests_that_tell(session.program)):
+        scales = (part for draw in draws for part in walk.subexpressions(draw.scale))
+        grows = any(isinstance(part, t.Length) for part in scales)
+        return not grows and not has_search_for_a_flag(session.program)
     returns = any(isinstance(statement, t.Return) for statement in walk.statements(body))
     return not draws or (len(draws) == 1 and draws[0] in body and not returns)
 
@@ -87,7 +101,8 @@ def synthesize(session: Session) -> None:
     if tuned := _is_tuned(session):
         session.emit(Notice(f"This program is proved by summaries, which ignore {tuned[0]}."))
     summaries = SummarySynthesis(session)
-    if may_induct and _is_streaming(program) and not _tests_only_totals(program):
+    suits_summaries = _tests_only_totals(program) or _tests_windows(program)
+    if may_induct and _is_streaming(program) and not suits_summaries:
         synthesis.synthesize(session)
         if not _is_settled(session) or summaries.has_other_noise:
             summaries.run(announces=False)

@@ -69,6 +69,9 @@ class Data:
             elif movement:
                 other = self._cell(f"new.{key}", column, movement)
                 self.moves[cell] = partial(_replaced, movement, other)
+                self._claims.directions.append(
+                    T.less(at_index(cell, PLACE, movement.position), other)
+                )
 
     def _cell(self, stem: str, column: t.Column, movement: Movement | None, *at: Term) -> Term:
         role: T.Role = "private" if movement else "state"

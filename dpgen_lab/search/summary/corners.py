@@ -54,7 +54,7 @@ class CornerFinder:
         if term.op in ("ite", "min", "max"):
             return [way for arm in arms for way in self._each(arm)]
         if term.op == "abs":
-            return [way if self._point.of(way) >= 0 else -way for way in self._each(arms[0])]
+            return [T.ZERO, *(w if self._point.of(w) >= 0 else -w for w in self._each(arms[0]))]
         if term.op in ("inverse", "floor"):
             return map(T.inverse if term.op == "inverse" else T.floor, self._each(arms[0]))
         if term.op == "mod":
