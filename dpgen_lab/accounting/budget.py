@@ -18,7 +18,7 @@ from ..events.display import Displayed
 from ..language import tree as t
 from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import APPROXIMATE, CONCENTRATED, PURE
-from .costs import BudgetError, Cost, claimed_cost, converted, float_towards
+from .costs import BudgetError, PrivacyCost, claimed_cost, converted, float_towards
 from .records import Adjacencies, InFile, InMemory, Release
 
 _CALLER_OF_RELEASE = 5  # frames: `_charge`, `paying`, contextlib, `Mechanism.release`, its caller
@@ -78,7 +78,7 @@ class Budget(Displayed):
         """Says so if the releases do not all protect the same change of the data."""
         return _mixed_adjacencies(self.releases)
 
-    def _charge(self, name: str, claimed: Cost, adjacencies: Adjacencies) -> Release:
+    def _charge(self, name: str, claimed: PrivacyCost, adjacencies: Adjacencies) -> Release:
         with self._store.editing() as releases:
             left = self._left(releases)
             charged = converted(claimed, left)
@@ -97,10 +97,10 @@ class Budget(Displayed):
         with self._store.editing() as releases:
             releases.remove(release)
 
-    def _left(self, releases: Sequence[Release]) -> Cost:
+    def _left(self, releases: Sequence[Release]) -> PrivacyCost:
         amount = self._total.amount - sum(each.charged.amount for each in releases)
         delta = self._total.delta - sum(each.charged.delta for each in releases)
-        return Cost(self._total.kind, amount, delta)
+        return PrivacyCost(self._total.kind, amount, delta)
 
     def __repr__(self) -> str:
         releases = self.releases
@@ -129,7 +129,7 @@ def paying(
         raise
 
 
-def _total(epsilon: Any, delta: Any, rho: Any) -> Cost:
+def _total(epsilon: Any, delta: Any, rho: Any) -> PrivacyCost:
     if (epsilon is None) == (rho is None) or not (rho is None or delta is None):
         raise BudgetError("A budget's total is epsilon=..., epsilon=... with delta=..., or rho=...")
     name, amount = ("epsilon", _exact(epsilon)) if rho is None else ("rho", _exact(rho))
@@ -139,7 +139,7 @@ def _total(epsilon: Any, delta: Any, rho: Any) -> Cost:
     if exact_delta is None or not 0 <= exact_delta < 1:
         raise BudgetError("A budget's delta must be a number, at least 0 and below 1.")
     kind = CONCENTRATED if rho is not None else APPROXIMATE if exact_delta else PURE
-    return Cost(kind, amount, exact_delta)
+    return PrivacyCost(kind, amount, exact_delta)
 
 
 def _exact(value: Any) -> Fraction | None:

@@ -25,7 +25,7 @@ class BudgetError(BriefError):
 
 
 @dataclass(frozen=True)
-class Cost:
+class PrivacyCost:
     """A guarantee, exactly. `amount` is its epsilon or its rho."""
 
     kind: BudgetKind
@@ -36,40 +36,40 @@ class Cost:
         amount = f"{self.kind.amount} = {float(self.amount):.15g}"
         return f"{amount}, delta = {float(self.delta):.15g}" if self.kind.has_delta else amount
 
-    def of_group(self, size: int) -> Cost:
+    def of_group(self, size: int) -> PrivacyCost:
         """The guarantee between inputs that are `size` neighbouring steps apart."""
         if self.kind is CONCENTRATED:
-            return Cost(self.kind, size**2 * self.amount)
+            return PrivacyCost(self.kind, size**2 * self.amount)
         delta = size * self.delta
         if delta and size > 1:
             with working_precision(_BITS):
                 growth = ball((size - 1) * self.amount).exp()
                 delta = delta * _above(growth) if growth * ball(delta) < 1 else Fraction(1)
-        return Cost(self.kind, size * self.amount, delta)
+        return PrivacyCost(self.kind, size * self.amount, delta)
 
 
-def claimed_cost(program: t.Program, values: Mapping[str, Any]) -> Cost:
+def claimed_cost(program: t.Program, values: Mapping[str, Any]) -> PrivacyCost:
     """A program's bound at the given epsilon, delta or rho."""
     written, delta = amount_of(program), delta_of(program)
     amount = Fraction(runtime.evaluate(written, values))
     if any(isinstance(node, t.Call) for node in walk.subexpressions(written)):  # as in ln(3)
         amount = Fraction(math.ceil(amount * _GRID) + 1, _GRID)
     exact_delta = Fraction(runtime.evaluate(delta, values) if delta else 0)
-    return Cost(BUDGETS[program.guarantee.kind], amount, exact_delta)
+    return PrivacyCost(BUDGETS[program.guarantee.kind], amount, exact_delta)
 
 
-def converted(cost: Cost, left: Cost) -> Cost:
+def converted(cost: PrivacyCost, left: PrivacyCost) -> PrivacyCost:
     """A guarantee that `cost` implies, of the kind of the budget that has `left`."""
     if cost.kind is left.kind or (cost.kind is PURE and left.kind is APPROXIMATE):
-        return Cost(left.kind, cost.amount, cost.delta)
+        return PrivacyCost(left.kind, cost.amount, cost.delta)
     if cost.kind is PURE:
-        return Cost(CONCENTRATED, cost.amount**2 / 2)
+        return PrivacyCost(CONCENTRATED, cost.amount**2 / 2)
     if cost.kind is CONCENTRATED and left.delta:
         # Any delta will do (Bun and Steinke, 2016). Half of what is left keeps some for later.
         delta = left.delta / 2
         with working_precision(_BITS):
             tail = 2 * (ball(cost.amount) * ball(1 / delta).log()).sqrt()
-            return Cost(APPROXIMATE, cost.amount + _above(tail), delta)
+            return PrivacyCost(APPROXIMATE, cost.amount + _above(tail), delta)
     remedy = "epsilon=..., delta=..." if cost.kind.has_delta else "rho=..."
     raise BudgetError(
         f"A release at {cost} cannot be paid from a budget that has {left} left. "

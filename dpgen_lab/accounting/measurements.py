@@ -12,7 +12,7 @@ from ..language import tree as t
 from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import CONCENTRATED
 from ..runtime.inputs import length_aliases
-from .costs import Cost, float_towards
+from .costs import PrivacyCost, float_towards
 
 _FEATURES = {"contrib", "honest-but-curious"}  # what OpenDP asks of a measurement it did not prove
 
@@ -20,7 +20,7 @@ _FEATURES = {"contrib", "honest-but-curious"}  # what OpenDP asks of a measureme
 def measurement(
     program: t.Program,
     release: Callable[[Mapping[str, Any]], Any],
-    cost: Cost,
+    cost: PrivacyCost,
     public: Mapping[str, Any],
     domain: Any = None,
 ) -> Any:

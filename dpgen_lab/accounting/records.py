@@ -17,7 +17,7 @@ from typing import Any
 from filelock import FileLock
 
 from ..privacy.budgets import BUDGETS
-from .costs import BudgetError, Cost
+from .costs import BudgetError, PrivacyCost
 
 FORMAT, VERSION = "dpgen-lab budget", 1
 _LOCK_SECONDS = 60  # a holder only reads and writes a small file
@@ -29,8 +29,8 @@ Adjacencies = tuple[tuple[str, str, str], ...]  # each one's kind, input and dis
 class Release:
     name: str  # of the mechanism
     time: str  # in ISO 8601, at UTC
-    claimed: Cost  # by the mechanism's bound
-    charged: Cost  # the same, in the budget's own kind
+    claimed: PrivacyCost  # by the mechanism's bound
+    charged: PrivacyCost  # the same, in the budget's own kind
     adjacencies: Adjacencies
 
     @property
@@ -63,7 +63,7 @@ class InMemory:
 class InFile:
     """Writers take turns under a lock, and replace the file whole, so a reader needs no lock."""
 
-    def __init__(self, path: Path, total: Cost) -> None:
+    def __init__(self, path: Path, total: PrivacyCost) -> None:
         self._path, self._total = path, total
         if not path.exists():
             with self._locked():
@@ -128,8 +128,8 @@ class InFile:
                 os.close(folder)
 
 
-def _encoded(total: Cost, releases: list[Release]) -> dict[str, Any]:
-    def cost(each: Cost) -> dict[str, str]:
+def _encoded(total: PrivacyCost, releases: list[Release]) -> dict[str, Any]:
+    def cost(each: PrivacyCost) -> dict[str, str]:
         return {"kind": each.kind.name, "amount": str(each.amount), "delta": str(each.delta)}
 
     entries = [
@@ -140,9 +140,9 @@ def _encoded(total: Cost, releases: list[Release]) -> dict[str, Any]:
     return record | {"sha256": _digest(record)}
 
 
-def _decoded(record: dict[str, Any]) -> tuple[Cost, list[Release]]:
-    def cost(each: dict[str, str]) -> Cost:
-        return Cost(BUDGETS[each["kind"]], Fraction(each["amount"]), Fraction(each["delta"]))
+def _decoded(record: dict[str, Any]) -> tuple[PrivacyCost, list[Release]]:
+    def cost(each: dict[str, str]) -> PrivacyCost:
+        return PrivacyCost(BUDGETS[each["kind"]], Fraction(each["amount"]), Fraction(each["delta"]))
 
     if record.pop("sha256") != _digest(record):
         raise ValueError

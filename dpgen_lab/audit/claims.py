@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..accounting.costs import Cost
+from ..accounting.costs import PrivacyCost
 from ..privacy.budgets import CONCENTRATED
 from .features import Array
 
@@ -22,7 +22,7 @@ _LARGEST_LOG_RATIO = 50.0  # far beyond what any count of runs could show
 @dataclass(frozen=True)
 class Claim:
     budget: dict[str, Any]  # the keywords of the runs
-    cost: Cost
+    cost: PrivacyCost
 
     @property
     def bound(self) -> float:

@@ -36,7 +36,9 @@ class RowPairs:
         self._constants = constants_in(program)
         # An unclipped value must stand out from the noise, however large that is.
         literals = [e.value for e in walk.expressions_in(program.body) if isinstance(e, t.Number)]
-        largest = max(abs(each) for each in (1, *literals, *scalars.values()))
+        largest = max(
+            [1.0, *map(float, literals), *(abs(float(each)) for each in scalars.values())]
+        )
         self._far = max(10 ** math.ceil(math.log10(10 * largest)), _LEAST_FAR)
 
     def usual(self, number: int) -> list[Any]:

@@ -12,7 +12,7 @@ from .wording import count, figure
 
 if TYPE_CHECKING:
     from ..accounting.budget import Budget
-    from ..accounting.costs import Cost
+    from ..accounting.costs import PrivacyCost
 
 _LATEST = 8  # releases that are shown unfolded
 
@@ -49,6 +49,6 @@ def budget_bundle(budget: Budget) -> Bundle:
     return {"text/html": str(standalone(view)), "text/plain": repr(budget)}
 
 
-def _amounts(cost: Cost) -> str:
+def _amounts(cost: PrivacyCost) -> str:
     amount = f"{cost.kind.amount} = {figure(float(cost.amount))}"
     return f"{amount}, delta = {float(cost.delta):g}" if cost.delta else amount

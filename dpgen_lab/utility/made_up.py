@@ -141,7 +141,8 @@ class MadeUp:
     def _shorten(self) -> bool:
         """Cuts typical lengths that would take too long to run, and says whether it did."""
         keys = [f"len({p.name})" for p in self._program.parameters if p.type.is_list]
-        lengths = {k: self._typical.get(k, 0) for k in (*keys, *length_aliases(self._program))}
+        keys += length_aliases(self._program)
+        lengths = {key: int(self._typical.get(key, 0)) for key in keys}
         if max(lengths.values(), default=0) <= _SHORT:
             return False
 
@@ -175,7 +176,8 @@ class MadeUp:
     def sampler(self, program: t.Program, inputs: Inputs, **options: Any) -> runtime.Sampler:
         if self.is_shortened:  # the precondition may ask for the full length
             program = replace(program, facts=())
-        return runtime.Sampler(program, inputs, check=self._check, **(options | self.budget))
+        options |= self.budget
+        return runtime.Sampler(program, inputs, check=self._check, **options)
 
     def neighbour(self, inputs: Mapping[str, Any]) -> Inputs:
         changed = dict(inputs)

@@ -6,7 +6,7 @@ import pytest
 from dp_accounting import gaussian_mechanism
 
 import dpgen_lab
-from dpgen_lab.accounting.costs import Cost, converted
+from dpgen_lab.accounting.costs import PrivacyCost, converted
 from dpgen_lab.privacy.budgets import APPROXIMATE, CONCENTRATED, gaussian_mu
 
 AGES = [30.0, 70.0, 80.0, math.nan] * 50
@@ -85,5 +85,5 @@ def test_the_gaussian_calibration_and_conversion_agree_with_dp_accounting(epsilo
     mu = gaussian_mu(Fraction(epsilon), Fraction(delta))
     sigma = gaussian_mechanism.get_sigma_gaussian(float(epsilon), float(delta))
     assert float(1 / mu) == pytest.approx(sigma, rel=1e-7)
-    left = Cost(APPROXIMATE, Fraction(100), 2 * Fraction(delta))
-    assert converted(Cost(CONCENTRATED, mu**2 / 2), left).amount > Fraction(epsilon)
+    left = PrivacyCost(APPROXIMATE, Fraction(100), 2 * Fraction(delta))
+    assert converted(PrivacyCost(CONCENTRATED, mu**2 / 2), left).amount > Fraction(epsilon)
