@@ -76,6 +76,12 @@ def _tests_windows(program: t.Program) -> bool:
     return is_wide and any(tests_that_tell(program))
 
 
+def _picks_without_a_loop(program: t.Program) -> bool:
+    """Whether three or more draws may compete, where induction has no shadow run to offer."""
+    has_loop = any(isinstance(statement, t.While) for statement in walk.statements(program.body))
+    return not has_loop and len(walk.noise_sites(program)) > 2
+
+
 def _is_settled(session: Session) -> bool:
     """Where noise decides tests, or is drawn just once, the least noise is the least error."""
     best = session.best
@@ -132,7 +138,8 @@ class Check:
         session, program = self._session, self._session.program
         steps = [self._by_summaries]
         if is_covered(program):
-            steps.insert(0 if _is_streaming(program) else 1, self._induction.run)
+            is_first = _is_streaming(program) and not _picks_without_a_loop(program)
+            steps.insert(0 if is_first else 1, self._induction.run)
         for step in steps:
             if session.best is None:
                 step()
