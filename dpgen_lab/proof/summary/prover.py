@@ -29,7 +29,7 @@ from .loops import Summariser
 from .neighbour import Neighbour
 from .run import Run
 from .sums import checked_bound, total_cost
-from .transcript import Entry, LoopSummary, Noise, Plan
+from .transcript import Happening, LoopSummary, Noise, Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Charge:
     """Each time its event happens, this costs `price` times `amount`, of epsilon or of mu^2."""
 
     site: str
-    event: Entry
+    event: Happening
     amount: Term
     price: Term
     is_squared: bool = False

@@ -61,7 +61,7 @@ class Carried:
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class Happening:
     """Something that happens in each pass of `loops` in which `when` holds, in both runs alike."""
 
     line: int
@@ -70,7 +70,7 @@ class Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class Noise(Entry):
+class Noise(Happening):
     site: str
     distribution: Distribution
     scale: Term
@@ -84,7 +84,7 @@ class Noise(Entry):
 
 
 @dataclass(frozen=True, eq=False)
-class Reveal(Entry):
+class Reveal(Happening):
     """From here on `outcome`, a whole number that both runs share, stands for `term`."""
 
     subject: str
@@ -93,7 +93,7 @@ class Reveal(Entry):
 
 
 @dataclass(frozen=True, eq=False)
-class Hazard(Entry):
+class Hazard(Happening):
     """Where `term` holds, the run stops with an error."""
 
     subject: t.Expr
