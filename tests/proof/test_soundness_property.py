@@ -1,9 +1,10 @@
-"""Whatever `check` verifies must hold up on concrete neighbours, run by another interpreter."""
+"""Whatever induction verifies must hold up on concrete neighbours, run by another interpreter."""
 
 import random
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -17,8 +18,16 @@ PROGRAMS, TRIALS = 44, 10
 CPU_SECONDS = 0.7  # enough for most proofs; failing to find one takes far longer
 
 
+@pytest.fixture(scope="module", autouse=True)
+def by_induction_alone():
+    """Only that prover has alignments to run. `summary/` holds the other to true sensitivities."""
+    with mock.patch("dpgen_lab.search.dispatch.Check._by_summaries"):
+        yield
+
+
 def proof_parts(mechanism):
-    return mechanism.program, mechanism._relational.layout, mechanism._relational.alignment
+    (proof,) = mechanism._proved.explain.args
+    return mechanism.program, proof.relational.layout, proof.relational.alignment
 
 
 def test_verified_programs_align_on_long_lists():
@@ -35,7 +44,7 @@ def test_verified_programs_align_on_long_lists():
     assert PROGRAMS / 5 <= len(verified) <= PROGRAMS * 5 / 6
     kinds = {adjacency.kind for m in verified for adjacency in m.program.adjacencies}
     assert kinds == {"differ", "all_differ", "one_differ", "monotone"}
-    assert any(m._relational.alignment.selectors for m in verified)
+    assert any(proof_parts(m)[2].selectors for m in verified)
 
 
 @pytest.fixture(scope="module", params=["svt_lyu", "noisy_max", "smart_sum"])

@@ -136,7 +136,7 @@ def test_tight_alignment_bounds_are_kept_and_explained():
 def test_default_bounds_widen_by_themselves():
     answer = " + ".join(f"q[i + {k}]" for k in range(12))
     text = SVT.replace("q[i] >= T", f"{answer} >= T").replace("i < size and", "i + 11 < size and")
-    result = dpgen_lab.synthesize(text)
+    result = dpgen_lab.synthesize(text, query_length=5)  # an option of the search by induction
     assert result.mechanism.noise == 360 * 12**2
     assert any("widen" in e.text for e in result.events if isinstance(e, events.Notice))
 

@@ -52,7 +52,7 @@ def test_a_total_that_one_element_can_swing_does_not_end_the_search():
         "c := 0; i := 0; m := s / len(q)\nwhile (i < len(q))\n"
         "  if (q[i] > m)\n    c := c + 1\n  i := i + 1\nout := c\n"
     )
-    result = dpgen_lab.synthesize(ONE_MOVES.format("int") + body)
+    result = dpgen_lab.synthesize(ONE_MOVES.format("int") + body, query_length=5)  # by induction
     proved = [e.noise for e in result.events if getattr(e, "outcome", "") == "proved"]
     assert proved[0] > 10_000
     assert result.mechanism.noise < 100

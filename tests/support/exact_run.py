@@ -143,7 +143,7 @@ class Run:
                     self._loop(statement)
 
     def _loop(self, loop):
-        self.loops.append((id(loop), object()))
+        self.loops.append((loop.id, object()))
         while self._value(loop, loop.test):
             self._iterations += 1
             if self._iterations > _MOST_ITERATIONS:

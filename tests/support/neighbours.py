@@ -38,24 +38,24 @@ class _Recording(Run):
     def __init__(self, layout, inputs, fresh):
         super().__init__(layout.program, layout.body, inputs, self._draw)
         self._layout, self._fresh = layout, fresh
-        self._cuts = {id(cut.paths[0].steps[0].statement) for cut in layout.cuts if cut.paths}
+        self._cuts = {cut.paths[0].steps[0].statement.id for cut in layout.cuts if cut.paths}
         self._tests = defaultdict(list)
         for test in layout.tests:
-            self._tests[id(test.statement)].append(test)
+            self._tests[test.statement.id].append(test)
         self.stretches, self.draws = [], defaultdict(list)
 
     def starting(self, statement):
-        if id(statement) in self._cuts:
+        if statement.id in self._cuts:
             self.stretches.append(_Stretch(list(self.loops)))
 
     def evaluating(self, statement):
-        for test in self._tests[id(statement)]:
+        for test in self._tests[statement.id]:
             with suppress(Failed):
                 self.stretches[-1].outcomes[test.number] = value(test.condition, self.store)
 
     def _draw(self, draw, store):
         noise = self._fresh()
-        self.draws[self._layout.site_names[id(draw)]].append(
+        self.draws[self._layout.site_names[draw.id]].append(
             (noise, dict(store), self.stretches[-1])
         )
         return noise
@@ -65,8 +65,8 @@ def _mark_shadowed(stretches, layout, selectors):
     """Up to its last switch, a loop is the shadow run's, which shifts nothing."""
     by_loop = defaultdict(list)
     for selector in selectors:
-        loop = layout.loops_around[id(layout.tests[selector.test].statement)][-1]
-        by_loop[id(loop)].append(selector)
+        loop = layout.loops_around[layout.tests[selector.test].statement.id][-1]
+        by_loop[loop.id].append(selector)
     visits = defaultdict(list)
     for position, stretch in enumerate(stretches):
         for visit in stretch.loops:
@@ -94,7 +94,7 @@ def _noise_for_both(layout, alignment, pair, fresh):
     shifted = defaultdict(list)
 
     def shifted_draw(draw, there):
-        site = layout.site_names[id(draw)]
+        site = layout.site_names[draw.id]
         if len(shifted[site]) == len(first.draws[site]):
             raise Failed("out of noise")
         noise, here, stretch = first.draws[site][len(shifted[site])]
@@ -119,11 +119,11 @@ def _noise_for_both(layout, alignment, pair, fresh):
 
 def _ordinary_run(program, inputs, noise):
     """The output, and each site's draws with their scales. A draw with no value given is 0."""
-    sites = {id(draw): site for site, draw in walk.noise_sites(program).items()}
+    sites = {draw.id: site for site, draw in walk.noise_sites(program).items()}
     drawn = {site: [] for site in sites.values()}
 
     def next_value(draw, store):
-        site = sites[id(draw)]
+        site = sites[draw.id]
         given, count = noise.get(site, ()), len(drawn[site])
         drawn[site].append((given[count] if count < len(given) else 0, value(draw.scale, store)))
         return drawn[site][-1][0]
