@@ -12,7 +12,6 @@ import dpgen_lab
 from programs import read, warm_up
 
 _SIZES = (1, 2, 10, 20)
-_REPEATS = 2
 
 
 def in_a_row(name: str, times: int) -> str:
@@ -63,18 +62,15 @@ FAMILIES: dict[str, tuple[Callable[[int], str], tuple[int, ...]]] = {
 def measure(family: str) -> list[str]:
     warm_up()
     write, sizes = FAMILIES[family]
-    searches: dict[int, list[float]] = {size: [] for size in sizes}
-    checks: dict[int, list[float]] = {size: [] for size in sizes}
-    noise = {}
-    for size in sizes * _REPEATS:  # in turn, so that a slow minute falls on all sizes alike
+    seconds, noise = {}, {}
+    for size in sizes:
         result = dpgen_lab.synthesize(write(size))
         assert result.mechanism is not None, result.reason
         checked = dpgen_lab.check(result.mechanism.source)
         assert checked.status == "verified", checked.reason
-        searches[size].append(result.elapsed)
-        checks[size].append(checked.elapsed)
+        seconds[size] = f"{result.elapsed:.2f}, {checked.elapsed:.2f}"
         noise[size] = result.mechanism.noise
-    times = [f"{min(searches[n]):.2f}, {min(checks[n]):.2f}" if n in sizes else "" for n in _SIZES]
+    times = [seconds.get(size, "") for size in _SIZES]
     return [family, *times, f"{noise[1]:g}, {noise[10]:g}", f"{peak_megabytes():.0f}"]
 
 

@@ -34,11 +34,21 @@ def selector_options(layout: Layout) -> list[list[Selector]]:
         wrong = walk.assigned_in((statement,)) & _used(layout.program)
         if not layout.shadow_may_differ(statement) or wrong & _must_agree(layout, loops[-1]):
             continue
+        if _keeps_a_bare_record(layout, test):
+            continue
         starts = (True, False) if _follows_a_draw(layout, loops[-1]) else (False,)
         for outcome, early in product((True, False), starts):
             if wrong and _overwrites(_taken(test, outcome), wrong):
                 by_loop.setdefault(loops[-1].id, []).append(Selector(test.number, outcome, early))
     return list(by_loop.values())
+
+
+def _keeps_a_bare_record(layout: Layout, test: Test) -> bool:
+    """Whether the test sets what it reads to a value without noise, which no shift can align."""
+    read = walk.names_in(test.condition)
+    writes = [s for s in walk.statements((test.statement,)) if isinstance(s, t.Assign)]
+    records = [write for write in writes if write.target in read]
+    return bool(records) and not any(NOISE in layout.labels(w.value, w) for w in records)
 
 
 def _used(program: t.Program) -> set[str]:
