@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import zip_longest
 
 from gmpy2 import mpq
 
@@ -79,9 +80,15 @@ class SampleRuns:
         for edge in self._template.relational.edges if self._template.units else ():
             for drawn in edge.run.draws if edge.source.loops else ():
                 edges.setdefault(self._template.leaf_on[edge.run.path, drawn.site], set()).add(edge)
-        for leaf, wanted in edges.items():
+        # Loops in a row do not compete, so one run aims at a leaf of each.
+        by_loop: dict[int, list[Leaf]] = {}
+        for leaf, own in edges.items():
+            by_loop.setdefault(min(edge.source.loops[0].id for edge in own), []).append(leaf)
+        for row in zip_longest(*by_loop.values()):
+            leaves = [leaf for leaf in row if leaf is not None]
+            wanted = {edge for leaf in leaves for edge in edges[leaf]}
             for style in range(_TRIES_TO_REPEAT):
-                if style and most[leaf] > _FEW_PAYMENTS:
+                if style and all(most[leaf] > _FEW_PAYMENTS for leaf in leaves):
                     break
                 scenario, visits = self._generator.aimed(point, style, self._opening, wanted)
                 if point is self.context.typical and not style:
