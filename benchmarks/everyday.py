@@ -27,7 +27,7 @@ def timed() -> list[Row]:
         as_good += mechanism is not None and mechanism.noise <= expert * (1 + 1e-9)
     slowest = max(times, key=times.__getitem__)
     return [
-        ["No more noise than the expert's", f"{as_good} of {len(times)}", "All"],
+        ["No more noise than the textbook's", f"{as_good} of {len(times)}", "All"],
         ["Median time", f"{statistics.median(times.values()):.2f} s", "1 s"],
         ["Slowest", f"{times[slowest]:.1f} s ({slowest})", "8 s"],
         ["Peak memory", f"{peak_megabytes():.0f} MB", "500 MB"],
