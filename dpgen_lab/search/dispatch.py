@@ -58,10 +58,13 @@ def _is_tuned(session: Session) -> list[str]:
     return [n for n in _OF_INDUCTION if getattr(session.options, n) != getattr(unset, n)]
 
 
+def _has_loop(program: t.Program) -> bool:
+    return any(isinstance(statement, t.While) for statement in walk.statements(program.body))
+
+
 def _tests_only_totals(program: t.Program) -> bool:
     tests = tests_that_tell(program)
-    has_loops = any(isinstance(statement, t.While) for statement in walk.statements(program.body))
-    return has_loops and bool(tests) and not any(tests)
+    return _has_loop(program) and bool(tests) and not any(tests)
 
 
 def _tests_windows(program: t.Program) -> bool:
@@ -78,8 +81,7 @@ def _tests_windows(program: t.Program) -> bool:
 
 def _picks_without_a_loop(program: t.Program) -> bool:
     """Whether three or more draws may compete, where induction has no shadow run to offer."""
-    has_loop = any(isinstance(statement, t.While) for statement in walk.statements(program.body))
-    return not has_loop and len(walk.noise_sites(program)) > 2
+    return not _has_loop(program) and len(walk.noise_sites(program)) > 2
 
 
 def _is_settled(session: Session) -> bool:

@@ -15,23 +15,14 @@ from typing import Any, Literal
 
 from .. import tree as t
 from .. import walk
+from ..builtins import OPERATIONS
 from ..constants import is_literal
 
 Label = str | Fraction
 PlaceholderKind = Literal["None", "inf", "-inf"]
 _MAX_FIXED_TERMS = 40  # lengths and bounds are far smaller, and `x = x * x` would double each line
 _FOLDS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "mod": operator.mod,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "=": operator.eq,
-    "!=": operator.ne,
+    **OPERATIONS,
     "abs": abs,
     "min": min,
     "max": max,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import operator
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -13,24 +12,14 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpq
 
+from ...language.builtins import OPERATIONS
+
 Value = Any  # a number or a truth value: exact, or of the run's own kind
 
 EXACT = frozenset({int, bool, mpq})
 LARGEST_WHOLE_FLOAT = 2**53  # up to here, floats hold every whole number
 
-OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": mpq,
-    "mod": operator.mod,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "=": operator.eq,
-    "!=": operator.ne,
-}
+OPERATORS: dict[str, Callable[[Any, Any], Any]] = {**OPERATIONS, "/": mpq}
 
 
 def exact(value: Any) -> Value:
