@@ -8,6 +8,8 @@ from functools import partial
 from typing import Any
 
 from ...language import tree as t
+from ...language import walk
+from ...language.builtins import BUILTINS
 from ...language.rows import RowLimits, row_loops
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.distributions import Distribution
@@ -45,7 +47,7 @@ def release(
     long_loops = {
         key
         for key, loop in (row_loops(program) if limits else {}).items()
-        if loop.source in hidden or lengths[loop.source] > _FEW_ROWS
+        if loop.source in hidden or lengths[loop.source] > _FEW_ROWS or _is_irrational(loop.body)
     }
     public = {name: rational(values[name]) for name in values.keys() - lists - private}
     public |= {f"len({name})": length for name, length in lengths.items()}
@@ -62,6 +64,12 @@ def release(
         return _plain(numbers, output, kind.scalar)
 
     return refined(attempt)
+
+
+def _is_irrational(body: t.Block) -> bool:
+    """A cell could then force a tie, and so an error. No tie matters in a columnar pass."""
+    calls = (each for each in walk.expressions_in(body) if isinstance(each, t.Call))
+    return any(BUILTINS[call.function].result == "real" for call in calls)
 
 
 def _plain(numbers: Balls, value: Value, kind: t.Scalar) -> Any:

@@ -10,6 +10,7 @@ from dpgen_lab.logic.solver import Solver, Watch
 from dpgen_lab.proof.failures import Unprovable
 from dpgen_lab.proof.summary.rows import proved_limits
 from support.summaries import Forged, is_proved, offered, program
+from support.verdicts import check_proof_only
 
 RELEASE = "eta := Lap(4 / epsilon); out := [s + eta];"
 
@@ -89,3 +90,10 @@ def test_a_list_that_holds_false_has_no_limits():
         """)
     assert limits_of(text) == []
     assert len(limits_of(text.replace("false", "0"))) == 1
+
+
+def test_no_cell_forces_a_tie_in_a_short_list():
+    """Row by row, 1 - p would be taken for 0, and its logarithm would be an error."""
+    loss = "p := 1 / (1 + exp(-x)); s += clip(-ln(1 - p), 0, 1);"
+    mechanism = check_proof_only(text_of(f"s := 0;\nfor x in q\n  {loss}\n{RELEASE}")).mechanism
+    assert mechanism.release({"q": [2000, -2000]}, epsilon=1e6) == pytest.approx([1], abs=0.01)
