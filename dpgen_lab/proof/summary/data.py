@@ -14,6 +14,9 @@ from ..inputs import Movement
 from .claims import Claims
 from .values import PLACE, Items, at_index
 
+# Memory that every run is taken to have. Past it, the size of a list may stop a run with an error.
+_ROOM, _ROOM_PER_SLOT = 1_000_000, 100
+
 
 def list_key(name: str, column: str) -> str:
     return f"{name}.{column}" if column else name
@@ -49,6 +52,8 @@ class Data:
                 if movement:
                     self.moves[movement.value] = partial(_shifted, movement)
         claims.sizes.update(items.size for items in self.lists.values())
+        slots = T.total(T.maximum(size, T.ZERO) for size in claims.sizes)
+        self.room = T.number(_ROOM) + T.scaled(slots, _ROOM_PER_SLOT)
 
     def _rows(self, name: str, kind: t.Type, movement: Movement | None) -> None:
         size, present = self._claims.inputs.symbols[length_key(name)], T.TRUE

@@ -43,9 +43,7 @@ class Lists:
             filled = T.indicator(at_index(items.present, PLACE, loop.index))
             carried = Carried("", count.term, T.ZERO, count.term + filled)
             self._definitions[count.term] = loop, carried
-            count.facts.append(
-                T.implies(T.at_most(T.ZERO, loop.index), T.between(T.ZERO, count.term, loop.index))
-            )
+            count.facts.append(T.between(T.ZERO, count.term, T.maximum(loop.index, T.ZERO)))
             self._lengths[shape] = at_index(count.term, loop.index, items.size)
             self.shapes[self._lengths[shape]] = shape
         return self._lengths[shape]

@@ -5,6 +5,7 @@ docs/proof.md gives the argument. Nothing that a search offers is trusted.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -200,7 +201,7 @@ def paid_for(summary: Summary, strategy: Strategy) -> tuple[Shifts, tuple[Spendi
     shifts = strategy.shifts(summary)
     charges, refusal = summary.charges(shifts), Unprovable(Cause.NOTHING_FOUND)
     for groups in strategy.groupings(summary, list(charges)):
-        if sorted(id(charge) for group in groups for charge in group) != sorted(map(id, charges)):
+        if Counter(charge for group in groups for charge in group) != Counter(charges):
             continue
         try:
             spendings = tuple(s for group in groups for s in _spendings(summary, group))

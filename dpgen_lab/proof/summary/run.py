@@ -242,7 +242,10 @@ class Run(Evaluator):
             case t.Name():
                 return self.lists[expr.name]
             case t.Zeros():
-                return Items(self.claims.never_negative(self.number(expr.size, reached)))
+                size = self.number(expr.size, reached)
+                if is_hidden(size):
+                    self.failures.append(T.all_of((reached, T.less(self.data.room, size))))
+                return Items(self.claims.never_negative(size))
             case t.Conditional():
                 test = self.formula(expr.test, reached)
                 then = self._list(expr.then, T.all_of((reached, test)))

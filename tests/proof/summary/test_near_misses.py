@@ -227,6 +227,12 @@ CASES = {
         "w[N]",
         "w[floor(x)]",
     ),
+    "a list too long to make": (
+        PEOPLE,
+        "for p in people\n  g := zeros(min(p.age, 200));\nh := zeros(2 * len(people)); out := [];",
+        "min(p.age, 200)",
+        "p.age",
+    ),
     "a root in a scale": (
         SCALAR,
         "if (x > 0) then eta := Lap(1 + abs(abs(N) ^ (1 / 2)));\nout := [];",
