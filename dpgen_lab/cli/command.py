@@ -84,7 +84,7 @@ def _dispatch(words: list[str]) -> int:
         return EXITS["error"]
     if others:
         return mark_all(operands, flags, options, goal)
-    if not flags.quiet:
+    if not flags.quiet and not goal.is_set:  # the rounds would give an exercise away
         options["on_event"] = TextProgress(sys.stderr)
     outcome = mark(submission, flags, options, goal)
     _show(outcome, flags.json)

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..language import SourceError, decode, expression_type, format_statement, variable_types, walk
 from ..language import tree as t
 from ..language.raising import raised
 from ..options import OptionError
+from ..render.hints import reason_without_remedy
 from ..sketch.denoise import without_noise
 from .programs import read_program
+
+if TYPE_CHECKING:
+    from ..results.result import Result
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,13 @@ class Exercise:
         if self.task is None or self.max_noise is None or not self.task.typical:
             return dict(given)
         return {**given, "typical": {**dict(self.task.typical), **(given.get("typical") or {})}}
+
+    def marked(self, result: Result) -> Result:
+        """Held to the goal, and without the best attempt at a proof, whose shifts are the answer."""
+        if not self.is_set:
+            return result
+        hidden = replace(result, reason=reason_without_remedy(result), counterexample=None)
+        return replace(hidden, max_noise=self.max_noise, is_exercise=True)
 
     def departure(self, submission: t.Program) -> str | None:
         """The first way in which a submission is not the task, as a sentence."""

@@ -61,8 +61,8 @@ def _mark(
             repaired = repair_text(repair := result.repair())
     except Interrupted as stopped:
         result, interrupted = result or stopped.result, True
-    result = replace(result, max_noise=goal.max_noise)
-    text = result_text(result, Gutter(source, program), notices, goal.is_set) + repaired
+    result = goal.marked(result)
+    text = result_text(result, Gutter(source, program), notices) + repaired
     return Grade(result_summary(file, result, repair), text, result, interrupted)
 
 

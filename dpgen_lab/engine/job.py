@@ -132,4 +132,5 @@ class Job:
             line=failure.line or None,
             counterexample=failure.trace if self.mode == "check" else None,
             provable_multiple=self.multiple,
+            failure=failure,
         )

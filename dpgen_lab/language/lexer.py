@@ -37,7 +37,11 @@ _ADVICE = {
     "&": "Write `and` (or `&&`) to join conditions.",
     "|": "Write `or` (or `||`) to join conditions, and `abs(x)` for an absolute value.",
     "`": "Backquotes are not part of a program. Remove the Markdown fence.",
-    **dict.fromkeys("{}", "Blocks are marked by indentation, not by braces."),
+    **dict.fromkeys(
+        "{}",
+        "Blocks are marked by indentation, not by braces. "
+        'Categories go in round brackets and quotes: `category("a", "b")`.',
+    ),
     **dict.fromkeys(
         "\"'\u2018\u2019\u201c\u201d",
         "This quote is never closed, and a name cannot hold one. A comment starts with `#`.",

@@ -87,7 +87,8 @@ class Cells:
         return run
 
     def _in_terminal(self, run: CellRun, stop: threading.Event) -> None:
-        job = Worker(partial(run.perform, listener=TextProgress(sys.stderr)), stop)
+        listener = None if run.is_unsolved else TextProgress(sys.stderr)
+        job = Worker(partial(run.perform, listener=listener), stop)
         job.wait(lambda: None)
         self._finish(run, job)
         display({"text/plain": run_text(run)}, raw=True)

@@ -151,11 +151,7 @@ class Dashboard:
         if run.result is not None:
             # A tuned run's limits are explained below the controls, which must not move about.
             limits = tight_limits(run, [run]) if run is self.runs[0] else None
-            return join(
-                verdict(run.result, run.request.gutter, clock(run), run.request.goal.is_set),
-                limits,
-                notices,
-            )
+            return join(verdict(run.result, run.request.gutter, clock(run)), limits, notices)
         if run.error is not None:
             return banner(
                 "error", "✗ Error", run.error, note(f"{run.request.name} keeps its earlier result.")
@@ -172,7 +168,7 @@ class Dashboard:
                 f"The best proved mechanism so far has noise {figure(proved[-1].noise or 0, 6)}."
             )
         if (first := self.runs[0].result) is not None:
-            latest = assumptions(first)
+            latest = assumptions(first.assumptions)
         else:
             latest = note(run.notices[-1]) if run.notices else None
         return join(

@@ -16,8 +16,7 @@ from .run import CellRun
 
 def run_text(run: CellRun) -> str:
     assert run.result is not None
-    request = run.request
-    text = result_text(run.result, request.gutter, request.notices, request.goal.is_set)
+    text = result_text(run.result, run.request.gutter, run.request.notices)
     return text + repair_text(run.repair) * run.repair_sought
 
 
@@ -27,7 +26,6 @@ def run_bundle(run: CellRun, style: str = "") -> Bundle:
         run.result,
         run.request.gutter,
         notices=run.request.notices,
-        exercise=run.request.goal.is_set,
         more=[tight_limits(run, [run]), repair_view(run.repair) if run.repair_sought else None],
         style=style,
     )
@@ -37,7 +35,7 @@ def run_bundle(run: CellRun, style: str = "") -> Bundle:
 def progress_bundle(run: CellRun) -> Bundle:
     """A frame of progress, for a cell without widgets."""
     rounds, gutter = list(run.rounds), run.request.gutter
-    table = rounds_table(rounds, gutter, len(rounds) - 1) if rounds else None
+    table = rounds_table(rounds, gutter, len(rounds) - 1) if rounds and not run.is_unsolved else None
     html = standalone(progress_strip(run), table)
     return {"text/html": str(html), "text/plain": f"{gutter.program.name}: {clock(run)}"}
 

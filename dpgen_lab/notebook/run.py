@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..cli.flags import OBJECT_OPTIONS, OPTIONS, flag_of, flags_for
@@ -92,7 +92,7 @@ class CellRun:
         request = self.request
         options = request.goal.options(request.options) | {"on_event": on_event, "stop": stop}
         result = solve(request.gutter.source, request.namespace, request.check, **options)
-        result = replace(result, max_noise=request.goal.max_noise)
+        result = request.goal.marked(result)
         if self.request.repair and result.mechanism is None and result.stopped is None:
             self.seek_repair(result, stop)
         return result
@@ -118,6 +118,11 @@ class CellRun:
     @property
     def running(self) -> bool:
         return self.result is None and self.error is None
+
+    @property
+    def is_unsolved(self) -> bool:
+        """In an exercise, shifts and costs are held back, since the scales follow from them."""
+        return self.request.goal.is_set and not (self.result and self.result.status == "verified")
 
     @property
     def mechanism(self) -> Mechanism | None:

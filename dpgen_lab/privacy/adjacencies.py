@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -30,10 +31,11 @@ class Neighbouring:
     def example(self, name: str = "q") -> str:
         return f"{self.name}({name})" if self.takes_rows else f"{self.name}({name}, 1)"
 
-    def describe(self, name: str, reach: str) -> str:
+    def describe(self, name: str, reach: str, *, is_flag: bool = False) -> str:
         if self.hides_length and reach != "1":
             return f"up to {reach} rows are added to {name} or removed"
-        return self.sentence.format(name=name, reach=reach)
+        flips = re.sub("moves,? by at most {reach}", "may flip", self.sentence)
+        return (flips if is_flag and reach == "1" else self.sentence).format(name=name, reach=reach)
 
 
 ADJACENCIES = {

@@ -21,6 +21,7 @@ from .trace import TraceView
 from .wording import (
     distinct_values,
     error_sentence,
+    further_assumptions,
     noise_sentence,
     printable,
     reason_of,
@@ -42,12 +43,11 @@ def result_bundle(
     gutter: Gutter | None = None,
     *,
     notices: Sequence[str] = (),
-    exercise: bool = False,
     more: Content = None,
     style: str = "",
 ) -> Bundle:
     gutter = gutter or Gutter(result.source, result.program)
-    bundle: Bundle = {"text/plain": result_text(result, gutter, notices, exercise)}
+    bundle: Bundle = {"text/plain": result_text(result, gutter, notices)}
     if (mechanism := result.mechanism) is not None and result.status == "verified":
         body = [
             mechanism_view(mechanism, gutter, result.score),
@@ -55,21 +55,17 @@ def result_bundle(
         ]
         bundle[MECHANISM_TYPE] = _record(mechanism, gutter) | {
             "reason": " ".join([reason_of(result), *notices]),
-            "assumptions": list(result.assumptions),
+            "assumptions": list(further_assumptions(result)),
             "score": plain(result.score),
             "warnings": list(map(gutter.renumbered, warning_sentences(result))),
         }
     else:
-        body = [
-            failure_view(
-                result, gutter, _picture(result.witness) if result.witness else None, exercise
-            )
-        ]
+        body = [failure_view(result, gutter, _picture(result.witness) if result.witness else None)]
         if (trace := result.counterexample) is not None:
             runs = TraceView(trace, result.source, gutter)
             steps = tag("p", runs.summary()), inputs_view(trace), runs.whole()
             body.append(folded("Where the proof fails", steps))
-    head = verdict(result, gutter, exercise=exercise), map(note, notices)
+    head = verdict(result, gutter), map(note, notices)
     return bundle | {"text/html": str(standalone(head, body, more, style=style))}
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from .gutter import Gutter
@@ -15,6 +15,7 @@ from .styles import stylesheet
 from .wording import (
     error_sentence,
     figure,
+    further_assumptions,
     noise_sentence,
     percent,
     reason_of,
@@ -56,17 +57,17 @@ def banner(tone: str, headline: str, sentence: str, *more: Content, aside: str =
     return tag(f"div.verdict.{tone}", lead, clock, *more, role="status")
 
 
-def verdict(result: Result, gutter: Gutter, aside: str = "", exercise: bool = False) -> Html:
+def verdict(result: Result, gutter: Gutter, aside: str = "") -> Html:
     """The banner, and under it whatever must be read before the mechanism."""
     error = result.mechanism and error_sentence(result.mechanism)
-    advice = hint(result) if exercise else None
+    advice = hint(result) if result.is_exercise else None
     return join(
         banner(
             result.status,
             f"{HEADLINES[result.status]}: {result.name}",
             gutter.renumbered(reason_of(result)),
             tag("p.accuracy", error) if error else None,
-            assumptions(result),
+            assumptions(further_assumptions(result)),
             aside=aside,
         ),
         (warning("⚠ ", prose(gutter.renumbered(each))) for each in warning_sentences(result)),
@@ -74,9 +75,8 @@ def verdict(result: Result, gutter: Gutter, aside: str = "", exercise: bool = Fa
     )
 
 
-def assumptions(result: Result) -> Html | None:
-    sentences = " ".join(result.assumptions)
-    return note(tag("b", "Assumptions: "), sentences) if sentences else None
+def assumptions(sentences: Sequence[str]) -> Html | None:
+    return note(tag("b", "Assumptions: "), " ".join(sentences)) if sentences else None
 
 
 def mechanism_view(

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..results.result import Repair, Result
 
 
-def failure_view(result: Result, gutter: Gutter, chart: Html | None, exercise: bool) -> Html:
+def failure_view(result: Result, gutter: Gutter, chart: Html | None) -> Html:
     """It also serves a missed goal, as the mechanism's own view would give the scales away."""
     failed = [result.line] if result.line and not result.stopped else []
     program = listing(
@@ -25,7 +25,7 @@ def failure_view(result: Result, gutter: Gutter, chart: Html | None, exercise: b
         marks=dict.fromkeys(failed, "!"),
         remarks=dict.fromkeys(failed, "the proof fails here"),
     )
-    sentence = None if exercise else multiple_sentence(result)
+    sentence = multiple_sentence(result)
     multiple = tag("p", sentence) if sentence else None
     if (witness := result.witness) is None:
         return join(program, multiple)

@@ -13,6 +13,7 @@ from .wording import (
     REPAIRS,
     error_sentence,
     figure,
+    further_assumptions,
     multiple_sentence,
     noise_sentence,
     percent,
@@ -33,20 +34,18 @@ if TYPE_CHECKING:
 WARNING = "Warning:"
 
 
-def result_text(
-    result: Result, gutter: Gutter, notices: Sequence[str] = (), exercise: bool = False
-) -> str:
+def result_text(result: Result, gutter: Gutter, notices: Sequence[str] = ()) -> str:
     lines = [f"{result.name}: {result.status}. {gutter.renumbered(reason_of(result))}", *notices]
-    lines += [f"  {assumption}" for assumption in result.assumptions]
+    lines += [f"  {assumption}" for assumption in further_assumptions(result)]
     lines += [f"{WARNING} {gutter.renumbered(each)}" for each in warning_sentences(result)]
-    if exercise and (advice := hint(result)):
+    if result.is_exercise and (advice := hint(result)):
         lines.append(f"Hint: {advice}")
     if result.mechanism is not None and result.status == "verified":
         lines += ["", mechanism_text(result.mechanism, gutter)]
         lines += [] if result.score is None else [score_sentence(result.score)]
     else:
         lines += _failure(result, gutter)
-        if not exercise and (sentence := multiple_sentence(result)):
+        if sentence := multiple_sentence(result):
             lines += ["", sentence]
     return printable("\n".join(lines))
 

@@ -134,12 +134,17 @@ def reason_of(result: Result) -> str:
     return f"{reason} Its noise, {noise}, meets the goal of {goal}."
 
 
+def further_assumptions(result: Result) -> tuple[str, ...]:
+    """Less the adjacency, which is the first, where the reason gives it already."""
+    return result.assumptions[result.mechanism is not None :]
+
+
 def multiple_sentence(result: Result) -> str | None:
     """What a failed check can still be proved to satisfy."""
     from ..language import format_expression
     from ..language.guarantees import amount_of
 
-    if result.mode != "check" or result.mechanism is not None or result.stopped:
+    if result.mode != "check" or result.mechanism or result.stopped or result.is_exercise:
         return None
     unit = format_expression(amount_of(replace(result.program, bound=Fraction(1))))
     if (multiple := result.provable_multiple) is None:

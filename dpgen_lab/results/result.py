@@ -14,6 +14,7 @@ from ..events.display import Displayed
 from ..events.reports import Trace
 from ..language import tree as t
 from ..options import Options
+from ..proof.failures import Failure
 from ..search.common.describe import assumptions_of
 from ..utility.warnings import ProgramWarning, warnings_for
 from .mechanism import Mechanism
@@ -47,6 +48,8 @@ class Result(Displayed):
     stopped: Literal["stop", "timeout"] | None = None
     _find_repair: Callable[[Result, Mapping[str, Any]], Repair | None] | None = None
     max_noise: float | None = None  # the goal of an exercise, which `--max-noise` sets
+    is_exercise: bool = False  # so its views give a hint, and hold the proof back until it is met
+    failure: Failure | None = None  # what stopped the proof
 
     @property
     def status(self) -> Status:

@@ -9,7 +9,9 @@ from .common.wording import with_advice
 
 
 def why_verified(program: t.Program, caveat: str, *, ended_early: bool) -> str:
-    lengths = " for every length" if any(p.type.is_list for p in program.parameters) else ""
+    lists = [p.type for p in program.parameters if p.type.is_list]
+    size = "any number of rows" if all(kind.columns for kind in lists) else "every length"
+    lengths = f" for {size}" if lists else ""
     caveat = "the search ended early, so there may be a better one" if ended_early else caveat
     aside = f" ({caveat})" if caveat else ""
     return f"{guarantee_text(program)}{lengths}, when {adjacency_text(program)}{aside}."

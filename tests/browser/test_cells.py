@@ -116,7 +116,7 @@ def test_the_result_survives_save_and_reload(lab):
     expect(lost_widget).to_be_hidden()
     expect(view).to_be_visible()
     expect(view.locator(".dpm-badge")).to_contain_text("Verified")
-    expect(view.locator(".dpm-assumption").first).to_contain_text("at most 1")
+    expect(view.locator(".dpm-reason")).to_contain_text("at most 1")
     expect(view.locator(".dpm-share")).to_have_text(["17%", "83%"])
     view.locator(".dpm-card").last.hover()
     expect(view.locator(".dpm-line.dpm-lit")).to_contain_text(["Lap(", "q[i] + eta2"])

@@ -24,7 +24,8 @@ def test_every_view_of_a_synthesis(notebook):
     result = notebook.names["svt"]
     mechanism, head = result.mechanism, Screen(screen["outcome"]).text
     assert "Verified" in head
-    assert all(each in head for each in result.assumptions)
+    assert all(each in head for each in result.assumptions[1:])
+    assert head.count("each q[i] moves by at most 1") == 1
     assert f"Wrong answers: {mechanism.error:.0%} at epsilon = 1" in head
     assert not screen.find("stop")
     assert (len(screen["tabs"].children), screen["tabs"].selected_index) == (4, 0)

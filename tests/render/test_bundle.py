@@ -35,7 +35,8 @@ def test_the_html_reads_without_its_style(verified):
     assert len(listing) == len(verified.mechanism.source.splitlines())
     first = verified.mechanism.draws[0]
     assert re.match(r" *7a \+ eta1 := Lap\(.*← shift", listing[first.line - 1])
-    assert all(assumption in Page(bare).text for assumption in verified.assumptions)
+    assert all(assumption in Page(bare).text for assumption in verified.assumptions[1:])
+    assert verified.reason in Page(bare).text
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from ..controls import Mute, Widget, styled
 from ..run import CellRun
 
 DRAWING = note("This is drawn once the kernel is free.")
+HELD_BACK = note("This would give the exercise away, so it appears once the goal is met.")
 
 
 class View:

@@ -43,19 +43,18 @@ class MechanismView(View):
         self._chart, self._more.value, self._repair.disabled = None, "", False
 
     def write(self) -> None:
-        run, result, mechanism = self.run, self.run.result, self.run.mechanism
-        gutter = run.request.gutter
+        run, result, gutter = self.run, self.run.result, self.run.request.gutter
+        mechanism = None if run.is_unsolved else run.mechanism
         failed = result is not None and result.mode == "check" and mechanism is None
-        # An exercise gets a hint instead.
-        set_visible(self._repair, failed and not run.repair_sought and not run.request.goal.is_set)
+        set_visible(self._repair, failed and not run.repair_sought and not run.is_unsolved)
         set_visible(self._export, mechanism is not None)
         self._copy.value = copy_button(shown(mechanism, gutter).text, "Copy") if mechanism else ""
         if run.repair_sought:
             self._more.value = repair_view(run.repair, actions=True)
         if result is None:
             self._body.value = join(self.needs_mechanism("The mechanism"), self._source())
-        elif mechanism is None or result.status != "verified":
-            self._body.value = failure_view(result, gutter, self._chart, run.request.goal.is_set)
+        elif mechanism is None:
+            self._body.value = failure_view(result, gutter, self._chart)
         else:
             self._body.value = mechanism_view(mechanism, gutter, result.score)
 

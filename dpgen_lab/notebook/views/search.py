@@ -17,7 +17,7 @@ from ...render.rounds import (
 from ..background import Scheduler
 from ..controls import Stepper, Widget, html, row, set_visible, styled
 from ..run import CellRun
-from .base import View
+from .base import HELD_BACK, View
 from .tune import Runner, TuneView
 
 SECONDS_A_ROUND = 1.5  # in a replay
@@ -62,6 +62,7 @@ class SearchView(View):
         proved = [n for n, round in enumerate(self.run.rounds, 1) if round.outcome == "proved"]
         self._stepper.set(last, max(proved, default=last))
         set_visible(self._controls, not self.run.running or self._tuning.value)
+        set_visible(self._stepper.widget, not self.run.is_unsolved)
 
     def _so_far(self) -> list[RoundFinished]:
         """The rounds up to the one on show."""
@@ -74,6 +75,9 @@ class SearchView(View):
         run, rounds, gutter = self.run, self._so_far(), self.run.request.gutter
         sketch = sketch_view(run.sketch, gutter) if run.sketch and not run.request.check else None
         notices = [note(gutter.renumbered(each)) for each in run.notices[-MOST_NOTICES:]]
+        if run.is_unsolved:
+            self._candidate.value, self._rounds.value = HELD_BACK, ""
+            return
         if not rounds:
             self._candidate.value = sketch or listing(gutter.source, gutter.labels(gutter.source))
             empty = "No candidate yet." if run.running else "The search tried no candidate."

@@ -146,7 +146,7 @@ class TryItView(View):
             if self._data.value != MADE_UP:  # only made-up data has a length to choose
                 names = [name for name in names if name in study.inputs]
             draws = [each.name for each in study.mechanism.draws] if study.mechanism else []
-            splits = [_SPLIT + name for name in draws] if len(draws) > 1 else []
+            splits = [_SPLIT + name for name in draws if draws[1:] and not self.run.is_unsolved]
             scored = self.run.request.options.get("utility") is not None
             with self.mute():
                 for slider, name in zip(self._budget, [*study.budget, "", ""], strict=False):

@@ -10,7 +10,7 @@ from ...render.refutation import audit_view
 from ...render.trace import TraceView
 from ..background import Worker
 from ..controls import Stepper, Widget, html, row, set_visible, styled
-from .base import DRAWING, View
+from .base import DRAWING, HELD_BACK, View
 
 SECONDS_A_STEP = 0.7
 
@@ -44,15 +44,15 @@ class WhyView(View):
         result, mechanism = self.run.result, self.run.mechanism
         self._view, self._seed, self._audit.value, self._test.disabled = None, 0, "", False
         self.title = "Why it is private" if mechanism or not result else "Where the proof fails"
-        self._runs.value = DRAWING if result else ""
+        self._runs.value = "" if not result else HELD_BACK if self.run.is_unsolved else DRAWING
         self._proof.value = "" if result else self.needs_mechanism("The proof")
         set_visible(self._controls, False)
         for button in (self._test, self._another):
-            set_visible(button, mechanism is not None)
+            set_visible(button, mechanism is not None and not self.run.is_unsolved)
 
     def draw(self) -> None:
         result, mechanism, gutter = self.run.result, self.run.mechanism, self.run.request.gutter
-        if result is None:
+        if result is None or self.run.is_unsolved:
             return
         if mechanism is None:
             trace, text = result.counterexample, result.source

@@ -80,19 +80,19 @@ def _added_to(draw: t.Draw, block: t.Block) -> tuple[t.Expr | None, bool]:
 
 
 def adjacency_text(program: t.Program) -> str:
+    flags = {p.name for p in program.parameters if p.type.scalar == "bool"}
     moves = [
-        ADJACENCIES[a.kind].describe(a.name, format_expression(a.distance))
+        ADJACENCIES[a.kind].describe(a.name, format_expression(a.distance), is_flag=a.name in flags)
         for a in program.adjacencies
     ]
     if len(moves) > 2:
-        return f"{'; '.join(moves[:-1])}; and {moves[-1]}"
-    return " and ".join(moves) or "no input is private"
+        moves = [f"{'; '.join(moves[:-1])};", moves[-1]]
+    return " and ".join(moves) + ", possibly all at once" * (len(moves) > 1) or "no input is private"
 
 
 def assumptions_of(program: t.Program) -> tuple[str, ...]:
     """What a verdict takes for granted, as sentences."""
-    at_once = ", possibly all at once" if len(program.adjacencies) > 1 else ""
-    sentences = [f"Between neighbouring inputs, {adjacency_text(program)}{at_once}."]
+    sentences = [f"Between neighbouring inputs, {adjacency_text(program)}."]
     facts = [format_expression(fact) for fact in program.facts]
     reaches = dict.fromkeys(a.distance for a in program.adjacencies if walk.names_in(a.distance))
     facts += [f"{format_expression(reach)} > 0" for reach in reaches]
