@@ -16,6 +16,7 @@ from .wording import source_lines
 _LINE = re.compile(r"\b([Ll]ine) (\d+)\b")
 _STRUCTURE = ("function", "returns", "bound", "precondition", "typical", "else")
 _REACH = 8  # how many added lines may come before a changed one; more would slow long programs
+_ALIKE = 0.6  # Python is written afresh, so a line that is less like the user's is a new one
 
 
 class Gutter:
@@ -50,7 +51,8 @@ class Gutter:
             return tuple(str(n + self.offset) for n in range(1, len(written) + 1))
         shown = [line.strip() for line in source_lines(text)]
         if holds_a_def(text):
-            origins = dict(_matches(shown, [(line, n) for n, line in enumerate(written, 1)]))
+            pairs = _matches(shown, [(line, n) for n, line in enumerate(written, 1)])
+            origins = {at: n for at, n in pairs if _likeness(shown[at], written[n - 1]) > _ALIKE}
         else:
             origins = dict(
                 _matches([line.removeprefix("else ") for line in shown], self._printed())

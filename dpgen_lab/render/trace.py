@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 
@@ -28,10 +28,13 @@ _FAILURES = {
 class TraceView:
     """A trace of the program in `text`."""
 
-    def __init__(self, trace: Trace, text: str, gutter: Gutter) -> None:
+    def __init__(
+        self, trace: Trace, text: str, gutter: Gutter, draws: Mapping[str, int] | None = None
+    ) -> None:
+        self._lines = draws or draw_lines(text)
         self.trace, self._text, self._gutter = trace, text, gutter
         met = [step.draw for step in sorted(trace.steps, key=lambda step: step.line) if step.draw]
-        self._draws = list(dict.fromkeys([*draw_lines(text), *met]))
+        self._draws = list(dict.fromkeys([*self._lines, *met]))
         self._is_costed = any(step.cost is not None for step in trace.steps)
 
     @cached_property
@@ -62,6 +65,7 @@ class TraceView:
         program = listing(
             self._text,
             labels,
+            draws=self._lines,
             marks={step.line: "!" if self._fails(place) else ">"},
             only=range(start, start + NEAR_LINES),
         )

@@ -26,6 +26,7 @@ class PythonListing:
     text: str
     draws: Mapping[str, int]  # the line of each draw, by its name in `Mechanism.scales`
     changed: tuple[int, ...]  # the lines that draw or read noise that was added
+    places: Mapping[int, int]  # for a line of the mechanism, the line here that does its work
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class _Line:
     text: str
     draws: tuple[str, ...] = ()
     is_changed: bool = False
+    stands_for: tuple[int, ...] = ()  # lines of the mechanism
 
 
 def python_listing(
@@ -58,6 +60,7 @@ def python_listing(
         "".join(f"{marked(line)}\n" for line in lines),
         {draw: number for number, line in numbered for draw in line.draws},
         tuple(number for number, line in numbered if line.is_changed),
+        {own: number for number, line in reversed(numbered) for own in line.stands_for},
     )
 
 
@@ -131,7 +134,7 @@ class _Listing:
             case (*_, t.Assign(name, value)) if name == program.output and not isinstance(
                 value, t.Stored
             ):
-                body = (*body[:-1], t.Return(value))
+                body = (*body[:-1], t.Return(value, span=body[-1].span))
             case _:
                 body = (*body, ending)
         if program.output in live_before(program.body, {program.output}):
@@ -154,9 +157,11 @@ class _Listing:
                         for p in parts
                         if not (starts and p is starts[0] and _is_start(p[0], name))
                     ]
-            parts.append(
-                (statement, list(self._statement(statement, printer)) if lines is None else lines)
-            )
+            own = list(self._statement(statement, printer)) if lines is None else lines
+            at, inner = (0, [statement]) if lines is None else (-1, walk.statements((statement,)))
+            if own:
+                own[at] = replace(own[at], stands_for=tuple(s.span.line for s in inner))
+            parts.append((statement, own))
         lines = [line for _, own in parts for line in own] or [_Line("pass")]
         return [replace(line, text=_INDENT + line.text) for line in lines]
 

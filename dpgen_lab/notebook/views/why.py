@@ -7,6 +7,7 @@ from ...render.failure import no_proof
 from ...render.markup import join, note, section, tag, warning
 from ...render.proof import argument, workings
 from ...render.refutation import audit_view
+from ...render.shown import shown
 from ...render.trace import TraceView
 from ..background import Worker
 from ..controls import Stepper, Widget, html, row, set_visible, styled
@@ -55,14 +56,15 @@ class WhyView(View):
         if result is None or self.run.is_unsolved:
             return
         if mechanism is None:
-            trace, text = result.counterexample, result.source
-        else:
-            trace, text = mechanism.trace(self._seed) if mechanism.draws else None, mechanism.source
-        self._view = TraceView(trace, text, gutter) if trace and trace.steps else None
-        if mechanism is None:
+            trace = result.counterexample
+            self._view = TraceView(trace, result.source, gutter) if trace and trace.steps else None
             attempt = tag("p", "The best attempt: ", self._view.summary()) if self._view else None
             self._proof.value = join(no_proof(result), attempt)
         else:
+            text = shown(mechanism, gutter)
+            trace = text.followed(mechanism.trace(self._seed)) if mechanism.draws else None
+            if trace and trace.steps:
+                self._view = TraceView(trace, text.text, gutter, text.draws)
             proof = argument(mechanism, gutter), workings(mechanism, gutter)
             self._proof.value = section("The proof, for every pair of runs", proof)
         set_visible(self._controls, self._view is not None)
