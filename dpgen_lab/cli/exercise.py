@@ -40,7 +40,7 @@ class Exercise:
         return {**given, "typical": {**dict(self.task.typical), **(given.get("typical") or {})}}
 
     def marked(self, result: Result) -> Result:
-        """Held to the goal, and without the best attempt at a proof, whose shifts are the answer."""
+        """Held to the goal, without the best attempt at a proof, whose shifts are the answer."""
         if not self.is_set:
             return result
         hidden = replace(result, reason=reason_without_remedy(result), counterexample=None)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import uuid
 from collections.abc import Callable
 
@@ -25,9 +24,6 @@ from .views.try_it import TryItView
 from .views.why import WhyView
 
 MOST_RUNS = 20  # kept for comparison
-CHARTS_AFTER = (
-    1.0  # seconds before a swarm is charted, so that a quick one need not load matplotlib
-)
 
 
 class Dashboard:
@@ -43,7 +39,6 @@ class Dashboard:
         self._scheduler = scheduler = Scheduler(background)
         self._job: Worker | None = None
         self._run_count = 1
-        self._next_charts = 0.0
 
         self.views: list[View] = [
             kind(run, scheduler) for kind in (MechanismView, TryItView, WhyView)
@@ -133,15 +128,9 @@ class Dashboard:
         self._progress.value = progress_strip(run) if run.running else ""
         self._verdict.value = self._banner(run)
         set_visible(self._header, run.running)
-        started = time.monotonic()
-        is_slow = bool(run.swarm) and run.elapsed > CHARTS_AFTER
-        due = not run.running or (is_slow and started > self._next_charts)
         for index, view in enumerate(self.views):
-            view.show(run, charts=due and index == self._book.selected_index)
+            view.show(run, charts=index == self._book.selected_index)
             self._book.set_title(index, view.title)
-        if due:
-            # Charts take at most a tenth of the time from the search.
-            self._next_charts = started + min(max(10 * (time.monotonic() - started), 0.8), 3)
 
     def _set_blocking(self, blocking: bool) -> None:
         (self._stop.add_class if blocking else self._stop.remove_class)("dpgen-blocking")

@@ -35,7 +35,9 @@ def run_bundle(run: CellRun, style: str = "") -> Bundle:
 def progress_bundle(run: CellRun) -> Bundle:
     """A frame of progress, for a cell without widgets."""
     rounds, gutter = list(run.rounds), run.request.gutter
-    table = rounds_table(rounds, gutter, len(rounds) - 1) if rounds and not run.is_unsolved else None
+    table = (
+        rounds_table(rounds, gutter, len(rounds) - 1) if rounds and not run.is_unsolved else None
+    )
     html = standalone(progress_strip(run), table)
     return {"text/html": str(html), "text/plain": f"{gutter.program.name}: {clock(run)}"}
 

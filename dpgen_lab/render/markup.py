@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from .wording import value_text
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C6BB1", "#7F7F7F")
+ACCENT, NEIGHBOUR, ALARM, MUTED = "#3D8FD9", "#E08A00", "#DC3C3C", "#8A8A8A"  # in charts
 
 
 class Html(str):

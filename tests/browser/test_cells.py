@@ -143,7 +143,7 @@ def test_own_data_is_drawn_but_not_saved_even_with_the_widgets(lab):
     cell = lab.cell(1)
     lab.run(0, 1)
     open_tab(cell, "Try it")
-    expect(cell.locator(".dpgen-outputs svg")).to_be_visible()
+    expect(cell.locator(".dpgen-outputs .dpgen-plot")).to_be_visible()
     cell.locator(".dpgen-data select").select_option("mine")
     expect(cell.locator(".dpgen-outputs")).to_contain_text("True answer: 31336")
     expect(cell.locator(".dpgen-notes")).to_contain_text("not private")

@@ -11,7 +11,7 @@ from dpgen_lab.notebook.dashboard import Dashboard
 from dpgen_lab.notebook.outputs import progress_strip
 from dpgen_lab.notebook.run import CellRun
 from dpgen_lab.render.bundle import result_bundle
-from notebook_tools import MECHANISM_TYPE, SCALAR, Screen, live_widgets, program
+from notebook_tools import MECHANISM_TYPE, SCALAR, Page, Screen, live_widgets, program
 
 SUM = program("base/partial_sum")
 SVT = program("base/svt")
@@ -45,7 +45,7 @@ def test_every_view_of_a_synthesis(notebook):
         assert part in view.text
 
     view = screen.open("Try it")
-    assert view.page.count("svg") == 2
+    assert all(label in view.text for label in ("a neighbour", "true answer", "measured"))
     for against in ("N", "size", "the share of eta1"):
         view["against"].value = against
         assert against in Screen(view["curve"]).text
@@ -73,6 +73,16 @@ def test_stepping_through_both_runs_shows_the_cost_rise(notebook):
     assert seen[0] < seen[-1] <= 100
     view["back"].click()
     assert view["step"].value == view["step"].max - 1
+
+
+@pytest.mark.parametrize("noise", ["", " + np.random.laplace(0, 1 / epsilon)"])
+def test_a_python_function_is_stepped_in_python(notebook, noise):
+    body = f'"precondition add_remove(ages)"\n    return (ages > 64).sum(){noise}'
+    view = notebook.dashboard("m", f"def f(ages, epsilon):\n    {body}").open("Why")
+    view["next-cost"].click()
+    current = re.search(r"(?s)dpgen-current.*?\n", view["runs"].value)[0]
+    assert "np.random.laplace(0, 1 / epsilon)" in Page(current).text
+    assert ":=" not in Page(view["runs"].value.partition("</pre>")[0]).text
 
 
 def test_the_sliders_change_the_error(notebook):

@@ -1,5 +1,6 @@
 """A cell as an exercise: its goal, its hint, and its marking by otter-grader."""
 
+import re
 import subprocess
 import sys
 
@@ -79,6 +80,17 @@ def test_a_failure_gets_a_hint_and_never_the_answer(notebook, attempt, body, hin
         assert hint in text
         assert "(1 / epsilon)" not in text
         assert "least budget" not in text
+
+
+@pytest.mark.parametrize("scale", [1000, 0.999, 0.1])
+def test_no_view_of_an_unsolved_exercise_gives_a_shift_or_a_cost(notebook, attempt, scale):
+    shown = [*attempt(answer(scale)).outputs[-1].values()]
+    shown += notebook.run("display(m)").outputs[-1].values()
+    screen = Screen(notebook.dashboards["cell"].widget)
+    shown += [screen.open(title).text for title in ("Mechanism", "Try it", "Why", "Search")]
+    assert not screen.find("export")
+    for text in shown:
+        assert not re.search(r"dist\(|shifted|spent:|up to 1|1\.00\d|proved (is|for)", text)
 
 
 @pytest.mark.parametrize("body", ["", "# Your program goes here."])

@@ -20,6 +20,7 @@ from ..pane import Pane
 from .base import DRAWING, View
 
 if TYPE_CHECKING:
+    from ...render.plots.chart import Scale
     from ...render.plots.outputs import Limits, Outputs
     from ...render.plots.utility import Curve
     from ..study import Study
@@ -244,7 +245,7 @@ class TryItView(View):
         def finish(curve: Curve | None) -> None:
             if curve is None:
                 return show(note(_NO_SPLIT))
-            axis = "share" if draw else "log" if against in study.budget else "linear"
+            axis: Scale = "share" if draw else "log" if against in study.budget else "linear"
             chart = curve_chart(curve, study.measure, _SYMBOLS.get(against, against), axis)
             return show([chart, note("Only the marked split is proved.") if draw else None])
 

@@ -1,1 +1,1 @@
-"""Charts. Importing these modules loads matplotlib, so it is left until a chart is wanted."""
+"""Charts. They are slow to import, so that is left until one is wanted."""

@@ -6,31 +6,25 @@ import io
 import re
 import warnings
 from base64 import b64encode
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..markup import Html, tag
-from ..wording import figure
 
 Painter = Callable[[Axes], None]
 
 # In SVG this stand-in becomes `currentColor`. A PNG cannot adapt, so it takes a middle grey.
 _THEME_INK, _GREY_INK = "#010203", "#808080"
-ACCENT, NEIGHBOUR, ALARM, MUTED = "#3D8FD9", "#E08A00", "#DC3C3C", "#8A8A8A"
 SIZE = (5.4, 2.8)
-_WIDE_RATIO = 30
 
 
-def svg(paint: Painter, description: str, right_axis: bool = False) -> Html:
+def svg(paint: Painter, description: str) -> Html:
     with _painted(paint, _THEME_INK) as chart:
-        if right_axis:
-            chart.subplots_adjust(right=0.87)
         chart.savefig(buffer := io.StringIO(), format="svg", transparent=True)
     markup = buffer.getvalue()
     # matplotlib's own style rule would apply to the whole page.
@@ -63,7 +57,6 @@ def _painted(paint: Painter, ink: str) -> Iterator[Figure]:
         "axes.axisbelow": True,
         "axes.formatter.useoffset": False,
         "grid.alpha": 0.12,
-        "lines.linewidth": 2,
         "legend.frameon": False,
         "legend.fontsize": 10.5,
     }
@@ -75,38 +68,3 @@ def _painted(paint: Painter, ink: str) -> Iterator[Figure]:
         chart.subplots_adjust(left=0.16, right=0.97, bottom=0.19, top=0.87)
         paint(chart.subplots())
         yield chart
-
-
-def legend(axes: Axes, columns: int = 3) -> None:
-    axes.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        borderaxespad=0.1,
-        columnspacing=1.1,
-        handlelength=1.5,
-        handletextpad=0.5,
-    )
-
-
-def whole_ticks(axes: Axes) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-
-
-def log_scale(axes: Axes, which: str) -> None:
-    """A logarithmic axis with plain labels, since mathtext is off."""
-    axes.set(**{f"{which}scale": "log"})
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    low, high = axis.get_data_interval()
-    if 0 < high < 120 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def scale_for(axes: Axes, values: Sequence[float]) -> None:
-    """A vertical axis from 0, or a logarithmic one where that would flatten most of the values."""
-    if min(values) > 0 and max(values) > max(_WIDE_RATIO * min(values), 1):
-        log_scale(axes, "y")
-    elif min(values) >= 0:
-        axes.set_ylim(0, 1.12 * max(values) or 1)

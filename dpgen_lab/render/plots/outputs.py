@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
-from numpy.typing import NDArray
 
 from ...runtime import Batch
-from ..markup import Html, join, note, tag
+from ..markup import ACCENT, NEIGHBOUR, Html, join, note, tag
 from ..wording import figure, percent, value_text
-from .canvas import ACCENT, NEIGHBOUR, legend, svg, whole_ticks
+from .chart import INK, SIDES, Axis, Chart, Scale
 
 MOST_PLACES, MOST_VALUES, BINS = 24, 25, 36  # more cannot be told apart on a projector
 _TAILS = (0.5, 99.5)  # percentiles beyond which outputs are left out of view
 _BAND = (5, 50, 95)
+_SCALES: dict[str, Scale] = {"bool": "flag", "int": "whole", "real": "linear"}
 
 Limits = tuple[float, float]
 
@@ -42,17 +40,8 @@ def outputs_view(outputs: Outputs, held: Limits, setting: str) -> Html:
     low, high = outputs.limits()
     low, high = min(low, held[0]), max(high, held[1])
     margin = 0.04 * (high - low) or 0.5
-    kind = outputs.ours.type
-    sides = [("this input", ACCENT, outputs.ours), ("a neighbour", NEIGHBOUR, outputs.theirs)]
-    series = [(label, colour, batch) for label, colour, batch in sides if batch is not None]
-
-    def paint(axes: Axes) -> None:
-        if kind.is_list:
-            _by_place(axes, series, outputs.truth, (low - margin, high + margin))
-        else:
-            _histogram(axes, series, float(outputs.truth.values[0]), (low - margin, high + margin))
-        legend(axes)
-
+    draw = _by_place if outputs.ours.type.is_list else _histogram
+    chart = draw(outputs, (low - margin, high + margin))
     error = percent(outputs.error) if outputs.is_choice else figure(outputs.error, 2)
     words = [
         ("True answer: ", _brief(outputs.truth)),
@@ -60,7 +49,7 @@ def outputs_view(outputs: Outputs, held: Limits, setting: str) -> Html:
         ("Wrong on this data: " if outputs.is_choice else "Mean error on this data: ", error),
     ]
     return join(
-        svg(paint, "The outputs on this input and on a neighbour, and the true answer"),
+        chart.html("The outputs on this input and on a neighbour, and the true answer"),
         tag("p.figures", (tag("span", label, tag("b", text)) for label, text in words)),
         note(
             f"{len(outputs.ours):,} runs of each{setting and ' at '}{setting}. ",
@@ -76,70 +65,50 @@ def _brief(batch: Batch) -> str:
     return value_text(first, 4)
 
 
-def _histogram(
-    axes: Axes, series: list[tuple[str, str, Batch]], truth: float, limits: Limits
-) -> None:
-    scalar = series[0][2].type.scalar
-    edges: NDArray[Any] = np.linspace(*limits, BINS + 1)
+def _histogram(outputs: Outputs, limits: Limits) -> Chart:
+    scalar, edges = outputs.ours.type.scalar, np.linspace(*limits, BINS + 1)
     if scalar == "bool":
         edges = np.array([-0.5, 0.5, 1.5])
-        axes.set_xticks([0, 1], ["false", "true"])
     elif scalar == "int":
         width = max(int(limits[1] - limits[0]) // MOST_VALUES, 1)
         edges = np.arange(np.floor(limits[0]) - 0.5, limits[1] + width + 1, width)
-        whole_ticks(axes)
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(5))
-    for label, colour, batch in series:
-        shares = np.histogram(batch.values.astype(float), edges)[0] / len(batch)
-        is_ours = colour == ACCENT
-        look: dict[str, Any] = {"fill": True, "alpha": 0.6} if is_ours else {"linewidth": 2}
-        axes.stairs(shares, edges, color=colour, label=label, **look)
-    axes.axvline(truth, color=axes.xaxis.label.get_color(), linestyle="--", label="true answer")
-    axes.yaxis.set_major_locator(MaxNLocator(4))
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.set(xlabel="output", ylabel="share of the runs", xlim=(edges[0], edges[-1]))
+    batches = filter(None, (outputs.ours, outputs.theirs))
+    shares = [np.histogram(each.values.astype(float), edges)[0] / len(each) for each in batches]
+    top, truth = 1.08 * np.max(shares), float(outputs.truth.values[0])
+    across = Axis("output", edges[0], edges[-1], _SCALES[scalar])
+    chart = Chart(across, Axis("share of the runs", 0, top, "share"))
+    looks = {"fill": ACCENT, "opacity": "0.6"}, {"stroke": NEIGHBOUR}
+    for heights, (label, _, _), look in zip(shares, SIDES, looks, strict=False):
+        chart.line(np.repeat(edges, 2), [0, *np.repeat(heights, 2), 0], label, None, **look)
+    chart.line([truth] * 2, [0, top], "true answer", stroke=INK, stroke_dasharray="6 3")
+    return chart
 
 
-def _by_place(
-    axes: Axes, series: list[tuple[str, str, Batch]], truth: Batch, limits: Limits
-) -> None:
+def _by_place(outputs: Outputs, limits: Limits) -> Chart:
     """For each place in the list: how often it is true, or where 90% of its values lie."""
+    truth = outputs.truth
     is_bool = truth.type.scalar == "bool"
-    longest = max(int(truth.lengths[0]), int(np.median(series[0][2].lengths)))
+    longest = max(int(truth.lengths[0]), int(np.median(outputs.ours.lengths)))
     count = min(longest, MOST_PLACES)
-    for (label, colour, batch), side, marker in zip(series, (-0.2, 0.2), "os", strict=False):
+    some = f" (the first {count} of {longest})" * (count < longest)
+    up = Axis("runs that say true", -0.04, 1.04, "share")
+    chart = Chart(
+        Axis(f"place in the output{some}", -0.7, count - 0.3, "whole"),
+        up if is_bool else Axis("90% of the outputs", *limits),
+    )
+    batches = filter(None, (outputs.ours, outputs.theirs))
+    for batch, (label, colour, side) in zip(batches, SIDES, strict=False):
         places = [i for i in range(min(count, batch.table.shape[1])) if batch.present[:, i].any()]
         xs = np.add(places, side)
         if is_bool:
-            shares = batch.table[:, places].mean(axis=0)
-            width = min(90 / (count + 1), 10)
-            _strokes(axes, (xs, xs), (0 * shares, shares), color=colour, lw=width, label=label)
+            shares, width = batch.table[:, places].mean(axis=0), f"{min(130 / (count + 1), 12):.1f}"
+            chart.strokes((xs, 0 * xs), (xs, shares), label, stroke=colour, stroke_width=width)
         elif places:
             given = (batch.table[batch.lengths > i, i] for i in places)
             low, middle, high = np.array([np.percentile(each, _BAND) for each in given]).T
-            _strokes(axes, (xs, xs), (low, high), color=colour, lw=3, alpha=0.7)
-            axes.plot(xs, middle, marker, color=colour, markersize=4, label=label)
+            chart.strokes((xs, low), (xs, high), "", stroke=colour, stroke_width="3")
+            chart.dots(xs, middle, label, colour, 6)
     answers = truth.table[0, : min(count, int(truth.lengths[0]))].astype(float)
-    places_of_truth, ink = np.arange(len(answers)), axes.xaxis.label.get_color()
-    across = (places_of_truth - 0.4, places_of_truth + 0.4)
-    _strokes(axes, across, (answers, answers), color=ink, label="true answer")
-    some = f" (the first {count} of {longest})" * (count < longest)
-    axes.set(xlabel=f"place in the output{some}", xlim=(-0.7, count - 0.3))
-    axes.yaxis.set_major_locator(MaxNLocator(4))
-    if is_bool:
-        axes.set(ylabel="runs that say true", ylim=(-0.04, 1.04), yticks=(0, 0.5, 1))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-    else:
-        axes.set(ylabel="90% of the outputs", ylim=limits)
-    whole_ticks(axes)
-
-
-def _strokes(axes: Axes, xs: tuple[Any, Any], ys: tuple[Any, Any], **look: Any) -> None:
-    """Many segments as one broken line, which is far quicker to draw than `vlines`."""
-    gaps = np.full(len(xs[0]), np.nan)
-    axes.plot(
-        *(np.column_stack([*ends, gaps]).ravel() for ends in (xs, ys)),
-        solid_capstyle="butt",
-        **look,
-    )
+    xs = np.arange(len(answers))
+    chart.strokes((xs - 0.4, answers), (xs + 0.4, answers), "true answer", stroke=INK)
+    return chart

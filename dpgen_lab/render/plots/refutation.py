@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..markup import Html
-from .canvas import ACCENT, ALARM, NEIGHBOUR, Painter, legend
+from ..markup import ACCENT, ALARM, NEIGHBOUR, Html
+from .canvas import Painter
 
 if TYPE_CHECKING:
     from ...audit.evidence import Evidence, Histogram
@@ -27,6 +27,7 @@ def distributions(evidence: Evidence, render: Callable[[Painter, str], Html]) ->
 
     def paint(axes: Axes) -> None:
         (_histogram if shown.edges else _bars)(axes, shown)
+        axes.figure.legend(loc="upper right", ncols=3, borderaxespad=0.1)
 
     return render(
         paint, f"The distribution of {shown.axis} on both inputs. The event: {evidence.event}"
@@ -46,7 +47,6 @@ def _histogram(axes: Axes, shown: Histogram) -> None:
     axes.set_xlabel(shorten(shown.axis, 2 * LONGEST_LABEL, placeholder="…"))
     axes.set_ylabel("share of the runs")
     axes.yaxis.set_major_formatter(_percent)
-    legend(axes)
 
 
 def _bars(axes: Axes, shown: Histogram) -> None:
@@ -74,7 +74,6 @@ def _bars(axes: Axes, shown: Histogram) -> None:
     figure = axes.figure
     figure.supxlabel(about, fontsize=11)
     figure.subplots_adjust(left=0.05 + 0.0145 * max(map(len, labels), default=0))
-    figure.legend(loc="upper right", ncols=3, borderaxespad=0.1)
 
 
 def _percent(share: float, _: float) -> str:

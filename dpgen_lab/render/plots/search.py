@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from matplotlib.axes import Axes
+import numpy as np
 
 from ...events import SwarmProgress
-from ..markup import Html, note, section
+from ..markup import ACCENT, MUTED, Html, note, section
 from ..wording import SWARM_MEASURES, figure
-from .canvas import ACCENT, MUTED, legend, scale_for, svg, whole_ticks
+from .chart import Axis, Chart, axis_for
 
 MOST_SWARMS = 12  # in one chart
 _AIMS = {
@@ -21,7 +21,7 @@ _AIMS = {
 }
 
 
-def swarm_chart(progress: Sequence[SwarmProgress], role: str, ended: bool = False) -> Html:
+def swarm_chart(progress: Sequence[SwarmProgress], role: str, ended: bool = False) -> Html | None:
     """The swarms with this role. The latest is in front or, once they have `ended`, the best."""
     swarms: list[list[SwarmProgress]] = []
     for event in progress:
@@ -32,22 +32,18 @@ def swarm_chart(progress: Sequence[SwarmProgress], role: str, ended: bool = Fals
     sign = 1 if role in ("counterexample", "utility") else -1
     ranked = sorted(swarms, key=lambda swarm: sign * swarm[-1].best) if ended else swarms
     shown = ranked[-MOST_SWARMS:]
-
-    def paint(axes: Axes) -> None:
-        for swarm in shown:
-            points = [event.iteration for event in swarm], [event.best for event in swarm]
-            if swarm is shown[-1]:
-                lead = f"best of {len(swarms)}:" if ended else f"swarm {len(swarms)}, now at"
-                label = f"{lead} {figure(swarm[-1].best)}"
-                axes.step(*points, "-o", where="post", color=ACCENT, markevery=[-1], label=label)
-            else:
-                label = "other swarms" if swarm is shown[0] else ""
-                axes.step(*points, where="post", color=MUTED, alpha=0.75, linewidth=1, label=label)
-        axes.set(xlabel="iteration", ylabel=SWARM_MEASURES[role])
-        whole_ticks(axes)
-        if shown:
-            scale_for(axes, [event.best for swarm in shown for event in swarm])
-            legend(axes)
-
-    chart = svg(paint, f"The best {SWARM_MEASURES[role]} of a swarm at each iteration")
-    return section(f"The {role} swarm", chart, note(_AIMS[role]))
+    if not shown:
+        return None
+    across = Axis("iteration", 0, max(swarm[-1].iteration for swarm in shown) or 1, "whole")
+    chart = Chart(across, axis_for(SWARM_MEASURES[role], [e.best for each in shown for e in each]))
+    for swarm in shown:
+        xs = np.repeat([event.iteration for event in swarm], 2)[1:]
+        ys = np.repeat([event.best for event in swarm], 2)[:-1]
+        if swarm is shown[-1]:
+            lead = f"best of {len(swarms)}:" if ended else f"swarm {len(swarms)}, now at"
+            chart.line(xs, ys, stroke=ACCENT)
+            chart.dots(xs[-1:], ys[-1:], f"{lead} {figure(ys[-1])}", ACCENT)
+        else:
+            chart.line(xs, ys, "other swarms" * (swarm is shown[0]), stroke=MUTED, stroke_width="1")
+    picture = chart.html(f"The best {SWARM_MEASURES[role]} of a swarm at each iteration")
+    return section(f"The {role} swarm", picture, note(_AIMS[role]))

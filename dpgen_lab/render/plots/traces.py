@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 
-from matplotlib.axes import Axes
+import numpy as np
 
 from ...events.reports import Trace
 from ..listing import code
-from ..markup import Html, join, note
-from .canvas import ACCENT, ALARM, NEIGHBOUR, legend, svg, whole_ticks
+from ..markup import ALARM, Html, join, note
+from .chart import SIDES, Axis, Chart
 
 
 def comparison_chart(trace: Trace) -> Html | None:
@@ -20,39 +20,17 @@ def comparison_chart(trace: Trace) -> Html | None:
     parted = [step for step in tests if not step.agrees]
     line = parted[0].line if parted else Counter(step.line for step in tests).most_common(1)[0][0]
     tests = [step for step in tests if step.line == line]
-
-    def paint(axes: Axes) -> None:
-        runs = [
-            ("input", ACCENT, "o", -0.2, [step.sides or (0, 0) for step in tests]),
-            ("neighbour", NEIGHBOUR, "s", 0.2, [step.neighbour_sides or (0, 0) for step in tests]),
-        ]
-        size = 8 if len(tests) < 25 else 3
-        for label, colour, marker, offset, sides in runs:
-            places = [time + offset for time in range(1, len(tests) + 1)]
-            values, limits = zip(*sides, strict=True)
-            axes.vlines(places, limits, values, color=colour, linewidth=1, linestyle=":")
-            axes.hlines(
-                limits, [x - 0.18 for x in places], [x + 0.18 for x in places], color=colour
-            )
-            axes.plot(places, values, marker, color=colour, markersize=size, label=label)
-        for time, step in enumerate(tests, start=1):
-            if not step.agrees:
-                axes.axvspan(
-                    time - 0.5,
-                    time + 0.5,
-                    color=ALARM,
-                    alpha=0.15,
-                    linewidth=0,
-                    label="the runs part",
-                )
-        axes.set(
-            xlabel="visit to the test",
-            ylabel="value compared",
-            xlim=(0.4, max(len(tests), 3) + 0.6),
-        )
-        axes.margins(y=0.15)
-        whole_ticks(axes)
-        legend(axes)
-
+    sides = np.array([(step.sides, step.neighbour_sides) for step in tests])  # visit, run, side
+    margin = 0.1 * np.ptp(sides) or 1
+    up = Axis("value compared", sides.min() - margin, sides.max() + margin)
+    chart = Chart(Axis("visit to the test", 0.4, max(len(tests), 3) + 0.6, "whole"), up)
+    for time in (time for time, step in enumerate(tests, start=1) if not step.agrees):
+        corners = np.repeat([time - 0.5, time + 0.5], 2), [up.low, up.high, up.high, up.low]
+        chart.line(*corners, "the runs part", fill=ALARM, opacity="0.15")
+    for run, (label, colour, offset) in enumerate(SIDES):
+        xs, (values, limits) = np.arange(len(tests)) + 1 + offset, sides[:, run].T
+        chart.strokes((xs, limits), (xs, values), "", stroke=colour, stroke_dasharray="1 3")
+        chart.strokes((xs - 0.18, limits), (xs + 0.18, limits), "", stroke=colour)
+        chart.dots(xs, values, label, colour, 9 if len(tests) < 25 else 4)
     key = note(code(tests[0].text), " Dots are the left side, and bars the right.")
-    return join(svg(paint, "The two sides of a test, in both runs"), key)
+    return join(chart.html("The two sides of a test, in both runs"), key)

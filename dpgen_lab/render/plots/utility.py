@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
-
-from ..markup import Html
+from ..markup import ACCENT, ALARM, MUTED, Html
 from ..wording import figure, percent
-from .canvas import ACCENT, ALARM, MUTED, legend, log_scale, scale_for, svg
+from .chart import Axis, Chart, Scale, axis_for
 
 
 class CurvePoint(NamedTuple):
@@ -23,33 +20,16 @@ class Curve(NamedTuple):
     chosen: float  # the x of the mechanism as it stands
 
 
-def curve_chart(curve: Curve, measure: str, name: str, axis: str) -> Html:
-    """`axis` is "linear", "log", or "share" for a part of the budget."""
+def curve_chart(curve: Curve, measure: str, name: str, scale: Scale) -> Html:
     xs, values, noises = zip(*curve.points, strict=True)
-    has_noise = axis != "log" and None not in noises and len(set(noises)) > 1
-
-    def paint(axes: Axes) -> None:
-        axes.plot(xs, values, "-o", color=ACCENT, markersize=3, label="measured")
-        here = percent(curve.chosen) if axis == "share" else figure(curve.chosen)
-        axes.plot(
-            curve.chosen, values[xs.index(curve.chosen)], "D", color=ALARM, label=f"at {here}"
-        )
-        axes.set(xlabel=name, ylabel=measure)
-        if axis == "log":
-            log_scale(axes, "x")
-        elif axis == "share":
-            axes.xaxis.set_major_formatter(PercentFormatter(1))
-        else:
-            whole = all(x == int(x) for x in xs)
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10]))
-        scale_for(axes, values)
-        if has_noise:
-            right = axes.twinx()
-            right.plot(xs, noises, "--", color=MUTED, linewidth=1.5)
-            right.grid(False)
-            right.spines["right"].set_visible(True)
-            scale_for(right, noises)
-            axes.plot([], [], "--", color=MUTED, linewidth=1.5, label="noise (right)")
-        legend(axes)
-
-    return svg(paint, f"The {measure} against {name}", right_axis=has_noise)
+    has_noise = scale != "log" and None not in noises and len(set(noises)) > 1
+    if scale == "linear" and all(x == int(x) for x in xs):
+        scale = "whole"
+    right = axis_for("", noises) if has_noise else None
+    chart = Chart(Axis(name, min(xs), max(xs), scale), axis_for(measure, values), right)
+    chart.line(xs, values, "measured", stroke=ACCENT)
+    if right is not None:
+        chart.line(xs, noises, "noise (right)", right, stroke=MUTED, stroke_dasharray="5 3")
+    label = f"at {percent(curve.chosen) if scale == 'share' else figure(curve.chosen)}"
+    chart.dots([curve.chosen], [values[xs.index(curve.chosen)]], label, ALARM, 10)
+    return chart.html(f"The {measure} against {name}")

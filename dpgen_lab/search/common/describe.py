@@ -87,7 +87,9 @@ def adjacency_text(program: t.Program) -> str:
     ]
     if len(moves) > 2:
         moves = [f"{'; '.join(moves[:-1])};", moves[-1]]
-    return " and ".join(moves) + ", possibly all at once" * (len(moves) > 1) or "no input is private"
+    return (
+        " and ".join(moves) + ", possibly all at once" * (len(moves) > 1) or "no input is private"
+    )
 
 
 def assumptions_of(program: t.Program) -> tuple[str, ...]:
