@@ -5,15 +5,75 @@ Its shift can then mention what is computed in between.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 from ..language import tree as t
-from ..language import walk
+from ..language import variable_types, walk
 from ..language.guarantees import implicit_names
+from ..language.inference import REAL
+from ..language.rows import amount_added
 
 
 def with_late_draws(program: t.Program) -> t.Block:
     public = {parameter.name for parameter in program.parameters if not parameter.private}
     public.update(implicit_names(program.guarantee))
     return _sunk(program.body, public - walk.assigned_in(program.body))
+
+
+def with_totals_first(program: t.Program) -> t.Block:
+    """Late draws, with noise added to a total only after the loops that add to it.
+
+    A draw here passes any loop, so its scale must be proved valid whether or not that loop ends.
+    """
+    types = variable_types(program)
+    return _sunk(_totals_first(program.body, types, set()), set(types))
+
+
+def _totals_first(block: t.Block, types: Mapping[str, t.Type], drawn: set[str]) -> t.Block:
+    drawn = drawn | {each.target for each in block if isinstance(each, t.Draw)}
+    result: list[t.Statement] = []
+    for statement in reversed(block):
+        statement = walk.map_blocks(statement, lambda inner: _totals_first(inner, types, drawn))
+        result.insert(0, statement)
+        if not isinstance(statement, t.Assign | t.Draw) or types[statement.target] != REAL:
+            continue
+        total, span = statement.target, statement.span
+        early: list[t.Statement] = [t.Assign(total, walk.constant(0), span=span)]
+        if isinstance(statement, t.Draw):
+            amount: t.Expr = t.Name(noise := f"{total}'")  # a variable that no program can name
+            early.insert(0, replace(statement, target=noise))
+        elif (added := amount_added(statement)) is not None:
+            amount, early = added, []
+        else:
+            amount = statement.value
+        is_noisy = isinstance(statement, t.Draw) or walk.names_in(amount) & drawn
+        if is_noisy and (passed := _commuting(total, amount, result[1:])):
+            late = t.Assign(total, t.Binary("+", t.Name(total), amount), span=span)
+            result[: passed + 1] = [*early, *result[1 : passed + 1], late]
+    return tuple(result)
+
+
+def _commuting(total: str, amount: t.Expr, following: list[t.Statement]) -> int:
+    """How many statements can go before `total += amount`, up to the last loop that adds to it."""
+    reads, passed = walk.names_in(amount), 0
+    if total in reads or walk.may_fail(amount):
+        return 0
+    for count, statement in enumerate(following, 1):
+        inner = list(walk.statements((statement,)))
+        if reads & walk.assigned_in((statement,)) or not all(_only_adds(s, total) for s in inner):
+            break
+        if any(isinstance(s, t.While) and total in walk.assigned_in(s.body) for s in inner):
+            passed = count
+    return passed
+
+
+def _only_adds(statement: t.Statement, total: str) -> bool:
+    read = walk.expression_of(statement)
+    if isinstance(statement, t.Assign | t.Draw) and statement.target == total:
+        read = amount_added(statement) if isinstance(statement, t.Assign) else None
+        return read is not None and total not in walk.names_in(read)
+    return not isinstance(statement, t.Return) and not (read and total in walk.names_in(read))
 
 
 def _sunk(block: t.Block, constants: set[str]) -> t.Block:

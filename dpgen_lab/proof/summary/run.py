@@ -7,10 +7,10 @@ the draw's variable holds y - c. So a noisy total is simply y, and the private t
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
-from ...language import expression_type, format_expression, walk
+from ...language import expression_type, format_expression, variable_types, walk
 from ...language import tree as t
 from ...language.liveness import live_after
 from ...logic import terms as T
@@ -19,7 +19,6 @@ from ...logic.terms import Role, Sort, Term
 from ...privacy.distributions import DISTRIBUTIONS
 from ..expressions import Evaluator
 from ..failures import Cause, Unprovable
-from ..late_draws import with_late_draws
 from .claims import Claims
 from .data import Data, list_key
 from .lists import Lists, stored
@@ -45,9 +44,10 @@ class Run(Evaluator):
     ) -> None:
         self.claims, self.plan, self._summarise = claims, plan, summarise
         self.program, self.data = claims.inputs.program, Data(claims)
-        super().__init__(claims.inputs.types, {**self.data.scalars, RETURNED: T.ZERO})
-        self.lists = dict(self.data.lists)
-        self.body = with_late_draws(self.program)
+        self.body, self.lists = plan.body_of(self.program), dict(self.data.lists)
+        types = variable_types(replace(self.program, body=self.body))
+        blanks = dict.fromkeys((RETURNED, *sorted(types.keys() - claims.inputs.types)), T.ZERO)
+        super().__init__({**types, **claims.inputs.types}, self.data.scalars | blanks)
         self.live = live_after(self.body, {self.program.output})
         self._sites = {draw.id: name for name, draw in walk.noise_sites(self.program).items()}
         self.definitions: dict[Term, tuple[LoopSummary, Carried]] = {}  # by the function's own term

@@ -10,6 +10,7 @@ from ...logic import terms as T
 from ...logic.rewrite import Substitution
 from ...logic.terms import Term
 from ...privacy.distributions import Distribution
+from ..late_draws import with_late_draws, with_totals_first
 from .values import is_hidden, within
 
 
@@ -21,6 +22,10 @@ class Plan:
     centres: Mapping[str, t.Expr] = field(default_factory=dict)
     revealed: frozenset[int] = frozenset()  # ids of comparisons on raw noise
     is_eager: bool = True  # what a coin has hidden is revealed at once, and not at the very end
+    totals_first: bool = False  # noise that starts a total is added once the total is finished
+
+    def body_of(self, program: t.Program) -> t.Block:
+        return with_totals_first(program) if self.totals_first else with_late_draws(program)
 
 
 @dataclass(eq=False)

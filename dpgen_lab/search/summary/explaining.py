@@ -9,7 +9,6 @@ from ...language import format_expression, format_statement, walk
 from ...language import tree as t
 from ...language.guarantees import delta_of
 from ...language.raising import raised
-from ...proof.late_draws import with_late_draws
 from ..common.describe import assumptions_of, budget_text, guarantee_text
 from .story import Story
 
@@ -111,7 +110,5 @@ def _listing(story: Story) -> Iterator[str]:
                 yield from lines(walk.inside(statement), margin + "  ")
 
     yield "# same(e): e has one value in both runs."
-    yield from lines(
-        raised(with_late_draws(program), {p.name for p in program.parameters if p.type.columns}), ""
-    )
+    yield from lines(raised(story.body, {p.name for p in program.parameters if p.type.columns}), "")
     yield f"assert same({program.output})"

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Set
+from dataclasses import replace
 
 from ...language import tree as t
 from ...language import walk
 from ...language.liveness import live_before
-from ...proof.late_draws import with_late_draws
 from ...proof.summary.transcript import Plan
 from ..aligning.linear import parts_of, sum_of
 
@@ -17,7 +17,19 @@ _LARGEST_EXPRESSION = 200  # past this many nodes, a value is not followed furth
 
 def plans_for(program: t.Program) -> list[Plan]:
     """The plans that are worth trying, the plainest first."""
-    body, sites = with_late_draws(program), walk.noise_sites(program)
+    plans = _plans(program, Plan().body_of(program))
+    moved = Plan(totals_first=True).body_of(program)
+    if _steps(moved) != _steps(program.body):
+        plans += [replace(plan, totals_first=True) for plan in _plans(program, moved)]
+    return plans
+
+
+def _steps(body: t.Block) -> list[int]:
+    return [each.id for each in walk.statements(body) if isinstance(each, t.Assign)]
+
+
+def _plans(program: t.Program, body: t.Block) -> list[Plan]:
+    sites = walk.noise_sites(program)
     names = {draw.id: name for name, draw in sites.items()}
     first, last = (
         {names[draw.id]: centre for draw, centre in _centres(body, follows=follows)}

@@ -39,6 +39,7 @@ class GroupCost:
 @dataclass(frozen=True)
 class Story:
     program: t.Program
+    body: t.Block  # in the order that the proof takes it
     typical: Mapping[str, Any]
     centres: Mapping[str, t.Expr]
     shifts: tuple[Shift, ...]
@@ -95,6 +96,7 @@ def story_of(
         )
     return Story(
         run.program,
+        run.body,
         typical,
         {draw.site: run.plan.centres[draw.site] for draw in run.draws if draw.centre is not None},
         tuple(shifts),

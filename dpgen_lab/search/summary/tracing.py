@@ -18,7 +18,6 @@ from ...language import expression_type, format_statement, variable_types, walk
 from ...language import tree as t
 from ...language.liveness import live_after
 from ...language.raising import raised
-from ...proof.late_draws import with_late_draws
 from ...utility.made_up import made_up_inputs, neighbour_of, typical_budget
 from .plans import plans_for
 from .story import Story
@@ -47,7 +46,7 @@ class _Observed:
 
     def __init__(self, story: Story, *, is_told: bool) -> None:
         self._story, self._is_told, program = story, is_told, story.program
-        self._types, body = variable_types(program), with_late_draws(program)
+        self._types, body = variable_types(replace(program, body=story.body)), story.body
         self._sites = {draw.id: site for site, draw in walk.noise_sites(program).items()}
         self._centres = {**plans_for(program)[0].centres, **story.centres}
         self._live = live_after(body, {program.output})

@@ -43,6 +43,7 @@ ROUNDS = """for t in range(3)
 GAUSSIAN = "s := 0;\nfor x in q\n  s += clip(x, 0, 1);\neta := Gauss(1 / mu); out := [s + eta];"
 APPROXIMATE = "(epsilon, delta)"
 COIN = "c := Flip(3 / 4); out := [c ? x : not x];"
+NOISE_FIRST = "s := Lap(1 / epsilon);\nfor x in q\n  s += clip(x, 0, 1);\nout := [s];"
 SWEEP = "h := zeros(len(q));\nfor i in range(len(q))\n  h[i] := q[i];"
 
 # The inputs, a body, the text to change in it, what to change that to, and perhaps a bound.
@@ -300,6 +301,28 @@ out := [at];""",
     "a second hit": (ALL, THRESHOLD, "n < 1", "n < 2"),
     "a count that never rises": (ALL, THRESHOLD, "n += 1", "n += 0"),
     "a bare threshold": (ALL, THRESHOLD, ">= bar", ">= 0"),
+    # Noise that starts a total
+    "noise first": (ROWS, NOISE_FIRST, "Lap(1", "Lap(0.99"),
+    "a total that is seen too soon": (
+        ROWS,
+        NOISE_FIRST.replace("\nfor", " t := 0;\nfor").replace("[s]", "[s - t]"),
+        "t := 0",
+        "t := s",
+    ),
+    "noise that a loop shrinks": (REPLACED, NOISE_FIRST, "s += ", "s := s / 2 + "),
+    "noise that is kept": (
+        ONE,
+        "b := 1 / epsilon; eta := Lap(b); s := 3 - eta;\nfor x in q\n  s += x;\nout := [s];",
+        "[s]",
+        "[s, eta]",
+    ),
+    "Gaussian noise first": (
+        ROWS,
+        NOISE_FIRST.replace("Lap(1 / epsilon)", "Gauss(1 / mu)"),
+        "1 / mu",
+        "0.99 / mu",
+        APPROXIMATE,
+    ),
     # Gaussian noise
     "mu": (ROWS, GAUSSIAN, "1 / mu", "0.999 / mu", APPROXIMATE),
     "two rows cost four times": (
