@@ -69,9 +69,14 @@ def _added_to(draw: t.Draw, block: t.Block) -> tuple[t.Expr | None, bool]:
     inside = {
         s.id for loop in following if isinstance(loop, t.While) for s in walk.statements((loop,))
     }
+    totals = {draw.target}  # those that start as the noise
     for statement in following:
-        if isinstance(statement, t.Assign) and statement.target == draw.target:
-            continue  # it takes away the mean
+        if isinstance(statement, t.Assign):
+            if statement.target in totals and statement.id in inside:
+                return t.Name(statement.target), False
+            if statement.target == draw.target:
+                continue  # it takes away the mean
+            totals |= {statement.target} if statement.value == noise else set()
         for expr in walk.subexpressions(walk.expression_of(statement) or noise):
             if isinstance(expr, t.Binary) and expr.op in "+-" and noise in (expr.left, expr.right):
                 is_tested = statement.id in inside and not isinstance(statement, t.Assign)
