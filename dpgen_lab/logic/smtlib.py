@@ -25,7 +25,7 @@ class Script:
         self._over_reals = over_reals
         self._lines: list[str] = []
         self._names: dict[Term, str] = {}
-        self._functions: set[str] = set()
+        self._functions: dict[str, Sort] = {}
 
     def add(self, formulas: Iterable[Term]) -> None:
         for formula in formulas:
@@ -85,8 +85,10 @@ class Script:
 
     def _declare(self, name: str, sort: Sort, arity: int = 0) -> str:
         if name not in self._functions:
-            self._functions.add(name)
+            self._functions[name] = sort
             self._lines.append(f"(declare-fun {name} ({' '.join(['Real'] * arity)}) {sort})")
+        if self._functions[name] != sort:  # z3 would quietly take a real for a whole number
+            raise ValueError(f"{name} has two sorts")
         return name
 
     def _opaque(self, term: Term, sort: Sort) -> str:

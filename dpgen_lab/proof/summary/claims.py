@@ -26,7 +26,9 @@ class Uninterpreted:
     is_neighbours: bool = False  # it stands for another function's value in the neighbour's run
 
     def at(self, args: Sequence[Term]) -> Substitution:
-        return Substitution(dict(zip(self.term.args, args, strict=True)))
+        """Facts hold only at whole passes, and advice may apply a function between two."""
+        pairs = zip(self.term.args, args, strict=True)
+        return Substitution({own: T.floor(arg) if own.sort == "Int" else arg for own, arg in pairs})
 
 
 class Claims:

@@ -232,7 +232,7 @@ class Run(Evaluator):
         return at_index(items.value, PLACE, slot)
 
     def _slot(self, items: Items, written: t.Expr, reached: Term) -> tuple[Term, Term | None]:
-        index = T.floor(self.number(written, reached))  # a plan's centre is not type-checked
+        index = self.number(written, reached)
         slot, outside = self.indexing.slot(items, index)
         self.failures.append(T.all_of((reached, outside)))
         return index, slot

@@ -6,8 +6,10 @@ import pytest
 
 from dpgen_lab.language import parse, parse_expression, walk
 from dpgen_lab.logic import terms as T
+from dpgen_lab.logic.smtlib import Script
 from dpgen_lab.proof.failures import Cause
 from dpgen_lab.proof.summary.transcript import Plan
+from dpgen_lab.proof.summary.values import at_index
 from support.summaries import Forged, attempt, is_proved, program
 
 DELTA = T.symbol("private", "delta.x")
@@ -114,6 +116,52 @@ def test_both_runs_make_the_same_draws():
     assert draw.when is T.less(T.number(2), T.symbol("public", "N", "Int"))
     in_loop = of_scalar("for i in range(floor(x))\n  eta := Lap(1);\nout := 0;")
     assert attempt(in_loop) == {Cause.PRIVATE_LOOP}
+
+
+def test_a_draw_that_is_not_made_is_not_shifted():
+    """At N = 1 the test still counts as made, and only a shift that nobody pays for keeps it."""
+    body = """
+        g := zeros(0);
+        if (N > 1 and abs(x) >= 0) then eta := Lap(1 / epsilon); g := (x + eta) :: g;
+        g := 0 :: g;
+        for y in g
+          out := (y > 0) :: out;
+        """
+    text = of_scalar(body, "list bool")
+    forged = {"plan": revealing(text), "shifts": shifting(-DELTA)}
+    assert attempt(text, **forged) == {Cause.TEST_DIFFERS}
+    assert is_proved(text.replace("N >= 1", "N >= 2"), **forged)
+
+
+RUNNING_TOTALS = program(
+    "x: private int",
+    "real",
+    "differ(x, 1)",
+    "s := 0; g := zeros(0);\nfor i in range(9)\n  s += x; g := s :: g;\n"
+    "eta := Lap(0.01 / epsilon); out := x + eta;",
+)
+
+
+@pytest.mark.parametrize("is_centre", [True, False])
+def test_no_fact_is_assumed_between_two_passes(is_centre):
+    """After 1.5 passes a whole total would have moved by 1.5 * dist(x), so x could not move."""
+
+    def halfway(summary):
+        (total,) = summary.run.definitions
+        return at_index(summary.neighbour.distance(total), total.args[-1], T.number("1.5"))
+
+    adviser = Forged(
+        RUNNING_TOTALS, span=lambda _, term, given: (term, term), bound=lambda *_: T.ZERO
+    )
+    plan = Plan({"eta": parse_expression("g[1.5]")} if is_centre else {})
+    assert not is_proved(RUNNING_TOTALS, plan=plan, adviser=adviser, shifts=shifting(halfway))
+
+
+def test_advice_may_not_give_a_name_another_sort():
+    """To the solver, the noisy value would then be whole."""
+    noisy, whole = (T.apply("state", "noisy.eta.1", (), sort) for sort in ("Real", "Int"))
+    with pytest.raises(ValueError, match="two sorts"):
+        Script().add([T.at_most(T.ZERO, whole), T.less(T.floor(noisy), noisy)])
 
 
 def test_a_centre_may_not_read_noise():

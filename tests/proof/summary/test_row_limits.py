@@ -97,3 +97,19 @@ def test_no_cell_forces_a_tie_in_a_short_list():
     loss = "p := 1 / (1 + exp(-x)); s += clip(-ln(1 - p), 0, 1);"
     mechanism = check_proof_only(text_of(f"s := 0;\nfor x in q\n  {loss}\n{RELEASE}")).mechanism
     assert mechanism.release({"q": [2000, -2000]}, epsilon=1e6) == pytest.approx([1], abs=0.01)
+
+
+@pytest.mark.parametrize("length", [2, 1000])
+def test_each_run_of_a_loop_may_round_in_its_own_way(length):
+    """A loop over two rows is written out, and so has no index of its own."""
+    text = text_of("""
+        g := zeros(0);
+        for t in range(2)
+          s := 0;
+          for x in q
+            s += clip(x + t / 3 - t / 3, 0, 1);
+          g := s :: g;
+        out := [g[0] - g[1]];
+        """)
+    with pytest.raises(Unprovable):
+        limits_of(text, {"len(q)": length})
