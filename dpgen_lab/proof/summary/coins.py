@@ -54,7 +54,7 @@ def coin_cost(
     if not claims.holds(title, T.all_of(given), [reveal.when]):
         raise refusal
     for ratio in adviser.ratios(claims, reveal, here, there):
-        claim = T.all_of((T.at_most(T.ONE, ratio), T.at_most(here, ratio * there)))
+        claim = T.at_most(here, ratio * there)  # for every outcome, so the ratio is at least 1
         if ratio.is_public and claims.holds(title, claim, [reveal.when]):
             return T.ln(ratio), T.indicator(T.all_of((reveal.when, T.any_of(differs))))
     raise refusal

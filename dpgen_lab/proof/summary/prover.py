@@ -90,7 +90,7 @@ class Summary:
     def _may_shift(self, draw: Noise, shift: Term) -> bool:
         """A shift may read both inputs and all that is ever revealed, but no raw noise."""
         is_fixed = set(self.claims.indices_in((shift,))) <= set(draw.term.args)
-        return draw.centre is None and not draw.is_coin and is_fixed and "noise" not in shift.roles
+        return is_fixed and "noise" not in shift.roles
 
     def _charge(self, draw: Noise, shift: Term) -> Charge:
         claims, site, noise = self.claims, draw.site, draw.distribution
@@ -99,7 +99,7 @@ class Summary:
             raise Unprovable(Cause.NEGATIVE_SHIFT, draw.line, site)
         if noise.cost == "linear":
             return Charge(site, draw, amount, T.inverse(draw.scale))
-        if draw.centre is None:
+        if draw.centre is None:  # raw Gaussian noise, or a coin
             raise Unprovable(Cause.GAUSSIAN_LOOKS_AHEAD, draw.line, site)
         # A sum of squares is at most the largest shift times the sum of the shifts.
         largest = checked_bound(claims, self.adviser, amount, f"One shift of {site} is small")

@@ -92,6 +92,23 @@ def test_one_draw_has_one_shift_in_all_the_passes():
     assert attempt(text, plan=revealing(text), shifts=shifting(by_pass)) == {Cause.TEST_DIFFERS}
 
 
+def test_a_coin_is_not_shifted():
+    text = of_scalar("c := Flip(1 / 2); out := 0;", bound="999 rho")
+    assert attempt(text, shifts=shifting(T.ONE)) == {Cause.GAUSSIAN_LOOKS_AHEAD}
+
+
+def test_a_draw_that_is_not_made_earns_nothing():
+    """At N = -1 the price of `b` is negative, and would make up for `a`."""
+    body = """
+        a := Lap((N > 0 ? 2 : 0.7) / epsilon); out := [x + a];
+        if (N > 0) then b := Lap(2 * N / epsilon); out := (x + b) :: out;
+        """
+    text = of_scalar(body, "list real").replace("N >= 1", "abs(N) = 1")
+    adviser = Forged(text, bound=lambda *_: T.ONE)
+    assert not is_proved(text, adviser=adviser)
+    assert is_proved(text.replace("0.7", "2"), adviser=adviser)
+
+
 def test_a_coin_is_not_counted_afresh_in_each_pass():
     body = "c := Flip(3 / 4);\nfor x in q\n  out := (c = x) :: out;"
     text = program("q: private list bool", "list bool", "replace_one(q)", body, "ln(3)")

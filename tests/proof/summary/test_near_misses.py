@@ -44,6 +44,7 @@ GAUSSIAN = "s := 0;\nfor x in q\n  s += clip(x, 0, 1);\neta := Gauss(1 / mu); ou
 APPROXIMATE = "(epsilon, delta)"
 COIN = "c := Flip(3 / 4); out := [c ? x : not x];"
 NOISE_FIRST = "s := Lap(1 / epsilon);\nfor x in q\n  s += clip(x, 0, 1);\nout := [s];"
+POSITIVES = "g := zeros(0);\nfor y in w\n  if (y > 0) then g := y :: g;\nif (len(g) > 1) then "
 SWEEP = "h := zeros(len(q));\nfor i in range(len(q))\n  h[i] := q[i];"
 
 # The inputs, a body, the text to change in it, what to change that to, and perhaps a bound.
@@ -174,7 +175,77 @@ CASES = {
         "(N)",
         "(floor(x))",
     ),
+    "a private place in a list with gaps": (
+        SCALAR,
+        POSITIVES + "out := [g[N > 0 ? 1 : 0]];",
+        "N >",
+        "x >",
+    ),
+    "a private store in a list with gaps": (
+        SCALAR,
+        POSITIVES + "g[0] := N; out := g;",
+        ":= N",
+        ":= x",
+    ),
+    "writes that start at a private place": (
+        SCALAR,
+        "h := zeros(9); k := N > 0 ? 1 : 0; n := 0;\nfor i in range(k, k + 4)\n"
+        "  n += 1; h[i] := n; out := (n = 4 ? h[2] : 0) :: out;",
+        "N >",
+        "x >",
+    ),
+    "writes at every other place": (
+        SCALAR,
+        "out := zeros(4);\nfor i in range(0, 4, 2)\n  out[i] := i = 2 ? N : 0;",
+        "? N",
+        "? x",
+    ),
+    "a private number of batches": (
+        SCALAR,
+        "for i in range(len(w))\n  for j in range(N)\n    out := 1 :: out;",
+        "len(w)",
+        "floor(x)",
+    ),
+    # Sums
+    "two inputs that change in one pass": (
+        ("q, r: private list real", "replace_one(q) and replace_one(r) and len(q) = len(r)"),
+        "s := 0;\nfor i in range(len(q))\n  s += clip(q[i], 0, 1) / 2 + clip(r[i], 0, 1) / 2;"
+        + RELEASE,
+        "1) / 2;",
+        "1);",
+    ),
+    "a pass that is no whole number": (
+        SCALAR,
+        "s := 0;\nfor i in range(9)\n  s += i = floor(clip(x, 1, 5)) ? 1 : 0;\nout := [s];",
+        "floor",
+        "abs",
+    ),
+    "a pass that is named by itself": (
+        SCALAR,
+        "s := 0;\nfor i in range(9)\n  s += i = max(0, N) ? x : 0;" + RELEASE,
+        "max(0",
+        "max(i",
+    ),
+    "a total before the first pass": (
+        SCALAR,
+        "s := 0; g := zeros(0);\nfor i in range(3)\n  s += x / 3; g := s :: g;\n"
+        "s := N < 0 ? 1 * x : N < 3 ? g[N] : 0;" + RELEASE,
+        "1 * x",
+        "9 * x",
+    ),
     # Loops
+    "a guard of a short inner loop": (
+        SCALAR,
+        "for t in range(2)\n  i := 0;\n  while (i < 2 and N > 0)\n    i += 1;\n  out := i :: out;",
+        "N >",
+        "x >",
+    ),
+    "a return from a short inner loop": (
+        SCALAR,
+        "for t in range(2)\n  for j in range(2)\n    return [j = 0 ? N : 0];",
+        "? N",
+        "? x",
+    ),
     "data that arrives after two passes": (
         SCALAR,
         "a := 0; b := 0; c := 0;\nfor i in range(N)\n  c := b; b := a; a := N;\nout := [c];",

@@ -70,15 +70,16 @@ def test_a_constant_step_is_left_no_room():
     assert limits.ranges == {"n": (1, 1)}
 
 
-def test_a_loop_that_reads_other_private_values_has_no_limits():
+@pytest.mark.parametrize("other", ["y", "g[0]", "len(q)"])
+def test_a_loop_that_reads_other_private_values_has_no_limits(other):
     """One row could change how the floats of all the others round."""
     text = text_of(f"""
-        s := 0; first := len(q) > 0 ? q[0] : 0;
+        s := 0; y := len(q); g := [y];
         for x in q
-          s += clip(x + first - first, 0, 1);
+          s += clip(x + {other} - {other}, 0, 1);
         {RELEASE}
         """)
-    assert limits_of(text) == []
+    assert limits_of(text.replace("replace_one", "add_remove")) == []
 
 
 def test_a_list_that_holds_false_has_no_limits():
