@@ -55,7 +55,7 @@ WORDINGS = {
     ),
     Cause.ERROR_DIFFERS: _Wording(
         "private data decides whether {subject} stops with an error",
-        "keep each index in range and each divisor away from zero",
+        "keep each index in range, each divisor away from zero and each size small",
     ),
     Cause.STRAY_INDEX: _Wording(
         "one row can push the index {subject} out of range, and that error would give it away",

@@ -242,9 +242,9 @@ CASES = {
     ),
     "a return from a short inner loop": (
         SCALAR,
-        "for t in range(2)\n  for j in range(2)\n    return [j = 0 ? N : 0];",
-        "? N",
-        "? x",
+        "for t in range(2)\n  s := 0;\n  for j in range(2)\n    s := N - s; return [s];",
+        "N -",
+        "x -",
     ),
     "data that arrives after two passes": (
         SCALAR,
