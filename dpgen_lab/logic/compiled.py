@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -167,5 +169,10 @@ def compile_terms(terms: Sequence[Term], library: Mapping[str, Any] = EXACT) -> 
         names[term] = f"v{len(lines)}"
         lines.append(f"    {names[term]} = {code}\n")
     results = "".join(f"{names[term]}, " for term in terms)
-    exec(f"def run(values):\n{''.join(lines)}    return ({results})", scope)
+    exec(_bytecode(f"def run(values):\n{''.join(lines)}    return ({results})"), scope)
     return scope.pop("run")  # type: ignore[no-any-return]
+
+
+@lru_cache(maxsize=512)  # terms of one shape have one source, as the sketches' paths mostly do
+def _bytecode(source: str) -> CodeType:
+    return compile(source, "<terms>", "exec")

@@ -19,7 +19,7 @@ from .terms import Term
 # z3 counts its own steps, so a query gives up at the same point on every machine.
 # The clock is a backstop for the procedures that count badly.
 THOROUGH, BRIEF, GLANCE = 3_000_000, 300_000, 30_000
-_FIRST_NONLINEAR_STEPS = 100_000
+_FIRST_STEPS = 100_000  # settle nearly every query, and are soon spent on one that they do not
 _DESCENT_STEPS, _TIE_STEPS = 1_000_000, 30_000  # a tie that is broken badly costs only a round
 _MILLISECONDS = 10_000
 
@@ -89,10 +89,11 @@ class Solver:
         self.watch = watch
         self._context: Any = z3.Context()
         self._probes: dict[tuple[int, T.Sort], Any] = {}
+        self._idle: Any = None  # an engine that holds no assertion
 
     def close(self) -> None:
         """Free the context's 17 MB now. A search is full of cycles, which are collected late."""
-        self._context, self._probes = None, {}
+        self._context, self._probes, self._idle = None, {}, None
 
     def solve(
         self, formulas: Iterable[Term], *, want_model: bool = True, effort: int = THOROUGH
@@ -101,17 +102,38 @@ class Solver:
         formulas = list(formulas)
         parts = subterms(formulas)
         wanted = _unknowns(parts) if want_model else []
-        if not any(map(_is_nonlinear, parts)):
-            return self._ask(self._plain(), Script(), formulas, wanted, effort)
-        # The two procedures for nonlinear arithmetic fail on different queries.
-        for steps in sorted({min(_FIRST_NONLINEAR_STEPS, effort), effort}):
-            answer = self._ask(self._plain(), Script(), formulas, wanted, steps)
+        for attempt, steps in enumerate((min(_FIRST_STEPS, effort), effort)):
+            if attempt:
+                answer = self._ask(self._plain(), Script(), formulas, wanted, steps)
+            else:
+                answer = self._ask_again(formulas, wanted, steps)
             if answer.status != "unknown":
                 return answer
-            engine = z3.Tactic("qfnra-nlsat", ctx=self._context).solver()
-            relaxed = self._ask(engine, Script(over_reals=True), formulas, [], steps)
-            if relaxed.status == "unsat":
-                return relaxed
+            # The two procedures for nonlinear arithmetic fail on different queries.
+            if any(map(_is_nonlinear, parts)):
+                engine = z3.Tactic("qfnra-nlsat", ctx=self._context).solver()
+                relaxed = self._ask(engine, Script(over_reals=True), formulas, [], steps)
+                if relaxed.status == "unsat":
+                    return relaxed
+            if steps == effort:
+                break
+        return answer
+
+    def _ask_again(self, formulas: list[Term], wanted: list[Term], steps: int) -> Answer:
+        """Making an engine costs more than most queries do, so one serves until it is stuck.
+
+        It is put back only after a clear answer, and empty, so that no query inherits a fact.
+        """
+        # Its reader keeps declarations, in scopes apart from those of the assertions.
+        engine, opening = self._idle, "(pop)(push)"
+        if engine is None:
+            engine, opening = self._plain(), "(push)"
+        self._idle = None
+        engine.push()
+        answer = self._ask(engine, Script(), formulas, wanted, steps, opening=opening)
+        if answer.status != "unknown":
+            engine.pop()
+            self._idle = engine
         return answer
 
     def optimise(self, formulas: Iterable[Term], objectives: Sequence[Term]) -> Answer:
@@ -150,7 +172,7 @@ class Solver:
     @property
     def steps_taken(self) -> int:
         """A measure of the work done so far that is the same on every machine."""
-        engine = self._plain()
+        engine = self._plain() if self._idle is None else self._idle
         self.watch.run(self._context, engine.check)
         return int(engine.statistics().get_key_value("rlimit count"))
 
@@ -165,6 +187,7 @@ class Solver:
         wanted: list[Term],
         steps: int,
         goals: Sequence[str] = (),
+        opening: str = "",
     ) -> Answer:
         script.add(formulas)
         text = script.take()
@@ -176,7 +199,7 @@ class Solver:
         engine.set("rlimit", steps, "timeout", int(max(patience, 1)), "ctrl_c", False)
 
         def work() -> Any:
-            engine.from_string("\n".join([text, script.take(), *probes, *goals]))
+            engine.from_string("\n".join([opening, text, script.take(), *probes, *goals]))
             return engine.check()
 
         outcome = self.watch.run(self._context, work)

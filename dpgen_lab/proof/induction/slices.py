@@ -16,12 +16,18 @@ _FEW_GROUPS = 6  # for so many, one larger query is quicker than several small o
 
 
 def slices(known: Sequence[Term], goals: Sequence[Term]) -> list[tuple[list[Term], list[Term]]]:
-    """Every goal in one slice, with the facts on its own distances and the facts on none."""
+    """Every goal that is not itself known, with the facts on its own distances and those on none.
+
+    Most paths of a long program leave most facts as they were, and need no query for them.
+    """
+    facts = set(known)
+    if not (goals := [goal for goal in goals if goal not in facts]):
+        return []
     links = {term: list(filter(is_relational, symbols((term,)))) for term in (*known, *goals)}
     groups = linked(links, links.__getitem__)
     if len(groups) <= _FEW_GROUPS:
         return [(list(known), list(goals))]
-    shared, facts, wanted = [fact for fact in known if not links[fact]], set(known), set(goals)
+    shared, wanted = [fact for fact in known if not links[fact]], set(goals)
     return [
         (shared + [term for term in group if term in facts and links[term]], own)
         for group in groups
