@@ -54,7 +54,7 @@ class Trial:
         self._pair, self._event = suspect.pair, suspect.event
         self.is_about_ending = any(each.feature is UNFINISHED for each in suspect.event)
         limit = {"iteration_limit": UNFINISHED_AFTER} if self.is_about_ending else {}
-        self._samplers = samplers(program, suspect.pair, check, track_rounding=True, **limit)
+        self._samplers = samplers(program, suspect.pair, check, ties="noise", **limit)
         self._plotted = max(suspect.event, key=lambda c: (not c.feature.whole, c.bins.count))
         self._given = tuple(each for each in suspect.event if each is not self._plotted)
         self._histograms = np.zeros((2, self._plotted.bins.count), dtype=np.int64)

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .. import runtime
 from ..language import tree as t
@@ -81,26 +81,21 @@ class Utility:
         program: t.Program,
         source: t.Program,
         *,
-        lane_values: Mapping[str, ArrayLike] | None = None,
-        scales: Mapping[str, float] | None = None,
         runs: int | None = None,
         seed: int | None = 0,
         check: Callable[[], None] | None = None,
+        **options: Any,
     ) -> Scores:
-        """The mean score of `program` under each setting, against the noise-free `source`."""
+        """The mean score of `program` under each setting, against the noise-free `source`.
+
+        `options` are those of `Sampler`.
+        """
         runs = self.runs if runs is None else runs
         totals = []
         for number, example in enumerate(self.examples):
             try:
                 truth, inputs = self._truth(source, number, check)
-                sampler = runtime.Sampler(
-                    program,
-                    example,
-                    self.epsilon,
-                    lane_values=lane_values,
-                    scales=scales,
-                    check=check,
-                )
+                sampler = runtime.Sampler(program, example, self.epsilon, check=check, **options)
                 own_seed = None if seed is None else seed * len(self.examples) + number
                 sums = [
                     self.scorer(batch, truth, inputs).reshape(sampler.settings, -1).sum(axis=1)

@@ -20,7 +20,7 @@ class Environment:
     def __init__(self, numbers: Numbers, variables: dict[str, Any]) -> None:
         self.numbers = numbers
         self.variables = variables
-        self.constants: dict[int, Value] = {}  # of the expressions that never change
+        self.constants: dict[object, Value] = {}  # of the expressions that never change
         self.faults = 0  # undefined operations so far, those in idle lanes too
 
     def fail(self, broken: Value, mask: Mask, error: RunError) -> None:

@@ -150,15 +150,13 @@ def _binary(op: str, left: Evaluator, right: Evaluator) -> Evaluator:
 
 
 def _once(evaluator: Evaluator) -> Evaluator:
-    key = id(evaluator)
-
     def remembered(env: Environment, mask: Mask) -> Value:
-        if key in env.constants:
-            return env.constants[key]
+        if evaluator in env.constants:
+            return env.constants[evaluator]
         faults = env.faults
         value = evaluator(env, mask)
         if env.faults == faults:
-            env.constants[key] = value
+            env.constants[evaluator] = value
         return value
 
     return remembered

@@ -32,12 +32,13 @@ _COSTLY = 10  # operations that take as long as a draw or an append
 
 
 def compiled(program: t.Program) -> CompiledProgram:
-    # Equal programs may differ in their line numbers, so the very object is part of the key.
-    return _remembered(id(program), program)
+    # Equal programs may differ in their lines, and in which loops are sure to end.
+    statements = walk.statements(program.body)
+    return _remembered(tuple((s.span, getattr(s, "is_for", None)) for s in statements), program)
 
 
 @lru_cache(maxsize=32)
-def _remembered(_: int, program: t.Program) -> CompiledProgram:
+def _remembered(_: object, program: t.Program) -> CompiledProgram:
     return CompiledProgram(program)
 
 

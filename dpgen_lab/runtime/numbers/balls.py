@@ -45,20 +45,24 @@ class Balls(Numbers):
             ) from None
         self.bits = bits
         self._arb, self._fmpq = arb, fmpq
-        self._zero, self._within_one = arb(0), arb(0, 1)
-        self._step, self._tie_width = arb((1, -bits)), arb((1, _TIE_WIDTH))
+        self._zero, self._tie_width = arb(0), arb((1, _TIE_WIDTH))
+        self._step = arb((1, 1 - bits))  # the width of what some digits stand for
+        self._first_step = arb((1 - (1 << bits), -bits), (1, -bits))
 
     def ball(self, value: Value) -> Any:
-        if type(value) is mpq:
-            return self._arb(self._fmpq(int(value.numerator), int(value.denominator)))
-        return self._arb(value) if type(value) in EXACT else value
+        if type(value) is not mpq:
+            return self._arb(value) if type(value) in EXACT else value
+        return self._arb(self._fmpq(int(value.numerator), int(value.denominator)))
 
     def uniform(self, digits: int) -> Any:
         """The numbers in (-1, 1) whose first `bits` binary digits, counted from -1, are these."""
-        return (self._arb(2 * digits + 1 - (1 << self.bits)) + self._within_one) * self._step
+        return self._step * digits + self._first_step
 
     def arithmetic(self, op: str, left: Value, right: Value) -> Value:
-        left, right = self.ball(left), self.ball(right)
+        if type(left) is not self._arb and type(left) is not int:  # Arb takes an int as it is
+            left = self.ball(left)
+        if type(right) is not self._arb and (type(right) is not int or type(left) is int):
+            right = self.ball(right)
         return left / right if op == "/" else OPERATORS[op](left, right)
 
     def compare(self, op: str, left: Value, right: Value) -> Value:
@@ -127,9 +131,9 @@ class Balls(Numbers):
             return _finite(to_float(value))
         if not value.is_finite():
             raise TooImprecise
-        low, high = _finite(float(value.lower())), _finite(float(value.upper()))
-        if low == high:
-            return low
+        low, high = float(value.lower()), float(value.upper())
+        if low == high or (low := _finite(low)) == (high := _finite(high)):
+            return _finite(low)
         if not self._is_tight(value):
             raise TooImprecise
         return _finite(float((mpq(low) + mpq(high)) / 2))

@@ -15,6 +15,7 @@ import math
 import operator
 import sys
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import gmpy2
@@ -24,6 +25,7 @@ from .exact import EXACT, OPERATORS, Numbers, Value, bits_of, to_float
 
 NEAREST = 2.0**-53  # the relative error of the float nearest to a number
 ROUNDING = 2 * NEAREST  # allowed for one operation, to cover second-order terms
+CHUNK = 2**16  # rows: enough to hide Python's overhead, and few enough to stay in the cache
 _MAX_BITS = 1100  # an exact number that outgrows every float goes on as a float
 # A long loop can swell a bound on rounding far past the true error, until all would be a tie.
 _MOST_SLACK = 2.0**-20
@@ -221,9 +223,17 @@ def _unrounded(function: Callable[[Any], Any], value: Value) -> Value:
 def _extreme(plain: Callable[..., Any], on_arrays: np.ufunc, left: Value, right: Value) -> Value:
     if type(left) in EXACT and type(right) in EXACT:
         return plain(left, right)
-    first = floats(left)
-    value = on_arrays(first, floats(right))
+    first, second = floats(left), floats(right)
+    if type(first) is np.ndarray and type(second) is float and first.shape == (CHUNK,):
+        second = _repeated(second)
+    value = on_arrays(first, second)
     return _either(value, left, right, lambda: value == first)
+
+
+@lru_cache(maxsize=8)
+def _repeated(limit: float) -> Any:
+    """NumPy takes the lesser of two arrays three times as fast as of an array and a number."""
+    return np.full(CHUNK, limit)
 
 
 def _either(value: Any, left: Value, right: Value, is_left: Callable[[], Any]) -> Value:

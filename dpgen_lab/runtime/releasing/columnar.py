@@ -65,7 +65,7 @@ def add_up(run: Environment, numbers: Balls, loop: Pass, limits: RowLimits) -> T
     amounts = []
     for grid, counts, steps in zip(fixed_point.grids, tally.counts, tally.steps, strict=True):
         base, unit = exact(grid.base), exact(grid.unit)
-        amounts.append([base * int(n) + unit * k for n, k in zip(counts, steps, strict=True)])
+        amounts.append([base * n + unit * k for n, k in zip(counts.tolist(), steps, strict=True)])
     return Totals(tally.rows, amounts)
 
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from ..inputs.columns import Rows, as_value
 from ..inputs.lazy import PartitionedRows, QueriedRows, aggregated
 from ..numbers.exact import LARGEST_WHOLE_FLOAT, Value
+from ..numbers.floats import CHUNK
 from .fixed_point import STEPS
 
-_CHUNK = 2**16  # rows: enough to hide Python's overhead, and few enough to stay in the cache
 _LONGEST_CHUNK = LARGEST_WHOLE_FLOAT // STEPS  # whose steps floats add up exactly
 _HALF = 2**15  # an engine adds each half of a step's digits apart, so that no sum can overflow
 
@@ -58,7 +58,7 @@ def _in_memory(
 ) -> Tally:
     counts, totals = ([np.zeros(size, np.int64) for size in sizes] for _ in range(2))
     # A histogram is made anew for each chunk, which must be long enough to repay it.
-    chunk = min(max([_CHUNK, *sizes]), _LONGEST_CHUNK)
+    chunk = min(max([CHUNK, *sizes]), _LONGEST_CHUNK)
     for start in range(0, len(rows), chunk):
         length = min(chunk, len(rows) - start)
         made = contributions(partial(rows.in_floats, rows=slice(start, start + length)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,10 @@ from .lists import LaneList, TooManyLanes, stacked
 from .noise import NoiseSource
 from .passes import make_all_passes
 
+# How far rounding is followed, so that what would tie in exact arithmetic still does: through the
+# inputs alone, which is the quickest; through the settings too; or even through the noise.
+Ties = Literal["inputs", "settings", "noise"]
+
 _PATIENCE = 2_000  # iterations before one lane is run alone
 _GROWING_PATIENCE = 4  # times longer, each time that the lane ends
 
@@ -38,7 +42,7 @@ class Setup:
     iteration_limit: int
     check: Callable[[], None] | None
     record_failures: bool
-    track_rounding: bool
+    ties: Ties
 
 
 class RunGroup(ProgramRun):
@@ -54,11 +58,11 @@ class RunGroup(ProgramRun):
         self._copies = max(map(len, settings.values()), default=1)
         self.width = len(runs) * self._copies
         varying = {
-            name: Rounded(
-                np.repeat(values, len(runs)) if self._copies > 1 else values.item(), NEAREST
-            )
+            name: np.repeat(values, len(runs)) if self._copies > 1 else values.item()
             for name, values in settings.items()
         }
+        if setup.ties != "inputs":
+            varying = {name: Rounded(value, NEAREST) for name, value in varying.items()}
         super().__init__(
             FLOATS, setup.program.types, {**setup.inputs, **varying}, setup.iteration_limit
         )
@@ -117,7 +121,7 @@ class RunGroup(ProgramRun):
         else:
             drawn = self._source.for_runs(site, distribution, self.visit, self._runs)
             drawn = np.tile(drawn, self._copies) if self._copies > 1 else drawn
-        return Rounded(drawn, NEAREST) if self._setup.track_rounding else drawn
+        return Rounded(drawn, NEAREST) if self._setup.ties == "noise" else drawn
 
     def at_once(self, loop: Pass, mask: Mask) -> bool:
         if any(self._holds_truths(each.target) for each in loop.loop.stores):

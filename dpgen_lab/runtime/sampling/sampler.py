@@ -21,7 +21,7 @@ from .batch import Batch, join
 from .lists import TooManyLanes
 from .noise import NoiseSource
 from .options import check_runs, checked_scales, checked_settings
-from .run_group import RunGroup, Setup
+from .run_group import RunGroup, Setup, Ties
 
 _WIDTH = 16_000  # lanes: enough to hide Python's overhead, and few enough to stay in the cache
 _OVERHEAD = 3_000  # lanes that take NumPy as long as one call from Python does
@@ -61,8 +61,8 @@ class Sampler:
     `lane_values` gives P settings of some public real parameters, and every run is made under each
     with the same standard noise. `scales` replaces the scales of the sites that it names, 0 being
     no noise. `check` is called often, and may raise. With `record_failures`, a run that ends in an
-    error is marked and the rest go on. With `track_rounding`, noisy numbers also count as tied when
-    within their rounding errors. A part of the budget that the bound does not name is ignored.
+    error is marked and the rest go on. A part of the budget that the bound does not name is
+    ignored.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class Sampler:
         scales: Mapping[str, float] | None = None,
         check: Callable[[], None] | None = None,
         record_failures: bool = False,
-        track_rounding: bool = False,
+        ties: Ties = "settings",
         iteration_limit: int | None = None,
     ) -> None:
         self._output = program.output
@@ -95,7 +95,7 @@ class Sampler:
             iteration_limit or limits.iteration_limit(self._size),
             check,
             record_failures,
-            track_rounding,
+            ties,
         )
 
     def outputs(self, runs: int, seed: int | None = None) -> list[Any]:

@@ -51,6 +51,7 @@ class Scorer:
             program,
             self._task.source,
             lane_values=dials,
+            ties="settings" if in_full else "inputs",  # a swarm lands on no round number
             runs=runs,
             seed=self._task.options.seed,
             check=self._context.watch.check,
