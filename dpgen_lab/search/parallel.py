@@ -17,8 +17,9 @@ from .common.context import Emit
 
 Job = TypeVar("Job")
 Output = TypeVar("Output")
-# Starting worker processes takes about a second, so shorter work stays here.
-_SECONDS_WORTH_A_POOL = 4.0
+# A worker process takes a second or two to start, so it would be no help with shorter work.
+_SECONDS_WORTH_A_POOL = 3.0
+_WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # Workers that are threads of this process can be stopped along with the search.
 _watches: weakref.WeakValueDictionary[str, Watch] = weakref.WeakValueDictionary()
 
@@ -40,21 +41,24 @@ def run_in_order(
         return
     with ExitStack() as cleanup:
         futures: list[Any] = []
-        if executor is not None:
+        # Our own pool works from the last job back, and this process goes on until they meet.
+        order = 1 if (is_users := executor is not None) else -1
+        if is_users:
             cleanup.callback(lambda: [future.cancel() for future in filter(None, futures)])
         else:
             from loky import ProcessPoolExecutor
 
-            executor = ProcessPoolExecutor(
-                min(_cores(), len(jobs) - done), env=_worker_environment()
-            )
+            workers = max(min(_cores(), len(jobs) - done) - 1, 1)
+            executor = ProcessPoolExecutor(workers, env=_WORKER_ENVIRONMENT)
             # No cancelling first: loky logs a traceback if it shuts down with a cancelled future.
             cleanup.callback(executor.shutdown, wait=True, kill_workers=True)
         _watches[token := uuid.uuid4().hex] = watch
-        futures += [_submit(executor, work, job(), token, watch) for job in jobs[done:]]
-        for job, future in zip(jobs[done:], futures, strict=True):
-            if (outcome := _result(future, watch)) is None:
-                emit(Notice("A worker gave no result, so its job runs here instead."))
+        futures += [_submit(executor, work, job(), token, watch) for job in jobs[done:][::order]]
+        for job, future in zip(jobs[done:], futures[::order], strict=True):
+            is_awaited = is_users or future is None or future.done()
+            if (outcome := _result(future, watch) if is_awaited else None) is None:
+                if is_awaited:
+                    emit(Notice("A worker gave no result, so its job runs here instead."))
                 yield work(job(), watch, emit)
                 continue
             for event in outcome[1]:
@@ -66,10 +70,6 @@ def _cores() -> int:
     from loky import cpu_count  # it knows of affinity and of a container's quota
 
     return int(cpu_count())
-
-
-def _worker_environment() -> dict[str, str]:
-    return {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 def _pool_pays(done: int, count: int, started: float) -> bool:

@@ -5,7 +5,7 @@ This is the unit of parallel work. Its result depends on its arguments alone.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from math import fsum, inf
@@ -14,7 +14,6 @@ from ..language import SourceError, format_expression, format_program, parse, wa
 from ..language import tree as t
 from ..logic import terms as T
 from ..logic.solver import Watch
-from ..logic.terms import Rational
 from ..privacy.distributions import LAPLACE
 from ..proof.expressions import length_key
 from ..proof.failures import Cause, Failure, Unprovable
@@ -81,7 +80,7 @@ class _SketchSearch:
 
     def run(self) -> SketchResult:
         choices = selector_choices(self._context.layout)
-        if (start := self._task.start) is not None and not self._has_ledger:
+        if (start := self._task.start) is not None:
             cegis = Cegis(self._context, known := self._warm_start.selectors(start))
             holes = self._warm_start.holes(start, cegis.template)
             self._search(cegis, None if holes is None else cegis.tried_first(holes))
@@ -110,16 +109,14 @@ class _SketchSearch:
         self._result.failure |= replace(failure, line=draw.span.line) if draw else failure
 
     def _candidates(self, cegis: Cegis, first: Proposal | None) -> Iterator[Candidate]:
-        wanted, attempt = _ALIGNMENTS_OF_A_LEDGER if self._has_ledger else 1, 0
-        if (only := self._task.only_attempt) is not None:
-            wanted = only + 1
+        wanted, attempt = _ALIGNMENTS_OF_A_LEDGER if self._has_ledger and not first else 1, 0
         if self._has_ledger and not self._task.keeps_sites:
             cegis.insist_on_every_site()  # which noise is worth its cost is for the utility to say
         while attempt < wanted and (proposal := first or cegis.next_proposal()):
             first = None
             idle = self._idle_sites(cegis, proposal)
             is_judged = not (idle or self._has_ledger)
-            if is_judged and self._is_outranked(cegis, proposal, cegis.usage_seen(proposal)):
+            if is_judged and self._loses_on_sample_runs(cegis, proposal):
                 return
             accountant = Accountant(proposal.states, self._context.at_typical)
             if is_judged and not self._is_promising(cegis, proposal, accountant):
@@ -132,10 +129,8 @@ class _SketchSearch:
                 cegis.report(proposal.holes, "outranked", why)
                 return
             try:
-                if only in (None, attempt):
-                    candidate = self._candidate(cegis, proposal, accountant, invariants)
-                    start = self._warm_start.of(cegis.template, proposal.holes)
-                    yield replace(candidate, attempt=attempt, start=start)
+                candidate = self._candidate(cegis, proposal, accountant, invariants)
+                yield replace(candidate, start=self._warm_start.of(cegis.template, proposal.holes))
             except Unprovable as refusal:
                 self._reject(cegis, proposal, refusal.failure)
             attempt += 1
@@ -156,15 +151,24 @@ class _SketchSearch:
                 self._reject(cegis, proposal, Failure(Cause.UNBOUNDED_SHIFT, subject=site))
                 return False
             estimates[site] = estimate
-        return not self._is_outranked(cegis, proposal, estimates)
+        squares = fsum(float(amount) ** 2 for amount in estimates.values())
+        return not self._is_outranked(cegis, proposal, squares, _MARGIN**2)
 
-    def _is_outranked(
-        self, cegis: Cegis, proposal: Proposal, usage: Mapping[str, Rational]
-    ) -> bool:
-        scales = [float(amount) / self._context.allowance for amount in usage.values()]
-        least = self._least_variance * fsum(scale**2 for scale in scales)
-        if is_outranked := least > self._ceiling * _MARGIN**2:
-            why = f"It needs noise of about {least:.6g}, against {self._ceiling:.6g} for the best."
+    def _loses_on_sample_runs(self, cegis: Cegis, proposal: Proposal) -> bool:
+        """The sites of one run share the budget, at best in proportion to usage ^ (2/3)."""
+        runs = cegis.usage_seen(proposal) if self._ceiling < inf else []
+        most = (max(run.get(site, 0) for run in runs) for site in set().union(*runs))
+        shared = (fsum(float(used) ** (2 / 3) for used in run.values()) ** 3 for run in runs)
+        squares = max([fsum(float(used) ** 2 for used in most), *shared])
+        return self._is_outranked(cegis, proposal, squares, 1 + 1e-6)
+
+    def _is_outranked(self, cegis: Cegis, proposal: Proposal, squares: float, by: float) -> bool:
+        """`squares` is the least that the squares of the scales can add up to, at a budget of 1."""
+        least = self._least_variance * squares / self._context.allowance**2
+        if is_outranked := least > self._ceiling * by:
+            why = (
+                f"It needs noise of at least {least:.6g}, against {self._ceiling:.6g} for the best."
+            )
             cegis.report(proposal.holes, "outranked", why, noise=least)
         return is_outranked
 

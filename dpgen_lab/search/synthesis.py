@@ -262,23 +262,18 @@ class _Synthesis:
         candidates: dict[Choice, Candidate] = {}
 
         def note(choice: Choice, candidate: Candidate) -> bool:
-            candidates[choice] = candidate
+            candidates[choice], self._starts[choice] = candidate, candidate.start
             self._fallback.postpone()
             self._report(candidate, "A first score, before the best sketches are tuned.")
             return True
 
-        def final(choice: Choice) -> SketchTask:
-            attempt = candidates[choice].attempt if choice in candidates else None
-            return replace(self._whole_task(choice), only_attempt=attempt)
-
         self._improve(choices, tried, lambda c: replace(self._whole_task(c), rough=True), note)
-        if finalists := sorted(candidates, key=lambda choice: candidates[choice].merit)[
-            :_FINALISTS
-        ]:
+        ranked = sorted(candidates, key=lambda choice: candidates[choice].merit)
+        if finalists := ranked[:_FINALISTS]:
             self._session.emit(
                 Notice(f"Tuning the best {len(finalists)} of {len(candidates)} sketches.")
             )
-            self._improve(finalists, tried.difference(finalists), final, self._offer)
+            self._improve(finalists, tried.difference(finalists), self._whole_task, self._offer)
 
     def _offer(self, _: Choice, candidate: Candidate) -> bool:
         best = self._best

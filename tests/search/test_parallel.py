@@ -27,8 +27,22 @@ def notices(result):
     return [event.text for event in result.events if isinstance(event, Notice)]
 
 
-def slow_job(*_):
-    time.sleep(30)
+def slow_job(_, watch, __):
+    while True:
+        watch.check()
+        time.sleep(0.01)
+
+
+def place_of(job, watch, _):
+    """The first job waits for the last, which only a worker can be doing meanwhile."""
+    number, last, sign = job
+    if number == last:
+        sign.touch()
+    while not sign.exists():
+        watch.check()
+        time.sleep(0.01)
+    time.sleep(0.5 if number == 0 else 0)
+    return number, os.getpid()
 
 
 def test_threads():
@@ -67,6 +81,16 @@ def test_a_stop_with_jobs_still_queued_is_silent_and_leaves_no_worker(monkeypatc
     assert not capfd.readouterr().err
     assert not caplog.records
     assert not multiprocessing.active_children()
+
+
+def test_this_process_works_from_the_front_while_the_pool_works_from_the_back(
+    monkeypatch, tmp_path
+):
+    monkeypatch.setattr(parallel, "_pool_pays", lambda *_: True)
+    jobs = [lambda number=number: (number, 2, tmp_path / "sign") for number in range(3)]
+    done = list(parallel.run_in_order(place_of, jobs, None, Watch(60), print))
+    assert [number for number, _ in done] == [0, 1, 2]
+    assert done[0][1] == os.getpid() != done[2][1]
 
 
 def test_lost_workers_cost_time_but_not_results():

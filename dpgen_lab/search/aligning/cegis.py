@@ -213,10 +213,9 @@ class Cegis:
             return None
         return Proposal(holes, alignment, program, self._samples)
 
-    def usage_seen(self, proposal: Proposal) -> dict[str, Rational]:
-        """What each site's bound must at least be at the typical values, from a few long runs."""
-        runs = [usage_in(self._runner.run(s, proposal.holes)) for s in self._samples.long_runs]
-        return {site: max(run.get(site, 0) for run in runs) for site in set().union(*runs)}
+    def usage_seen(self, proposal: Proposal) -> list[dict[str, Rational]]:
+        """How far each of a few long runs, at the typical values, shifts each site."""
+        return [usage_in(self._runner.run(s, proposal.holes)) for s in self._samples.long_runs()]
 
     def secure(self, proposal: Proposal) -> Invariants | None:
         """Invariants under which the runs agree at every length, or the reason goes back in."""

@@ -35,7 +35,7 @@ class SampleRuns:
         # The most ways that follow one draw. Each must be met, with a near tie on either side.
         self._ways = Counter(leaf.site for leaf in template.leaves)
         self._widest = max(self._ways.values(), default=0)
-        self.long_runs: list[Scenario] = []  # at the typical values, once there are weights
+        self._aimed_runs: list[Scenario] = []  # at the typical values, once there are weights
         self.tests = self._test_runs()
 
     def _test_runs(self) -> list[Scenario]:
@@ -73,6 +73,11 @@ class SampleRuns:
             self._generator.generate(p, style, steps)[0] for style, (p, steps) in enumerate(runs)
         ]
 
+    def long_runs(self) -> list[Scenario]:
+        """At the typical values, and as costly as is known."""
+        typical = self.context.typical
+        return self._aimed_runs or [self._generator.generate(typical, 0, self._opening)[0]]
+
     def weights(self, point: Point, prices: Mapping[str, Rational]) -> dict[Leaf, Rational]:
         """How often a long run can pay for each leaf, times its site's price."""
         most = dict.fromkeys(self._template.leaves, 1)
@@ -92,7 +97,7 @@ class SampleRuns:
                     break
                 scenario, visits = self._generator.aimed(point, style, self._opening, wanted)
                 if point is self.context.typical and not style:
-                    self.long_runs.append(scenario)
+                    self._aimed_runs.append(scenario)
                 taken = Counter(visit.edge for visit in visits)
                 for other, own in edges.items():
                     most[other] = max(most[other], sum(taken[edge] for edge in own))

@@ -46,12 +46,11 @@ class SketchTask:
     typical: Point
     options: Options
     rough: bool = False  # a quick score under a utility, to drop weak sketches early
-    only_attempt: int | None = None  # of the alignments that a ledger may have, the one to tune
     ceiling: float = inf  # the noise to beat; it saves time, and never changes the winner
     score_to_beat: float = -inf  # likewise, under a utility
     keeps_sites: bool = False  # every draw stays, even one that is never shifted
     is_rescaling: bool = False  # the draws are the user's own, so their distributions stay
-    start: PortableAlignment | None = None  # from the searches of its parts
+    start: PortableAlignment | None = None  # from the searches of its parts, or its rough one
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,6 @@ class Candidate:
     site_keys: Mapping[str, str] = field(default_factory=dict)
     noise: float = 0.0
     score: float | None = None
-    attempt: int = 0  # which of its sketch's alignments it has
     start: PortableAlignment = field(default_factory=PortableAlignment)
     # One element moves, yet a bound grows with the list's length: noise upstream may do better.
     is_inflated: bool = False

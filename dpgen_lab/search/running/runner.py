@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import compress
+from operator import not_
 
 from gmpy2 import mpq
 
@@ -31,7 +33,7 @@ class Scenario:
         return Scenario(self.fixed, self.noise, length)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # frozen, it would take longer to make than most edges to run
 class Visit:
     """One edge of a run."""
 
@@ -58,10 +60,10 @@ class PairRunner:
     def _compile_effects(self, edge: Edge) -> tuple[Compiled, list[Term]]:
         changing = {s: term for s, term in carried(self.program, edge).items() if term is not s}
         terms = [
-            T.any_of(edge.run.failures),
+            *changing.values(),
             *(obligation.formula for obligation in edge.run.obligations),
             *(drawn.shift for drawn in edge.run.draws),
-            *changing.values(),
+            T.any_of(edge.run.failures),
         ]
         return compile_terms(terms), list(changing)
 
@@ -95,19 +97,15 @@ class PairRunner:
                 if generate:
                     scenario.noise.setdefault(drawn.site, []).append(values[drawn.noise])
             effects, symbols = self._effects(edge)
-            failed, *results = effects(values)
-            asked, drawn_count = len(edge.run.obligations), len(edge.run.draws)
-            broken = tuple(
-                o for o, ok in zip(edge.run.obligations, results, strict=False) if not ok
+            results, asked = effects(values), edge.run.obligations
+            updated, rest = results[: len(symbols)], results[len(symbols) :]
+            verdicts, shifts, failed = rest[: len(asked)], rest[len(asked) : -1], rest[-1]
+            broken = () if all(verdicts) else tuple(compress(asked, map(not_, verdicts)))
+            yield Visit(edge, values, broken, shifts, failed)
+            values = values.copy()
+            values.update(
+                zip(symbols, map(tamed, updated) if count % 4 == 3 else updated, strict=True)
             )
-            yield Visit(edge, values, broken, tuple(results[asked : asked + drawn_count]), failed)
-            updated = results[asked + drawn_count :]
-            values = {
-                **values,
-                **dict(
-                    zip(symbols, map(tamed, updated) if count % 4 == 3 else updated, strict=True)
-                ),
-            }
             cut = None if failed else edge.target
 
 

@@ -207,7 +207,7 @@ def _on_result(editor: Editor, tests: NoisyTests) -> bool:
         and last.target == program.output
         and not program.output_type.is_list
     ):
-        _on_values(editor, last)
+        _on_values(editor, last, editor.leaks)
     else:
         editor.set_body((*program.body, *editor.noise_on(program.output)))
     return True
@@ -216,7 +216,7 @@ def _on_result(editor: Editor, tests: NoisyTests) -> bool:
 def _on_leaks(editor: Editor, tests: NoisyTests) -> None:
     """Noise in each test whose outcome gets out, and then on each amount that does."""
     done: set[int] = set()
-    while test := next((test for test in _telling_tests(editor) if test not in done), None):
+    while test := next((test for test in telling_tests(editor) if test not in done), None):
         done.add(test)
         tests.add(*editor.leaks.tests[test])
     output, leaks = editor.program.output, editor.leaks
@@ -225,9 +225,12 @@ def _on_leaks(editor: Editor, tests: NoisyTests) -> None:
             editor.set_body((*editor.program.body, *editor.noise_on(output)))
         else:
             _on_result(editor, tests)
+    leaks, appends = editor.leaks, _is_built_by_appends(editor.program)
     for statement in _releases(editor.program):
-        if isinstance(statement, t.Return) or _is_built_by_appends(editor.program):
-            _on_values(editor, statement)
+        if isinstance(statement, t.Return) or appends:
+            # Noise on one answer matters to another only if that reads the output.
+            rereads = any(output in walk.names_in(item) for item in _items(statement.value)[0])
+            _on_values(editor, statement, editor.leaks if rereads else leaks)
 
 
 def _releases(program: t.Program) -> list[t.Assign | t.Return]:
@@ -262,14 +265,8 @@ def multiplies_totals(program: t.Program) -> bool:
     return False
 
 
-def tests_that_tell(program: t.Program) -> list[bool]:
-    """For each test whose outcome gets out of a noise-free program, whether it is in a loop."""
-    editor = Editor(program)
-    statements = (editor.leaks.tests[test][1] for test in _telling_tests(editor))
-    return [isinstance(s, t.While) or bool(editor.loops_round(s)) for s in statements]
-
-
-def _telling_tests(editor: Editor) -> list[int]:
+def telling_tests(editor: Editor) -> list[int]:
+    """The ids of the private tests whose outcomes get out."""
     leaks, program = editor.leaks, editor.program
     groups: list[Marks] = [leaks.at_end, *leaks.returned.values()]
     if _is_built_by_appends(program):
@@ -281,16 +278,16 @@ def _telling_tests(editor: Editor) -> list[int]:
     return [test for test in leaks.tests if test in telling]
 
 
-def _on_values(editor: Editor, statement: t.Assign | t.Return) -> None:
+def _on_values(editor: Editor, statement: t.Assign | t.Return, leaks: Leaks) -> None:
     items, start = _items(statement.value)
     is_list = editor.program.output_type.is_list
     is_built = isinstance(start, t.Name) and start.name in walk.assigned_in(editor.program.body)
     is_whole = is_list and is_built and not _is_built_by_appends(editor.program)
-    if is_whole and isinstance(start, t.Name) and AMOUNT in editor.leaks.of(start, statement):
+    if is_whole and isinstance(start, t.Name) and AMOUNT in leaks.of(start, statement):
         editor.put(statement, before=editor.noise_on(start.name))
     draws, noisy = [], {}
     for value in items if is_list else [start]:
-        if AMOUNT in editor.leaks.of(value, statement):
+        if AMOUNT in leaks.of(value, statement):
             draw, noise = editor.draw(format_expression(value))
             draws.append(draw)
             noisy[value.id] = plus(value, noise)

@@ -35,8 +35,8 @@ _POLICIES: dict[Policy, str] = {
 _COARSE = ("inputs", "cells", "range")
 # A later design must beat an earlier one by this factor, as errors are measured by simulation.
 _CLEARLY_LESS = 0.96
-# And by this, for noise on every input to replace several draws that follow the program's shape.
-# Their advantage grows with the data, and the errors are measured at one length only.
+# And by this, for noise on every input to replace several draws in a stream of answers.
+# Their advantage grows with the stream, and the errors are measured at one length only.
 _FAR_LESS = 0.75
 _MOST_RETRIES = 3  # of the totals, each without one that could not take noise
 
@@ -101,6 +101,7 @@ class SummarySynthesis:
 
     def _displaces(self, design: Design, held: t.Program) -> bool:
         is_crude = design.placement.policy in _COARSE and len(walk.noise_sites(held)) > 1
+        is_crude &= _answers_in_a_loop(self._session.program)
         return self.is_better(design.program, held, _FAR_LESS if is_crude else _CLEARLY_LESS)
 
     def run(self, *, announces: bool) -> None:

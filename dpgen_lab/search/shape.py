@@ -1,0 +1,84 @@
+"""What a program's shape says of the search that is likelier to suit it.
+
+It only sets their order, and when the second can be spared: the error decides between mechanisms.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from ..language import tree as t
+from ..language import walk
+from .summary.editing import Editor
+from .summary.leaks import AMOUNT, added_by
+from .summary.placement import telling_tests
+
+
+class Shape:
+    def __init__(self, program: t.Program) -> None:
+        self._program, self._editor = program, Editor(program)
+        self._loops = [s for s in walk.statements(program.body) if isinstance(s, t.While)]
+
+    @cached_property
+    def tests(self) -> list[t.Statement]:
+        """The statements of a noise-free program whose private tests get out."""
+        return [self._editor.leaks.tests[test][1] for test in telling_tests(self._editor)]
+
+    @cached_property
+    def tests_in_a_loop(self) -> bool:
+        return any(isinstance(s, t.While) or self._editor.loops_round(s) for s in self.tests)
+
+    @cached_property
+    def is_stream(self) -> bool:
+        """No loop in a loop, no list but the output, and no private value times or at another."""
+        program, leaks = self._program, self._editor.leaks
+        built = walk.assigned_in(program.body) - {program.output}
+        if any(map(self._editor.loops_round, self._loops)):
+            return False
+        if any(leaks.types[name].is_list for name in built):
+            return False
+        for statement in walk.statements(program.body):
+            for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList()):
+                marks = (leaks.of(part, statement) for part in walk.children(expr))
+                private = (any(mark.kind != "course" for mark in own) for own in marks)
+                match expr:
+                    case t.Binary("*") if all(AMOUNT in own for own in marks):
+                        return False
+                    case t.Binary("/") | t.Power() if [*private][-1]:
+                        return False
+                    case t.Index(sequence) if sequence in leaks.inputs and next(private):
+                        return False
+        return True
+
+    @property
+    def suits_synthesis_by_induction(self) -> bool:
+        if not self.is_stream:
+            return False
+        if self.tests_in_a_loop:
+            return not self._reads_a_window
+        return not self._loops or not (self.tests or self._finishes_several_totals)
+
+    @property
+    def suits_a_check_by_induction(self) -> bool:
+        """Without a loop, it has no shadow run to offer to three or more draws that compete."""
+        return self.is_stream and bool(self._loops or len(walk.noise_sites(self._program)) <= 2)
+
+    @property
+    def _reads_a_window(self) -> bool:
+        """Whether a loop reads several elements at once, which induction is slow to bound."""
+        private = self._editor.leaks.inputs
+        reads = ({*walk.expressions_in(loop.body)} for loop in self._loops)
+        return any(
+            sum(isinstance(e, t.Index) and e.sequence in private for e in own) > 1 for own in reads
+        )
+
+    @property
+    def _finishes_several_totals(self) -> bool:
+        """How they are combined then decides the error, which only the summaries weigh."""
+        reaching, totals = self._editor.leaks.reaching, set[str]()
+        for loop in self._loops:
+            if self._program.output in walk.assigned_in(loop.body):
+                return False
+            added = walk.assigned_in(tuple(filter(added_by, walk.statements(loop.body))))
+            totals |= {name for name in added if AMOUNT in reaching[loop.id].get(name, ())}
+        return len(totals) > 1
