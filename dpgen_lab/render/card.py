@@ -95,7 +95,7 @@ def mechanism_view(
         note(prose(mechanism.noise_choice)) if mechanism.noise_choice else None,
         None if score is None else note(score_sentence(score)),
     ]
-    return columns([program, _key(mechanism, bool(text.marks))], side)
+    return columns(program, [side, _key(mechanism, bool(text.marks))])
 
 
 def _key(mechanism: Mechanism, marked: bool) -> Html:

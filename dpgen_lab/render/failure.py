@@ -29,9 +29,7 @@ def failure_view(result: Result, gutter: Gutter, chart: Html | None) -> Html:
     multiple = tag("p", sentence) if sentence else None
     if (witness := result.witness) is None:
         return join(program, multiple)
-    return columns(
-        [program, multiple], [evidence_view(witness, chart), inputs_view(witness)], even=True
-    )
+    return columns([program, multiple], evidence_view(witness, chart, inputs_view(witness)), True)
 
 
 def no_proof(result: Result) -> Html:

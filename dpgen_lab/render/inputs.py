@@ -74,12 +74,13 @@ def _table_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
     texts = [[tuple(value_text(each[key]) for key in headings) for each in rows] for rows in sides]
     start = _in_common(*texts)
     end = _in_common(*(rows[start:][::-1] for rows in texts))
+    longest = max(map(len, texts))
+    first = max(min(start - 1, longest - FEW_ROWS), 0)
 
     def one(side: int, title: str) -> Html:
         total = len(texts[side])
         changed = range(start, total - end)
-        first = 0 if total <= MOST_ITEMS else max(min(start - 1, total - FEW_ROWS), 0)
-        places = range(first, total if total <= MOST_ITEMS else first + FEW_ROWS)
+        places = range(total) if longest <= MOST_ITEMS else range(total)[first : first + FEW_ROWS]
         rows = (row(marked(cell, i in changed) for cell in texts[side][i]) for i in places)
         some = f", {len(places)} shown" if len(places) < total else ""
         caption = note(f"{title}: {count(total, 'row')}{some}")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ..audit import Audit, Evidence
 
 
-def evidence_view(evidence: Evidence, chart: Html | None) -> Html:
+def evidence_view(evidence: Evidence, chart: Html | None, inputs: Html | None = None) -> Html:
     chances = [
         ("input", evidence.probability, evidence.interval),
         ("neighbour", evidence.neighbour_probability, evidence.neighbour_interval),
@@ -40,6 +40,7 @@ def evidence_view(evidence: Evidence, chart: Html | None) -> Html:
         chart,
         tag("p", tag("b", "The event: "), evidence.event),
         loss,
+        inputs,
         folded("How sure is this?", table(["on the", "chance", "confidence bounds"], rows), method),
     )
 

@@ -73,7 +73,7 @@ class TraceView:
         said = tag("p.said", self._sentence(place))
         return columns(
             [program, self._inputs],
-            [self.cost(place), said, self._table(recent, statements=False), more],
+            [self.cost(place), said, self._table(recent, "value of"), more],
             even=True,
         )
 
@@ -132,25 +132,23 @@ class TraceView:
             else "The runs differ here, but nothing has been released that shows it."
         )
 
-    def _table(self, rows: Content, statements: bool = True) -> Html:
-        headings = ["line", "statement", "input", "neighbour", "shift"]
-        wide = table(headings + ["spent"] * self._is_costed, rows)
-        return wide if statements else tag("div.terse", wide)
+    def _table(self, rows: Content, what: str = "statement") -> Html:
+        headings = ["line", what, "input", "neighbour", "shift"]
+        return table(headings + ["spent"] * self._is_costed, rows)
 
-    def _rows(self, places: Sequence[int], current: int | None = None) -> Html:
-        def rows() -> Iterator[Html]:
-            for place in places:
-                style = "failed" if self._fails(place) else "current" if place == current else ""
-                yield row(self._cells(self.trace.steps[place]), style)
+    def _rows(self, places: Sequence[int], current: int | None = None) -> Iterator[Html]:
+        """With a `current` step, the listing is in sight, so a row need not quote its statement."""
+        for place in places:
+            step = self.trace.steps[place]
+            style = "failed" if self._fails(place) else "current" if place == current else ""
+            yield row(self._cells(step, step.text if current is None else _subject(step)), style)
 
-        return join(rows())
-
-    def _cells(self, step: TraceStep) -> Iterator[Content]:
+    def _cells(self, step: TraceStep, text: str) -> Iterator[Content]:
         colours = {name.partition("#")[0]: i for i, name in reversed([*enumerate(self._draws)])}
         index = self._draws.index(step.draw) if step.draw else 0
         if step.draw:
             colours[step.draw.partition("#")[0]] = index
-        yield from (self._gutter.label(step.line, self._text), code(step.text, colours))
+        yield from (self._gutter.label(step.line, self._text), code(text, colours))
         yield _value(step.value, step.sides)
         yield marked(
             _value(step.neighbour_value, step.neighbour_sides), step.value != step.neighbour_value
@@ -158,6 +156,10 @@ class TraceView:
         yield chip(_signed(step.shift), index) if step.draw and step.shift is not None else None
         if self._is_costed:
             yield percent((step.cost or 0) / self.trace.bound) if step.draw else None
+
+
+def _subject(step: TraceStep) -> str:
+    return step.kind if step.kind in ("test", "output") else step.text.split()[0].rstrip(",")
 
 
 def _signed(shift: float) -> str:

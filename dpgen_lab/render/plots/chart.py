@@ -38,7 +38,7 @@ class Axis(NamedTuple):
         step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= least)
         found = step * np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1)
         kept = 10**found if is_log else found
-        return [(x, f"{100 * x:g}%" if self.scale == "share" else figure(x, 9)) for x in kept]
+        return [(x, f"{figure(100 * x)}%" if self.scale == "share" else figure(x, 9)) for x in kept]
 
 
 def axis_for(label: str, values: Sequence[float]) -> Axis:

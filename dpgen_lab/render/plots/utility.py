@@ -26,7 +26,9 @@ def curve_chart(curve: Curve, measure: str, name: str, scale: Scale) -> Html:
     if scale == "linear" and all(x == int(x) for x in xs):
         scale = "whole"
     right = axis_for("", noises) if has_noise else None
-    chart = Chart(Axis(name, min(xs), max(xs), scale), axis_for(measure, values), right)
+    up = axis_for(measure, values)
+    up = up._replace(scale="share") if measure.startswith("share") else up
+    chart = Chart(Axis(name, min(xs), max(xs), scale), up, right)
     chart.line(xs, values, "measured", stroke=ACCENT)
     if right is not None:
         chart.line(xs, noises, "noise (right)", right, stroke=MUTED, stroke_dasharray="5 3")
