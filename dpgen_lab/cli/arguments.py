@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..options import OptionError, Options
-from .flags import FlagParser, add_max_noise, add_option_flags, number, options_from
+from .flags import FlagParser, add_check_flags, add_option_flags, number, options_from
 
 COMMANDS = {
     "synth": "Turn a noise-free program into a proved mechanism.",
@@ -45,21 +45,10 @@ def make_parser(command: str) -> FlagParser:
         metavar="FILE",
         help="Save the result for dpgen_lab.load, or to a .dp file the mechanism's text.",
     )
-    add("--repair", action="store_true", help="If a check fails, look for a proved repair.")
-    add("--check", action="store_true", help="Prove or refute the program as it stands.")
     # So that a cell's flags can be pasted.
     add("--static", action="store_true", help=argparse.SUPPRESS)
-    add(
-        "--against",
-        metavar="TASK",
-        help="Insist on this program's header and, apart from the noise, its body.",
-    )
-    add_max_noise(parser)
-    add(
-        "--utility",
-        choices=UTILITIES,
-        help="What to maximise. By default, accuracy.",
-    )
+    add_check_flags(parser, "a file")
+    add("--utility", choices=UTILITIES, help="What to maximise. By default, accuracy.")
     add(
         "--examples",
         metavar="FILE",

@@ -36,10 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
-        outcome, code = (
-            Grade(summary(None, "unknown", "Interrupted."), "Interrupted."),
-            INTERRUPTED,
-        )
+        outcome = Grade(summary(None, "unknown", "Interrupted."), "Interrupted.")
+        code = INTERRUPTED
     except Exception as error:
         # Python's own exit status for an exception, 1, would read as "refuted".
         outcome = failed(None, error)

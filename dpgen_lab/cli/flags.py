@@ -96,14 +96,18 @@ def add_option_flags(parser: argparse.ArgumentParser) -> None:
             )
 
 
-def add_max_noise(parser: argparse._ActionsContainer) -> None:
+def add_check_flags(parser: argparse._ActionsContainer, task: str) -> None:
     def goal(word: str) -> float:
         if not 0 <= (value := float(word)) < math.inf:
             raise ValueError
         return value
 
+    add = parser.add_argument
+    add("--check", action="store_true", help="Prove or refute the program as it stands.")
+    add("--repair", action="store_true", help="If a check fails, look for a proved repair.")
+    add("--against", metavar="TASK", help=f"Accept only this task with noise added: {task}.")
     about = "The goal of an exercise: a private answer with more noise is too-noisy."
-    parser.add_argument("--max-noise", type=goal, metavar="X", help=about)
+    add("--max-noise", type=goal, metavar="X", help=about)
 
 
 def _shape(field: Field[Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..cli.cell_text import CellText, function_names
-from ..cli.flags import FlagParser, add_max_noise, add_option_flags, help_of, options_from
+from ..cli.flags import FlagParser, add_check_flags, add_option_flags, help_of, options_from
 from ..cli.programs import read_program
 from ..options import OptionError, Options
 from ..render.wording import CHECKED_INSTEAD
@@ -31,19 +31,7 @@ def make_parser() -> FlagParser:
         formatter_class=lambda prog: argparse.HelpFormatter(prog, width=88),
     )
     cell = parser.add_argument_group("the cell")
-    cell.add_argument(
-        "--check", action="store_true", help="Prove or refute the program as it stands."
-    )
-    cell.add_argument(
-        "--repair", action="store_true", help="If a check fails, look for a proved repair at once."
-    )
-    cell.add_argument(
-        "--against",
-        metavar="VARIABLE",
-        help="Check the cell as an answer to this task, a program's text or a result: "
-        "it may add noise and nothing else.",
-    )
-    add_max_noise(cell)
+    add_check_flags(cell, "a variable with a program's text or a result")
     cell.add_argument(
         "--static", action=argparse.BooleanOptionalAction, help="Show the result without widgets."
     )

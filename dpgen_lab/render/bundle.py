@@ -130,10 +130,9 @@ def _record(mechanism: Mechanism, gutter: Gutter | None) -> Bundle:
 
 
 def _picture(evidence: Evidence) -> Html:
-    from .plots.canvas import png
     from .plots.refutation import distributions
 
-    return distributions(evidence, png)
+    return distributions(evidence, saved=True)
 
 
 RENDERERS.update(

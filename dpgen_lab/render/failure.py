@@ -48,6 +48,6 @@ def repair_view(repair: Repair | None, actions: bool = False) -> Html:
     return section(
         "✓ A proved repair",
         tag("p", REPAIRS[repair.kind]),
-        diff_listing(repair.diff),
+        tag("div.repaired", diff_listing(repair.diff)),
         copy if actions else None,
     )

@@ -80,7 +80,7 @@ def listing(
 ) -> Html:
     """`source`, with each shift beside its draw.
 
-    A mark is + for added, ~ for changed, ! for failed, or > for the line that is being run.
+    A mark is + for added, - for removed, ~ for changed, ! for failed, or > for the line being run.
     """
     draws = draw_lines(source) if draws is None else draws
     colours: dict[str, int] = {}
@@ -100,7 +100,7 @@ def listing(
             beside.append(_remark(remarks[number]))
         if below and number in below:
             beside.append(tag("span.below", tag("span.plain-only", "; "), below[number]))
-        style = {"!": "failed", ">": f"{style}.current"}.get(mark, style)
+        style = {"!": "failed", "-": "removed", ">": f"{style}.current"}.get(mark, style)
         indent = f"--dpgen-indent:{len(text) - len(text.lstrip()) + 4}ch"
         body = tag("span.statement", tag("span.text", _tokens(text, colours)), beside, style=indent)
         gutter = tag("span.gutter", f"{labels[number - 1] if labels else number:>3} {mark} ")
@@ -116,16 +116,6 @@ def diff_listing(diff: str) -> Html:
     """A unified diff, without its file names."""
     lines = source_lines(diff)
     start = next((i for i, line in enumerate(lines) if line.startswith("@@")), -1)
-    styles = {"+": "inserted", "-": "removed", "@": "hunk"}
-    return tag(
-        "pre.listing",
-        (
-            tag(
-                f"span.line.{styles.get(line[:1], '')}",
-                tag("span.gutter", " ⋮ " if line.startswith("@@") else f" {line[:1] or ' '} "),
-                None if line.startswith("@@") else tag("span.text", _tokens(line[1:], {})),
-                "\n",
-            )
-            for line in lines[start + 1 :]
-        ),
-    )
+    rows = [" ⋮" if line.startswith("@@") else line or " " for line in lines[start + 1 :]]
+    marks = {number: row[0] for number, row in enumerate(rows, start=1)}
+    return listing("\n".join(row[1:] for row in rows), [""] * len(rows), draws={}, marks=marks)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -50,10 +51,7 @@ def result_summary(file: str, result: Result, repair: Repair | None = None) -> d
         assumptions=result.assumptions,
         provable_multiple=result.provable_multiple,
         witness=result.witness and result.witness.to_dict(),
-        warnings=[
-            {key: getattr(each, key) for key in ("kind", "line", "text")}
-            for each in result.warnings
-        ],
+        warnings=list(map(asdict, result.warnings)),
         hint=hint(result),
         stopped=result.stopped,
         seconds=round(result.elapsed, 3),
@@ -62,18 +60,7 @@ def result_summary(file: str, result: Result, repair: Repair | None = None) -> d
 
 
 def draw_summaries(mechanism: Mechanism) -> list[dict[str, Any]]:
-    keys: tuple[str, ...] = (
-        "name",
-        "variable",
-        "line",
-        "scale",
-        "alignment",
-        "usage",
-        "share",
-        "uses",
-    )
-    keys += ("distribution", "hides")
-    return [{key: getattr(draw, key) for key in keys} for draw in mechanism.draws]
+    return [{k: v for k, v in asdict(draw).items() if k != "site"} for draw in mechanism.draws]
 
 
 def plain(value: Any) -> Any:

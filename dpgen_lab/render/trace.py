@@ -10,7 +10,7 @@ from ..events.reports import Trace, TraceStep
 from .gutter import Gutter
 from .inputs import inputs_view, marked
 from .listing import body_start, code, draw_lines, listing
-from .markup import Content, Html, chip, columns, draw_class, join, note, row, section, table, tag
+from .markup import Content, Html, chip, columns, draw_class, note, row, section, table, tag
 from .wording import count, figure, percent, value_text
 
 FIRST_STEPS, LAST_STEPS = 8, 14  # of a long run that is shown whole

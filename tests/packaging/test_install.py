@@ -70,20 +70,24 @@ def test_the_command_proves_a_mechanism(prefix):
     assert json.loads(output)["status"] == "verified"
 
 
-def test_the_magic_makes_a_mechanism_that_runs(prefix):
-    (prefix / "job.ipy").write_text(
+@pytest.mark.parametrize("prefix", [built_wheel], indirect=True)
+def test_the_first_lesson_runs(prefix):
+    run(prefix / "bin" / "dpgen-lab", "examples", "lessons", cwd=prefix)
+    (prefix / "job.py").write_text(
         f"""\
-%load_ext dpgen_lab
-get_ipython().run_cell_magic("dpgen", "total", {PROGRAM.read_text()!r})
-import dpgen_lab
-outputs = total.mechanism.sample({{"size": 3, "q": [10, 20, 30]}}, runs=2000, seed=0)
-print(dpgen_lab.__file__, round(sum(outputs) / len(outputs)), sep="\\n")
+import nbformat
+from nbclient import NotebookClient
+
+lesson = nbformat.read("lessons/{QUICK_START}", as_version=4)
+report = "import dpgen_lab; print(dpgen_lab.__file__, smokers.status, half.status, sep='\\\\n')"
+lesson.cells.append(nbformat.v4.new_code_cell(report))
+NotebookClient(lesson, extra_arguments=["--HistoryManager.enabled=False"]).execute()
+print(lesson.cells[-1].outputs[0].text, end="")
 """
     )
-    shell = [prefix / "bin" / "python", "-m", "IPython", f"--ipython-dir={prefix}"]
-    *_, origin, mean = run(*shell, "job.ipy", cwd=prefix).splitlines()
+    origin, *statuses = run(prefix / "bin" / "python", "job.py", cwd=prefix).splitlines()
     assert Path(origin).is_relative_to(prefix)
-    assert mean == "60"
+    assert statuses == ["verified", "refuted"]
 
 
 def test_data_files_and_lessons_are_shipped(prefix):

@@ -1,5 +1,6 @@
 import json
 import re
+from types import SimpleNamespace
 
 import pytest
 
@@ -7,7 +8,8 @@ import dpgen_lab
 from dpgen_lab.events.reports import Trace
 from dpgen_lab.render import bundle
 from dpgen_lab.render.inputs import inputs_view
-from dpgen_lab.render.plots.canvas import svg
+from dpgen_lab.render.plots.chart import Axis, Chart
+from dpgen_lab.render.plots.refutation import distributions
 from dpgen_lab.render.wording import figure
 from notebook_tools import MECHANISM_TYPE, SCALAR, Page, program
 
@@ -75,9 +77,37 @@ def test_a_refutation_has_a_picture_and_no_mechanism():
 
 def test_text_in_a_chart_stays_text():
     label = "$\\bad{$ <script>"
-    page = Page(svg(lambda axes: axes.set_xlabel(label), label))
-    assert label in page.text
-    assert page.count("script") == page.count("style") == 0
+    chart = Chart(Axis(label, 0, 1), Axis(label, 1, 100, "log"))
+    chart.line([0, 1], [1, 100], label)
+    histogram = SimpleNamespace(
+        axis=label,
+        edges=(),
+        labels=[label],
+        frequencies=[1],
+        neighbour_frequencies=[0],
+        in_event=[1],
+    )
+    for html in (
+        chart.html(label),
+        distributions(SimpleNamespace(distribution=histogram, event=label)),
+    ):
+        page = Page(html)
+        assert label in page.text
+        assert page.count("script") == page.count("style") == 0
+
+
+@pytest.mark.parametrize(
+    ("axis", "texts"),
+    [
+        (Axis("", -0.04, 1.04, "share"), "0% 50% 100%"),
+        (Axis("", 0.008, 13, "log"), "0.01 0.1 1 10"),
+        (Axis("", -0.7, 1.7, "whole"), "0 1"),
+        (Axis("", 31336.07, 31336.33), "31336.1 31336.2 31336.3"),
+        (Axis("", 5, 5), "5"),
+    ],
+)
+def test_ticks_are_round_and_can_be_told_apart(axis, texts):
+    assert [text for _, text in axis.ticks(4)] == texts.split()
 
 
 @pytest.mark.parametrize(

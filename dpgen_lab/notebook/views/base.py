@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from threading import Event
+from typing import Any
 
 import ipywidgets as widgets
 
-from ...render.markup import Html, note
-from ..background import Scheduler
+from ...cli.mistakes import explain
+from ...render.markup import Html, note, warning
+from ..background import Scheduler, Worker
 from ..controls import Mute, Widget, styled
 from ..run import CellRun
 
@@ -73,6 +76,25 @@ class View:
         button = styled(widgets.Button(description=label, tooltip=tooltip), name)
         button.on_click(lambda _: self.scheduler.soon(action))
         return button
+
+    def work_for(
+        self,
+        button: Widget,
+        slot: Widget,
+        work: Callable[[Event], Any],
+        show: Callable[[Any], None],
+    ) -> None:
+        """`button` is off until `work` ends. Then its value is shown, or its error is in `slot`."""
+        run, button.disabled = self.run, True
+
+        def finish(job: Worker) -> None:
+            if run is self.run:
+                button.disabled = False
+                slot.value = warning(explain(job.error)) if job.error else ""
+                if job.error is None:
+                    show(job.value)
+
+        self.scheduler.watch(Worker(work), finish)
 
     def needs_mechanism(self, what: str) -> Html:
         if self.run.running:

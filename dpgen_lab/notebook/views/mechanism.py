@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
-from ...cli.mistakes import explain
 from ...render.actions import copy_button, download_link
 from ...render.card import mechanism_view
 from ...render.failure import failure_view, repair_view
 from ...render.listing import listing
-from ...render.markup import Html, folded, join, note, table, tag, warning
+from ...render.markup import Html, folded, join, note, table, tag
 from ...render.markup import row as table_row
 from ...render.shown import shown
-from ..background import Worker
 from ..controls import Widget, html, row, set_visible, styled
 from .base import View
 
@@ -60,10 +59,9 @@ class MechanismView(View):
 
     def draw(self) -> None:
         if self.run.result is not None and (witness := self.run.result.witness) is not None:
-            from ...render.plots.canvas import svg
             from ...render.plots.refutation import distributions
 
-            self._chart = distributions(witness, svg)
+            self._chart = distributions(witness)
             self.write()
 
     def _source(self) -> Html:
@@ -78,19 +76,10 @@ class MechanismView(View):
             self._more.value = join(exports, folded("The program as you wrote it", self._source()))
 
     def _seek_repair(self) -> None:
-        run, result = self.run, self.run.result
-        if result is None or self._repair.disabled:
-            return
-        self._repair.disabled = True
-        self._more.value = note("Looking for a repair…")
-
-        def finish(job: Worker) -> None:
-            if run is self.run:
-                self._repair.disabled = False
-                self._more.value = warning(explain(job.error)) if job.error else ""
-                self.write()
-
-        self.scheduler.watch(Worker(lambda stop: run.seek_repair(result, stop)), finish)
+        if (result := self.run.result) is not None and not self._repair.disabled:
+            self._more.value = note("Looking for a repair…")
+            work = partial(self.run.seek_repair, result)
+            self.work_for(self._repair, self._more, work, lambda _: self.write())
 
 
 def _exports(result: Result, mechanism: Mechanism, name: str) -> Html:

@@ -102,8 +102,7 @@ class SearchView(View):
         )
 
     def draw(self) -> None:
-        from ...render.plots.search import swarm_chart
-        from ...render.plots.traces import comparison_chart
+        from ...render.plots.search import comparison_chart, swarm_chart
 
         progress, running = list(self.run.swarm), self.run.running
         roles = dict.fromkeys(event.role for event in (progress[-1:] if running else progress))

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import ipywidgets as widgets
@@ -108,11 +109,8 @@ class TryItView(View):
 
         request, result = self.run.request, self.run.result
         assert result is not None
-        mechanism, witness, utility = (
-            result.mechanism,
-            result.witness,
-            request.options.get("utility"),
-        )
+        mechanism, witness = result.mechanism, result.witness
+        utility = request.options.get("utility")
         program = mechanism.program if mechanism else result.program
         inputs = made_up_inputs(result.program, result.typical)
         budget, neighbour, remark = typical_budget(program, result.typical), None, ""
@@ -127,15 +125,8 @@ class TryItView(View):
             is_flag = data == request.variables.get("data")
             given = request.data if is_flag else request.namespace.get(data)
             inputs, remark = completed(program, inputs, named_inputs(given, program))
-        return Study(
-            program,
-            without_noise(result.program),
-            inputs,
-            budget,
-            neighbour,
-            mechanism,
-            remark=remark,
-        )
+        noise_free = without_noise(result.program)
+        return Study(program, noise_free, inputs, budget, neighbour, mechanism, remark=remark)
 
     def _load(self) -> None:
         from ..study_data import public_values
@@ -174,10 +165,8 @@ class TryItView(View):
         for part in (*self._budget, self._parameter, self._value, self._panels):
             set_visible(part, False)
         self._notes.value = note("Running it…")
-        self._start(lambda _: self._new_study(data).paced(), finish, self._fail_to_load)
-
-    def _fail_to_load(self, message: Html) -> None:
-        self._notes.value = message
+        fail = partial(setattr, self._notes, "value")
+        self._start(lambda _: self._new_study(data).paced(), finish, fail)
 
     def _turn(self) -> None:
         """Turns the slider of public values to the one that is chosen."""

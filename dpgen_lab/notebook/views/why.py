@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from ...cli.mistakes import explain
+from typing import Any
+
 from ...render.failure import no_proof
-from ...render.markup import join, note, section, tag, warning
+from ...render.markup import join, note, section, tag
 from ...render.proof import argument, workings
 from ...render.refutation import audit_view
 from ...render.shown import shown
 from ...render.trace import TraceView
-from ..background import Worker
 from ..controls import Stepper, Widget, html, row, set_visible, styled
 from .base import DRAWING, HELD_BACK, View
 
 SECONDS_A_STEP = 0.7
+_SAMPLING = note("Sampling the mechanism on neighbouring inputs…")
+_ONE_PAIR = note("This is one pair of runs. The proof for all follows ↓")
 
 
 class WhyView(View):
@@ -74,11 +76,7 @@ class WhyView(View):
         self._step()
 
     def _step(self) -> None:
-        more = (
-            note("This is one pair of runs. The proof for all follows ↓")
-            if self.run.mechanism
-            else None
-        )
+        more = _ONE_PAIR if self.run.mechanism else None
         self._runs.value = self._view.at(self._stepper.slider.value - 1, more) if self._view else ""
 
     def _next_cost(self) -> None:
@@ -91,25 +89,13 @@ class WhyView(View):
         self.redraw()
 
     def _run_audit(self) -> None:
-        run, result = self.run, self.run.result
-        if result is None or self._test.disabled:
-            return
-        if self._audit.value:
-            self._audit.value = ""
-            return
-        self._test.disabled = True
-        self._audit.value = note("Sampling the mechanism on neighbouring inputs…")
-
-        def finish(job: Worker) -> None:
-            from ...render.plots.canvas import svg
+        def show(audit: Any) -> None:
             from ...render.plots.refutation import distributions
 
-            if run is not self.run:
-                return
-            self._test.disabled = False
-            if job.error is not None:
-                self._audit.value = warning(explain(job.error))
-            else:
-                self._audit.value = audit_view(job.value, distributions(job.value, svg))
+            self._audit.value = audit_view(audit, distributions(audit))
 
-        self.scheduler.watch(Worker(lambda _: result.audit()), finish)
+        if (result := self.run.result) is None or self._test.disabled:
+            return
+        self._audit.value = "" if self._audit.value else _SAMPLING
+        if self._audit.value:
+            self.work_for(self._test, self._audit, lambda _: result.audit(), show)
