@@ -45,7 +45,8 @@ def progress_bundle(run: CellRun) -> Bundle:
 def clock(run: CellRun) -> str:
     done = len(run.rounds)
     rounds = f"round {done + 1}" if run.running else count(done, "round")
-    return ", ".join([*[f"run {run.number}"] * (run.number > 1), rounds, f"{run.elapsed:.1f} s"])
+    parts = f"run {run.number}" * (run.number > 1), rounds * (run.running or done > 0)
+    return ", ".join([*filter(None, parts), f"{run.elapsed:.1f} s"])
 
 
 def progress_strip(run: CellRun) -> Html:

@@ -114,20 +114,25 @@ class Study:
                     raise
         return Curve(points, chosen)
 
-    def against_split(self, draw: str) -> Curve | None:
-        """With budget moved between one draw and the rest. None if no such trade is known."""
+    def shares(self) -> dict[str, float]:
+        """Each draw's part of the budget, if budget can simply be moved between the draws."""
         mechanism = self.mechanism
         if mechanism is None or shares_overlap(mechanism):
-            return None
+            return {}
+        if {DISTRIBUTIONS[each.distribution].cost for each in mechanism.draws} != {"linear"}:
+            return {}
         public = public_values(self.program, self.inputs)
         scales, usage = mechanism.scales(public, **self.budget), mechanism.usage(public)
-        kinds = {DISTRIBUTIONS[each.distribution].cost for each in mechanism.draws}
-        if kinds != {"linear"}:
-            return None
         spent = {name: usage[name] / scale for name, scale in scales.items()}
-        # Under a ledger the usage is infinite, and this is not a number.
-        if not 0 < (chosen := spent[draw] / (sum(spent.values()) or 1)) < 1:
-            return None
+        # Under a ledger the usage is infinite, and these are not numbers.
+        shares = {name: each / (sum(spent.values()) or 1) for name, each in spent.items()}
+        return {name: share for name, share in shares.items() if 0 < share < 1}
+
+    def against_split(self, draw: str) -> Curve:
+        """With budget moved between one draw and the rest."""
+        if self.mechanism is None or (chosen := self.shares().get(draw)) is None:
+            raise InputError(f"At these values {draw} has no share to move.")
+        scales = self.mechanism.scales(public_values(self.program, self.inputs), **self.budget)
         points = []
         for share in sorted({*_SHARES, chosen}):
             others = (1 - chosen) / (1 - share)

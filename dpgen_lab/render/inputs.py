@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..events.reports import Trace
 
 MOST_ITEMS, MOST_UNFOLDED = 7, 500  # of a list
-FEW_ROWS = 3  # of a long table, round the row that differs
+FEW_ITEMS, FEW_ROWS = 5, 3  # of a longer list or table, where it differs
 
 
 def inputs_view(pair: Trace | Evidence) -> Html:
@@ -56,7 +56,8 @@ def _list_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
     if not ours:
         return note(f"{name} is empty.")
     # Those that differ are first in line for a place.
-    places = sorted(sorted(range(len(ours)), key=lambda i: ours[i] == theirs[i])[:MOST_ITEMS])
+    most = FEW_ITEMS if len(ours) > MOST_ITEMS else MOST_ITEMS
+    places = sorted(sorted(range(len(ours)), key=lambda i: ours[i] == theirs[i])[:most])
     shown = {f"{name}[{i}]": (ours[i], theirs[i]) for i in places}
     if len(shown) == len(ours):
         return _compared(shown)

@@ -59,6 +59,7 @@ def value_text(value: Any, most: int = 8) -> str:
     if isinstance(value, Real):
         return figure(float(value))
     if isinstance(value, list | tuple):
+        most += len(value) == most + 1
         rest = [f"… {len(value) - most} more"] if len(value) > most else []
         return f"[{', '.join([*map(value_text, value[:most]), *rest])}]"
     if isinstance(value, Mapping):

@@ -172,6 +172,14 @@ class Mechanism(Displayed):
 
     @cached_property
     def draws(self) -> tuple[DrawReport, ...]:
+        sites = walk.noise_sites(self.program)
+        shares = {site: self._proved.shares.get(site, 0.0) for site in sites}
+        usage = {site: format_expression(amount) for site, amount in self._usage.items()}
+        # Coins have no shifts to add up, and the proof charges the first for all that it decides.
+        coins = [site for site, draw in sites.items() if draw.distribution == "Flip"]
+        usage |= dict.fromkeys(coins, "")
+        if not all(shares[coin] for coin in coins):
+            shares |= dict.fromkeys(coins, sum(shares[coin] for coin in coins) / len(coins))
         return tuple(
             DrawReport(
                 site,
@@ -179,16 +187,14 @@ class Mechanism(Displayed):
                 draw.span.line,
                 format_expression(draw.scale),
                 self.alignments[site],
-                format_expression(self._usage[site])
-                if site in self._usage
-                else "what the ledger allows",
-                min(self._proved.shares.get(site, 0.0), 1.0),
+                usage.get(site, "what the ledger allows"),
+                min(shares[site], 1.0),
                 lines_using(draw, self.program),
                 self._site_keys.get(site),
                 draw.distribution,
                 what_is_hidden(self.program, draw, self._usage.get(site)),
             )
-            for site, draw in walk.noise_sites(self.program).items()
+            for site, draw in sites.items()
         )
 
     def _restore(

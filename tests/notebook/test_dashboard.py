@@ -248,6 +248,15 @@ def test_a_utility_is_plotted_with_its_warning(notebook):
     assert all("public or made up" in saved[kind] for kind in ("text/html", "text/plain"))
 
 
+def test_two_coins_share_the_budget_and_offer_no_curve(notebook):
+    head = SCALAR.replace("real", "bool").replace("\nprec", "\nbound ln(3)\nprec")
+    coins = head.replace("out := x", "a := Flip(0.5); b := Flip(0.5); out := a ? x : b")
+    screen = notebook.dashboard("m", coins)
+    assert "when x may flip" in screen.text
+    assert screen.open("Mechanism").text.count("50%") == 2
+    assert not screen.open("Try it").find("against")
+
+
 def test_a_program_without_noise_is_exact(notebook):
     screen = notebook.dashboard("m", SCALAR.replace(":= x", ":= 1"))
     assert "private without any noise" in screen.text

@@ -31,7 +31,6 @@ _SCORE, _ERROR = "your utility", "error"
 _SPLIT = "the share of "
 _SYMBOLS = {"epsilon": "ε", "delta": "δ", "rho": "ρ"}
 _NOT_PRIVATE = "This view of your own data is not private: do not publish it."
-_NO_SPLIT = "There is no such curve, as budget cannot simply be moved between these draws."
 
 
 class TryItView(View):
@@ -52,8 +51,8 @@ class TryItView(View):
         self._metric = menu("", "measure", self._plot)
         self._notes, self._outputs, self._curve = html("notes"), Pane("outputs"), Pane("curve")
         self._controls = row(self._data, *self._budget, self._parameter, self._value)
-        curves = widgets.VBox([row(self._against, self._metric), self._curve.widget])
-        self._panels = styled(widgets.HBox([self._outputs.widget, curves]), "panels")
+        self._curves = widgets.VBox([row(self._against, self._metric), self._curve.widget])
+        self._panels = styled(widgets.HBox([self._outputs.widget, self._curves]), "panels")
         self._study: Study | None = None  # at the data's own values
         self._moved: dict[str, float] = {}  # by the sliders
         self._held: dict[str, Limits] = {}  # the axis, for each setting of the public values
@@ -137,8 +136,7 @@ class TryItView(View):
             names = [name for name, value in public.items() if not isinstance(value, bool)]
             if self._data.value != MADE_UP:  # only made-up data has a length to choose
                 names = [name for name in names if name in study.inputs]
-            draws = [each.name for each in study.mechanism.draws] if study.mechanism else []
-            splits = [_SPLIT + name for name in draws if draws[1:] and not self.run.is_unsolved]
+            splits = [_SPLIT + name for name in study.shares() if not self.run.is_unsolved]
             scored = self.run.request.options.get("utility") is not None
             with self.mute():
                 for slider, name in zip(self._budget, [*study.budget, "", ""], strict=False):
@@ -149,8 +147,9 @@ class TryItView(View):
                 set_choices(self._parameter, names, 0)
                 set_choices(self._against, [*study.budget, *names, *splits], 0)
                 set_choices(self._metric, [_SCORE] * scored + [_ERROR], 0)
-            for part, visible in ((self._parameter, names), (self._metric, scored)):
-                set_visible(part, bool(visible))
+            set_visible(self._parameter, bool(names))
+            set_visible(self._metric, scored)
+            set_visible(self._curves, bool(self._against.options))
             set_visible(self._panels, True)
             self._notes.value = join(
                 warning(_NOT_PRIVATE) if self._is_private else None,
@@ -224,19 +223,17 @@ class TryItView(View):
         )
         draw = against.removeprefix(_SPLIT) if against.startswith(_SPLIT) else None
 
-        def measure(check: Callable[[], None]) -> Curve | None:
+        def measure(check: Callable[[], None]) -> Curve:
             checked = replace(study, check=check)
             return checked.against_split(draw) if draw else checked.against(against)
 
         def show(content: Content) -> None:
             self._curve.show(join(content), self._is_private)
 
-        def finish(curve: Curve | None) -> None:
-            if curve is None:
-                return show(note(_NO_SPLIT))
+        def finish(curve: Curve) -> None:
             axis: Scale = "share" if draw else "log" if against in study.budget else "linear"
             chart = curve_chart(curve, study.measure, _SYMBOLS.get(against, against), axis)
-            return show([chart, note("Only the marked split is proved.") if draw else None])
+            show([chart, note("Only the marked split is proved.") if draw else None])
 
         self._cancel()
         self._start(measure, finish, show)

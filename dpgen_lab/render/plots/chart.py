@@ -76,7 +76,7 @@ class Chart:
         )
 
     def _points(self, xs: ArrayLike, ys: ArrayLike, y: Axis | None = None) -> list[str]:
-        (width, height), up = self._size, (y or self._y).part(ys)
+        (width, height), up = self._size, np.clip((y or self._y).part(ys), 0, 1)
         places = zip(width * self._x.part(xs), height * (1 - up), strict=True)
         return [f"{across:.1f} {down:.1f}" for across, down in places]
 
