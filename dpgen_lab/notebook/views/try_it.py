@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import replace
@@ -31,6 +32,7 @@ _SCORE, _ERROR = "your utility", "error"
 _SPLIT = "the share of "
 _SYMBOLS = {"epsilon": "ε", "delta": "δ", "rho": "ρ"}
 _NOT_PRIVATE = "This view of your own data is not private: do not publish it."
+_CURVE_DELAY = 0.08  # seconds; at once, its work would hold up the sending of the outputs
 
 
 class TryItView(View):
@@ -224,6 +226,7 @@ class TryItView(View):
         draw = against.removeprefix(_SPLIT) if against.startswith(_SPLIT) else None
 
         def measure(check: Callable[[], None]) -> Curve:
+            time.sleep(_CURVE_DELAY)
             checked = replace(study, check=check)
             return checked.against_split(draw) if draw else checked.against(against)
 
