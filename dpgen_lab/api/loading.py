@@ -41,6 +41,8 @@ def load(file: str | os.PathLike[str]) -> Result:
 
 def _restored(record: dict[str, Any]) -> Result:
     text = str(record["source"])
+    if record["mode"] == "synthesize" and record["mechanism"] and walk.noise_sites(parse(text)):
+        text = str(record["mechanism"]["source"])  # a repair, whose source is what failed its check
     program, options = parse(text), Options.from_keywords(record["options"])
     if defaults := record.get("defaults"):
         program = replace(program, python=t.PythonNotes(dict(defaults)))

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, Literal
 
 import z3
@@ -90,6 +91,7 @@ class Solver:
         self._context: Any = z3.Context()
         self._probes: dict[tuple[int, T.Sort], Any] = {}
         self._idle: Any = None  # an engine that holds no assertion
+        self._prefers_reals = False
 
     def close(self) -> None:
         """Free the context's 17 MB now. A search is full of cycles, which are collected late."""
@@ -102,22 +104,26 @@ class Solver:
         formulas = list(formulas)
         parts = subterms(formulas)
         wanted = _unknowns(parts) if want_model else []
-        for attempt, steps in enumerate((min(_FIRST_STEPS, effort), effort)):
-            if attempt:
-                answer = self._ask(self._plain(), Script(), formulas, wanted, steps)
-            else:
+        ways = [False]
+        if any(map(_is_nonlinear, parts)):
+            # The two procedures fail on different queries, and a program's queries are alike.
+            ways = [self._prefers_reals, not self._prefers_reals]
+        for steps, over_reals in product(sorted({min(_FIRST_STEPS, effort), effort}), ways):
+            if over_reals:
+                engine = z3.Tactic("qfnra-nlsat", ctx=self._context).solver()
+                answer = self._ask(engine, Script(over_reals=True), formulas, [], steps)
+                self._prefers_reals &= answer.status != "unknown"
+                if answer.status == "unsat":  # a model over the reals would show nothing
+                    self._prefers_reals = True
+                    return answer
+                continue
+            if steps <= _FIRST_STEPS:
                 answer = self._ask_again(formulas, wanted, steps)
+            else:
+                answer = self._ask(self._plain(), Script(), formulas, wanted, steps)
             if answer.status != "unknown":
                 return answer
-            # The two procedures for nonlinear arithmetic fail on different queries.
-            if any(map(_is_nonlinear, parts)):
-                engine = z3.Tactic("qfnra-nlsat", ctx=self._context).solver()
-                relaxed = self._ask(engine, Script(over_reals=True), formulas, [], steps)
-                if relaxed.status == "unsat":
-                    return relaxed
-            if steps == effort:
-                break
-        return answer
+        return Answer("unknown")
 
     def _ask_again(self, formulas: list[Term], wanted: list[Term], steps: int) -> Answer:
         """Making an engine costs more than most queries do, so one serves until it is stuck.

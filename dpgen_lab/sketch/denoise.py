@@ -39,16 +39,13 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
     coins = {d.target: _honest_side(d, program) for d in draws if d.distribution == COIN.name}
     silent = {draw.target for draw in draws} - assigned - interface - coins.keys()
 
-    def silence(statement: t.Statement) -> t.Block:
-        if isinstance(statement, t.Draw):
-            zero = t.Assign(
-                statement.target, coins.get(statement.target, _ZERO), span=statement.span
-            )
-            return () if statement.target in silent else (zero,)
-        quiet = walk.map_expression(statement, lambda expr: _zeroed(expr, silent))
-        return () if _is_idle(quiet) else (quiet,)
+    def settled(statement: t.Statement) -> t.Block:
+        if not isinstance(statement, t.Draw):
+            return (statement,)
+        value = coins.get(statement.target, _ZERO)
+        return (t.Assign(statement.target, value, span=statement.span),)
 
-    body = _rewritten(program.body, silence)
+    body = _rewritten(without_draws(program.body, silent), settled)
     # Only what the noise left behind is tidied; the user's own variables stay.
     touched = {
         statement.target
@@ -60,6 +57,18 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
         body = _inlined(body, name, program.output)
     body = _rewritten(_without_unread(body, original, keep), _with_bodies)
     return replace(program, body=body or (t.Skip(),))
+
+
+def without_draws(block: t.Block, names: Set[str]) -> t.Block:
+    """As if the draws into these variables, which nothing else assigns, were zero."""
+
+    def silenced(statement: t.Statement) -> t.Block:
+        if isinstance(statement, t.Draw):
+            return () if statement.target in names else (statement,)
+        quiet = walk.map_expression(statement, lambda expr: _zeroed(expr, names))
+        return () if _is_idle(quiet) else (quiet,)
+
+    return _rewritten(block, silenced)
 
 
 def _honest_side(coin: t.Draw, program: t.Program) -> t.Boolean:

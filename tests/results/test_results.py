@@ -91,6 +91,12 @@ def test_a_result_survives_saving(svt, tmp_path):
         assert getattr(loaded.mechanism, name) == getattr(svt.mechanism, name)
 
 
+def test_a_repair_is_still_verified_once_saved():
+    repaired = dpgen_lab.check(read("broken", "partial_sum_half_noise")).repair().result
+    loaded = dpgen_lab.load(repaired.to_json())
+    assert (loaded.status, loaded.mechanism.source) == ("verified", repaired.mechanism.source)
+
+
 @pytest.mark.parametrize("status", ["verified", "refuted", "unknown"])
 def test_files_of_format_version_1_open(status):
     path = SAVED / f"version_1_{status}.json"

@@ -68,6 +68,12 @@ class Publics:
         self._stated = {name for name, _ in inputs.program.typical}
         self._holds: dict[Term, bool] = {}
 
+    @property
+    def guessed_reals(self) -> set[str]:
+        """The real parameters to which the user has given no typical value."""
+        reals = {name for name, symbol in self.symbols.items() if symbol.sort == "Real"}
+        return reals - self._stated - self._implicit
+
     def holds(self, formula: Term) -> bool:
         """Whether the precondition is known to imply a formula."""
         if formula.op == "truth":

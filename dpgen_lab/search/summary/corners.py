@@ -67,7 +67,9 @@ class CornerFinder:
             for atom in monomial:
                 products = self._pairs(Term.__mul__, products, self._each(atom))
             totals = self._pairs(Term.__add__, totals, products)
-        return totals
+        # A square is least where it vanishes, which is at no corner of its parts.
+        is_curved = any(sum(not atom.is_public for atom in m) > 1 for m, _ in term.data)
+        return [*totals, T.ZERO] if is_curved else totals
 
     def _pairs(
         self, combine: Callable[[Term, Term], Term], left: Iterable[Term], right: Iterable[Term]

@@ -75,15 +75,19 @@ class MoveFinder:
 
     def _for_winner(self, reveal: Reveal, record: Record) -> Iterator[Move]:
         challenger, holder = self._claims.index("challenger"), self._claims.index("holder")
-        in_range = [reveal.when, within(challenger, record.loop.count), within(holder, challenger)]
+        # The winner may be the earlier or the later of the two.
+        in_range = [reveal.when, *(within(at, record.loop.count) for at in (challenger, holder))]
         is_start = T.less(holder, T.ZERO)
-        cases = [T.FALSE] if record.is_taken_first else [T.FALSE, T.TRUE]
+        cases = [T.FALSE] if record.is_taken_first else [T.TRUE, T.FALSE]
+        size = T.ZERO
         for starts in cases:
             beats = Substitution({is_start: starts})(record.beats(challenger, holder))
             for margin in list(_margins(beats))[:1]:
                 distance = T.absolute(self._summary.neighbour.distance(margin))
                 given = in_range[: 3 - (starts is T.TRUE)]
-                size = self._summary.adviser.bound(self._claims, distance, given) or T.ZERO
+                # A pass that wins must stay ahead of the start too.
+                gap = self._summary.adviser.bound(self._claims, distance, given) or T.ZERO
+                size = size if self._claims.holds("", T.at_most(gap, size)) else gap
                 wins = T.all_of((reveal.when, T.iff(is_start, starts)))
                 for noise, slope in self._noise_in(margin).items():
                     if challenger not in subterms((noise,)):

@@ -12,6 +12,7 @@ from ...language import tree as t
 from ...options import OptionError
 from ...privacy.distributions import GAUSSIAN, LAPLACE, Distribution
 from ...proof.failures import Cause, Failure, Unprovable
+from ...sketch.denoise import without_draws
 from ...utility.error import ErrorMeter
 from ..common.describe import unscaled_text
 from ..common.wording import problem_of
@@ -212,7 +213,9 @@ class SummarySynthesis:
         split = analysis.split(plan, self._meter.weights(analysis.program) if weighs else {})
 
         def written(shares: Shares) -> t.Program:
-            return analysis.mechanism(plan, split.multipliers(shares, exact=options.exact))
+            sized = analysis.mechanism(plan, split.multipliers(shares, exact=options.exact))
+            idle = walk.noise_sites(sized).keys() - analysis.sites  # they have nothing to hide
+            return replace(sized, body=without_draws(sized.body, idle)) if idle else sized
 
         if is_shared and options.utility is not None:
             return written(split.by_swarm(self._session, lambda shares: self.loss(written(shares))))
@@ -223,6 +226,8 @@ class SummarySynthesis:
         )
         if not is_shared or is_linear_in_noise(analysis.program):
             return written(best)
+        if self._session.publics.guessed_reals & walk.read_in(self._session.program.body):
+            return written(split.shares(0))  # a guessed cut or centre may leave a group empty
         # A draw's weight then depends on data that is only made up, so go at most half-way to it.
         even, halfway = written(split.shares(0)), written(BudgetSplit(tuple(best), 0).shares(0.5))
         return halfway if self.is_better(halfway, even) else even
