@@ -13,6 +13,8 @@ PROJECT := pyproject.toml labextension/package.json labextension/tsconfig.json \
 # The oldest ipywidgets and IPython that we support, laid over .venv through PYTHONPATH.
 OLDEST := .venv/oldest
 OLDEST_PACKAGES := ipywidgets==7.7.1 ipython==7.34.0 backcall decorator ipython-genutils pickleshare
+# The pages of the oldest JupyterLab, whose editor indents in a way of its own.
+OLDEST_LAB := .venv/oldest-lab/share/jupyter/lab
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
@@ -46,8 +48,9 @@ lint: .venv/dev.stamp
 
 # A file's tests stay on one worker, so that its kernel, server or proof is made once. Files keep
 # their order: xdist would leave those with few tests, which are the slow ones, for last.
-pytest: .venv/dev.stamp
+pytest: .venv/dev.stamp $(OLDEST_LAB)
 	$(BIN)/python tests/browser/chromium.py
+	JUPYTERLAB_DIR="$(CURDIR)/$(OLDEST_LAB)" $(BIN)/pytest -q tests/browser/test_editor.py -k indent
 	$(BIN)/pytest -n $(JOBS) --dist loadfile --no-loadscope-reorder --durations 10
 
 pytest-oldest: .venv/dev.stamp $(OLDEST)/stamp
@@ -75,6 +78,9 @@ $(BIN)/python:
 	@echo "Installing dpgen-lab and its test tools into .venv. The first time takes a few minutes."
 	$(PIP) --no-compile --editable ".[dev]"
 	@touch $@ .venv/lab.stamp
+
+$(OLDEST_LAB): | $(BIN)/python
+	$(PIP) --no-compile --no-deps --target .venv/oldest-lab jupyterlab==4.2.0
 
 $(OLDEST)/stamp: Makefile | $(BIN)/python
 	$(PIP) --upgrade --no-deps --target $(OLDEST) $(OLDEST_PACKAGES)
