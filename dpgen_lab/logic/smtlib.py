@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from . import terms as T
 from .intervals import enclosure
-from .rewrite import subterms
+from .rewrite import Substitution, subterms
 from .terms import Sort, Term
 
 _MOST_MACROS = 400
@@ -163,7 +163,7 @@ def _axioms(atom: Term) -> list[Term]:
         is_root = T.all_of((T.at_most(T.ZERO, atom), T.equal(T.product([atom] * atom.data), power)))
         return [T.implies(T.at_most(T.ZERO, power), is_root)]
     if atom.op in ("exp", "ln"):
-        return _transcendental(atom)
+        return _transcendental(atom) + _monotone(atom)
     if atom.op == "mod":
         divisor = atom.args[1]
         in_range = T.all_of((T.at_most(T.ZERO, atom), T.less(atom, divisor)))
@@ -171,6 +171,20 @@ def _axioms(atom: Term) -> list[Term]:
     if atom.op == "floor":
         return [T.at_most(atom, atom.args[0]), T.less(atom.args[0], atom + T.ONE)]
     return []
+
+
+def _monotone(atom: Term) -> list[Term]:
+    """How the function of a clipped value compares with that of the limits."""
+    (x,), function, facts = atom.args, T.exp if atom.op == "exp" else T.ln, []
+    clips = (part for part in subterms((x,)) if part.op in ("min", "max") and not x.is_public)
+    for clip in clips:
+        for end in (end for end in clip.args if end.is_public):
+            if (limit := Substitution({clip: end})(x)).is_public:
+                for low, high in ((x, limit), (limit, x)):
+                    is_defined = T.TRUE if atom.op == "exp" else T.less(T.ZERO, low)
+                    is_less = T.all_of((is_defined, T.at_most(low, high)))
+                    facts.append(T.implies(is_less, T.at_most(function(low), function(high))))
+    return facts
 
 
 def _transcendental(atom: Term) -> list[Term]:

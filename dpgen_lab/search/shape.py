@@ -56,7 +56,10 @@ class Shape:
             return False
         if self.tests_in_a_loop:
             return not self._reads_a_window
-        return not self._loops or not (self.tests or self._finishes_several_totals)
+        if not self._loops or (self._answers_as_it_goes and not self.tests):
+            return True
+        # How tests and several totals bear on the error, only the summaries weigh.
+        return not self._editor.leaks.tests and len(self._totals) <= 1
 
     @property
     def suits_a_check_by_induction(self) -> bool:
@@ -73,12 +76,16 @@ class Shape:
         )
 
     @property
-    def _finishes_several_totals(self) -> bool:
-        """How they are combined then decides the error, which only the summaries weigh."""
-        reaching, totals = self._editor.leaks.reaching, set[str]()
-        for loop in self._loops:
-            if self._program.output in walk.assigned_in(loop.body):
-                return False
-            added = walk.assigned_in(tuple(filter(added_by, walk.statements(loop.body))))
-            totals |= {name for name in added if AMOUNT in reaching[loop.id].get(name, ())}
-        return len(totals) > 1
+    def _answers_as_it_goes(self) -> bool:
+        inside = walk.assigned_in(tuple(self._loops))
+        return self._program.output_type.is_list and self._program.output in inside
+
+    @property
+    def _totals(self) -> set[str]:
+        reaching = self._editor.leaks.reaching
+        return {
+            name
+            for loop in self._loops
+            for name in walk.assigned_in(tuple(filter(added_by, walk.statements(loop.body))))
+            if AMOUNT in reaching[loop.id].get(name, ())
+        }

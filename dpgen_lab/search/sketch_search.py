@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from math import fsum, inf
 
 from ..language import SourceError, format_expression, format_program, parse, walk
@@ -19,6 +20,7 @@ from ..proof.expressions import length_key
 from ..proof.failures import Cause, Failure, Unprovable
 from .aligning.cegis import Cegis, Proposal
 from .aligning.selectors import selector_choices
+from .aligning.templates import Holes
 from .aligning.warm_start import WarmStart
 from .bounding.cost_check import certificate_of
 from .bounding.invariants import Invariants
@@ -34,6 +36,7 @@ from .scaling.tuning import tuned_scales
 
 _ALIGNMENTS_OF_A_LEDGER = 2  # either side of a test may be the one that pays
 _MARGIN = 1.25  # by which a fitted bound may overshoot the one that is proved in the end
+_HOPELESS = 100  # times the best noise; a later alignment may do better, but not by so much
 
 
 def search_sketch(task: SketchTask, watch: Watch, emit: Emit) -> SketchResult:
@@ -112,11 +115,12 @@ class _SketchSearch:
         wanted, attempt = _ALIGNMENTS_OF_A_LEDGER if self._has_ledger and not first else 1, 0
         if self._has_ledger and not self._task.keeps_sites:
             cegis.insist_on_every_site()  # which noise is worth its cost is for the utility to say
-        while attempt < wanted and (proposal := first or cegis.next_proposal()):
+        is_hopeless = partial(self._loses_on_sample_runs, cegis, by=_HOPELESS)
+        while attempt < wanted and (proposal := first or cegis.next_proposal(is_hopeless)):
             first = None
             idle = self._idle_sites(cegis, proposal)
             is_judged = not (idle or self._has_ledger)
-            if is_judged and self._loses_on_sample_runs(cegis, proposal):
+            if self._loses_on_sample_runs(cegis, proposal.holes, by=1 + 1e-6):
                 return
             accountant = Accountant(proposal.states, self._context.at_typical)
             if is_judged and not self._is_promising(cegis, proposal, accountant):
@@ -135,7 +139,7 @@ class _SketchSearch:
                 self._reject(cegis, proposal, refusal.failure)
             attempt += 1
             cegis.look_elsewhere(proposal)
-        if not attempt:
+        if not attempt and not cegis.is_outranked:
             cegis.report_dead_end()
 
     def _idle_sites(self, cegis: Cegis, proposal: Proposal) -> list[str]:
@@ -152,24 +156,24 @@ class _SketchSearch:
                 return False
             estimates[site] = estimate
         squares = fsum(float(amount) ** 2 for amount in estimates.values())
-        return not self._is_outranked(cegis, proposal, squares, _MARGIN**2)
+        return not self._is_outranked(cegis, proposal.holes, squares, _MARGIN**2)
 
-    def _loses_on_sample_runs(self, cegis: Cegis, proposal: Proposal) -> bool:
+    def _loses_on_sample_runs(self, cegis: Cegis, holes: Holes, by: float) -> bool:
         """The sites of one run share the budget, at best in proportion to usage ^ (2/3)."""
-        runs = cegis.usage_seen(proposal) if self._ceiling < inf else []
+        runs = cegis.usage_seen(holes) if self._ceiling < inf else []
         most = (max(run.get(site, 0) for run in runs) for site in set().union(*runs))
         shared = (fsum(float(used) ** (2 / 3) for used in run.values()) ** 3 for run in runs)
         squares = max([fsum(float(used) ** 2 for used in most), *shared])
-        return self._is_outranked(cegis, proposal, squares, 1 + 1e-6)
+        return self._is_outranked(cegis, holes, squares, by)
 
-    def _is_outranked(self, cegis: Cegis, proposal: Proposal, squares: float, by: float) -> bool:
+    def _is_outranked(self, cegis: Cegis, holes: Holes, squares: float, by: float) -> bool:
         """`squares` is the least that the squares of the scales can add up to, at a budget of 1."""
         least = self._least_variance * squares / self._context.allowance**2
         if is_outranked := least > self._ceiling * by:
             why = (
                 f"It needs noise of at least {least:.6g}, against {self._ceiling:.6g} for the best."
             )
-            cegis.report(proposal.holes, "outranked", why, noise=least)
+            cegis.report(holes, "outranked", why, noise=least)
         return is_outranked
 
     def _candidate(

@@ -5,7 +5,7 @@ Both searches run this loop. They differ only in the searcher that does its two 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -90,7 +90,7 @@ class Cegis:
         self._last_step = context.solver.steps_taken + _STEPS_A_LEAF * (
             2 + len(self.template.leaves)
         )
-        self.failure = Failure()
+        self.failure, self.is_outranked = Failure(), False
         if not self._widening.bounds[0] <= 0 <= self._widening.bounds[1]:
             self._holes = None
 
@@ -124,8 +124,13 @@ class Cegis:
         breaks = any(o.kind != "scale" for visit in visits for o in visit.broken)
         return None if breaks or not self._widening.admits(holes) else self._completed(holes)
 
-    def next_proposal(self) -> Proposal | None:
-        """Go round until a proposal survives testing. None, with `failure`, if none can."""
+    def next_proposal(
+        self, is_hopeless: Callable[[Holes], bool] = lambda _: False
+    ) -> Proposal | None:
+        """Go round until a proposal survives testing. None, with `failure`, if none can.
+
+        Each costs at least as much as the last, so the first that `is_hopeless` ends the search.
+        """
         while not self._is_spent():
             self._rounds += 1
             try:
@@ -136,6 +141,9 @@ class Cegis:
             if holes is None:
                 self.failure |= replace(self._widening.failure, line=self.failure.line)
                 self._blame_one_sided_noise()
+                return None
+            if self._rounds > 1 and is_hopeless(holes):
+                self.is_outranked = True
                 return None
             if runs := self._searcher.counterexamples(holes):
                 self._refute(holes, runs)
@@ -213,9 +221,9 @@ class Cegis:
             return None
         return Proposal(holes, alignment, program, self._samples)
 
-    def usage_seen(self, proposal: Proposal) -> list[dict[str, Rational]]:
+    def usage_seen(self, holes: Holes) -> list[dict[str, Rational]]:
         """How far each of a few long runs, at the typical values, shifts each site."""
-        return [usage_in(self._runner.run(s, proposal.holes)) for s in self._samples.long_runs()]
+        return [usage_in(self._runner.run(s, holes)) for s in self._samples.long_runs]
 
     def secure(self, proposal: Proposal) -> Invariants | None:
         """Invariants under which the runs agree at every length, or the reason goes back in."""

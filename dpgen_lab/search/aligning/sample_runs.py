@@ -73,6 +73,7 @@ class SampleRuns:
             self._generator.generate(p, style, steps)[0] for style, (p, steps) in enumerate(runs)
         ]
 
+    @cached_property
     def long_runs(self) -> list[Scenario]:
         """At the typical values, and as costly as is known."""
         typical = self.context.typical

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
+from math import floor, log10
 
 from gmpy2 import mpq
 
 from ...logic import terms as T
-from ...logic.rewrite import Substitution, rebuild, subterms
+from ...logic.rewrite import Substitution, rebuild, subterms, symbols
 from ...logic.solver import Answer
 from ...logic.terms import Rational, Term
 from ...proof.summary.claims import Claims
@@ -23,6 +24,7 @@ _MOST_RATIOS = 6
 _NEARLY = mpq(199, 200)  # a bound that something comes this close to is not worth lowering
 _FAR_BEYOND = 1000  # times the largest corner: a term that passes this is taken to have no bound
 _HALVINGS = 9
+_DIGITS = 3  # of an irrational bound, which then adds at most 1% to the noise
 _MOST_UNDECIDED = 1
 
 
@@ -52,6 +54,7 @@ class SolverAdviser:
                 return None
             answer = Answer("unknown")
             for option in [*options, *(self._largest([*found, first]) for first in options[:1])]:
+                option = _rational(option)
                 answer = _doubt(claims, T.at_most(term, option), given)
                 if answer.status == "unsat":
                     return self._tidied(option)
@@ -125,6 +128,14 @@ class SolverAdviser:
             ratio = settled(here) * T.inverse(settled(there))
 
 
+def _rational(bound: Term) -> Term:
+    """A constant such as ln(100), rounded up: a release can hold a row only to a rational limit."""
+    if bound.value is not None or symbols((bound,)) or (value := Valuation({}).of(bound)) <= 0:
+        return bound
+    step = mpq(10) ** (floor(log10(value)) + 1 - _DIGITS)
+    return T.number((value // step + 1) * step)
+
+
 def _doubt(claims: Claims, claim: Term, given: Sequence[Term]) -> Answer:
     """The very query that the prover will make of the claim, so that it is solved only once."""
     doubt = T.all_of([*given, T.negation(claim)])
@@ -145,11 +156,15 @@ class _AtPoint:
         self._term = pin(term)
         facts = [fact for fact in passing if "hole" not in fact.roles and not fact.is_public]
         self._facts = [fact for fact in map(pin, facts) if fact is not T.TRUE]
+        # The value of an irrational corner is known only as a float.
+        is_rounded = any(part.op in ("exp", "ln", "root") for part in subterms((term,)))
+        self._leeway = 1 + mpq(is_rounded, 10**12)
         self._corners = CornerFinder([*facts, term], self._value).of(term)
 
     def _passes(self, limit: Rational) -> Rational | None:
         """A value above the limit that the term may take, or None if it is known to take none."""
-        answer = self._claims.solve([*self._facts, T.less(T.number(limit), self._term)])
+        above = T.number(limit * self._leeway)
+        answer = self._claims.solve([*self._facts, T.less(above, self._term)])
         self._undecided += answer.status == "unknown"
         if self._undecided > _MOST_UNDECIDED:
             raise _TooHard

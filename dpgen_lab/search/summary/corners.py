@@ -7,7 +7,7 @@ from functools import reduce
 from itertools import product
 
 from ...logic import terms as T
-from ...logic.rewrite import subterms
+from ...logic.rewrite import rebuild, subterms
 from ...logic.terms import Rational, Term
 from ..common.publics import Valuation
 
@@ -55,8 +55,9 @@ class CornerFinder:
             return [way for arm in arms for way in self._each(arm)]
         if term.op == "abs":
             return [T.ZERO, *(w if self._point.of(w) >= 0 else -w for w in self._each(arms[0]))]
-        if term.op in ("inverse", "floor"):
-            return map(T.inverse if term.op == "inverse" else T.floor, self._each(arms[0]))
+        if term.op in ("inverse", "floor", "exp", "ln", "root"):
+            ends = (w for w in self._each(arms[0]) if term.op != "ln" or self._point.of(w) > 0)
+            return [T.ZERO, *(rebuild(term, {arms[0]: end}) for end in ends)]
         if term.op == "mod":
             return [T.ZERO, *self._each(arms[1])]
         if term.op != "sum":

@@ -144,7 +144,14 @@ def _only_adds_to(name: str, statement: t.Statement) -> bool:
         for s in walk.statements((statement,))
         if (e := walk.expression_of(s)) and name in walk.names_in(e) | {getattr(s, "target", "")}
     )
-    return all(getattr(s, "target", None) == name and added_by(s) is not None for s in own)
+    return all(getattr(s, "target", None) == name and _adds_afresh(s, name) for s in own)
+
+
+def _adds_afresh(statement: t.Statement, name: str) -> bool:
+    """Whether it adds to a total an amount that is not read from that total's other cells."""
+    value = added_by(statement)
+    cells = (e for e in walk.subexpressions(value or t.EmptyList()) if isinstance(e, t.Index))
+    return value is not None and len({e for e in cells if e.sequence == name}) <= 1
 
 
 def _totals_of(editor: Editor, loop: t.While) -> Iterator[str]:
