@@ -21,8 +21,8 @@ from .checking import Checker
 from .session import Session
 from .shape import Shape
 from .summary.diagnosis import diagnosed
+from .summary.flag_counting import FlagCounter
 from .summary.proving import SummaryProver
-from .summary.rephrasing import has_search_for_a_flag
 from .summary.synthesis import SummarySynthesis, rescale_by_summaries
 
 _OF_INDUCTION = ("without", "alignment_bounds", "scale_bounds", "scale_parameters", "query_length")
@@ -43,7 +43,8 @@ def _is_settled(session: Session, shape: Shape) -> bool:
     if shape.tests_in_a_loop:
         scales = (part for draw in draws for part in walk.subexpressions(draw.scale))
         grows = any(isinstance(part, t.Length) for part in scales)
-        return not grows and not has_search_for_a_flag(session.program)
+        source = session.program
+        return not grows and FlagCounter(source).block(source.body) == source.body
     returns = any(isinstance(statement, t.Return) for statement in walk.statements(body))
     return not draws or (len(draws) == 1 and draws[0] in body and not returns)
 

@@ -131,3 +131,16 @@ def swapped(statement: t.Statement, change: Callable[[t.Expr], t.Expr | None]) -
 
 def replaced(statement: t.Statement, old: t.Expr, new: t.Expr) -> t.Statement:
     return swapped(statement, lambda expr: new if expr == old else None)
+
+
+def resolved(expr: t.Expr, before: t.Block) -> t.Expr:
+    """An expression with each variable that a block leaves at a plain value replaced by that."""
+    for position in reversed(range(len(before))):
+        match before[position]:
+            case t.Assign(_, t.Append() | t.Stored() | t.Zeros() | t.EmptyList()):
+                pass
+            case t.Assign(name, value):
+                changed = walk.assigned_in(before[position + 1 :])
+                if not changed & {name, *walk.names_in(value)} and name not in walk.names_in(value):
+                    expr = walk.substituted(expr, {name: value})
+    return expr

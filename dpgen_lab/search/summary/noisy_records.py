@@ -9,7 +9,7 @@ from ...language import format_expression, walk
 from ...language import tree as t
 from ...language.liveness import live_before
 from ...language.loops import counting
-from .editing import Editor, plus, replaced, swapped
+from .editing import Editor, plus, replaced, resolved, swapped
 from .leaks import added_by
 
 
@@ -62,7 +62,7 @@ class NoisyRecords:
         editor.change(edit)
         before = editor.neighbours(loop)[0]
         # The program reads no score unless the loop runs, and the list may well be empty.
-        runs, start = _resolved(loop.test, before), _resolved(held, before)
+        runs, start = resolved(loop.test, before), resolved(held, before)
         if walk.names_in(runs) or not runtime.evaluate(runs, {}):
             start = t.Conditional(runs, start, walk.constant(0))
         editor.put(loop, before=(t.Assign(best.name, start),))
@@ -91,7 +91,7 @@ class NoisyRecords:
         opening, rest = loop.body[:first], loop.body[first:]
         editor.swap(loop, replace(loop, body=(*opening, draw, *map(noisy, rest))))
         if not _is_taken_first(best, loop) and not self._skips_start(
-            _resolved(score, opening), best, self._now(loop)
+            resolved(score, opening), best, self._now(loop)
         ):
             editor.put(loop, before=editor.noise_on(best))  # what it starts from is one more rival
 
@@ -124,10 +124,10 @@ class NoisyRecords:
         is_ours = not start.span.line
         is_guarded = is_ours and isinstance(start.value, t.Conditional)
         value = walk.children(start.value)[1] if is_guarded else start.value
-        if _resolved(score, before) != value or ifs[0].test.id not in self._tests:
+        if resolved(score, before) != value or ifs[0].test.id not in self._tests:
             return False
         counter = t.Name(form.counter)
-        is_first = t.Binary("=", counter, _resolved(counter, before))
+        is_first = t.Binary("=", counter, resolved(counter, before))
         editor.swap(ifs[0], replace(ifs[0], test=t.Binary("or", is_first, ifs[0].test)))
         if is_ours:
             editor.swap(start, replace(start, value=walk.constant(0)))
@@ -144,16 +144,3 @@ def _is_taken_first(best: str, loop: t.While) -> bool:
 def _compares(expr: t.Expr, score: t.Expr, best: str) -> bool:
     is_test = isinstance(expr, t.Binary) and expr.op in t.COMPARISONS
     return is_test and set(walk.children(expr)) == {score, t.Name(best)}
-
-
-def _resolved(expr: t.Expr, before: t.Block) -> t.Expr:
-    """An expression with each variable that a block leaves at a plain value replaced by that."""
-    for position in reversed(range(len(before))):
-        match before[position]:
-            case t.Assign(_, t.Append() | t.Stored() | t.Zeros() | t.EmptyList()):
-                pass
-            case t.Assign(name, value):
-                changed = walk.assigned_in(before[position + 1 :])
-                if not changed & {name, *walk.names_in(value)} and name not in walk.names_in(value):
-                    expr = walk.substituted(expr, {name: value})
-    return expr

@@ -12,13 +12,20 @@ from ...language.loops import counting
 from ...privacy.adjacencies import ADJACENCIES
 from ...sketch.guards import Guards
 from ...sketch.input_noise import input_noise_sketch
+from .differencing import Differencer
 from .editing import Editor, plus, replaced, swapped
+from .flag_counting import FlagCounter
 from .leaks import AMOUNT, Leaks, Marks, added_by
 from .noisy_tests import NoisyTests
 from .ranges import Ranges
-from .rephrasing import has_search_for_a_flag, rephrased
+from .rephrasing import rephrased
 
-Policy = Literal["totals", "leaks", "result", "counts", "inputs", "cells", "range"]
+Policy = Literal["totals", "leaks", "result", "counts", "changes", "inputs", "cells", "range"]
+# These put noise on the totals of a program that computes the same in another way.
+_REWRITERS: dict[Policy, type[FlagCounter | Differencer]] = {
+    "counts": FlagCounter,
+    "changes": Differencer,
+}
 
 
 @dataclass(frozen=True)
@@ -49,12 +56,15 @@ class Placer:
             yield from _on_range(Editor(self._source))
         if policy in ("inputs", "cells", "range"):
             return
-        if policy == "counts" and not has_search_for_a_flag(self._source):
-            return
-        source = rephrased(self._source, counts_flags=policy == "counts")
+        source = self._source
+        if policy in _REWRITERS:
+            source = replace(source, body=_REWRITERS[policy](source).block(source.body))
+            if source == self._source:
+                return
+        source = rephrased(source)
         for thresholds in (False, True):
             editor = Editor(source)
-            totals = _on_totals(editor, skipped) if policy in ("totals", "counts") else {}
+            totals = _on_totals(editor, skipped) if policy in ("totals", *_REWRITERS) else {}
             tests = NoisyTests(editor, thresholds=thresholds, coins=self._coins)
             if policy == "result" and not _on_result(editor, tests):
                 return

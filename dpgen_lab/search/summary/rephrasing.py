@@ -7,19 +7,12 @@ from dataclasses import replace
 from ...language import tree as t
 from ...language import walk
 from .averages import Averages
-from .flag_counting import FlagCounter
 
 
-def rephrased(program: t.Program, *, counts_flags: bool = False) -> t.Program:
-    """With `counts_flags`, a loop that asks whether any item passes a test counts those that do."""
-    body = FlagCounter(program).block(program.body) if counts_flags else program.body
-    body = _without_early_returns(body, program.output) or body
+def rephrased(program: t.Program) -> t.Program:
+    body = _without_early_returns(program.body, program.output) or program.body
     body = Averages(program).clipped(_with_lengths_in_guards(program, body))
     return replace(program, body=walk.numbered(body))
-
-
-def has_search_for_a_flag(program: t.Program) -> bool:
-    return FlagCounter(program).block(program.body) != program.body
 
 
 def _returns(block: t.Block) -> bool:

@@ -28,6 +28,7 @@ _POLICIES: dict[Policy, str] = {
     "counts": "Noise on a count of what the loop looks for",
     "leaks": "Noise where the data would get out",
     "totals": "Noise on each finished total",
+    "changes": "Noise on how each total differs from the one before",
     "result": "Noise on the result",
     "inputs": "Noise on the inputs",
     "cells": "Noise on each clipped value",
@@ -115,7 +116,7 @@ class SummarySynthesis:
         placements = list(self._placements(("inputs",) if is_weighed else _POLICIES))
         # A product of totals has no bound as a rule, and the solver is slow to say so.
         late = ("cells", "range", *("leaks", "result") * multiplies_totals(session.program))
-        first = [placement for placement in placements if placement.policy not in late]
+        first = [p for p in placements if p.policy not in (*late, "changes")]
         if announces:
             self._announce((first or placements)[0])
         session.stage("search")
@@ -123,6 +124,9 @@ class SummarySynthesis:
         if all(design.placement.policy in _COARSE for design in designs):
             rest = (placement for placement in placements if placement.policy in late)
             designs[:0] = [design for placement in rest for design in self._designs(placement)]
+        # Noisy max and the sparse vector already pay once for any number of totals.
+        if not any(design.analysis.moves for design in designs):
+            designs += [d for p in placements if p.policy == "changes" for d in self._designs(p)]
         self.has_fine_design = any(design.placement.policy not in _COARSE for design in designs)
         if self.has_fine_design:
             # Noise on every input shows no error only where the made-up data cannot show any.
