@@ -41,8 +41,8 @@ def hint(result: Result) -> str | None:
     cause = result.failure.cause if result.failure else None
     if result.provable_multiple is not None or cause is Cause.TOO_LITTLE_NOISE:
         return (
-            "The draws are in the right places, but they cost too much. Work out how far one "
-            "person can move what each draw hides, and add up the costs of all the draws in a run."
+            "The draws cost more than the budget. Work out how far one person can move what each "
+            "draw hides, and add up the costs of all the draws in a run."
         )
     if cause is Cause.COST_GROWS:
         return "The cost grows with the input. How often can a run pay for the same draw?"

@@ -70,7 +70,7 @@ def test_the_figure_for_the_noise_cannot_be_lowered_by_a_trick(notebook, attempt
 
 @pytest.mark.parametrize(
     ("body", "hint"),
-    [(SCALAR, "Nothing is random yet"), (answer(0.1), "in the right places")],
+    [(SCALAR, "Nothing is random yet"), (answer(0.1), "cost more than the budget")],
 )
 def test_a_failure_gets_a_hint_and_never_the_answer(notebook, attempt, body, hint):
     output = attempt(body, "--repair").outputs[-1]
