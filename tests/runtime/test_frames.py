@@ -17,6 +17,7 @@ from distributed import Client, LocalCluster
 from dpgen_lab import runtime
 from dpgen_lab.runtime import InputError
 from dpgen_lab.runtime.inputs import lazy
+from dpgen_lab.runtime.inputs.columns import Rows
 from dpgen_lab.runtime.releasing import exact_run
 from runtime.builders import exported, limited, on_list, on_table
 
@@ -163,6 +164,46 @@ def test_any_object_may_stand_in_a_list_of_rows(make):
 def test_truth_values_count_as_numbers_in_a_list_of_rows(make):
     subject = on_list("for x in q\n  out := x :: out", adjacency="replace_one(q)")
     assert repr(runtime.release(subject, {"q": make([True, False])})) == "[1.0, 0.0]"
+
+
+BANDS = """h := zeros(3); out := []
+for b in range(4)
+  n := 0; s := 0
+  for p in people
+    age := p.age
+    if (0.1 * b <= age and age < (b + 1) / 3 or p.hours = b) then
+      n += 1; s += p.smoker ? b / 7 : 0
+      h[p.region] += 2
+  out := s :: n :: out
+out := h[2] :: h[1] :: h[0] :: out"""
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+def test_rows_that_are_only_compared_are_counted_exactly_without_limits(frame, monkeypatch):
+    edges = [0.0, 0.1, 0.2, 0.3, 0.1 + 0.2, 1 / 3, 2 / 3, 1.0, 4 / 3]
+    ages = [np.nextafter(x, x + way).item() for x in edges for way in (-1, 0, 1)]
+    people = {name: CLEAN[name] * len(edges) for name in CLEAN} | {"age": ages}
+    people["hours"] = [2**63 - 1, 2, 9] * len(edges)
+    subject = on_table(BANDS)
+    row_by_row = runtime.release(subject, {"people": people})
+    monkeypatch.setattr(Rows, "cell", None)
+    assert (
+        runtime.release(subject, {"people": FRAMES[frame](people)}, None, no_limits) == row_by_row
+    )
+
+
+@pytest.mark.parametrize(
+    ("test", "age"),
+    [("p.age <= 1 / 3", Fraction(1, 3) + Fraction(1, 10**30)), ("2 * p.age <= 1", 0.75)],
+)
+def test_other_rows_without_limits_are_added_one_by_one(test, age):
+    subject = on_table(f"for p in people\n  if ({test}) then out += 1", returns="int")
+    people = {name: CLEAN[name][:1] for name in CLEAN} | {"age": [age]}
+    assert runtime.release(subject, {"people": people}, None, no_limits) == 0
+
+
+def no_limits(values):
+    return {}
 
 
 @pytest.mark.parametrize("frame", EAGER)

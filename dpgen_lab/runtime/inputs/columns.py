@@ -23,6 +23,10 @@ def as_value(numbers: Any, column: t.Column) -> Value:
     return Rounded(numbers, 0.0 if column.scalar == "int" else NEAREST)
 
 
+def is_machine_number(dtype: Any) -> bool:
+    return bool(dtype.kind in "biu" or (dtype.kind == "f" and dtype.itemsize <= 8))
+
+
 class Rows:
     """Every cell fits its column. An array keeps the caller's dtype, so that nothing is rounded."""
 
@@ -68,6 +72,10 @@ class Rows:
                 <= LARGEST_WHOLE_FLOAT
             )
         return self._fit_floats[column]
+
+    def is_plain(self, column: str) -> bool:
+        """Whether each cell is a machine number, and not one with more digits than a float."""
+        return is_machine_number(self.array(column).dtype)
 
     def plain(self) -> list[Any]:
         """As a caller could give it: a list of numbers, or of dicts."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...language import tree as t
 from .cells import fits
-from .columns import Rows
+from .columns import Rows, is_machine_number
 
 if TYPE_CHECKING:
     from .queries import Query
@@ -56,6 +56,9 @@ class PartitionedRows(LazyRows):
         results: tuple[_Result, ...] = dask.compute(*map(task, self._source.to_delayed()))
         return results
 
+    def is_plain(self, column: str) -> bool:
+        return is_machine_number((self._source[column] if column else self._source).dtype)
+
     def _count(self) -> int:
         return sum(self.map(len))
 
@@ -92,6 +95,9 @@ class QueriedRows(LazyRows):
             query.frame = query.frame.filter(is_whole)
             return query, columns
         return query, {name: np.where(fitting[name], columns[name], 0.0) for name in columns}
+
+    def is_plain(self, column: str) -> bool:
+        return not self._source.collect_schema()[column].is_decimal()
 
     def _count(self) -> int:
         import narwhals as nw

@@ -23,6 +23,7 @@ from ..interpreter.run import ProgramRun
 from ..interpreter.statements import compiled
 from ..numbers.balls import Balls, refined
 from ..numbers.exact import Value, rational
+from .by_class import add_up_by_class
 from .columnar import Totals, add_up
 
 # From the public scalars, the budget's names and the public lengths, to limits by a loop's id.
@@ -52,7 +53,7 @@ def release(
     public = {name: rational(values[name]) for name in values.keys() - lists - private}
     public |= {f"len({name})": length for name, length in lengths.items()}
     proved = limits(public) if limits and long_loops else {}
-    history = _History({key: proved[key] for key in long_loops if key in proved})
+    history = _History({key: proved.get(key) for key in long_loops})
     code, iteration_limit = compiled(program), work_limits.iteration_limit(sum(lengths.values()))
 
     def attempt(numbers: Balls) -> Any:
@@ -81,8 +82,8 @@ def _plain(numbers: Balls, value: Value, kind: t.Scalar) -> Any:
 class _History:
     """What one attempt hands to the next, which takes the same path as far as that one came."""
 
-    def __init__(self, limits: Mapping[int, RowLimits]) -> None:
-        self.limits = limits
+    def __init__(self, limits: Mapping[int, RowLimits | None]) -> None:
+        self.limits = limits  # of each long row loop, where they could be proved
         self.totals: list[Totals | None] = []  # of each columnar pass, so the data is read once
         self._digits: list[tuple[int, int]] = []  # of each draw, and how many there are
 
@@ -119,13 +120,17 @@ class _ExactRun(ProgramRun):
         return distribution.sampler(self._balls, self._balls.uniform(digits))
 
     def at_once(self, loop: Pass, mask: Mask) -> bool:
-        if (limits := self._history.limits.get(loop.loop.loop.id)) is None:
+        if (key := loop.loop.loop.id) not in self._history.limits:
             return False
-        known = self._history.totals
+        known, limits = self._history.totals, self._history.limits[key]
         if self._passes == len(known):
             try:
-                known.append(add_up(self, self._balls, loop, limits))
-            except (RunError, StepInstead):  # neither depends on a row
+                known.append(
+                    add_up(self, self._balls, loop, limits)
+                    if limits
+                    else add_up_by_class(self, loop)
+                )
+            except (RunError, StepInstead):  # with limits, neither depends on a row
                 known.append(None)
         totals, self._passes = known[self._passes], self._passes + 1
         if totals is None:

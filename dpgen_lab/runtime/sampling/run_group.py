@@ -57,7 +57,7 @@ class RunGroup(ProgramRun):
     ) -> None:
         self._copies = max(map(len, settings.values()), default=1)
         self.width = len(runs) * self._copies
-        varying = {
+        varying: dict[str, Value] = {
             name: np.repeat(values, len(runs)) if self._copies > 1 else values.item()
             for name, values in settings.items()
         }
