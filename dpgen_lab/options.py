@@ -9,6 +9,8 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
+from .privacy.distributions import DISTRIBUTIONS, GAUSSIAN, LAPLACE
+
 if TYPE_CHECKING:
     from concurrent.futures import Executor
     from threading import Event as StopFlag
@@ -16,7 +18,8 @@ if TYPE_CHECKING:
     from .events import Event
 
 SEARCHES = ("auto", "swarm")
-NOISES = ("laplace", "gaussian", "exponential", "gumbel", "best")
+_ONE_SIDED = [noise.option for noise in DISTRIBUTIONS.values() if noise.is_one_sided]
+NOISES = (LAPLACE.option, GAUSSIAN.option, *_ONE_SIDED, "best")
 MAX_QUERY_LENGTH = 10_000
 MAX_SWARM_SIZE = 10_000
 
@@ -41,11 +44,11 @@ class Options:
     exact: bool = _option(False, "Give the best budget split instead of whole coefficients.")
     noise: str | None = _option(
         None,
-        "laplace, gaussian, exponential, gumbel, or best for whichever has the least error. "
+        f"{', '.join(NOISES[:-1])}, or best for whichever has the least error. "
         "By default laplace under a pure bound, and best under the others.",
     )
     utility: Any = _option(
-        None, "What to maximise: see dpgen_lab.utility. By default, the least sum of variances."
+        None, "What to maximise: see dpgen_lab.utility. By default, the least error."
     )
     alignment_bounds: tuple[float, float] | None = _option(
         None,

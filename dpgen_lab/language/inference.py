@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from fractions import Fraction
 from functools import reduce
 
-from ..privacy.distributions import DISTRIBUTIONS
 from . import tree as t
 from . import walk
 from .builtins import BUILTINS
@@ -102,7 +101,7 @@ def _flows(program: t.Program) -> list[tuple[str, t.Expr]]:
 
 def example_of(draw: t.Draw) -> t.Expr:
     """A value of the type that a draw gives."""
-    is_coin = DISTRIBUTIONS[draw.distribution].cost == "coin"
+    is_coin = draw.is_coin
     return t.Boolean(True) if is_coin else t.Number(Fraction(1, 2))
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 from ..privacy.budgets import EPSILON as EPSILON
 from ..privacy.budgets import PURE
-from ..privacy.distributions import LAPLACE
+from ..privacy.distributions import DISTRIBUTIONS, LAPLACE
 
 COMPARISONS = ("<", "<=", ">", ">=", "=", "!=")
 
@@ -190,6 +190,10 @@ class Draw(Node):
     target: str
     scale: Expr
     distribution: str = LAPLACE.name
+
+    @property
+    def is_coin(self) -> bool:
+        return DISTRIBUTIONS[self.distribution].cost == "coin"
 
 
 @dataclass(frozen=True)

@@ -106,7 +106,8 @@ class Inputs:
     def _movement(self, adjacency: t.Adjacency, public: Evaluator) -> Movement:
         name = adjacency.name
         kind = next(p.type for p in self.program.parameters if p.name == name)
-        single = adjacency.kind in ("differ", "one_differ")
+        rule = ADJACENCIES[adjacency.kind]
+        single = not (rule.moves_all or rule.takes_rows)
         movement = Movement(
             adjacency.kind,
             kind,

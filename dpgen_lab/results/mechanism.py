@@ -176,7 +176,7 @@ class Mechanism(Displayed):
         shares = {site: self._proved.shares.get(site, 0.0) for site in sites}
         usage = {site: format_expression(amount) for site, amount in self._usage.items()}
         # Coins have no shifts to add up, and the proof charges the first for all that it decides.
-        coins = [site for site, draw in sites.items() if draw.distribution == "Flip"]
+        coins = [site for site, draw in sites.items() if draw.is_coin]
         usage |= dict.fromkeys(coins, "")
         if not all(shares[coin] for coin in coins):
             shares |= dict.fromkeys(coins, sum(shares[coin] for coin in coins) / len(coins))

@@ -12,7 +12,7 @@ from ..language import tree as t
 from ..language import walk
 from ..language.liveness import live_before
 from ..privacy.budgets import TYPICAL
-from ..privacy.distributions import COIN, DISTRIBUTIONS
+from ..privacy.distributions import DISTRIBUTIONS
 from .instrument import centring
 
 _ZERO = t.Number(Fraction(0))
@@ -36,7 +36,7 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
         replace(program, body=_rewritten(program.body, lambda s: () if s in centrings else (s,))),
     )
     assigned = {s.target for s in walk.statements(program.body) if isinstance(s, t.Assign)}
-    coins = {d.target: _honest_side(d, program) for d in draws if d.distribution == COIN.name}
+    coins = {d.target: _honest_side(d, program) for d in draws if d.is_coin}
     silent = {draw.target for draw in draws} - assigned - interface - coins.keys()
 
     def settled(statement: t.Statement) -> t.Block:

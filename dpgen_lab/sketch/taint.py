@@ -281,9 +281,9 @@ class Taint(Flow[Label]):
             case t.Binary(op="mod"):
                 parts = walk.children(expr)
                 return _PUBLIC.union(*(self._offending(part, self._form(part)) for part in parts))
-            case (
-                t.Binary() | t.Power() | t.Call(function="floor" | "round" | "sqrt" | "exp" | "ln")
-            ):
+            case t.Call(function="abs" | "min" | "max" | "clip"):
+                pass  # it moves no further than its arguments do
+            case t.Binary() | t.Power() | t.Call():
                 return _PUBLIC.union(*map(self._offending, walk.children(expr)))
         return _PUBLIC.union(*map(self._value, walk.children(expr)))
 

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from ..language import tree as t
 from ..language import walk
-from ..privacy.distributions import DISTRIBUTIONS
 from ..runtime import Batch, InputError, RunError
 from ..sketch.denoise import without_noise
 from .influence import is_choice
@@ -124,7 +123,7 @@ class ErrorMeter:
             truths is None
             or self.is_choice
             or self._may_stop_early
-            or any(DISTRIBUTIONS[draw.distribution].cost == "coin" for draw in sites.values())
+            or any(draw.is_coin for draw in sites.values())
             or any(each.is_bool.any() or each.lengths != truths[0].lengths for each in truths)
         ):
             nudged = _with_nudges(noisy)

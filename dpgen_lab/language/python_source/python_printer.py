@@ -8,18 +8,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import assert_never
 
-from ...privacy.distributions import COIN, EXPONENTIAL, GAUSSIAN, GUMBEL, LAPLACE
+from ...privacy.distributions import DISTRIBUTIONS
 from .. import tree as t
 from ..lowering import NO_INDEX
 from ..printer import format_expression
 
-_DRAWS = {
-    LAPLACE.name: "np.random.laplace(0, {scale}{size})",
-    GAUSSIAN.name: "np.random.normal(0, {scale}{size})",
-    GUMBEL.name: "np.random.gumbel(0, {scale}{size})",
-    EXPONENTIAL.name: "np.random.exponential({scale}{size})",
-    COIN.name: "np.random.binomial(1, {scale}{size}) == 1",
-}
 _FUNCTIONS = {
     "floor": "math.floor",
     "clip": "np.clip",
@@ -48,7 +41,7 @@ class Printer:
 
     def draw(self, draw: t.Draw, size: t.Expr | None = None) -> str:
         sized = "" if size is None else f", size={self.expression(size)}"
-        return _DRAWS[draw.distribution].format(scale=self.expression(draw.scale), size=sized)
+        return DISTRIBUTIONS[draw.distribution].in_numpy.format(self.expression(draw.scale) + sized)
 
     def _written(self, expr: t.Expr) -> str:
         written = self._written

@@ -55,7 +55,7 @@ class Scalar:
     labels: tuple[Label, ...] = ()
     is_count: bool = False
     placeholder: Placeholder | None = None
-    found_at: tuple[object, Scalar] | None = None  # for a maximum: in what list, and where
+    found_at: tuple[object, object, Scalar] | None = None  # a maximum's list, block and place
 
     @property
     def constant(self) -> Fraction | None:

@@ -5,14 +5,10 @@ from __future__ import annotations
 import ast
 from collections.abc import Iterable
 
+from ...privacy.distributions import DISTRIBUTIONS
+
 # The function that draws each distribution, and the one for each primitive that Python lacks.
-DRAWS = {
-    "Lap": "_laplace",
-    "Gauss": "_gauss",
-    "Exp": "_exponential",
-    "Gumbel": "_gumbel",
-    "Flip": "_flip",
-}
+DRAWS = {name: f"_{noise.option}" for name, noise in DISTRIBUTIONS.items()}
 IRRATIONAL = {"sqrt": "_root", "exp": "_exp", "ln": "_ln"}
 
 _IMPORTS = {
@@ -122,26 +118,6 @@ def _mod(value: Fraction, divisor: Fraction) -> Fraction:
     return value - divisor * floor(_settled(value / Fraction(divisor)))
 
 
-def _laplace(scale: float, rng: Random) -> float:
-    return float(scale) * (log(1 - rng.random()) - log(1 - rng.random()))
-
-
-def _gauss(sigma: float, rng: Random) -> float:
-    return float(sigma) * NormalDist().inv_cdf(rng.random() or 0.5)
-
-
-def _exponential(scale: float, rng: Random) -> float:
-    return -float(scale) * log(1 - rng.random())
-
-
-def _gumbel(scale: float, rng: Random) -> float:
-    return -float(scale) * log(-log(rng.random() or 0.5))
-
-
-def _flip(p: float, rng: Random) -> bool:
-    return float(rng.random()) < p
-
-
 def _index(index: int) -> int:
     if index < 0:
         raise IndexError("list index out of range")
@@ -155,6 +131,11 @@ def _floats(items: Sequence[float | bool]) -> list[float | bool]:
 _HELPERS = {
     text[text.index("def ") + 4 : text.index("(")]: f"{text}\n"
     for text in _TEXT.strip().split("\n\n\n")
+}
+_HELPERS |= {
+    DRAWS[name]: f"def {DRAWS[name]}({noise.parameter}: float, rng: Random) -> "
+    f"{'bool' if noise.cost == 'coin' else 'float'}:\n    return {noise.in_python}\n"
+    for name, noise in DISTRIBUTIONS.items()
 }
 MODULE_NAMES = frozenset(_HELPERS).union(*_IMPORTS.values())
 

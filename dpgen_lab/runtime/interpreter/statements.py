@@ -208,7 +208,7 @@ class CompiledProgram:
 
     def _draw(self, draw: t.Draw, scope: StaticScope) -> Source:
         site, distribution = self._sites[draw.id], DISTRIBUTIONS[draw.distribution]
-        scale, is_coin = compile_expression(draw.scale, scope), distribution.cost == "coin"
+        scale, is_coin = compile_expression(draw.scale, scope), draw.is_coin
         message = "the probability is not from 0 to 1" if is_coin else "the scale is negative"
 
         def evaluate(run: ProgramRun, mask: Mask) -> Value:

@@ -7,7 +7,6 @@ from ...language import tree as t
 from ...language.guarantees import amount_of
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.budgets import BUDGETS, CONCENTRATED
-from ...privacy.distributions import DISTRIBUTIONS
 from ...proof.induction.alignment import Alignment
 from ...proof.induction.layout import Layout
 from ...sketch.instrument import with_scales
@@ -50,7 +49,7 @@ def guarantee_text(program: t.Program) -> str:
 
 def what_is_hidden(program: t.Program, draw: t.Draw, usage: t.Expr | None) -> str:
     """Completes "this draw hides", given the most that its shifts add up to."""
-    if DISTRIBUTIONS[draw.distribution].cost == "coin":
+    if draw.is_coin:
         return "the true answer, as the other could have come from the coins"
     limit = "" if usage is None else f": at most {format_expression(usage)} over a whole run"
     public = {parameter.name for parameter in program.parameters if not parameter.private}

@@ -9,7 +9,7 @@ from ...language import tree as t
 from ...language import walk
 from ...logic import terms as T
 from ...logic.compiled import compile_terms
-from ...privacy.distributions import DISTRIBUTIONS, EXPONENTIAL, GUMBEL, LAPLACE, Distribution
+from ...privacy.distributions import DISTRIBUTIONS, EXPONENTIAL, LAPLACE, Distribution
 from ...proof.induction.alignment import Alignment
 from ...proof.induction.relational import Edge
 from ...sketch.instrument import centring, with_scales
@@ -19,7 +19,7 @@ from ..running.runner import Scenario
 
 _VAST_OFFSET = 10**9  # added to noise, it outweighs any sample data
 # By the option `noise`: what a draw becomes if its shifts allow it.
-ONE_SIDED = {"best": EXPONENTIAL, EXPONENTIAL.option: EXPONENTIAL, GUMBEL.option: GUMBEL}
+ONE_SIDED = {"best": EXPONENTIAL} | {d.option: d for d in DISTRIBUTIONS.values() if d.is_one_sided}
 
 
 def shift_signs(states: States, invariants: Invariants) -> dict[str, int]:

@@ -42,7 +42,7 @@ def _hiding(story: Story) -> Iterator[ProofStep]:
             "The other draws stay as they are, and cost nothing.",
             tuple(f"{site} is shifted by {story.alignment(site)}" for site in sites),
         )
-    if coins := [site for site, draw in draws.items() if draw.distribution == "Flip"]:
+    if coins := [site for site, draw in draws.items() if draw.is_coin]:
         yield ProofStep(
             "Count the ways the coins can fall",
             "Adding up their chances gives the exact probability of each answer, for either input.",

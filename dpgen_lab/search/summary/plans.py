@@ -40,7 +40,7 @@ def _plans(program: t.Program, body: t.Block) -> list[Plan]:
     if raw := {names[draw] for draw in uses.only_compared}:
         centres = {site: centre for site, centre in first.items() if site not in raw}
         plans.insert(1, Plan(centres, uses.tests))
-    if sum(draw.distribution == "Flip" for draw in sites.values()) > 1:
+    if sum(draw.is_coin for draw in sites.values()) > 1:
         plans.append(Plan(first, is_eager=False))
     return [plan for n, plan in enumerate(plans) if plan not in plans[:n]]
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ...language import tree as t
 from ...language import walk
+from ...privacy.adjacencies import ADJACENCIES
 from .averages import Averages
 
 
@@ -54,9 +55,7 @@ def _with_lengths_in_guards(program: t.Program, body: t.Block) -> t.Block:
         return walk.map_blocks(statement, lambda block: tuple(map(visit, block)))
 
     result = []
-    resized = {
-        adjacency.name for adjacency in program.adjacencies if adjacency.kind == "add_remove"
-    }
+    resized = {each.name for each in program.adjacencies if ADJACENCIES[each.kind].hides_length}
     for position, statement in enumerate(body):
         result.append(visit(statement))
         match statement:

@@ -51,7 +51,7 @@ class Story:
     queries: tuple[tuple[str, str], ...]
 
     def alignment(self, site: str) -> str:
-        if walk.noise_sites(self.program)[site].distribution == "Flip":
+        if walk.noise_sites(self.program)[site].is_coin:
             return "the side that gives the same answer"
         if (centre := self.centres.get(site)) is not None:
             return f"-dist({format_expression(centre)})" if walk.names_in(centre) else "0"

@@ -10,7 +10,7 @@ from ...events import RoundFinished, SketchReady
 from ...language import SourceError, format_program, walk
 from ...language import tree as t
 from ...options import OptionError
-from ...privacy.distributions import GAUSSIAN, LAPLACE, Distribution
+from ...privacy.distributions import COIN, GAUSSIAN, LAPLACE, Distribution
 from ...proof.failures import Cause, Failure, Unprovable
 from ...sketch.denoise import without_draws
 from ...utility.error import ErrorMeter
@@ -295,7 +295,7 @@ class SummarySynthesis:
                 f"{own} noise gives an error of {self.loss(design.program):.3g} here, against "
                 f"{least:.3g} for {other} noise, as {because}."
             )
-        if "Flip" in drawn:
+        if COIN.name in drawn:
             return "A yes or no is hidden by a coin, which is wrong less often than Laplace noise."
         if design.noise.is_one_sided and design.noise.name in drawn:
             return (

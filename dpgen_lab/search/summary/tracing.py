@@ -138,7 +138,7 @@ class _Observed:
         count = t.Name(f"count of {site}")
         last = t.Binary("-", t.Length(_told(site)), walk.constant(1))
         value: t.Expr = t.Index(_told(site), t.Call("min", (count, last)))
-        if draw.distribution == "Flip":
+        if draw.is_coin:
             value = t.Binary(">", value, walk.constant(0))
         elif site in self._story.centres:
             value = t.Binary("-", value, self._centres[site])
@@ -203,7 +203,7 @@ def _alignments(story: Story, probes: list[_Probe], here: Seen) -> Iterator[Nois
         key=lambda p: -abs(wins[p[0]]) / (wins[p[0]] or 1) * p[2],
     )
     last_record = [place for place in places if place[0] in wins and place[3]][-1:]
-    coins = [place for place in places if draws[place[0]].distribution == "Flip"]
+    coins = [place for place in places if draws[place[0]].is_coin]
     for way, winner in product((0, 1), [*last_record, *rivals[:3], None]):
         noise = {site: list(values) for site, values in base.items()}
         for shift in (shift for shift in story.shifts if shift.occasion != "wins"):

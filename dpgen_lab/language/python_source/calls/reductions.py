@@ -245,7 +245,7 @@ def _of_something(w: Writer, stream: Stream, is_empty: Scalar) -> None:
 
 def _identity(w: Writer, stream: Stream) -> object:
     held = stream.variable and (stream.variable.name, w.version(stream.variable.name))
-    return id(w.block), held or stream.at
+    return held or stream.at
 
 
 def _extreme(
@@ -264,7 +264,7 @@ def _extreme(
     if default is None:
         _of_something(w, stream, is_empty)
     if key is None and not stream.masks:
-        best = replace(best, found_at=(_identity(w, stream), place))
+        best = replace(best, found_at=(_identity(w, stream), w.block, place))
 
     def winner() -> Value:
         return best if key is None else stream.at(place)
@@ -309,8 +309,10 @@ _extremes("min")
 
 def index_of(w: Writer, data: Value, value: Value) -> Value:
     stream = as_column(w, data)
-    if isinstance(value, Scalar) and value.found_at and value.found_at[0] == _identity(w, stream):
-        return value.found_at[1]
+    if isinstance(value, Scalar) and value.found_at:
+        searched, block, place = value.found_at
+        if searched == _identity(w, stream) and block is w.block:
+            return place
     stream = streams.dense(w, stream)
     place = w.start("at", -ONE)
     with scan(w, stream) as position:
