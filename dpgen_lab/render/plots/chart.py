@@ -15,6 +15,7 @@ INK = "currentColor"
 SIDES = (("this input", ACCENT, -0.2), ("a neighbour", NEIGHBOUR, 0.2))  # each with its offset
 Scale = Literal["linear", "whole", "log", "share", "flag"]
 _WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 440, 186, 68, 8, 40
+_LONGEST = 6  # characters in a tick, past which only every other one has room
 
 
 class Axis(NamedTuple):
@@ -37,8 +38,20 @@ class Axis(NamedTuple):
         unit = 10.0 ** np.floor(np.log10(least))
         step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= least)
         found = step * np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1)
-        kept = 10**found if is_log else found
-        return [(x, f"{figure(100 * x)}%" if self.scale == "share" else figure(x, 9)) for x in kept]
+        if is_log and high - low < 2:  # whole powers of ten would be too few
+            near = np.outer(10 ** np.arange(np.floor(low), high), (1, 2, 5)).ravel()
+            found = np.log10(near[(self.low <= near) & (near <= self.high)])
+        ticks = [(x, self._text(x)) for x in (10**found if is_log else found)]
+        return ticks[:: 1 + any(len(text) > _LONGEST for _, text in ticks)]
+
+    def _text(self, value: float) -> str:
+        if self.scale == "share":
+            return f"{figure(100 * value)}%"
+        size = abs(value) if self.scale == "log" else self.high - self.low
+        unit, suffix = (
+            (1e6, "M") if 1e6 <= size < 1e12 else (1e3, "k") if 1e4 <= size < 1e6 else (1, "")
+        )
+        return figure(value / unit, 9) + suffix * bool(value)
 
 
 def axis_for(label: str, values: Sequence[float]) -> Axis:
