@@ -58,11 +58,19 @@ def offsets(expr: t.Expr, noise: str, can_move: Callable[[t.Expr], bool]) -> Ite
             continue
         factor = parts.pop(holders[0])
         moving = _scaled({p: f for p, f in parts.items() if can_move(p)}, 1 / factor)
-        match holders[0]:
-            case t.Name() if moving:
-                yield dist(sum_of(moving))
-            case t.Binary("*", t.Name(name), other) | t.Binary("*", other, t.Name(name)) if moving:
-                if name == noise and noise not in walk.names_in(other):
-                    yield t.Binary("/", dist(sum_of(moving)), other)
-            case t.Binary("/", t.Name(name), other) if moving and name == noise:
-                yield t.Binary("*", dist(sum_of(moving)), other)
+        if moving and (offset := in_units_of(noise, holders[0], dist(sum_of(moving)))):
+            yield offset
+
+
+def in_units_of(noise: str, multiple: t.Expr, amount: t.Expr) -> t.Expr | None:
+    """The noise at which a `multiple` of it comes to `amount`. None if it is no such multiple."""
+    match multiple:
+        case t.Name(name) if name == noise:
+            return amount
+        case t.Binary("/", inner, other) if noise not in walk.names_in(other):
+            return in_units_of(noise, inner, t.Binary("*", amount, other))
+        case t.Binary("*", inner, other) if noise not in walk.names_in(other):
+            return in_units_of(noise, inner, t.Binary("/", amount, other))
+        case t.Binary("*", other, inner) if noise not in walk.names_in(other):
+            return in_units_of(noise, inner, t.Binary("/", amount, other))
+    return None

@@ -14,7 +14,7 @@ class _Wording(NamedTuple):
 
 
 _BOTH_WAYS = "{subject} can be true for one input and false for its neighbour"
-_FRESH_NOISE = "add a fresh draw to it, as the noise that it has does not hide that"
+_FRESH_NOISE = "give it a draw of its own, added once the private value is finished"
 
 WORDINGS = {
     Cause.NOTHING_FOUND: _Wording("the search ran out of things to try"),
@@ -30,9 +30,11 @@ WORDINGS = {
         "draw it from Lap",
         is_on_noise=True,
     ),
-    Cause.TEST_DIFFERS: _Wording(_BOTH_WAYS, _FRESH_NOISE, is_on_noise=True),
+    Cause.TEST_DIFFERS: _Wording(
+        "the noise in {subject} was not shown to hide the data", _FRESH_NOISE, is_on_noise=True
+    ),
     Cause.OUTPUT_DIFFERS: _Wording(
-        "{subject} can tell an input from its neighbour", _FRESH_NOISE, is_on_noise=True
+        "the noise in {subject} was not shown to hide the data", _FRESH_NOISE, is_on_noise=True
     ),
     Cause.TEST_WITHOUT_NOISE: _Wording(
         _BOTH_WAYS, "add noise to what it compares", is_on_noise=True

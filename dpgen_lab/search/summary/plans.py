@@ -9,7 +9,7 @@ from ...language import tree as t
 from ...language import walk
 from ...language.liveness import live_before
 from ...proof.summary.transcript import Plan
-from ..aligning.linear import parts_of, sum_of
+from ..aligning.linear import in_units_of, parts_of, sum_of
 
 _UNKNOWN = t.Name("?")
 _LARGEST_EXPRESSION = 200  # past this many nodes, a value is not followed further
@@ -115,15 +115,11 @@ def _centre_of(expr: t.Expr, noise: str) -> t.Expr | None:
         for p, c in parts.items()
         if walk.names_in(p) and noise not in walk.names_in(p)
     }
-    match holder:
-        case t.Name():
-            return sum_of(rest) if rest else None
-        case t.Binary("*", t.Name(name), other) | t.Binary("*", other, t.Name(name)) if (
-            name == noise
-        ):
-            return t.Binary("/", sum_of(rest), other) if rest and not _is_unknown(other) else None
-        case t.Conditional(test, then, otherwise) if noise not in walk.names_in(test):
-            return _by_cases(test, _centre_of(then, noise), _centre_of(otherwise, noise))
+    if centre := in_units_of(noise, holder, sum_of(rest)):
+        return centre if rest and not _is_unknown(centre) else None
+    if isinstance(holder, t.Conditional) and noise not in walk.names_in(holder.test):
+        arms = (_centre_of(arm, noise) for arm in (holder.then, holder.otherwise))
+        return _by_cases(holder.test, *arms)
     return next(filter(None, (_centre_of(child, noise) for child in walk.children(holder))), None)
 
 

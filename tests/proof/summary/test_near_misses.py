@@ -71,6 +71,14 @@ CASES = {
         "x, 0,",
         "x, -0.01,",
     ),
+    "a standard draw, scaled afterwards": (
+        ROWS,
+        TOTAL.replace("Lap(1 / epsilon)", "Lap(1)").replace(
+            "s + eta", "s + eta * 2 / (2 * epsilon)"
+        ),
+        "eta * 2",
+        "eta * 1.9",
+    ),
     "two rows": (TWO_ROWS, TOTAL.replace("1 / eps", "2 / eps"), "2 / eps", "1.9 / eps"),
     "two inputs": (BOTH, "s := len(q) / 2 + len(r) / 2;" + RELEASE, "r) / 2", "r)"),
     "the length is private": (ROWS, TOTAL, "[s + eta]", "[s + eta, len(q)]"),
