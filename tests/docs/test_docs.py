@@ -105,7 +105,8 @@ def test_relative_links_resolve(page):
 
 def test_the_teachers_marking_example(tmp_path, monkeypatch, capsys):
     page = ROOT / "docs" / "teachers.md"
-    task, good = whole_programs(page)
+    (task,) = whole_programs(page)
+    good = task.replace("out := total;", "eta := Lap(10 / epsilon);\nout := total + eta;")
     submissions = {
         "a_good.dp": good,
         "b_generous.dp": good.replace("Lap(10 /", "Lap(100 /"),
