@@ -55,7 +55,7 @@ def ages(rows: int, seed: int = 0, most: int = 110) -> Any:
 def beside(
     what: str, ours: Callable[[], object], by_hand: Callable[[], object], target: str
 ) -> Row:
-    taken, theirs = seconds(ours, 3), seconds(by_hand, 3)
+    taken, theirs = seconds(ours, 5), seconds(by_hand, 5)
     return [what, f"{1000 * taken:.0f} ms, {taken / theirs:.1f} times NumPy", target]
 
 
@@ -87,9 +87,13 @@ def in_memory(rows: int) -> list[Row]:
         ]
     ]
     values *= _BINS / 110
-    whole, histogram = values.astype(np.intp), mechanism(_HISTOGRAM, "list real")
-    ours, counted = partial(histogram.release, people), partial(np.bincount, whole)
-    return [*found, beside(f"{_BINS:,} bins, {rows:,} rows", ours, counted, "4 times")]
+    whole, histogram = values.astype(np.intp), _HEAD.format(returns="list real") + _HISTOGRAM
+    for kind, column in (("int", whole), ("real", values)):
+        release = mechanism(histogram.replace("age: real", f"age: {kind}")).release
+        ours = partial(release, {"people": pd.DataFrame({"age": column}, copy=False)})
+        what = f"{_BINS:,} bins of {kind} cells, {rows:,} rows"
+        found.append(beside(what, ours, partial(np.bincount, whole), "4 times"))
+    return found
 
 
 def sparse_vector() -> list[Row]:

@@ -99,7 +99,7 @@ def test_a_narrow_range_far_from_zero_keeps_its_precision():
 
 
 def test_a_row_adds_the_same_whatever_the_other_rows_are(monkeypatch):
-    monkeypatch.setattr(tallies, "CHUNK", 7)
+    monkeypatch.setattr(tallies, "_CHUNK", 7)
     body = "y := 0.1\nif (x > 0) then\n  y := x / 3\na += y * 3 = 0.3 ? y : -y"
     body += "\nh[floor(x * 100) mod 3] += 1"
     subject = over_rows(body, "a :: h")

@@ -211,7 +211,9 @@ def _from_series(series: Any, column: t.Column) -> tuple[NDArray[Any], Any]:
         return places, places >= 0
     if series.dtype.is_decimal() or series.dtype in (nw.Int128, nw.UInt128):
         return from_objects(series.to_list(), column)
-    if series.dtype.is_float() or not series.null_count():  # a null float comes as NaN
+    # A null float comes as NaN, and NumPy's other dtypes have no null to count.
+    is_numpy = isinstance(getattr(series.to_native(), "dtype", None), np.dtype)
+    if series.dtype.is_float() or is_numpy or not series.null_count():
         return from_numbers(series.to_numpy(), column)
     array, fit = from_numbers(
         series.fill_null(False if series.dtype == nw.Boolean else 0).to_numpy(), column

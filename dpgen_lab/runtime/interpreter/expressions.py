@@ -38,8 +38,13 @@ class StaticScope:
 def compile_expression(expr: t.Expr, scope: StaticScope) -> Evaluator:
     if isinstance(expr, t.Call) and (expansion := expanded(expr)) is not None:
         return compile_expression(expansion, scope)
-    parts = [compile_expression(child, scope) for child in walk.children(expr)]
-    evaluator = _evaluator(expr, parts, scope)
+    match expr:
+        case t.Call("min", (t.Call("max", (value, low)), high)):
+            parts = [compile_expression(child, scope) for child in (value, low, high)]
+            evaluator = _clipped(*parts)
+        case _:
+            parts = [compile_expression(child, scope) for child in walk.children(expr)]
+            evaluator = _evaluator(expr, parts, scope)
     is_fixed = (parts or isinstance(expr, t.Length)) and walk.names_in(expr) <= scope.fixed
     return _once(evaluator) if is_fixed else evaluator
 
@@ -85,6 +90,10 @@ def _evaluator(expr: t.Expr, parts: list[Evaluator], scope: StaticScope) -> Eval
         case t.EmptyList() | t.Append() | t.Zeros() | t.Stored():
             raise TypeError("a list is not a scalar")
     assert_never(expr)
+
+
+def _clipped(value: Evaluator, low: Evaluator, high: Evaluator) -> Evaluator:
+    return lambda env, mask: env.numbers.clip(value(env, mask), low(env, mask), high(env, mask))
 
 
 def negation(test: Value) -> Value:

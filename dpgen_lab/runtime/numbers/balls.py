@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -52,6 +53,8 @@ class Balls(Numbers):
     def ball(self, value: Value) -> Any:
         if type(value) is not mpq:
             return self._arb(value) if type(value) in EXACT else value
+        if value.denominator == 1:  # as a scale often is
+            return self._arb(int(value))
         return self._arb(self._fmpq(int(value.numerator), int(value.denominator)))
 
     def uniform(self, digits: int) -> Any:
@@ -83,7 +86,7 @@ class Balls(Numbers):
         return self.bits >= _TIE_BITS and bool(value.rad() < self._tie_width)
 
     def irrational(self, function: str, value: Value, degree: int = 1) -> Value:
-        value = self.ball(value)
+        value = value if type(value) is self._arb else self.ball(value)
         if function == "root":
             return value.root(degree) if self._sign(value) else 0
         return value.exp() if function == "exp" else value.log()
@@ -132,8 +135,10 @@ class Balls(Numbers):
         if not value.is_finite():
             raise TooImprecise
         low, high = float(value.lower()), float(value.upper())
-        if low == high or (low := _finite(low)) == (high := _finite(high)):
-            return _finite(low)
+        if low == high and math.isfinite(low):
+            return low + 0.0
+        if (low := _finite(low)) == (high := _finite(high)):
+            return low
         if not self._is_tight(value):
             raise TooImprecise
         return _finite(float((mpq(low) + mpq(high)) / 2))

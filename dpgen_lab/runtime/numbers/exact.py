@@ -110,6 +110,9 @@ class Numbers:
     def max(self, left: Value, right: Value) -> Value:
         return max(left, right)
 
+    def clip(self, value: Value, low: Value, high: Value) -> Value:
+        return self.min(self.max(value, low), high)
+
     def exp(self, value: Value) -> Value:
         return 1 if type(value) in EXACT and value == 0 else self.irrational("exp", value)
 

@@ -15,7 +15,6 @@ import math
 import operator
 import sys
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import gmpy2
@@ -25,7 +24,6 @@ from .exact import EXACT, OPERATORS, Numbers, Value, bits_of, to_float
 
 NEAREST = 2.0**-53  # the relative error of the float nearest to a number
 ROUNDING = 2 * NEAREST  # allowed for one operation, to cover second-order terms
-CHUNK = 2**16  # rows: enough to hide Python's overhead, and few enough to stay in the cache
 _MAX_BITS = 1100  # an exact number that outgrows every float goes on as a float
 # A long loop can swell a bound on rounding far past the true error, until all would be a tie.
 _MOST_SLACK = 2.0**-20
@@ -202,6 +200,15 @@ class Floats(Numbers):
     def max(self, left: Value, right: Value) -> Value:
         return _extreme(max, np.maximum, left, right)
 
+    def clip(self, value: Value, low: Value, high: Value) -> Value:
+        """In one pass over an array, which takes a third of the time of `max` and then `min`."""
+        is_plain = type(value) is Rounded and value.absolute is None
+        if is_plain and type(value.value) is np.ndarray and {type(low), type(high)} <= EXACT:
+            ends = _as_rounded(low), _as_rounded(high)
+            relative = max(value.relative, ends[0].relative, ends[1].relative)
+            return Rounded(value.value.clip(ends[0].value, ends[1].value), relative)
+        return super().clip(value, low, high)
+
     def copysign(self, size: Any, sign: Any) -> Any:
         return np.copysign(size, sign)
 
@@ -223,17 +230,9 @@ def _unrounded(function: Callable[[Any], Any], value: Value) -> Value:
 def _extreme(plain: Callable[..., Any], on_arrays: np.ufunc, left: Value, right: Value) -> Value:
     if type(left) in EXACT and type(right) in EXACT:
         return plain(left, right)
-    first, second = floats(left), floats(right)
-    if type(first) is np.ndarray and type(second) is float and first.shape == (CHUNK,):
-        second = _repeated(second)
-    value = on_arrays(first, second)
+    first = floats(left)
+    value = on_arrays(first, floats(right))
     return _either(value, left, right, lambda: value == first)
-
-
-@lru_cache(maxsize=8)
-def _repeated(limit: float) -> Any:
-    """NumPy takes the lesser of two arrays three times as fast as of an array and a number."""
-    return np.full(CHUNK, limit)
 
 
 def _either(value: Any, left: Value, right: Value, is_left: Callable[[], Any]) -> Value:

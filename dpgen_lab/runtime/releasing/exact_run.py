@@ -10,7 +10,7 @@ from typing import Any
 from ...language import tree as t
 from ...language import walk
 from ...language.builtins import BUILTINS
-from ...language.rows import RowLimits, row_loops
+from ...language.rows import RowLimits
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.distributions import Distribution
 from .. import limits as work_limits
@@ -45,16 +45,16 @@ def release(
     private = {each.name for each in program.parameters if each.private}
     lists = {name for name, value in values.items() if isinstance(value, Rows)}
     lengths = {name: len(values[name]) for name in lists - hidden}
+    code, iteration_limit = compiled(program), work_limits.iteration_limit(sum(lengths.values()))
     long_loops = {
         key
-        for key, loop in (row_loops(program) if limits else {}).items()
+        for key, loop in (code.row_loops if limits else {}).items()
         if loop.source in hidden or lengths[loop.source] > _FEW_ROWS or _is_irrational(loop.body)
     }
     public = {name: rational(values[name]) for name in values.keys() - lists - private}
     public |= {f"len({name})": length for name, length in lengths.items()}
     proved = limits(public) if limits and long_loops else {}
     history = _History({key: proved.get(key) for key in long_loops})
-    code, iteration_limit = compiled(program), work_limits.iteration_limit(sum(lengths.values()))
 
     def attempt(numbers: Balls) -> Any:
         run = _ExactRun(numbers, code.types, values, iteration_limit, history)

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from ..inputs.columns import Rows, as_value
 from ..inputs.lazy import PartitionedRows, QueriedRows, aggregated
 from ..numbers.exact import LARGEST_WHOLE_FLOAT, Value
-from ..numbers.floats import CHUNK
 from .fixed_point import STEPS
 
+_CHUNK = 2**16  # rows: enough to hide Python's overhead, and few enough to stay in the cache
 _LONGEST_CHUNK = LARGEST_WHOLE_FLOAT // STEPS  # whose steps floats add up exactly
+_LARGE_BLOCK = 2**24  # bytes, which are never touched
 _HALF = 2**15  # an engine adds each half of a step's digits apart, so that no sum can overflow
 
 # From a reader of the source's columns to, for each addition, its elements (or None) and steps.
@@ -58,7 +59,9 @@ def _in_memory(
 ) -> Tally:
     counts, totals = ([np.zeros(size, np.int64) for size in sizes] for _ in range(2))
     # A histogram is made anew for each chunk, which must be long enough to repay it.
-    chunk = min(max([CHUNK, *sizes]), _LONGEST_CHUNK)
+    chunk = min(max([_CHUNK, *sizes]), _LONGEST_CHUNK)
+    # Until glibc has freed one large block, it gives every chunk's arrays back to the system.
+    np.empty(_LARGE_BLOCK, np.uint8)
     for start in range(0, len(rows), chunk):
         length = min(chunk, len(rows) - start)
         made = contributions(partial(rows.in_floats, rows=slice(start, start + length)))
@@ -68,9 +71,9 @@ def _in_memory(
             if is_constant or wants_count[number]:
                 count = length if at is None else np.bincount(at, minlength=size)
                 counts[number] += count
-            if is_constant:
+            if is_constant and steps:
                 totals[number] += count * int(steps)
-            else:
+            elif not is_constant:
                 added = steps.sum() if at is None else np.bincount(at, steps, size)
                 totals[number] += added.astype(np.int64)
     # As Python's ints, the totals of any number of partitions add up without overflow.
