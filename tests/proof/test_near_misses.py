@@ -318,13 +318,15 @@ def test_the_proof_of_noisy_max_does_not_carry_over(name):
             assert_refused(NEAR_MISSES[name], forged)
 
 
-@pytest.mark.parametrize("mode", ["check", "synthesize"])
-def test_a_saved_check_cannot_vouch_for_another_text(mode):
+def test_a_saved_check_cannot_vouch_for_another_text():
     private = (PROGRAMS / "private" / "partial_sum.dp").read_text()
     broken = (PROGRAMS / "broken" / "partial_sum_half_noise.dp").read_text()
     record = json.loads(dpgen_lab.check(private).to_json())
-    record |= {"source": broken, "mode": mode}
-    assert dpgen_lab.load(json.dumps(record)).status != "verified"
+    record |= {"source": broken}
+    assert dpgen_lab.load(json.dumps(record)).status == "refuted"
+    # This is how a repair is saved, and all that it may show is the text that is proved.
+    repair = dpgen_lab.load(json.dumps(record | {"mode": "synthesize"}))
+    assert repair.source == repair.mechanism.source == private
 
 
 def test_release_keeps_the_shift_of_an_early_draw_on_its_grid():

@@ -51,7 +51,7 @@ def prove(text: str, certificate: Certificate, solver: Solver) -> Proof:
     relational = RelationalProgram(Layout(program), Inputs(program), certificate.alignment)
     require_translations(relational)
     queries: list[tuple[str, str]] = []
-    for claim in _claims(relational, certificate):
+    for claim in list(_claims(relational, certificate)):  # every fact is vetted before any query
         queries += _in_slices(claim, relational.inputs, solver)
     return Proof(text, certificate, relational, tuple(queries))
 
