@@ -122,10 +122,13 @@ class _SketchSearch:
             is_judged = not (idle or self._has_ledger)
             if self._loses_on_sample_runs(cegis, proposal.holes, by=1 + 1e-6):
                 return
-            accountant = Accountant(proposal.states, self._context.at_typical)
+            # A first score needs no proof: under a ledger, a wrong bound only misleads the score.
+            is_rough = self._task.rough and self._has_ledger and self._one_sided is None
+            accountant = Accountant(proposal.states, self._context.at_typical, is_rough=is_rough)
             if is_judged and not self._is_promising(cegis, proposal, accountant):
                 return
-            if (invariants := cegis.secure(proposal)) is None:
+            nothing: Invariants = {cut: [] for cut in proposal.program.states}
+            if (invariants := nothing if is_rough else cegis.secure(proposal)) is None:
                 continue
             if idle:
                 self._result.needless = tuple(self._task.sketch.site_keys[site] for site in idle)

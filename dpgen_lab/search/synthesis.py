@@ -255,7 +255,7 @@ class _Synthesis:
                     return
 
     def _tournament(self, choices: Sequence[Choice], tried: set[Choice]) -> None:
-        """Score every sketch roughly, and tune only the best few in earnest."""
+        """Score sketches roughly, and tune only the best few in earnest."""
         if len(choices) <= _FINALISTS:
             self._improve(choices, tried, self._whole_task, self._offer)
             return
@@ -267,9 +267,21 @@ class _Synthesis:
             self._report(candidate, "A first score, before the best sketches are tuned.")
             return True
 
-        self._improve(choices, tried, lambda c: replace(self._whole_task(c), rough=True), note)
-        ranked = sorted(candidates, key=lambda choice: candidates[choice].merit)
-        if finalists := ranked[:_FINALISTS]:
+        def ranked() -> list[Choice]:
+            return sorted(candidates, key=lambda choice: candidates[choice].merit)
+
+        def next_to_score() -> list[Choice]:
+            """Of many, only those that differ from the best so far in one decision."""
+            wanted = list(choices)
+            if len(choices) > _MOST_TRIED_IN_FULL and (candidates or choices[0] not in tried):
+                wanted = ranked()[0].nearest(choices) if candidates else wanted[:1]
+            return [choice for choice in wanted if choice not in tried]
+
+        while (batch := next_to_score()) and not self._fallback.must_do():
+            self._improve(batch, tried, lambda c: replace(self._whole_task(c), rough=True), note)
+        waiting = ranked()
+        while waiting and self._best is None:  # a first score comes with no proof
+            finalists, waiting = waiting[:_FINALISTS], waiting[_FINALISTS:]
             self._session.emit(
                 Notice(f"Tuning the best {len(finalists)} of {len(candidates)} sketches.")
             )

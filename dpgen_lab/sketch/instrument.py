@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -23,6 +23,15 @@ class Choice:
 
     def __or__(self, other: Choice) -> Choice:
         return Choice(self.sites | other.sites, self.reused | other.reused)
+
+    def nearest(self, others: Iterable[Choice]) -> list[Choice]:
+        """Those that no other lies on the way to."""
+        gaps = {
+            other: (self.sites ^ other.sites) | (self.reused ^ other.reused)
+            for other in others
+            if other != self
+        }
+        return [other for other, own in gaps.items() if not any(g < own for g in gaps.values())]
 
 
 @dataclass(frozen=True)

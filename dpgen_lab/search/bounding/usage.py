@@ -55,7 +55,10 @@ class Usage:
 
 
 class Accountant:
-    def __init__(self, states: States, point: Valuation) -> None:
+    """With `is_rough`, a bound that fits the sample runs is given without its proof."""
+
+    def __init__(self, states: States, point: Valuation, *, is_rough: bool = False) -> None:
+        self._is_rough = is_rough
         self._states, self._program, self._point = states, states.program, point
         self._start = (states.cuts[0], "used")
         self._alone: dict[str, Potentials] = {}
@@ -121,6 +124,9 @@ class Accountant:
         stays = demand.payer == demand.rest == self._start
         return demand.cost is T.ZERO and (demand.rest is None or stays)
 
+    def _holds(self, potentials: Potentials, invariants: Invariants, limit: float = inf) -> bool:
+        return potentials.fit is not None if self._is_rough else potentials.prove(invariants, limit)
+
     def _proved(
         self,
         weights: Mapping[str, Term],
@@ -128,7 +134,7 @@ class Accountant:
         invariants: Invariants,
         limit: float = inf,
     ) -> UsageBound | None:
-        if not potentials.prove(invariants, limit):
+        if not self._holds(potentials, invariants, limit):
             return None
         assert potentials.fit is not None
         parts = potentials.parts(self._start, self._start[0], invariants)
@@ -285,7 +291,7 @@ class Accountant:
             self._start: self._times(self._states.units)[self._start[0]]
         }
         potentials = Potentials(self._states, features, demands, self._start, self._point)
-        if not potentials.prove(invariants):
+        if not self._holds(potentials, invariants):
             return None
         return potentials.term(self._start, self._start[0], invariants)
 
@@ -306,7 +312,8 @@ class Accountant:
             if e.source in inside
         ]
         potentials = Potentials(self._states, features, demands, head, self._point)
-        return potentials.term(head, head, invariants) if potentials.prove(invariants) else None
+        holds = self._holds(potentials, invariants)
+        return potentials.term(head, head, invariants) if holds else None
 
 
 def _cost(edge: Edge, weights: Mapping[str, Term]) -> Term:

@@ -16,7 +16,7 @@ from ..common.swarm import SwarmRun, minimise
 
 # Particles, iterations and runs: for a first look at a sketch, and for tuning it. An iteration
 # costs about the same for few runs as for a thousand, so a swarm is wide and brief.
-_ROUGH, _THOROUGH = (32, 2, 50), (24, 8, 200)
+_ROUGH, _THOROUGH = (48, 1, 50), (24, 8, 200)
 
 
 class Scorer:
