@@ -21,7 +21,6 @@ from .checking import Checker
 from .session import Session
 from .shape import Shape
 from .summary.diagnosis import diagnosed
-from .summary.flag_counting import FlagCounter
 from .summary.proving import SummaryProver
 from .summary.synthesis import SummarySynthesis, rescale_by_summaries
 
@@ -42,9 +41,7 @@ def _is_settled(session: Session, shape: Shape) -> bool:
     draws, body = list(walk.noise_sites(best.written).values()), best.written.body
     if shape.tests_in_a_loop:
         scales = (part for draw in draws for part in walk.subexpressions(draw.scale))
-        grows = any(isinstance(part, t.Length) for part in scales)
-        source = session.program
-        return not grows and FlagCounter(source).block(source.body) == source.body
+        return not any(isinstance(part, t.Length) for part in scales)
     returns = any(isinstance(statement, t.Return) for statement in walk.statements(body))
     return not draws or (len(draws) == 1 and draws[0] in body and not returns)
 

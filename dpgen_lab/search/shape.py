@@ -6,10 +6,12 @@ It only sets their order, and when the second can be spared: the error decides b
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import permutations
 
 from ..language import tree as t
 from ..language import walk
 from .summary.editing import Editor
+from .summary.flag_counting import FlagCounter
 from .summary.leaks import AMOUNT, added_by
 from .summary.placement import telling_tests
 
@@ -55,16 +57,35 @@ class Shape:
         if not self.is_stream:
             return False
         if self.tests_in_a_loop:
-            return not self._reads_a_window
+            return not (self._reads_a_window or self._only_sets_a_flag)
         if not self._loops or (self._answers_as_it_goes and not self.tests):
             return True
         # How tests and several totals bear on the error, only the summaries weigh.
-        return not self._editor.leaks.tests and len(self._totals) <= 1
+        return not self._editor.leaks.tests and len(self._totals) <= 1 and not self._has_weights
 
     @property
     def suits_a_check_by_induction(self) -> bool:
         """Without a loop, it has no shadow run to offer to three or more draws that compete."""
         return self.is_stream and bool(self._loops or len(walk.noise_sites(self._program)) <= 2)
+
+    @property
+    def _only_sets_a_flag(self) -> bool:
+        return FlagCounter(self._program).block(self._program.body) != self._program.body
+
+    @property
+    def _has_weights(self) -> bool:
+        """Whether a loop changes a private value's factor, which induction is slow to bound."""
+        leaks, changing = self._editor.leaks, walk.assigned_in(tuple(self._loops))
+        for statement in walk.statements(self._program.body):
+            for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList()):
+                if isinstance(expr, t.Binary) and expr.op in ("*", "/"):
+                    for amount, weight in permutations((expr.left, expr.right)):
+                        if (
+                            AMOUNT in leaks.of(amount, statement)
+                            and walk.names_in(weight) & changing
+                        ):
+                            return True
+        return False
 
     @property
     def _reads_a_window(self) -> bool:

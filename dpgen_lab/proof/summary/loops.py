@@ -33,7 +33,7 @@ class Summariser:
 
     def __call__(self, run: Run, code: t.While) -> None:
         form = counting(code, run.types)
-        span = run.unknown("state", "passes", "Int") if form is None else _span(run, form)
+        span = run.unknown("state", "passes", "Int") if form is None else span_of(run, form)
         if form and span.value is not None and (span.value <= 0 or _unrolls(run, code, form, span)):
             for _ in range(int(span.value)):
                 run.block(code.body)
@@ -43,7 +43,7 @@ class Summariser:
             run.rewind(before)
 
 
-def _span(run: Run, form: Counting) -> Term:
+def span_of(run: Run, form: Counting) -> Term:
     """How many passes the counter allows; less than 0 stands for none."""
     gap = run.number(form.limit) - run.store[form.counter]
     run.note_hazards(form.limit)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 
 from ...language import walk
 from ...logic import terms as T
@@ -19,6 +19,7 @@ from ..running.runner import carried
 from .states import States
 
 Invariants = dict[Cut, list[Term]]
+_MOST_ORDERED = 5  # values that are compared in pairs; the guesses grow with the square
 
 
 def find_invariants(states: States, *, generous: bool = False) -> Invariants:
@@ -103,8 +104,15 @@ def _facts_on_values(states: States) -> Iterator[Term]:
         counters = [symbol for _, symbol in states.slots(cut, "value") if symbol.sort == "Int"]
         yield from (T.at_most(T.ZERO, counter) for counter in counters)
         yield from (T.at_most(flag, T.ONE) for flag in states.flags(cut))
-        for first, second in combinations(counters[:5], 2):
+        for first, second in combinations(counters[:_MOST_ORDERED], 2):
             yield from (T.at_most(first, second), T.at_most(second, first))
+        # Such as the largest and the second largest so far, which keep their order in each run.
+        gaps = {slot.name: symbol for slot, symbol in states.slots(cut, "dist")}
+        moving = [
+            (s, gaps[slot.name]) for slot, s in states.slots(cut, "value") if slot.name in gaps
+        ]
+        for (low, low_gap), (high, high_gap) in permutations(moving[:_MOST_ORDERED], 2):
+            yield T.all_of((T.at_most(low, high), T.at_most(low + low_gap, high + high_gap)))
 
 
 def _guard_facts(states: States, cut: Cut) -> Iterator[Term]:
@@ -139,7 +147,7 @@ def _facts_on_distances(states: States, cut: Cut, generous: bool) -> Iterator[Te
                         yield T.implies(
                             case, T.at_most(signed, T.scaled(unit, max(ratios) + slack))
                         )
-    for first, second in combinations(gaps[:5], 2):
+    for first, second in combinations(gaps[:_MOST_ORDERED], 2):
         yield T.equal(first, second)
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from ...language import forms, walk
 from ...language import tree as t
 from ...language.liveness import live_after
-from ...language.loops import for_loop
+from ...language.loops import counting, for_loop
 from ...sketch.names import Names
 from ...sketch.slicing import sliced
 from .leaks import Leaks
@@ -64,6 +64,22 @@ class Editor:
         block, at = next((b, n) for b in blocks for n, s in enumerate(b) if s.id == statement.id)
         return block[:at], block[at + 1 :]
 
+    def readers_of(self, length: t.Expr) -> list[t.Statement]:
+        """The statements that need a length for the output, other than to go through a list."""
+        loops = [s for s in walk.statements(self.program.body) if isinstance(s, t.While)]
+        forms = {loop.id: counting(loop, self.leaks.types) for loop in loops}
+        counters = {form.counter for form in forms.values() if form}
+
+        def is_idle(statement: t.Statement) -> bool:
+            if isinstance(statement, t.While):
+                form = forms[statement.id]
+                return not form or bool(self.leaks.of(form.limit, statement))
+            return isinstance(statement, t.Assign) and statement.target in counters
+
+        bearing = (s for s in walk.statements(self.program.body) if s.id in self.bearing)
+        own = ((s, walk.subexpressions(walk.expression_of(s) or t.EmptyList())) for s in bearing)
+        return [statement for statement, parts in own if length in parts and not is_idle(statement)]
+
     def draw(self, hides: str) -> tuple[t.Draw, t.Name]:
         name = self.names.numbered("eta")
         self.hides[name] = hides
@@ -114,6 +130,17 @@ class Editor:
 
     def swap(self, old: t.Statement, *new: t.Statement) -> None:
         self.change(lambda s: new if s.id == old.id else None)
+
+    def remove(self, old: t.Statement) -> None:
+        """An `if` that is left with nothing to do goes too."""
+
+        def without(statement: t.Statement) -> t.Block | None:
+            if isinstance(statement, t.If) and not statement.then:
+                test = t.Unary("not", statement.test)
+                return (t.If(test, statement.otherwise),) if statement.otherwise else ()
+            return () if statement.id == old.id else None
+
+        self.change(without)
 
 
 def plus(expr: t.Expr, noise: t.Expr) -> t.Expr:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,16 +14,29 @@ from ...sketch.guards import Guards
 from ...sketch.input_noise import input_noise_sketch
 from .differencing import Differencer
 from .editing import Editor, plus, replaced, swapped
-from .flag_counting import FlagCounter
+from .flag_counting import FlagCounter, MarginKeeper
 from .leaks import AMOUNT, Leaks, Marks, added_by
 from .noisy_tests import NoisyTests
 from .ranges import Ranges
+from .rebasing import Additions, rebase
 from .rephrasing import rephrased
 
-Policy = Literal["totals", "leaks", "result", "counts", "changes", "inputs", "cells", "range"]
+Policy = Literal[
+    "totals",
+    "rebased",
+    "leaks",
+    "result",
+    "counts",
+    "margins",
+    "changes",
+    "inputs",
+    "cells",
+    "range",
+]
 # These put noise on the totals of a program that computes the same in another way.
 _REWRITERS: dict[Policy, type[FlagCounter | Differencer]] = {
     "counts": FlagCounter,
+    "margins": MarginKeeper,
     "changes": Differencer,
 }
 
@@ -39,8 +52,10 @@ class Placement:
 
 
 class Placer:
-    def __init__(self, source: t.Program, *, coins: bool) -> None:
-        self._source, self._coins = source, coins
+    def __init__(
+        self, source: t.Program, watch: Callable[[t.Program], Additions], *, coins: bool
+    ) -> None:
+        self._source, self._watch, self._coins = source, watch, coins
         self.could_use_coin = False
 
     def placements(
@@ -64,7 +79,11 @@ class Placer:
         source = rephrased(source)
         for thresholds in (False, True):
             editor = Editor(source)
-            totals = _on_totals(editor, skipped) if policy in ("totals", *_REWRITERS) else {}
+            restoring = rebase(editor, _fellows(editor), self._watch) if policy == "rebased" else {}
+            if policy == "rebased" and not restoring:
+                return
+            has_totals = policy in ("totals", "rebased", *_REWRITERS)
+            totals = _on_totals(editor, skipped, restoring) if has_totals else {}
             tests = NoisyTests(editor, thresholds=thresholds, coins=self._coins)
             if policy == "result" and not _on_result(editor, tests):
                 return
@@ -125,7 +144,21 @@ def _on_range(editor: Editor) -> Iterator[Placement]:
             yield Placement("range", noisy, editor.hides, {})
 
 
-def _on_totals(editor: Editor, skipped: Set[tuple[int, str]]) -> dict[str, tuple[int, str]]:
+def _fellows(editor: Editor) -> dict[int, list[str]]:
+    """By the id of each innermost loop, its totals, if there is something to take them from."""
+    lengths = {e for e in walk.expressions_in(editor.program.body) if isinstance(e, t.Length)}
+    counts_rows = any(editor.leaks.of(e, s) for e in lengths for s in editor.readers_of(e))
+    found: dict[int, list[str]] = {}
+    for loop in _innermost_first(editor.program.body):
+        if not any(isinstance(s, t.While | t.Return) for s in walk.statements(loop.body)):
+            names = [name for name in _totals_of(editor, loop) if _only_adds_to(name, loop)]
+            found |= {loop.id: names} if len(names) + counts_rows > 1 else {}
+    return found
+
+
+def _on_totals(
+    editor: Editor, skipped: Set[tuple[int, str]], restoring: Mapping[int, t.Block]
+) -> dict[str, tuple[int, str]]:
     """Noise on each private total as soon as it is finished, and on each private length."""
     draws = {}
     for found in _innermost_first(editor.program.body):
@@ -135,7 +168,7 @@ def _on_totals(editor: Editor, skipped: Set[tuple[int, str]]) -> dict[str, tuple
             if (loop.id, name) not in skipped:
                 block += editor.noise_on(name)
                 draws[next(reversed(editor.hides))] = loop.id, name
-        if block:
+        if block := [*block, *restoring.get(loop.id, ())]:
             editor.put(loop, after=tuple(block))
     _on_lengths(editor)
     return draws
@@ -183,20 +216,16 @@ def _totals_of(editor: Editor, loop: t.While) -> Iterator[str]:
 def _on_lengths(editor: Editor) -> None:
     """One noisy copy of each private length serves for all but the loops that go up to it."""
     copies: dict[str, t.Name] = {}
-    forms = {s.id: counting(s, editor.leaks.types) for s in _innermost_first(editor.program.body)}
-    counters = {form.counter for form in forms.values() if form}
+    lengths = (e for e in walk.expressions_in(editor.program.body) if isinstance(e, t.Length))
+    readers = {length: {s.id for s in editor.readers_of(length)} for length in set(lengths)}
     for top in editor.program.body:
         for name in walk.assigned_in((top,)):
             copies.pop(name, None)
-        inner = (s for s in walk.statements((top,)) if s.id in editor.bearing)
-        inner = (s for s in inner if not (isinstance(s, t.Assign) and s.target in counters))
-        for statement in list(inner):
-            form = forms.get(statement.id)
-            stays_put = form and not editor.leaks.of(form.limit, statement)
-            if isinstance(statement, t.While) and not stays_put:
-                continue
+        for statement in walk.statements((top,)):
             for expr in walk.expressions_in((walk.map_blocks(statement, lambda _: ()),)):
-                if not isinstance(expr, t.Length) or not editor.leaks.of(expr, statement):
+                if not isinstance(expr, t.Length) or statement.id not in readers[expr]:
+                    continue
+                if not editor.leaks.of(expr, statement):
                     continue
                 if expr.sequence not in copies and expr.sequence not in walk.assigned_in((top,)):
                     draw, noise = editor.draw(format_expression(expr))

@@ -13,6 +13,8 @@ from ...logic import terms as T
 from ...logic.solver import Answer
 from ...logic.terms import Term
 from ...proof.failures import Failure, Unprovable
+from ...proof.inputs import Inputs
+from ...proof.summary.claims import Claims
 from ...proof.summary.prover import (
     Overspent,
     Spending,
@@ -28,6 +30,7 @@ from .adviser import SolverAdviser
 from .analysis import Analysis
 from .diagnosis import in_source
 from .explaining import explain
+from .rebasing import Additions
 from .shifts import MoveFinder
 from .story import story_of
 from .strategies import strategies
@@ -49,6 +52,11 @@ class SummaryProver:
         self._adviser = SolverAdviser(session.publics, session.typical)
         self._answers: dict[tuple[Term, ...], Answer] = {}
         self._least_overspent: float | None = None  # as a multiple of the budget
+
+    def additions(self, program: t.Program) -> Additions:
+        return Additions(
+            Claims(Inputs(program), self._session.solver, self._answers), self._adviser
+        )
 
     def analyses(self, written: t.Program) -> tuple[list[Analysis], Failure]:
         """One for each strategy under which the two runs agree, whatever the scales."""

@@ -26,14 +26,20 @@ from .splitting import BudgetSplit, Shares, is_linear_in_noise
 
 _POLICIES: dict[Policy, str] = {
     "counts": "Noise on a count of what the loop looks for",
+    "margins": "Noise on how near the loop comes to what it looks for",
     "leaks": "Noise where the data would get out",
     "totals": "Noise on each finished total",
+    "rebased": "Noise on each total, less what the others tell of it",
     "changes": "Noise on how each total differs from the one before",
     "result": "Noise on the result",
     "inputs": "Noise on the inputs",
     "cells": "Noise on each clipped value",
     "range": "Noise for the whole range of the result",
 }
+_REBASED = (
+    "The loop leaves out of a total what the others tell of it, so that one row moves it less. "
+    "That part is put back after the noise."
+)
 _COARSE = ("inputs", "cells", "range")
 # A later design must beat an earlier one by this factor, as errors are measured by simulation.
 _CLEARLY_LESS = 0.96
@@ -62,7 +68,7 @@ class SummarySynthesis:
         self._session, self._prover = session, SummaryProver(session)
         self._options, self._inputs = session.options, session.publics.inputs
         self._noise = session.options.noise_under(is_pure=self._inputs.gaussian_allowance is None)
-        self._placer = Placer(session.program, coins=self._noise == "best")
+        self._placer = Placer(session.program, self._prover.additions, coins=self._noise == "best")
         self._losses: dict[t.Program, float] = {}
         self.failure = Failure()
         self.has_fine_design = False  # one that does better than put noise on the inputs
@@ -121,6 +127,9 @@ class SummarySynthesis:
             self._announce((first or placements)[0])
         session.stage("search")
         designs = [design for placement in first for design in self._designs(placement)]
+        # Noise on each item does as well as a margin's only while few items are near the threshold.
+        if any(design.placement.policy == "margins" for design in designs):
+            designs = [d for d in designs if d.placement.policy in ("counts", "margins")]
         if all(design.placement.policy in _COARSE for design in designs):
             rest = (placement for placement in placements if placement.policy in late)
             designs[:0] = [design for placement in rest for design in self._designs(placement)]
@@ -189,8 +198,10 @@ class SummarySynthesis:
             self._session.emit(
                 RoundFinished(0, unscaled_text(placement.program), {}, "infeasible", why)
             )
-        if retries and (
-            unfit := {placement.totals[site] for site in idle & placement.totals.keys()}
+        if (
+            retries
+            and placement.policy != "rebased"
+            and (unfit := {placement.totals[site] for site in idle & placement.totals.keys()})
         ):
             for other in self._placer.placements(placement.policy, skipped | unfit):
                 yield from self._designs(other, retries - 1, skipped | unfit)
@@ -206,11 +217,12 @@ class SummarySynthesis:
             elif usable:
                 analysis = min(usable, key=lambda analysis: analysis.difficulty)
                 try:
-                    yield Design(placement, noise, analysis, self._best_split(analysis, noise))
+                    program = self._best_split(analysis, noise, placement.policy == "rebased")
+                    yield Design(placement, noise, analysis, program)
                 except Unprovable as refusal:
                     self.failure |= refusal.failure
 
-    def _best_split(self, analysis: Analysis, noise: Distribution) -> t.Program:
+    def _best_split(self, analysis: Analysis, noise: Distribution, is_centred: bool) -> t.Program:
         options, plan = self._options, analysis.with_noise(noise)
         is_shared = len(analysis.groups) > 1
         weighs = is_shared and options.utility is None
@@ -230,8 +242,11 @@ class SummarySynthesis:
         )
         if not is_shared or is_linear_in_noise(analysis.program):
             return written(best)
-        if self._session.publics.guessed_reals & walk.read_in(self._session.program.body):
-            return written(split.shares(0))  # a guessed cut or centre may leave a group empty
+        # Made-up data is nearer the middle than real data, and a guessed cut may empty a group.
+        if is_centred or self._session.publics.guessed_reals & walk.read_in(
+            self._session.program.body
+        ):
+            return written(split.shares(0))
         # A draw's weight then depends on data that is only made up, so go at most half-way to it.
         even, halfway = written(split.shares(0)), written(BudgetSplit(tuple(best), 0).shares(0.5))
         return halfway if self.is_better(halfway, even) else even
@@ -272,7 +287,9 @@ class SummarySynthesis:
             )
             return False
         self._session.caveat = ""
-        self._session.accept(replace(outcome, noise_choice=self._why_this_noise(design, rivals)))
+        why = _REBASED if design.placement.policy == "rebased" else ""
+        why = f"{why} {self._why_this_noise(design, rivals)}".strip()
+        self._session.accept(replace(outcome, noise_choice=why))
         return True
 
     def _why_this_noise(self, design: Design, rivals: list[Design]) -> str:

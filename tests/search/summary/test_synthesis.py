@@ -15,7 +15,7 @@ PEOPLE = (
     "precondition add_remove(people)\n"
 )
 TWO_TOTALS = PEOPLE.format("list real") + (
-    "pay := 0\nfor p in people\n  pay += clip(p.pay, 0, 8)\nout := [len(people), pay]\n"
+    "pay := 0\nfor p in people\n  pay += clip(p.pay, -8, 8)\nout := [len(people), pay]\n"
 )
 YES = "function F(yes: private bool)\nreturns out: bool\nprecondition differ(yes, 1)\nout := yes"
 
@@ -54,9 +54,9 @@ def test_a_trace_keeps_the_runs_together_within_the_budget(name):
 
 def test_the_mechanism_keeps_the_users_own_loop_and_says_what_each_draw_hides():
     mechanism = statistic("mean_age")
-    assert "for p in people\n  total += clip(p.age, 0, 100);\n" in mechanism.source
+    assert "for p in people\n  total += clip(p.age, 0, 100) - 50;\n" in mechanism.source
     assert [draw.hides for draw in mechanism.draws] == [
-        "what one row does to total: at most 100 over a whole run",
+        "what one row does to total: at most 50 over a whole run",
         "what one row does to len(people): at most 1 over a whole run",
     ]
     assert sum(draw.share for draw in mechanism.draws) == pytest.approx(1, abs=0.01)
