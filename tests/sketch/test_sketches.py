@@ -8,6 +8,7 @@ import dpgen_lab
 from dpgen_lab import runtime
 from dpgen_lab.events import Notice
 from dpgen_lab.language import format_program, parse, walk
+from dpgen_lab.sketch.instrument import Choice
 from dpgen_lab.sketch.space import SketchSpace
 from support.samples import names, read, synthesized
 
@@ -103,3 +104,10 @@ def test_every_sketch_without_its_noise_is_its_source(name):
         silent = dict.fromkeys(walk.noise_sites(program), 0)
         outputs = runtime.run_batch(program, inputs, scales=silent).to_list()
         assert outputs == runtime.sample(source, inputs)
+
+
+def test_the_nearest_choices_are_those_with_none_on_the_way():
+    here, dropped, added, further, aside = (
+        Choice(frozenset(sites)) for sites in ("ab", "a", "abc", "abcd", "abxy")
+    )
+    assert here.nearest([here, dropped, added, further, aside]) == [dropped, added, aside]

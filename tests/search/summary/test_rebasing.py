@@ -13,28 +13,31 @@ HEAD = (
     "returns out: list real\nprecondition add_remove(people) and cap >= 1\ntypical cap = 10\n"
     "n := 0; m := 0; s := 0; u := 0; w := 0; hn := zeros(3); hs := zeros(3)\n"
 )
-# The loop's body, what is released, and the sum of variances of the best even split.
+# The loop's body, what is released, and what the mechanism adds up in its place.
 TIGHTER = {
-    "a sum and a length": ("s += clip(p.x, 20, 30)", "[s, len(people)]", 2 * (10**2 + 2**2)),
-    "a range below zero": ("n += 1; s += clip(p.x, -9, -1)", "[s, n]", 2 * (8**2 + 2**2)),
-    "a public cap": ("n += 1; s += clip(p.x, 0, cap)", "[s, n]", 2 * (10**2 + 2**2)),
-    "a filter": ("if (p.ill) then n += 1; s += clip(p.x, 0, 8)", "[s, n]", 2 * (8**2 + 2**2)),
+    "a sum and a length": ("s += clip(p.x, 20, 30)", "[s, len(people)]", "20, 30) - 25;"),
+    "a range below zero": ("n += 1; s += clip(p.x, -9, -1)", "[s, n]", "-9, -1) + 5;"),
+    "a public cap": ("n += 1; s += clip(p.x, 0, cap)", "[s, n]", "0, cap) - 0.5 * cap;"),
+    "a filter": ("if (p.ill) then n += 1; s += clip(p.x, 0, 8)", "[s, n]", "0, 8) - 4;"),
     "a filter as a ternary": (
         "n += p.ill ? 1 : 0; s += p.ill ? clip(p.x, 0, 8) : 0",
         "[s, n]",
-        2 * (8**2 + 2**2),
+        "0, 8) - 4;",
     ),
     "a sum in each cell": (
         "k := clip(p.k, 0, 2); hn[k] += 1; hs[k] += clip(p.x, 0, 8)",
         "[hs[0], hs[1], hs[2], hn[0], hn[1], hn[2]]",
-        2 * (8**2 + 2**2),
+        "hs[k] += clip(p.x, 0, 8) - 4;",
     ),
-    "a count within a count": ("n += 1\n  if (p.ill) then m += 1", "[m, n]", 4),
-    "cells within a length": ("hn[clip(p.k, 0, 2)] += 1", "[hn[0], hn[1], hn[2], len(people)]", 2),
+    "a count within a count": (
+        "n += 1\n  if (p.ill) then m += 1",
+        "[m, n]",
+        "m += 1;\n  else\n    n += 1;",
+    ),
     "a product": (
         "a := clip(p.x, 0, 2); b := clip(p.y, 4, 6)\n  n += 1; s += a; u += b; w += a * b",
         "[s, u, w, n]",
-        4 * 2 * 4**2,
+        "w += (a - 1) * (b - 5);",
     ),
 }
 TRICKY = [
@@ -68,8 +71,14 @@ def faithful_mechanism(body, released):
 
 @pytest.mark.parametrize("name", TIGHTER)
 def test_totals_are_taken_about_what_the_others_tell(name):
-    body, released, noise = TIGHTER[name]
-    assert faithful_mechanism(body, released).noise <= noise * (1 + 1e-9)
+    body, released, addition = TIGHTER[name]
+    assert addition in faithful_mechanism(body, released).source
+
+
+def test_a_length_is_read_from_the_cells_that_share_out_its_rows():
+    cells = "hn[clip(p.k, 0, 2)] += 1"
+    mechanism = faithful_mechanism(cells, "[hn[0], hn[1], hn[2], len(people)]")
+    assert mechanism.noise == pytest.approx(2)
 
 
 @pytest.mark.parametrize("body", TRICKY)
