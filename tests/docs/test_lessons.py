@@ -117,9 +117,9 @@ CLAIMS = {
     ],
     "10": [
         "people.notna().all().all() and people.age.between(18, 100).all()",
-        "scales(votes) == [1] and len(scales(mean_age)) == 2",
+        "scales(votes) == [1] and scales(mean_age) == [2 * 41, 2]",
         "margins['a count'][0.5] == approx(6, abs=0.3)",
-        "margins['mean age'][0.25] == approx(3, abs=0.5)",
+        "margins['mean age'][0.25] == approx(1, abs=0.2)",
         "budget.remaining == 0.25 and reloaded.status == 'verified'",
         "is_unbiased(votes, {'people': people},"
         " pd.crosstab(people.party, people.vote).to_numpy().ravel(), 0.5)",
