@@ -37,8 +37,8 @@ _POLICIES: dict[Policy, str] = {
     "range": "Noise for the whole range of the result",
 }
 _REBASED = (
-    "The loop leaves out of a total what the others tell of it, so that one row moves it less. "
-    "That part is put back after the noise."
+    "The loop takes an offset from what each row adds, so that one row moves the total less. "
+    "The offsets are added back after the noise."
 )
 _COARSE = ("inputs", "cells", "range")
 # A later design must beat an earlier one by this factor, as errors are measured by simulation.
