@@ -73,6 +73,15 @@ def test_the_whole_takes_its_shadow_runs_from_its_parts():
     assert [r.outcome for r in rounds(result) if r.source.count("while") == 2] == ["proved"]
 
 
+def test_a_fault_that_the_first_tests_miss_in_a_late_loop_gets_a_counterexample():
+    header, body = read("base", "noisy_max").split("\n\n", 1)
+    header = header.replace("returns max: int", "returns all: list int")
+    long = dpgen_lab.synthesize(f"{header}\n" + f"{body}all := max :: all\n" * 10)
+    outcomes = [r.outcome for r in rounds(check_proof_only(long.mechanism.source))]
+    assert outcomes[-1] == "proved"
+    assert "unproved" not in outcomes
+
+
 def test_a_part_leaves_out_what_other_parts_append():
     space = SketchSpace(parse(repeated("gap_svt", 3)))
     last = space.parts[-1]

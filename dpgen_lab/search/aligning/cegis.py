@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Protocol
 
 from gmpy2 import mpq
@@ -233,10 +234,12 @@ class Cegis:
             return invariants
         self._setbacks += 1
         first = min(self.context.query_length, 8) + 1
-        if self.context.stages > first and self._shift_idle_draws(proposal, [gap, *gaps]):
+        is_long = self.context.stages > first  # so that no short run gets to its end
+        if is_long and self._shift_idle_draws(proposal, [gap, *gaps]):
             return None
-        for steps in (min(first, 3), first, 2 * first):
-            scenario = breaking_run(proposal.states.program, steps, self.context)
+        lengths = (min(first, 3), first, 2 * first)
+        solved = (breaking_run(proposal.states.program, steps, self.context) for steps in lengths)
+        for scenario in chain(self._samples.further_tests() if is_long else (), solved):
             visits = list(self._runner.run(scenario, proposal.holes)) if scenario else []
             failing = [n for n, visit in enumerate(visits, 1) if visit.broken]
             if scenario and failing:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import zip_longest
 
@@ -59,6 +59,12 @@ class SampleRuns:
                 self._generator.generate(self.context.typical, style, self._opening)[0]
             )
         return scenarios
+
+    def further_tests(self) -> Iterator[Scenario]:
+        """New runs, for a candidate that passed the tests and still has no proof."""
+        points, longest = self.context.small_points, _LONGEST_RUN * self.context.stages
+        for style in range(len(self.tests), len(self.tests) + _TEST_RUNS):
+            yield self._generator.generate(points[style % len(points)], style, longest)[0]
 
     @cached_property
     def openings(self) -> list[Scenario]:
