@@ -38,6 +38,7 @@ class Cause(IntEnum):
     OUTRANKED = auto()
     UNBOUNDED_SHIFT = auto()
     UNCLIPPED = auto()
+    TOTAL_READ_EARLY = auto()
     LEDGER_FALLS_SHORT = auto()
     COST_GROWS = auto()
     TOO_LITTLE_NOISE = auto()

@@ -79,6 +79,11 @@ WORDINGS = {
         "one row can change {subject} by any amount, which no noise can hide",
         "choose public limits lo and hi, and write `{detail}`",
     ),
+    Cause.TOTAL_READ_EARLY: _Wording(
+        "{subject} is read while the loop is still adding to it, so one row can change what the "
+        "later rows do",
+        "let the loop only add up totals, and work out the answer from them afterwards",
+    ),
     Cause.LEDGER_FALLS_SHORT: _Wording(
         "the loop's own count of the budget was not shown to cover what it spends",
         "charge every branch in full, and leave room for one more iteration in the guard",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from ...language import format_expression, format_statement, walk
@@ -40,7 +41,26 @@ def diagnosed(failure: Failure, program: t.Program) -> Failure:
             better = None
         if better is not None:
             return better
+    if failure.cause in (Cause.ERROR_DIFFERS, Cause.UNBOUNDED_SHIFT):
+        return _total_read_early(failure.line, shown, leaks) or failure
     return failure
+
+
+def _total_read_early(line: int, shown: Mapping[int, t.Statement], leaks: Leaks) -> Failure | None:
+    """The first use of an unfinished private total, in a loop over rows that holds this line."""
+    for loop in (s for s in walk.statements(leaks.program.body) if isinstance(s, t.While)):
+        body = [s for s in walk.statements(loop.body) if s.id in shown]
+        if loop.over not in leaks.inputs or all(s.span.line != line for s in (loop, *body)):
+            continue
+        writes = [s for s in body if isinstance(s, t.Assign)]
+        totals = {s.target for s in writes} - {s.target for s in writes if added_by(s) is None}
+        for statement in body:
+            own = {s.target for s in writes if s is statement}
+            reads = walk.names_in(walk.expression_of(statement) or t.EmptyList()) - own
+            for name in sorted(reads & totals):
+                if AMOUNT in leaks.of(t.Name(name), statement):
+                    return Failure(Cause.TOTAL_READ_EARLY, statement.span.line, name)
+    return None
 
 
 def _stray_index(statement: t.Statement, shown: t.Statement, leaks: Leaks) -> Failure | None:

@@ -90,6 +90,24 @@ def test_a_row_without_limits_gets_the_line_to_write(output, body, line, advice)
     assert advice in result.reason
 
 
+@pytest.mark.parametrize(
+    ("loop", "line", "total"),
+    [
+        ("  n += 1\n  out += (clip(p.pay, 0, 9) - out) / n", 7, "n"),
+        ("  d := clip(p.pay, 0, 9) - m\n  n += 1\n  m += d / n\n  out += d * d", 6, "m"),
+        ("  m += clip(p.pay, 0, 9)\n  out += m", 7, "m"),
+    ],
+    ids=["running mean", "running variance", "sum of running totals"],
+)
+def test_a_total_that_is_read_too_early_is_named_and_clipping_is_not_advised(loop, line, total):
+    result = dpgen_lab.synthesize(
+        PEOPLE.format("real") + f"n := 0; m := 0\nfor p in people\n{loop}"
+    )
+    assert (result.status, result.line) == ("unknown", line)
+    assert f": {total} is read while the loop" in result.reason
+    assert "clip" not in result.reason
+
+
 def test_under_delta_one_count_gets_laplace_and_a_hundred_get_gaussian():
     one, many = statistic("one_answer"), statistic("many_answers")
     assert [draw.distribution for draw in (*one.draws, *many.draws)] == ["Lap", "Gauss"]
