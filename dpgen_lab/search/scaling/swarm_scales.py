@@ -11,7 +11,7 @@ from ..common.context import SearchContext
 from ..common.swarm import SwarmRun, minimise, whole_number_box
 from .split import Split
 
-_RESTARTS = 12  # two swarms in three settle early, and a fresh one is cheap
+_RESTARTS = 24  # three swarms in four settle early, and a fresh one takes milliseconds
 
 
 def swarm_scales(
