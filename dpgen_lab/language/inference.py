@@ -101,8 +101,7 @@ def _flows(program: t.Program) -> list[tuple[str, t.Expr]]:
 
 def example_of(draw: t.Draw) -> t.Expr:
     """A value of the type that a draw gives."""
-    is_coin = draw.is_coin
-    return t.Boolean(True) if is_coin else t.Number(Fraction(1, 2))
+    return t.Boolean(True) if draw.is_coin else t.Number(Fraction(1, 2))
 
 
 def _may_widen(declared: t.Type | None, widened: t.Type) -> bool:

@@ -214,7 +214,8 @@ def certificate_of(text):
 
 def plausible_certificate(text):
     """The proof of the private program that this one nearly is, or else the textbook's shift."""
-    twins = {"bar :=": sparse("n := n + 1"), "best :=": noisy_max(), "s := 0": summed("q[i]")}
+    total = summed("(q[i] ? 1 : 0)", kind="bool") if "list bool" in text else summed("q[i]")
+    twins = {"bar :=": sparse("n := n + 1"), "best :=": noisy_max(), "s := 0": total}
     for mark, twin in twins.items():
         if mark in text:
             return certificate_of(twin)

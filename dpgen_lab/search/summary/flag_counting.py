@@ -115,13 +115,10 @@ def _swapped(outer: t.Statement, old: t.Statement, *new: t.Statement) -> t.State
 
 
 def _name_of(expr: t.Expr) -> str:
-    return (
-        expr.name
-        if isinstance(expr, t.Name)
-        else expr.sequence
-        if isinstance(expr, t.Index)
-        else ""
-    )
+    match expr:
+        case t.Name(name) | t.Index(name):
+            return name
+    return ""
 
 
 def _reads_own_item(expr: t.Expr, counter: str, limit: t.Expr) -> bool:

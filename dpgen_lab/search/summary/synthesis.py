@@ -29,7 +29,7 @@ _POLICIES: dict[Policy, str] = {
     "margins": "Noise on how near the loop comes to what it looks for",
     "leaks": "Noise where the data would get out",
     "totals": "Noise on each finished total",
-    "rebased": "Noise on each total, less what the others tell of it",
+    "rebased": "Noise on each total, with an offset taken from each row",
     "changes": "Noise on how each total differs from the one before",
     "result": "Noise on the result",
     "inputs": "Noise on the inputs",
@@ -243,9 +243,8 @@ class SummarySynthesis:
         if not is_shared or is_linear_in_noise(analysis.program):
             return written(best)
         # Made-up data is nearer the middle than real data, and a guessed cut may empty a group.
-        if is_centred or self._session.publics.guessed_reals & walk.read_in(
-            self._session.program.body
-        ):
+        guessed = self._session.publics.guessed_reals & walk.read_in(self._session.program.body)
+        if is_centred or guessed:
             return written(split.shares(0))
         # A draw's weight then depends on data that is only made up, so go at most half-way to it.
         even, halfway = written(split.shares(0)), written(BudgetSplit(tuple(best), 0).shares(0.5))

@@ -51,8 +51,14 @@ def test_an_exercise_gets_its_verdict(name):
     [
         (
             "add_remove(df)",
-            "old = df[df.age > 30]; return old.hours.clip(0, 3).mean()",
+            "old = df[df.age > 30]; return old.hours.clip(0, 3).sum()",
             "old = df[",
+        ),
+        # A total that is centred is no longer the user's own, so its loop is written out.
+        (
+            "add_remove(df)",
+            "old = df[df.age > 30]; return old.hours.clip(0, 3).mean()",
+            "0, 3) - 1.5",
         ),
         ("add_remove(df)", "df = df[df.smoker]; return len(df)", "len(df[df.smoker])"),
         ("add_remove(df)", "return df.region.value_counts()", "df.region.value_counts()"),
@@ -62,7 +68,8 @@ def test_an_exercise_gets_its_verdict(name):
             "iterrows",
         ),
         ("add_remove(a)", "return np.cumsum(np.histogram(a, [0, 1, 3])[0])", "np.histogram(a, "),
-        ("replace_one(a)", "return np.var(np.clip(a, 0, 2))", "np.clip(a, 0, 2)"),
+        ("replace_one(a)", "return np.mean(np.clip(a, 0, 2))", "np.clip(a, 0, 2)"),
+        ("replace_one(a)", "return np.var(np.clip(a, 0, 2))", "np.clip(x, 0, 2) - 1"),
         ("all_differ(a, 1)", "return np.argmax(a)", "np.argmax("),
         ("one_differ(a, 1)", "return [v * 2 for v in a[1:]]", "range(len(a) - 1)"),
     ],

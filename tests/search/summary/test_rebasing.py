@@ -88,4 +88,4 @@ def test_totals_over_other_rows_or_cells_keep_their_meaning(body):
 
 def test_the_user_is_told_why_the_loop_has_changed():
     mechanism = faithful_mechanism(*TIGHTER["a sum and a length"][:2])
-    assert "That part is put back after the noise." in mechanism.noise_choice
+    assert "The offsets are added back after the noise." in mechanism.noise_choice
