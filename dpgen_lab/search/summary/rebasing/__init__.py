@@ -23,6 +23,8 @@ def rebase(
     editor: Editor, totals: Mapping[int, list[str]], watch: Callable[[t.Program], Additions]
 ) -> dict[int, t.Block]:
     """Edits the loops that have these totals. By each one's id, what restores them."""
+    if not totals:
+        return {}
     restoring = {}
     for key in totals:
         write_filters_as_ifs(editor, key)
