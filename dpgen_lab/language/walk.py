@@ -133,6 +133,12 @@ def map_blocks(statement: t.Statement, change: Callable[[t.Block], t.Block]) -> 
     return statement
 
 
+def map_statements(block: t.Block, change: Callable[[t.Statement], t.Block]) -> t.Block:
+    """Each statement at any depth replaced by what `change` gives for it, the inner ones first."""
+    inner = (map_blocks(each, lambda body: map_statements(body, change)) for each in block)
+    return tuple(new for statement in inner for new in change(statement))
+
+
 def map_expression(statement: t.Statement, change: Callable[[t.Expr], t.Expr]) -> t.Statement:
     """`statement` with `change` applied to its own expression, but not to its blocks."""
     match statement:

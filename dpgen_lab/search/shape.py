@@ -39,17 +39,16 @@ class Shape:
             return False
         if any(leaks.types[name].is_list for name in built):
             return False
-        for statement in walk.statements(program.body):
-            for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList()):
-                marks = (leaks.of(part, statement) for part in walk.children(expr))
-                private = (any(mark.kind != "course" for mark in own) for own in marks)
-                match expr:
-                    case t.Binary("*") if all(AMOUNT in own for own in marks):
-                        return False
-                    case t.Binary("/") | t.Power() if [*private][-1]:
-                        return False
-                    case t.Index(sequence) if sequence in leaks.inputs and next(private):
-                        return False
+        for statement, expr in self._expressions:
+            marks = (leaks.of(part, statement) for part in walk.children(expr))
+            private = (any(mark.kind != "course" for mark in own) for own in marks)
+            match expr:
+                case t.Binary("*") if all(AMOUNT in own for own in marks):
+                    return False
+                case t.Binary("/") | t.Power() if [*private][-1]:
+                    return False
+                case t.Index(sequence) if sequence in leaks.inputs and next(private):
+                    return False
         return True
 
     @property
@@ -76,16 +75,21 @@ class Shape:
     def _has_weights(self) -> bool:
         """Whether a loop changes a private value's factor, which induction is slow to bound."""
         leaks, changing = self._editor.leaks, walk.assigned_in(tuple(self._loops))
-        for statement in walk.statements(self._program.body):
-            for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList()):
-                if isinstance(expr, t.Binary) and expr.op in ("*", "/"):
-                    for amount, weight in permutations((expr.left, expr.right)):
-                        if (
-                            AMOUNT in leaks.of(amount, statement)
-                            and walk.names_in(weight) & changing
-                        ):
-                            return True
-        return False
+        return any(
+            AMOUNT in leaks.of(amount, statement) and walk.names_in(weight) & changing
+            for statement, expr in self._expressions
+            if isinstance(expr, t.Binary) and expr.op in ("*", "/")
+            for amount, weight in permutations((expr.left, expr.right))
+        )
+
+    @cached_property
+    def _expressions(self) -> list[tuple[t.Statement, t.Expr]]:
+        """Every part of every expression, with the statement whose own it is."""
+        return [
+            (statement, expr)
+            for statement in walk.statements(self._program.body)
+            for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList())
+        ]
 
     @property
     def _reads_a_window(self) -> bool:

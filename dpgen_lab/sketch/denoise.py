@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Set
+from collections.abc import Set
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -33,7 +33,10 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
     }
     original, program = (
         program,
-        replace(program, body=_rewritten(program.body, lambda s: () if s in centrings else (s,))),
+        replace(
+            program,
+            body=walk.map_statements(program.body, lambda s: () if s in centrings else (s,)),
+        ),
     )
     assigned = {s.target for s in walk.statements(program.body) if isinstance(s, t.Assign)}
     coins = {d.target: _honest_side(d, program) for d in draws if d.is_coin}
@@ -45,7 +48,7 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
         value = coins.get(statement.target, _ZERO)
         return (t.Assign(statement.target, value, span=statement.span),)
 
-    body = _rewritten(without_draws(program.body, silent), settled)
+    body = walk.map_statements(without_draws(program.body, silent), settled)
     # Only what the noise left behind is tidied; the user's own variables stay.
     touched = {
         statement.target
@@ -55,7 +58,7 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
     }
     for name in sorted(touched - interface):
         body = _inlined(body, name, program.output)
-    body = _rewritten(_without_unread(body, original, keep), _with_bodies)
+    body = walk.map_statements(_without_unread(body, original, keep), _with_bodies)
     return replace(program, body=body or (t.Skip(),))
 
 
@@ -68,7 +71,7 @@ def without_draws(block: t.Block, names: Set[str]) -> t.Block:
         quiet = walk.map_expression(statement, lambda expr: _zeroed(expr, names))
         return () if _is_idle(quiet) else (quiet,)
 
-    return _rewritten(block, silenced)
+    return walk.map_statements(block, silenced)
 
 
 def _honest_side(coin: t.Draw, program: t.Program) -> t.Boolean:
@@ -90,11 +93,6 @@ def _honest_side(coin: t.Draw, program: t.Program) -> t.Boolean:
         if isinstance(node, t.Conditional) and node.test == test:
             return t.Boolean(bool(walk.names_in(node.then) - drawn))
     return t.Boolean(True)
-
-
-def _rewritten(block: t.Block, change: Callable[[t.Statement], t.Block]) -> t.Block:
-    inner = (walk.map_blocks(each, lambda body: _rewritten(body, change)) for each in block)
-    return tuple(new for statement in inner for new in change(statement))
 
 
 def _with_bodies(statement: t.Statement) -> t.Block:
@@ -155,7 +153,9 @@ def _inlined(body: t.Block, name: str, output: str) -> t.Block:
     def substituted(expr: t.Expr) -> t.Expr:
         return _zeroed(expr, {name}) if value == _ZERO else walk.substituted(expr, {name: value})
 
-    return _rewritten(body, lambda s: () if s == write else (walk.map_expression(s, substituted),))
+    return walk.map_statements(
+        body, lambda s: () if s == write else (walk.map_expression(s, substituted),)
+    )
 
 
 def _without_unread(body: t.Block, program: t.Program, keep: Set[str]) -> t.Block:
@@ -173,7 +173,7 @@ def _without_unread(body: t.Block, program: t.Program, keep: Set[str]) -> t.Bloc
             )
             return () if idle else (statement,)
 
-        trimmed = _rewritten(body, needed)
+        trimmed = walk.map_statements(body, needed)
         if trimmed == body:
             return body
         body = trimmed

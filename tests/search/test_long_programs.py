@@ -19,6 +19,12 @@ def repeated(name, times):
     return f"{header}\n{body * times}"
 
 
+def winners(times):
+    header, body = read("base", "noisy_max").split("\n\n", 1)
+    header = header.replace("returns max: int", "returns all: list int")
+    return f"{header}\n" + f"{body}all := max :: all\n" * times
+
+
 def rounds(result):
     return [event for event in result.events if isinstance(event, RoundFinished)]
 
@@ -66,17 +72,13 @@ def test_the_rounds_of_a_part_say_so_and_claim_no_noise(searches):
 
 
 def test_the_whole_takes_its_shadow_runs_from_its_parts():
-    header, body = read("base", "noisy_max").split("\n\n", 1)
-    header = header.replace("returns max: int", "returns all: list int")
-    result = dpgen_lab.synthesize(f"{header}\n" + f"{body}all := max :: all\n" * 2)
+    result = dpgen_lab.synthesize(winners(2))
     assert result.mechanism.noise == 2**3 * 8
     assert [r.outcome for r in rounds(result) if r.source.count("while") == 2] == ["proved"]
 
 
 def test_a_fault_that_the_first_tests_miss_in_a_late_loop_gets_a_counterexample():
-    header, body = read("base", "noisy_max").split("\n\n", 1)
-    header = header.replace("returns max: int", "returns all: list int")
-    long = dpgen_lab.synthesize(f"{header}\n" + f"{body}all := max :: all\n" * 10)
+    long = dpgen_lab.synthesize(winners(10))
     outcomes = [r.outcome for r in rounds(check_proof_only(long.mechanism.source))]
     assert outcomes[-1] == "proved"
     assert "unproved" not in outcomes

@@ -13,7 +13,7 @@ from ...logic.terms import Rational
 from ...proof.induction.relational import Edge
 from ..common.context import SearchContext
 from ..common.publics import Point
-from ..running.runner import PairRunner, Scenario
+from ..running.runner import PairRunner, Scenario, Visit
 from ..running.scenarios import ScenarioGenerator
 from .templates import Leaf, Template
 
@@ -39,17 +39,14 @@ class SampleRuns:
         self.tests = self._test_runs()
 
     def _test_runs(self) -> list[Scenario]:
-        points, steps, cut_short = self.context.small_points, 0, 0
+        steps, cut_short = 0, 0
         scenarios: list[Scenario] = []
         stages, breadth = self.context.stages, max(self._widest // 2 - 1, 1)
         # Draws that look ahead must be met in every combination of their ways.
         looking = sum(count > 1 for count in self._ways.values()) // stages
         most_runs, most_steps = _TEST_RUNS * max(breadth, looking), _TEST_STEPS * stages * breadth
         while len(scenarios) < most_runs and (steps < most_steps or len(scenarios) < 4):
-            style = len(scenarios)
-            scenario, visits = self._generator.generate(
-                points[style % len(points)], style, _LONGEST_RUN * stages
-            )
+            scenario, visits = self._test_run(len(scenarios))
             scenarios.append(scenario)
             cut_short += visits[-1].stops
             steps += scenarios[-1].length
@@ -62,9 +59,12 @@ class SampleRuns:
 
     def further_tests(self) -> Iterator[Scenario]:
         """New runs, for a candidate that passed the tests and still has no proof."""
-        points, longest = self.context.small_points, _LONGEST_RUN * self.context.stages
         for style in range(len(self.tests), len(self.tests) + _TEST_RUNS):
-            yield self._generator.generate(points[style % len(points)], style, longest)[0]
+            yield self._test_run(style)[0]
+
+    def _test_run(self, style: int) -> tuple[Scenario, list[Visit]]:
+        points, longest = self.context.small_points, _LONGEST_RUN * self.context.stages
+        return self._generator.generate(points[style % len(points)], style, longest)
 
     @cached_property
     def openings(self) -> list[Scenario]:

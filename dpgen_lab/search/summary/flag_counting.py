@@ -107,11 +107,9 @@ class MarginKeeper(FlagCounter):
         return start, (_swapped(loop, test, *steps), outcome)
 
 
-def _swapped(outer: t.Statement, old: t.Statement, *new: t.Statement) -> t.Statement:
-    def within(block: t.Block) -> t.Block:
-        return tuple(n for s in block for n in (new if s is old else (_swapped(s, old, *new),)))
-
-    return walk.map_blocks(outer, within)
+def _swapped(loop: t.While, old: t.Statement, *new: t.Statement) -> t.While:
+    body = walk.map_statements(loop.body, lambda each: new if each.id == old.id else (each,))
+    return replace(loop, body=body)
 
 
 def _name_of(expr: t.Expr) -> str:
