@@ -1,14 +1,11 @@
 """Every member, option and flag that the first release's manual gives still does what it says."""
 
 import json
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from IPython.core.interactiveshell import InteractiveShell
-from traitlets.config import Config
 
 import dpgen_lab
 from dpgen_lab import cli, events, utility
@@ -78,16 +75,6 @@ def folder(tmp_path, monkeypatch):
     for name, text in {"task": TASK, "answer": ANSWER, "leaky": LEAKY}.items():
         Path(f"{name}.dp").write_text(text)
     return tmp_path
-
-
-@pytest.fixture
-def shell(folder, monkeypatch):
-    monkeypatch.setenv("IPYTHONDIR", str(folder / ".ipython"))
-    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
-    shell = InteractiveShell.instance(config=Config({"HistoryManager": {"enabled": False}}))
-    shell.run_line_magic("load_ext", "dpgen_lab")
-    yield shell
-    InteractiveShell.clear_instance()
 
 
 def test_a_result(verified, refuted):
