@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -49,6 +49,18 @@ class TraceStep:
     sides: tuple[float, float] | None = None  # for a test on private data: what was compared
     neighbour_sides: tuple[float, float] | None = None
     cost: float | None = None  # spent so far, at epsilon = 1; None until scales are chosen
+    subject: str = ""  # for a draw: what it is added to, and the value of that in each run
+    centres: tuple[float, float] | None = None
+    is_undone: bool = False  # a later draw takes this one's shift over, so it is not paid for
+
+
+@dataclass(frozen=True)
+class Example:
+    """Neighbouring inputs to trace a mechanism on, as `sample` takes them, and one run's noise."""
+
+    inputs: Mapping[str, Any]
+    neighbour: Mapping[str, Any]
+    noise: Mapping[str, Sequence[float]]  # by draw, in turn; a coin is 1 or 0
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..accounting.budget import Budget, paying
 from ..accounting.costs import claimed_cost
 from ..accounting.measurements import measurement
 from ..events.display import Displayed
-from ..events.reports import DrawReport, ProofReport, Trace
+from ..events.reports import DrawReport, Example, ProofReport, Trace
 from ..language import format_expression, format_statement, walk
 from ..language import tree as t
 from ..language.flow import lines_using
@@ -150,9 +150,9 @@ class Mechanism(Displayed):
     def proof(self) -> ProofReport:
         return self._proved.explain()
 
-    def trace(self, seed: int = 0) -> Trace:
-        """A costly run beside its neighbour's, with the cost so far at each step."""
-        return self._proved.trace(seed)
+    def trace(self, seed: int = 0, example: Example | None = None) -> Trace:
+        """A costly run, or the example's, beside its neighbour's, with the cost at each step."""
+        return self._proved.trace(seed, example)
 
     @cached_property
     def noise_free(self) -> t.Program:

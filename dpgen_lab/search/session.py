@@ -11,7 +11,7 @@ from random import Random
 from typing import Any
 
 from ..events import Event, Notice, RoundFinished, Stage, StageStarted
-from ..events.reports import ProofReport, Trace
+from ..events.reports import Example, ProofReport, Trace
 from ..language import format_program
 from ..language import tree as t
 from ..logic.solver import Solver, Watch
@@ -28,6 +28,7 @@ from .common.publics import Point, Publics, Valuation
 from .common.wording import problem_of
 from .explaining.argument import explain
 from .running.costly import lifelike_trace
+from .running.traces import example_trace
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Proved:
     shares: Mapping[str, float]  # the most of the budget that each spends, at the typical values
     noise: float
     explain: Callable[[], ProofReport]
-    trace: Callable[[int], Trace]  # from a seed
+    trace: Callable[[int, Example | None], Trace]  # from a seed, if there is no example
     site_keys: Mapping[str, str] = field(default_factory=dict)
     noise_choice: str = ""
     score: float | None = None
@@ -178,7 +179,9 @@ class Session:
         )
 
 
-def _trace(proof: Proof, typical: Point, seed: int) -> Trace:
+def _trace(proof: Proof, typical: Point, seed: int, example: Example | None) -> Trace:
+    if example is not None:
+        return example_trace(proof.relational, typical, example)
     program, options = proof.relational.inputs.program, Options(seed=seed)
     context = SearchContext(program, typical, options, Watch(), lambda event: None)
     return lifelike_trace(proof.relational, context)

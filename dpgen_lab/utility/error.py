@@ -40,6 +40,7 @@ class ErrorReport:
     is_choice: bool  # it is a share of wrong answers, and not a mean absolute error
     lengths: dict[str, int]  # of each made-up private list or table
     budget: dict[str, float]  # the epsilon, delta or rho of the runs; empty under a fixed bound
+    by_output: tuple[float, ...] = ()  # for a list whose length is always the same
 
 
 class ErrorMeter:
@@ -79,15 +80,20 @@ class ErrorMeter:
 
     def error(self, noisy: t.Program) -> float:
         """A failed run is a wrong choice, or an infinite error; so is all, if there is no truth."""
-        if self._truths is None:
+        if (report := self.report(noisy)) is None:
             return 1.0 if self.is_choice else math.inf
-        pairs = zip(self._outputs(noisy, self.inputs, self._truths), self._truths, strict=True)
-        return float(np.mean([self._mean_error(*pair, self.is_choice) for pair in pairs]))
+        return report.error
 
     def report(self, noisy: t.Program) -> ErrorReport | None:
         if self._truths is None:
             return None
-        return ErrorReport(self.error(noisy), self.is_choice, self._data.lengths, self.budget)
+        outputs = self._outputs(noisy, self.inputs, self._truths)
+        pairs = list(zip(outputs, self._truths, strict=True))
+        error = float(np.mean([self._mean_error(*pair, self.is_choice) for pair in pairs]))
+        each = [errors_by_output(runs, truth, self.is_choice) for runs, truth in pairs if runs]
+        is_regular = len(each) == len(pairs) and len(set(map(len, each))) == 1
+        by_output = tuple(np.mean(each, axis=0).tolist()) if is_regular else ()
+        return ErrorReport(error, self.is_choice, self._data.lengths, self.budget, by_output)
 
     def blindness(self, noisy: t.Program) -> float:
         """The error, as a part of what it would be if the mechanism were given unrelated data.
@@ -196,6 +202,14 @@ def run_errors(
     if may_stop_early:
         gaps, answers = gaps * is_given, outputs.lengths
     return np.where(outputs.failed, 1.0, gaps.sum(axis=1) / np.maximum(answers, 1))
+
+
+def errors_by_output(outputs: Batch, truth: Batch, as_choice: bool) -> NDArray[np.float64]:
+    """The mean error at each place of a list. It is empty unless all the runs are as long."""
+    if not truth.type.is_list or (outputs.lengths != truth.lengths[0]).any():
+        return np.zeros(0)
+    gaps = np.abs(np.subtract(outputs.table, truth.table, dtype=float))
+    return np.asarray((gaps > 1e-9 * np.abs(truth.table) if as_choice else gaps).mean(axis=0))
 
 
 def _affordable_runs(truth: Batch, pilot: Batch) -> float:

@@ -4,20 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
-from ...events.reports import Trace, TraceStep
-from ...language import expression_type, format_statement, walk
+from gmpy2 import mpq
+
+from ...events.reports import Example, Trace, TraceStep
+from ...language import expression_type, format_expression, format_statement, walk
 from ...language import tree as t
 from ...language.guarantees import chosen_names
 from ...logic import terms as T
 from ...logic.compiled import Values, compile_terms
 from ...logic.terms import Rational, Term
-from ...proof.expressions import Evaluator
+from ...proof.expressions import Evaluator, length_key
 from ...proof.induction.layout import Step
 from ...proof.induction.path_run import Obligation
+from ...proof.induction.relational import RelationalProgram
 from ...proof.inputs import Inputs
-from .runner import PairRunner, Visit
+from ..common.describe import added_to
+from ..common.publics import Point
+from .runner import PairRunner, Scenario, Visit
+from .scenarios import blank_inputs
 
 _MOST_ELEMENTS = 2000
 _MOST_STEPS = 1500
@@ -53,6 +60,8 @@ class Tracer:
                 summary = f"The budget runs out on line {step.line}: the cost is {cost}."
             if failure:
                 break
+        if not failure:
+            steps = list(_with_undone_shifts(steps, visits))
         steps = steps[-_MOST_STEPS:] if failure else steps[:_MOST_STEPS]
         own, neighbour = input_pair(inputs, visits[0].values)
         return Trace(own, neighbour, tuple(steps), float(bound), failure, summary)  # type: ignore[arg-type]
@@ -103,7 +112,9 @@ class Tracer:
         blank, kind, watch = self._watchers[visit.edge, position]
         here, there, *sides = watch(visit.values)
         shown = replace(blank, value=_plain(here, kind), neighbour_value=_plain(there, kind))
-        if sides:
+        if sides and blank.kind == "draw":
+            shown = replace(shown, centres=tuple(map(float, sides)))
+        elif sides:
             pairs = tuple(map(float, sides[:2])), tuple(map(float, sides[2:]))
             shown = replace(shown, sides=pairs[0], neighbour_sides=pairs[1])
         return shown  # type: ignore[no-any-return]
@@ -113,11 +124,14 @@ class Tracer:
         before, after = run.moments[position], run.moments[position + 1]
         runs: list[Evaluator] = [run.here.at(before.here), run.there.at(before.there)]
         shown: t.Expr | None = step.test.condition if step.test else walk.expression_of(statement)
-        kind = "assign"
+        kind, subject = "assign", ""
         sides: list[Term] = []
         if isinstance(statement, t.Draw):
             kind, shown = "draw", t.Name(statement.target)
             runs = [run.here.at(after.here), run.there.at(after.there)]
+            centre, _ = added_to(statement, layout.body)
+            if centre is not None and walk.names_in(centre) <= after.here.keys():
+                subject, sides = format_expression(centre), [r.number(centre) for r in runs]
             statement = statement if self._scaled else replace(statement, scale=t.Name("?"))
         elif step.test or isinstance(statement, t.If):
             kind = "test"
@@ -130,8 +144,58 @@ class Tracer:
         value_type = expression_type(shown, layout.types) if shown else t.Type("int", True)
         pair = [T.ZERO if shown is None or value_type.is_list else r.number(shown) for r in runs]
         text = format_statement(statement).rstrip(";")
-        blank = TraceStep(statement.span.line, text, kind, None, None)  # type: ignore[arg-type]
+        blank = TraceStep(statement.span.line, text, kind, None, None, subject=subject)  # type: ignore[arg-type]
         return blank, value_type, compile_terms([*pair, *sides])
+
+
+def example_trace(program: RelationalProgram, typical: Point, example: Example) -> Trace:
+    noise = {site: list(map(_exact, values)) for site, values in example.noise.items()}
+    scenario = Scenario(_values_of(program.inputs, typical, example), noise, _MOST_STEPS)
+    runner = PairRunner(program, lambda: None)
+    return Tracer(runner, scaled=True).trace(list(runner.run(scenario)))
+
+
+def _values_of(inputs: Inputs, typical: Point, example: Example) -> Values:
+    """The inverse of `input_pair`."""
+    point = dict(typical)
+    for name, value in example.inputs.items():
+        if isinstance(value, list):
+            point[inputs.symbols[length_key(name)]] = mpq(len(value))
+        else:
+            point[inputs.symbols[name]] = _exact(value)
+    values = blank_inputs(inputs, point)
+    for name, value in example.inputs.items():
+        if isinstance(value, list):
+            values[inputs.symbols[name]].items = dict(enumerate(map(_exact, value)))
+    for name, movement in inputs.movements.items():
+        ours, theirs = example.inputs[name], example.neighbour[name]
+        pairs = zip(ours, theirs, strict=True) if movement.type.is_list else [(ours, theirs)]
+        moves = [_exact(other) - _exact(own) for own, other in pairs]
+        values[movement.rising] = mpq(sum(moves) > 0)
+        if movement.rule.moves_all:
+            values[movement.delta].items = dict(enumerate(moves))
+        else:
+            place = next((place for place, move in enumerate(moves) if move), 0)
+            values[movement.position], values[movement.delta] = mpq(place), sum(moves, mpq(0))
+    return values
+
+
+def _exact(value: float) -> Rational:
+    return mpq(Fraction(str(float(value))))
+
+
+def _with_undone_shifts(steps: list[TraceStep], visits: Sequence[Visit]) -> Iterator[TraceStep]:
+    """Marks the shifts that the neighbour drops when it carries on from the shadow run."""
+    paid: list[int] = []
+    kept, turn = paid, 0
+    for visit in visits:
+        made = range(turn, turn := turn + len(visit.shifts))
+        paid = [*(kept if visit.edge.origin.usage == "kept" else paid), *made]
+        kept = kept if visit.edge.shadow_origin else paid
+    undone, turn = set(range(turn)).difference(paid), 0
+    for step in steps:
+        yield replace(step, is_undone=True) if step.shift and turn in undone else step
+        turn += step.draw is not None
 
 
 def _explained(broken: Obligation, step: TraceStep) -> str:

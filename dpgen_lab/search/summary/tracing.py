@@ -13,8 +13,8 @@ from itertools import combinations, product
 from typing import Any, Literal
 
 from ... import runtime
-from ...events.reports import Trace, TraceStep
-from ...language import expression_type, format_statement, variable_types, walk
+from ...events.reports import Example, Trace, TraceStep
+from ...language import expression_type, format_expression, format_statement, variable_types, walk
 from ...language import tree as t
 from ...language.liveness import live_after
 from ...language.raising import raised
@@ -42,9 +42,10 @@ Seen = list[tuple[int, float]]  # a probe's number, and its value
 
 
 class _Observed:
-    """With `is_told`, each draw is read from an input instead: less its centre, if it has one."""
+    """With `is_told`, each draw is read from an input instead: less its centre, unless `is_raw`."""
 
-    def __init__(self, story: Story, *, is_told: bool) -> None:
+    def __init__(self, story: Story, *, is_told: bool, is_raw: bool = False) -> None:
+        self._is_raw = is_raw
         self._story, self._is_told, program = story, is_told, story.program
         self._types, body = variable_types(replace(program, body=story.body)), story.body
         self._sites = {draw.id: site for site, draw in walk.noise_sites(program).items()}
@@ -99,7 +100,8 @@ class _Observed:
         match statement:
             case t.Draw(target):
                 site = self._sites[statement.id]
-                yield self._see(self._centres[site], line, text, "centre", site)
+                centre = self._centres[site]
+                yield self._see(centre, line, format_expression(centre), "centre", site)
                 yield from self._told_draw(statement, site) if self._is_told else (statement,)
                 yield self._see(t.Name(target), line, text, "draw", site)
             case t.If(test):
@@ -140,7 +142,7 @@ class _Observed:
         value: t.Expr = t.Index(_told(site), t.Call("min", (count, last)))
         if draw.is_coin:
             value = t.Binary(">", value, walk.constant(0))
-        elif site in self._story.centres:
+        elif site in self._story.centres and not self._is_raw:
             value = t.Binary("-", value, self._centres[site])
         return t.Assign(draw.target, value), t.Assign(
             count.name, t.Binary("+", count, walk.constant(1))
@@ -160,12 +162,14 @@ def _is_one_step(loop: t.While, output: str) -> bool:
     return not appends and not any(isinstance(s, t.Draw | t.Return) for s in inner)
 
 
-def trace(story: Story, seed: int) -> Trace:
+def trace(story: Story, seed: int, example: Example | None = None) -> Trace:
     program = story.program
-    inputs = made_up_inputs(program, story.typical, seed)
-    neighbour = neighbour_of(program, inputs)
-    first, second = _Observed(story, is_told=False), _Observed(story, is_told=True)
-    here = first.run(inputs, seed)
+    inputs = example.inputs if example else made_up_inputs(program, story.typical, seed)
+    neighbour = example.neighbour if example else neighbour_of(program, inputs)
+    first = _Observed(story, is_told=example is not None, is_raw=True)
+    second = _Observed(story, is_told=True)
+    given = {site: list(values) for site, values in example.noise.items()} if example else None
+    here = first.run(inputs, seed, given)
     for noise in _alignments(story, first.probes, here):
         there = second.run(neighbour, seed, noise)
         steps = _side_by_side(story, first.probes, here, there)
@@ -232,6 +236,7 @@ def _side_by_side(story: Story, probes: list[_Probe], here: Seen, there: Seen) -
         turns[number] += 1
         other = next(iter(others.get(number, [])[turn : turn + 1]), None)
         if probe.kind == "centre":
+            subject, centres = probe.text, None if other is None else (value, other)
             continue
         is_same = other is not None and abs(other - value) <= _ROUNDING * (1 + abs(value))
         kind = {"bool": bool, "int": int, "real": float}[probe.type.scalar]
@@ -245,7 +250,7 @@ def _side_by_side(story: Story, probes: list[_Probe], here: Seen, there: Seen) -
         if probe.kind == "draw":
             shift = 0.0 if other is None or is_same else other - value
             spent += story.prices.get(probe.site, 0.0) * abs(shift) ** (1 + story.is_squared)
-            step = replace(step, draw=probe.site, shift=shift)
+            step = replace(step, draw=probe.site, shift=shift, subject=subject, centres=centres)
         agrees = is_same or probe.kind != "output"
         steps.append(replace(step, agrees=agrees, cost=spent * float(story.program.bound)))
     return steps
