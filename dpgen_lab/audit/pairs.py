@@ -95,7 +95,7 @@ def numbers_in(value: Any) -> Iterator[Any]:
     if isinstance(value, list | dict):
         for item in value.values() if isinstance(value, dict) else value:
             yield from numbers_in(item)
-    elif not isinstance(value, str):
+    elif not isinstance(value, str | None):
         yield value
 
 

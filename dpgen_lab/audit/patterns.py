@@ -15,7 +15,7 @@ from ..language.guarantees import delta_of
 from ..privacy.adjacencies import ADJACENCIES, Neighbouring
 from .pairs import USUAL_DELTA, Pair, checked_pair
 from .public_values import PublicValues, Setting, constants_in, thresholds_in
-from .rows import USUAL_ROWS, RowPairs
+from .rows import RowPairs, usual_rows
 
 GivenPair = tuple[Mapping[str, Any], Mapping[str, Any]]
 Moves = Callable[[int, int], int]  # the way that element i of n moves: -1, 0 or 1
@@ -128,7 +128,11 @@ class Patterns:
         kinds = {self._types[each.name].scalar for each in adjacencies}
         level = next(iter(self._thresholds(setting, *sorted(kinds - {"bool"}))), 0)
         rules = [ADJACENCIES[each.kind] for each in adjacencies]
-        for number in range(max(len(_usual_patterns(rule)) for rule in rules)):
+        patterns = (
+            usual_rows(self._types[each.name]) if rule.takes_rows else _usual_patterns(rule)
+            for each, rule in zip(adjacencies, rules, strict=True)
+        )
+        for number in range(max(map(len, patterns))):
             for opposed in (1, -1)[: len(adjacencies)]:
                 sides = {}
                 for place, (adjacency, rule) in enumerate(zip(adjacencies, rules, strict=True)):
@@ -210,8 +214,6 @@ class Patterns:
 
 
 def _usual_patterns(rule: Neighbouring) -> Sequence[tuple[str, Any]]:
-    if rule.takes_rows:
-        return USUAL_ROWS
     if rule.moves_all:
         return _ALL_MOVE_ONE_WAY if rule.is_monotone else _ALL_MOVE
     return _ONE_MOVES

@@ -106,7 +106,7 @@ class PublicValues:
         options = {
             column.name: column.categories
             or ((False, True) if column.scalar == "bool" else (0, 1, 2))
-            for column in parameter.type.columns
+            for column in parameter.type.declared
         }
         rows = range(min(length, _LONGEST))
         return [{name: self._chance.choice(each) for name, each in options.items()} for _ in rows]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .. import runtime
@@ -15,8 +16,15 @@ from ..utility.landmarks import Field, Landmarks, Role
 from .public_values import Setting, constants_in
 
 # What the rows that both inputs share hold, and then the row that differs.
-USUAL_ROWS = (("low", "high"), ("low", "far up"), ("high", "far down"), ("low", "middle"))
+_USUAL_ROWS = (("low", "high"), ("low", "far up"), ("high", "far down"), ("low", "middle"))
+_WITH_GAPS = (("low", "missing"), ("missing", "high"))
 _LEAST_FAR = 1000
+_SHARE_MISSING = 0.25  # of the random cells of an optional column
+
+
+def usual_rows(kind: t.Type) -> tuple[tuple[str, str], ...]:
+    has_gaps = any(column.optional for column in kind.declared)
+    return _USUAL_ROWS + _WITH_GAPS if has_gaps else _USUAL_ROWS
 
 
 class RowPairs:
@@ -30,8 +38,7 @@ class RowPairs:
         scalars = {name: value for name, value in setting.items() if not isinstance(value, list)}
         marks = Landmarks(program, scalars).marks
         self._marks = {
-            column: marks[Field(adjacency.name, column.name)]
-            for column in self._type.columns or (self._type.column(""),)
+            column: marks[Field(adjacency.name, column.name)] for column in self._type.declared
         }
         self._constants = constants_in(program)
         # An unclipped value must stand out from the noise, however large that is.
@@ -42,13 +49,19 @@ class RowPairs:
         self._far = max(10 ** math.ceil(math.log10(10 * largest)), _LEAST_FAR)
 
     def usual(self, number: int) -> list[Any]:
-        shared, special = USUAL_ROWS[number % len(USUAL_ROWS)]
-        row = self._row(lambda column: self._levels(column)[shared])
-        changed = self._row(lambda column: self._levels(column)[special])
+        def at(level: str, column: t.Column) -> Any:
+            if level == "missing":
+                return None if column.optional else self._levels(column)["high"]
+            return self._levels(column)[level]
+
+        patterns = usual_rows(self._type)
+        row, changed = (self._row(partial(at, level)) for level in patterns[number % len(patterns)])
         return self._sides([row] * self._shared, row, changed, 0)
 
     def random(self, chance: random.Random) -> list[Any]:
         def cell(column: t.Column) -> Any:
+            if column.optional and chance.random() < _SHARE_MISSING:
+                return None
             if column.categories or column.scalar == "bool":
                 return chance.randrange(len(column.categories) or 2)
             near = [mark.value + step for mark in self._marks[column] for step in (0, 0, -1, 1)]
@@ -77,9 +90,11 @@ class RowPairs:
 
     def _row(self, value: Callable[[t.Column], Any]) -> Any:
         def cell(column: t.Column) -> Any:
+            if (number := value(column)) is None:
+                return None
             if column.categories:
-                return column.categories[int(value(column))]
-            number = value(column) if column.scalar == "real" else math.floor(value(column))
+                return column.categories[int(number)]
+            number = number if column.scalar == "real" else math.floor(number)
             return bool(number) if column.scalar == "bool" else number
 
         cells = {column.name: cell(column) for column in self._marks}

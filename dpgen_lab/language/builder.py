@@ -15,6 +15,7 @@ from . import clauses, constants, forms
 from . import tree as t
 from .errors import SourceError, suggestion
 from .lowering import NO_INDEX
+from .missing import table_type
 
 _SCALARS: dict[str, t.Scalar] = {
     "real": "real",
@@ -44,7 +45,7 @@ def _scalar(word: Token, others: str) -> t.Scalar:
 def _distinct(words: Sequence[Token], noun: str) -> tuple[str, ...]:
     seen: dict[str, None] = {}
     for word in words:
-        if word in seen or (noun == "column" and not word):
+        if word in seen or (noun == "column" and word[:1] in ("", t.HIDDEN)):
             raise SourceError.at(_span(word), f"Each {noun} needs a name of its own.")
         seen[str(word)] = None
     return tuple(seen)
@@ -82,16 +83,26 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
             raise SourceError.at(_span(word), "Only a table has columns: `table(age: real)`.")
         found = [column for part in parts if isinstance(part, list) for column in part]
         _distinct([name for name, _ in found], "column")
-        return t.Type("real", True, tuple(column for _, column in found)), bool(marks)
+        return table_type(column for _, column in found), bool(marks)
 
     def columns(self, meta: Meta, *parts: Any) -> list[tuple[Token, t.Column]]:
-        *names, word = (part for part in parts if isinstance(part, Token))
+        *names, declared = parts
+        return [(name, replace(declared, name=str(name))) for name in names]
+
+    def cell_type(self, meta: Meta, *parts: Any) -> t.Column:
+        *marks, word = (part for part in parts if isinstance(part, Token))
+        if marks and marks[0].lower() != "optional":
+            message = "Only `optional` can come before a column's type, as in `age: optional real`."
+            raise SourceError.at(_span(marks[0]), message)
+        if word.lower() == "optional":
+            message = "`optional` needs a type after it, as in `age: optional real`."
+            raise SourceError.at(_span(word), message)
         categories = parts[-1] if isinstance(parts[-1], tuple) else ()
         if bool(categories) != (word.lower() == "category"):
             message = 'A category lists its names, as in `category("east", "north")`.'
             raise SourceError.at(_span(word), message)
         scalar = "int" if categories else _scalar(word, '`category("east", "north")`')
-        return [(name, t.Column(str(name), scalar, categories)) for name in names]
+        return t.Column("", scalar, categories, optional=bool(marks))
 
     def categories(self, meta: Meta, *names: Token) -> tuple[str, ...]:
         return _distinct(names, "category")

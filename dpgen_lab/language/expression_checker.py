@@ -25,6 +25,9 @@ _INSTEAD_OF_FUNCTION = {
         f"The draws are `{'`, `'.join(DISTRIBUTIONS)}`, as in `eta := Gauss(sigma)`.",
     ),
     **dict.fromkeys(("length", "size"), "Write `len(q)` for the length of a list."),
+    **dict.fromkeys(
+        ("isna", "isnan", "isnull"), "Declare the column `optional`, and write `missing(p.age)`."
+    ),
     "sum": "Add up a list with a loop.",
     "ceil": "Write `-floor(-x)` to round up.",
     "int": "Write `floor(x)` or `round(x)` for a whole number.",
@@ -124,10 +127,13 @@ class ExpressionChecker:
             )
 
     def _column(self, expr: t.Index) -> None:
-        names = [column.name for column in self.types[expr.sequence].columns]
+        columns = self.types[expr.sequence].columns
+        if any(column.name == expr.column for column in columns):
+            return
+        names = [column.name for column in columns if not column.is_hidden]
         if expr.column and not names:
             raise SourceError.at(expr.span, NO_ATTRIBUTES)
-        if names and expr.column not in names:
+        if names:
             problem = f"has no column `{expr.column}`" if expr.column else "is read by column"
             advice = suggestion(expr.column, names) or f" It has `{'`, `'.join(names)}`."
             raise SourceError.at(expr.span, f"The table `{expr.sequence}` {problem}.{advice}")

@@ -17,6 +17,7 @@ from .errors import SourceError, suggestion
 from .limits import check_size
 from .liveness import live_after
 from .loops import first_change, for_loop
+from .missing import MISSING, missing_test
 
 NO_INDEX = t.Name("")
 NO_ATTRIBUTES = (
@@ -96,6 +97,8 @@ class _Desugaring:
                         expr.span, advice if row in self._tables else NO_ATTRIBUTES
                     )
                 return replace(expr, sequence=rows[row], index=t.Name(row, span=expr.span))
+            case t.Call(name, arguments) if name.lower() == MISSING:
+                return self._missing(expr, [self.expression(each, rows) for each in arguments])
             case t.Number(label=str()):
                 return self._category(expr, None)
             case t.Binary(op, left, t.Number(label=str()) as name) if op in t.COMPARISONS:
@@ -105,6 +108,23 @@ class _Desugaring:
                 right = self.expression(right, rows)
                 return replace(expr, left=self._category(name, right), right=right)
         return walk.map_children(expr, lambda child: self.expression(child, rows))
+
+    def _missing(self, call: t.Call, arguments: list[t.Expr]) -> t.Expr:
+        match arguments:
+            case [t.Index(table, _, name) as cell] if table in self._tables:
+                column = self._tables[table].column(name)
+            case _:
+                message = "`missing` takes one cell of a table, as in `missing(p.age)`."
+                raise SourceError.at(call.span, message)
+        if column not in self._tables[table].declared:
+            return cell  # for the checker to report
+        if not column.optional:
+            message = (
+                f"The column `{name}` cannot be missing. In the header, write `optional` before "
+                "its type, as in `age: optional real`."
+            )
+            raise SourceError.at(call.span, message)
+        return replace(missing_test(cell), span=call.span)
 
     def _category(self, name: t.Number, compared: t.Expr | None) -> t.Number:
         columns = [column for table in self._tables.values() for column in table.columns]

@@ -13,6 +13,7 @@ from .constants import is_literal
 from .guarantees import amount_of, delta_of
 from .limits import MAX_DIGITS, MAX_NAME_LENGTH
 from .lowering import NO_INDEX
+from .missing import MISSING, tested_cell
 from .raising import raised
 from .spelling import is_reserved, plain_name
 
@@ -67,9 +68,10 @@ def format_bound(program: t.Program) -> str:
 def format_type(kind: t.Type) -> str:
     def declared(column: t.Column) -> str:
         names = ", ".join(map(_quoted, column.categories))
-        return f"{_field(column.name)}: {f'category({names})' if names else column.scalar}"
+        cells = f"category({names})" if names else column.scalar
+        return f"{_field(column.name)}: {'optional ' * column.optional}{cells}"
 
-    return f"table({', '.join(map(declared, kind.columns))})" if kind.columns else str(kind)
+    return f"table({', '.join(map(declared, kind.declared))})" if kind.columns else str(kind)
 
 
 def _assignment(statement: t.Assign) -> str:
@@ -153,6 +155,8 @@ def _written(expr: t.Expr) -> tuple[str, int]:
             return _constant(expr.value), _ATOM
         case t.Name():
             return expr.name, _ATOM
+        case t.Index() if cell := tested_cell(expr):
+            return f"{MISSING}({format_expression(cell)})", _ATOM
         case t.Index(sequence, index, column):
             at = "" if index == NO_INDEX else f"[{format_expression(index)}]"
             return f"{sequence}{at}{f'.{_field(column)}' if column else ''}", _ATOM

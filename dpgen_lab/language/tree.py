@@ -12,6 +12,8 @@ from ..privacy.distributions import DISTRIBUTIONS, LAPLACE
 
 COMPARISONS = ("<", "<=", ">", ">=", "=", "!=")
 
+HIDDEN = "\N{INVISIBLE SEPARATOR}"  # starts the name of a column that no user declared
+
 Scalar = Literal["real", "int", "bool"]
 
 
@@ -32,6 +34,11 @@ class Column:
     name: str
     scalar: Scalar
     categories: tuple[str, ...] = ()
+    optional: bool = False  # a cell may be missing; see missing.py
+
+    @property
+    def is_hidden(self) -> bool:
+        return self.name.startswith(HIDDEN)
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,11 @@ class Type:
     scalar: Scalar
     is_list: bool = False
     columns: tuple[Column, ...] = ()
+
+    @property
+    def declared(self) -> tuple[Column, ...]:
+        """The columns that a caller supplies. A list has one, whose name is empty."""
+        return tuple(c for c in self.columns if not c.is_hidden) or (self.column(""),)
 
     def column(self, name: str) -> Column:
         """A table's column, or for any other name the items themselves as one."""

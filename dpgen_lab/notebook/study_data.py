@@ -8,13 +8,11 @@ from typing import Any
 
 import narwhals
 import numpy as np
-from numpy.typing import NDArray
 
 from ..language import tree as t
 from ..privacy.adjacencies import ADJACENCIES
 from ..runtime import InputError
 from ..runtime.inputs import length_aliases
-from ..runtime.inputs.columns import columns_of
 from ..runtime.inputs.frames import read_rows
 
 Inputs = dict[str, Any]  # as `sample` takes them; a table is a dict of columns
@@ -38,7 +36,7 @@ def fitting_variables(program: t.Program, namespace: Mapping[str, Any]) -> Itera
 def _fits(value: Any, kind: t.Type) -> bool:
     if kind.columns:
         names = _column_names(value)
-        return all(column.name in names for column in kind.columns)
+        return all(column.name in names for column in kind.declared)
     if not kind.is_list:
         return isinstance(value, int | float | np.number)
     if isinstance(value, list | tuple):
@@ -67,17 +65,11 @@ def completed(program: t.Program, made_up: Inputs, given: Mapping[str, Any]) -> 
         if isinstance(frame, narwhals.DataFrame | narwhals.LazyFrame):
             inputs[p.name] = frame.head(MOST_ROWS + 1).to_native()
         rows = read_rows(p, inputs[p.name], rules.get(p.name), may_stay_lazy=False)
-        cells = {c.name: _cells(rows.array(c.name)[:MOST_ROWS], c) for c in columns_of(p.type)}
+        cells = {c.name: rows.as_given(c, slice(MOST_ROWS)) for c in p.type.declared}
         inputs[p.name] = cells if p.type.columns else cells[""]
         remarks += [f"Only the first {MOST_ROWS:,} rows are used."] * (len(rows) > MOST_ROWS)
         remarks += [f"{rows.repairs}."] * bool(rows.repairs)
     return inputs, " ".join(remarks)
-
-
-def _cells(array: NDArray[Any], column: t.Column) -> NDArray[Any]:
-    if column.categories:
-        return np.take(np.array(column.categories), array.astype(int))
-    return array.astype(bool) if column.scalar == "bool" else array
 
 
 def _length(value: Any) -> int:

@@ -16,6 +16,7 @@ from .. import runtime
 from ..language import tree as t
 from ..language import walk
 from ..language.guarantees import chosen_names, implicit_names
+from ..language.missing import flag_name, flagged_name
 from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import DELTA, TYPICAL
 from ..runtime.inputs import length_aliases
@@ -201,6 +202,12 @@ class MadeUp:
 
     def _range(self, field: Field, follow_peer: bool = True) -> _Range:
         column, marks = self._columns[field], self._landmarks.marks[field]
+        if (flagged := flagged_name(column.name)) is not None:
+            # Cells are missing only in a column that the program reads for nothing else.
+            nodes = walk.expressions_in(self._program.body)
+            read = {Field(e.sequence, e.column) for e in nodes if isinstance(e, t.Index)}
+            has_gaps = field in read and Field(field.parameter, flagged) not in read
+            return _Range(0, 2 if has_gaps else 1)
         if column.scalar == "bool" or column.categories:
             return _Range(0, len(column.categories) or 2)
         marks = [mark for mark in marks if not mark.is_of_total] or marks
@@ -275,7 +282,7 @@ class MadeUp:
                 break
         if truth is not None:
             return drawn
-        numbers = [field for field, column in self._columns.items() if not column.categories]
+        numbers = [f for f, c in self._columns.items() if not (c.categories or c.is_hidden)]
         for fields in ([f for f in numbers if f.parameter not in self._rules], numbers):
             for value in _FALLBACK_VALUES if fields else ():
                 plain = drawn | {field: np.full_like(drawn[field], value) for field in fields}
@@ -348,20 +355,29 @@ def _value_of(parameter: t.Parameter, cells: Cells) -> Any:
     def items(column: t.Column) -> list[Any]:
         values = cells[Field(parameter.name, column.name)].tolist()
         if column.categories:
-            return [column.categories[int(value)] for value in values]
-        return list(map({"real": float, "int": int, "bool": bool}[column.scalar], values))
+            given = [column.categories[int(value)] for value in values]
+        else:
+            given = list(map({"real": float, "int": int, "bool": bool}[column.scalar], values))
+        if not column.optional:
+            return given
+        flags = cells[Field(parameter.name, flag_name(column.name))]
+        return [None if flag else item for item, flag in zip(given, flags, strict=True)]
 
     kind = parameter.type
     if kind.columns:
-        return {column.name: items(column) for column in kind.columns}
+        return {column.name: items(column) for column in kind.declared}
     return items(kind.column("")) if kind.is_list else items(kind.column(""))[0]
 
 
 def _cells_of(parameter: t.Parameter, value: Any) -> Cells:
     found = {}
-    for column in parameter.type.columns or (parameter.type.column(""),):
+    for column in parameter.type.declared:
         items = value[column.name] if column.name else value
         if column.categories:
-            items = [column.categories.index(item) for item in items]
-        found[Field(parameter.name, column.name)] = np.array(items, float, ndmin=1)
+            items = [None if item is None else column.categories.index(item) for item in items]
+        numbers = np.array(items, float, ndmin=1)
+        if column.optional:
+            found[Field(parameter.name, flag_name(column.name))] = np.isnan(numbers).astype(float)
+            numbers = np.nan_to_num(numbers)
+        found[Field(parameter.name, column.name)] = numbers
     return found

@@ -111,8 +111,10 @@ class _Writer:
             rule = rules.get(parameter.name)
             leave_out = f"leave_out={rule is not None and rule.hides_length}"
             if kind.columns:
-                kinds = ", ".join(f"{each.name!r}: {self._kind(each)}" for each in kind.columns)
-                value = f"{self._outer('_rows')}({name}, {{{kinds}}}, {leave_out})"
+                kinds = ", ".join(f"{each.name!r}: {self._kind(each)}" for each in kind.declared)
+                optional = [each.name for each in kind.declared if each.optional]
+                options = f"{leave_out}, optional={optional!r}" if optional else leave_out
+                value = f"{self._outer('_rows')}({name}, {{{kinds}}}, {options})"
             elif rule is not None and rule.takes_rows:
                 value = (
                     f"{self._outer('_items')}({name}, {self._kind(kind.column(''))}, {leave_out})"

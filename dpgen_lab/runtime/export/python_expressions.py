@@ -11,6 +11,7 @@ from ...language import tree as t
 from ...language.builtins import expanded
 from ...language.guarantees import implicit_names
 from ...language.lowering import NO_INDEX
+from ...language.missing import MISSING, tested_cell
 from .python_helpers import IRRATIONAL
 
 _ARITHMETIC = {"+": ast.Add, "-": ast.Sub, "*": ast.Mult, "/": ast.Div, "mod": ast.Mod}
@@ -139,6 +140,10 @@ class PythonExpressions:
         if expr.index != NO_INDEX:
             index, is_safe = self._node(expr.index), self._never_negative(expr.index)
             node = ast.Subscript(node, index if is_safe else self._call("_index", index))
+        if cell := tested_cell(expr):
+            return ast.Subscript(
+                node, ast.Tuple([ast.Constant(MISSING), ast.Constant(cell.column)])
+            )
         return ast.Subscript(node, ast.Constant(expr.column)) if expr.column else node
 
     def _is_never_int(self, expr: t.Expr) -> bool:

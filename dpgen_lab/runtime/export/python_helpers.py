@@ -53,18 +53,19 @@ def _cell(value, kind):
         return None
 
 
-def _rows(table, kinds: dict, leave_out: bool) -> list[dict]:
-    """A row with a stray cell is left out, or else the cell is 0, False or the first category."""
+def _rows(table, kinds: dict, leave_out: bool, optional: Sequence[str] = ()) -> list[dict]:
+    """A missing cell is 0, False or the first category, or its row is left out."""
     if isinstance(table, list | tuple):
         table = {name: [row.get(name) for row in table] for name in kinds}
     columns = [table[name] for name in kinds]
     columns = [each.to_pylist() if hasattr(each, "to_pylist") else each for each in columns]
-    rows = [list(map(_cell, row, kinds.values())) for row in zip(*columns, strict=True)]
-    blanks = [{float: Fraction(0), bool: False}.get(kind, 0) for kind in kinds.values()]
+    cells = (map(_cell, row, kinds.values()) for row in zip(*columns, strict=True))
+    blanks = {float: Fraction(0), bool: False}
     return [
-        {name: cell or blank for name, cell, blank in zip(kinds, row, blanks)}
-        for row in rows
-        if not (leave_out and None in row)
+        {name: cell or blanks.get(kinds[name], 0) for name, cell in row.items()}
+        | {("missing", name): row[name] is None for name in optional}
+        for row in (dict(zip(kinds, each)) for each in cells)
+        if not (leave_out and any(row[name] is None for name in row.keys() - optional))
     ]
 
 

@@ -8,12 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...language import tree as t
+from ...language.missing import flag_name
 from ..numbers.exact import LARGEST_WHOLE_FLOAT, Value, exact, rational, to_float
 from ..numbers.floats import NEAREST, Rounded
-
-
-def columns_of(kind: t.Type) -> tuple[t.Column, ...]:
-    return kind.columns or (kind.column(""),)
 
 
 def as_value(numbers: Any, column: t.Column) -> Value:
@@ -77,14 +74,30 @@ class Rows:
         """Whether each cell is a machine number, and not one with more digits than a float."""
         return is_machine_number(self.array(column).dtype)
 
+    def as_given(self, column: t.Column, rows: slice = slice(None)) -> NDArray[Any]:
+        """A declared column as a caller could give it, with names and with None where missing."""
+        array = self.array(column.name)[rows]
+        if column.categories:
+            array = np.take(np.array(column.categories, object), array.astype(int))
+        elif column.scalar == "bool":
+            array = array.astype(bool)
+        if column.optional and (is_missing := self.array(flag_name(column.name))[rows]).any():
+            array = array.astype(object)
+            array[is_missing] = None
+        return array
+
     def plain(self) -> list[Any]:
         """As a caller could give it: a list of numbers, or of dicts."""
+
+        def cell(column: t.Column, value: Any) -> Any:
+            is_plain = value is None or column.categories or type(value) is float
+            if type(value) is float and column.scalar == "int":
+                is_plain = False
+            return value if is_plain else rational(exact(value))
+
         columns = {
-            each.name: [
-                each.categories[x] if each.categories else x if type(x) is float else rational(x)
-                for x in self._listed(each.name)
-            ]
-            for each in columns_of(self.type)
+            each.name: [cell(each, value) for value in self.as_given(each).tolist()]
+            for each in self.type.declared
         }
         if not self.type.columns:
             return columns[""]

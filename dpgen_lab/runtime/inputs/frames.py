@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...language import tree as t
+from ...language.missing import flag_name
 from ...privacy.adjacencies import Neighbouring
 from ..errors import InputError
 from .cells import WANTED, checked_scalar, from_numbers, from_objects, kind_of
-from .columns import Rows, columns_of
+from .columns import Rows
 from .lazy import PartitionedRows, QueriedRows, collected, is_partitioned
 
 _NUMPY_FAMILIES = {"b": "bool", **dict.fromkeys("iuf", "number"), **dict.fromkeys("UT", "text")}
@@ -32,15 +33,15 @@ def read_rows(
     if is_partitioned(source):
         return PartitionedRows(kind, source, read)
     schema = source.collect_schema()
-    if any(schema[c.name].is_decimal() and c.scalar != "real" for c in kind.columns):
+    if any(schema[c.name].is_decimal() and c.scalar != "real" for c in kind.declared):
         return read(collected(source))  # a query could not tell which cells are whole
-    numbers = {each.name: _as_floats(name, each, schema[each.name]) for each in kind.columns}
+    numbers = {each.name: _as_floats(name, each, schema[each.name]) for each in kind.declared}
     return QueriedRows(kind, source, read, numbers, rule.hides_length)
 
 
 def _lazy_source(name: str, value: Any, kind: t.Type) -> Any:
     """The declared columns of an input that is not in memory, and otherwise None."""
-    names = [column.name for column in kind.columns]
+    names = [column.name for column in kind.declared if column.name]
     if is_partitioned(value):
         _require_columns(name, names, list(getattr(value, "columns", ())))
         return value[names] if names else value
@@ -68,10 +69,14 @@ def _in_memory(parameter: t.Parameter, rule: Neighbouring | None, value: Any) ->
     forgives = rule is not None and rule.takes_rows
     given = _table(name, value, kind) if kind.columns else {"": value}
     arrays, fitting = {}, {}
-    for column in columns_of(kind):
+    for column in kind.declared:
         label = _label(name, column)
-        arrays[column.name], fit = _column(label, given[column.name], column, forgives)
-        if not np.all(fit):
+        array, fit = _column(label, given[column.name], column, forgives or column.optional)
+        arrays[column.name] = array
+        if column.optional:
+            arrays[flag_name(column.name)] = ~np.broadcast_to(fit, len(array))
+            arrays[column.name] = array if np.all(fit) else np.where(fit, array, 0)
+        elif not np.all(fit):
             fitting[column.name] = fit
             if not forgives:
                 raise InputError(
@@ -105,7 +110,7 @@ def _wanted(column: t.Column) -> str:
 
 def _table(name: str, value: Any, kind: t.Type) -> Mapping[str, Any]:
     """The declared columns, as the caller holds them."""
-    names = [column.name for column in kind.columns]
+    names = [column.name for column in kind.declared]
     if isinstance(value, Mapping):
         _require_columns(name, names, list(value))
         return value

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...language import tree as t
+from ...language.missing import flag_name
 from .cells import fits
 from .columns import Rows, is_machine_number
 
@@ -90,11 +91,15 @@ class QueriedRows(LazyRows):
             name: QueryColumn(query, nw.col(own)) for name, own in names.items()
         }
         fitting = {name: fits(cells, self.type.column(name)) for name, cells in columns.items()}
-        if self._leaves_out:
-            is_whole = reduce(operator.and_, fitting.values()).expression
-            query.frame = query.frame.filter(is_whole)
-            return query, columns
-        return query, {name: np.where(fitting[name], columns[name], 0.0) for name in columns}
+        required = [each.name for each in self.type.declared if not each.optional]
+        if self._leaves_out and required:
+            is_whole = reduce(operator.and_, (fitting.pop(name) for name in required))
+            query.frame = query.frame.filter(is_whole.expression)
+        for name, fit in fitting.items():
+            columns[name] = np.where(fit, columns[name], 0.0)
+            if self.type.column(name).optional:
+                columns[flag_name(name)] = np.where(fit, 0.0, 1.0)
+        return query, columns
 
     def is_plain(self, column: str) -> bool:
         return not self._source.collect_schema()[column].is_decimal()
