@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..language import parse, walk
+from ..language import parse, shapes, walk
 from ..language import tree as t
 from ..options import OptionError, Options
 from ..results.result import Result
@@ -44,8 +44,7 @@ def _restored(record: dict[str, Any]) -> Result:
     if record["mode"] == "synthesize" and record["mechanism"] and walk.noise_sites(parse(text)):
         text = str(record["mechanism"]["source"])  # a repair, whose source is what failed its check
     program, options = parse(text), Options.from_keywords(record["options"])
-    if defaults := record.get("defaults"):
-        program = replace(program, python=t.PythonNotes(dict(defaults)))
+    program = replace(program, python=_python_notes(record))
     saved = Result(
         str(record["reason"]),
         text,
@@ -85,6 +84,16 @@ def _restored(record: dict[str, Any]) -> Result:
         score=record["score"],
         events=fresh.events,
     )
+
+
+def _python_notes(record: Mapping[str, Any]) -> t.PythonNotes | None:
+    notes = t.PythonNotes(
+        dict(record.get("defaults") or {}),
+        shape=record.get("shape") and shapes.checked(record["shape"]),
+        assumptions=tuple(map(str, record.get("assumptions") or ())),
+        failures={str(name): str(why) for name, why in (record.get("failures") or {}).items()},
+    )
+    return None if notes == t.PythonNotes() else notes
 
 
 def _checked(text: str, seed: int, typical: Mapping[str, Any]) -> Result:

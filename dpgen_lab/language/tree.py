@@ -9,6 +9,7 @@ from typing import Literal
 from ..privacy.budgets import EPSILON as EPSILON
 from ..privacy.budgets import PURE
 from ..privacy.distributions import DISTRIBUTIONS, LAPLACE
+from .shapes import Shape
 
 COMPARISONS = ("<", "<=", ">", ">=", "=", "!=")
 
@@ -278,6 +279,12 @@ class PythonNotes:
     spellings: dict[tuple[str, Span], str] = field(default_factory=dict)
     definitions: dict[str, str] = field(default_factory=dict)  # of the names that those mention
     draws_noise: bool = False
+    shape: Shape | None = None  # of the function's own answer
+    assumptions: tuple[str, ...] = ()  # sentences on where the program departs from Python
+    warnings: tuple[tuple[str, int, str], ...] = ()  # each has a kind, a line and a text
+    # By variable: the least part of the budget for its noise, as a threshold relies on that.
+    least_shares: dict[str, Fraction] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)  # why setting a variable may stop a run
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,8 @@ class Result(Displayed):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        return assumptions_of(self.program)
+        notes = self.program.python
+        return assumptions_of(self.program) + (notes.assumptions if notes else ())
 
     @cached_property
     def warnings(self) -> tuple[ProgramWarning, ...]:

@@ -31,6 +31,9 @@ def dumps(result: Result) -> str:
         "source": result.source if is_native else format_program(result.program),
         "python": None if is_native else result.source,
         "defaults": notes.defaults if notes else {},
+        "shape": notes.shape if notes else None,
+        "assumptions": notes.assumptions if notes else (),
+        "failures": notes.failures if notes else {},
         "typical": result.typical,
         "options": {
             f.name: getattr(options, f.name) for f in fields(options) if f.name not in _LIVE_OPTIONS

@@ -10,6 +10,7 @@ from .. import walk
 from ..guarantees import implicit_names
 from ..inference import join
 from . import loop_tidying, tidying
+from .answers import common_shape
 from .coercion import coerced, returned_type, types_of
 from .guessing import with_guessed_types
 from .names import is_provisional, printable, stem_of, unused
@@ -48,7 +49,11 @@ def finished(w: Writer, program: t.Program, declared: t.Type | None) -> t.Progra
     }
     caveat = _ON_FLOATS + _ON_GROUPS * w.has_groups
     notes = t.PythonNotes(
-        spellings=texts, definitions=w.definitions, caveat=caveat, draws_noise=w.is_checking
+        spellings=texts,
+        definitions=w.definitions,
+        caveat=caveat,
+        draws_noise=w.is_checking,
+        shape=common_shape(w.shapes) if w.shapes else None,
     )
     return replace(program, python=notes)
 

@@ -10,6 +10,7 @@ from functools import partial
 
 from .. import tree as t
 from . import operators, streams
+from .answers import shape_of
 from .bindings import NONE, Bindings
 from .expressions import ARITHMETIC, Reading
 from .jumps import RESULT
@@ -135,6 +136,7 @@ class Statements(Bindings):
 
     def _return(self, value: Value) -> None:
         w, value = self.w, NONE if value is None else value
+        w.shapes.append(shape_of(w, value))
         if isinstance(value, Stream):
             w.emit(t.Return(streams.whole(w, streams.flattened(w, value))))
             return

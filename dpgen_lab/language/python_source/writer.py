@@ -19,6 +19,7 @@ from ..errors import SourceError
 from ..guarantees import implicit_names
 from ..limits import MAX_STATEMENTS, check_block_depth, check_expression
 from ..loops import for_loop
+from ..shapes import Shape
 from .names import provisional
 from .scalars import ONE, ZERO, Label, PlaceholderKind, Refusal, Scalar, choice, scalar
 from .values import Kind, Value, Variable
@@ -96,6 +97,7 @@ class Writer:
         self.definitions: dict[str, str] = {}  # Python for the lazy lists that those mention
         self.named_values: dict[str, t.Expr] = {}
         self.tested_columns: set[tuple[str, str]] = set()  # for gaps, by table and name
+        self.shapes: list[Shape] = []  # of what each `return` gives
         self.has_groups = False
         self.drops_unused = False  # even what the user named
         self.views: set[Hashable] = set()  # the places of lazy arrays that share elements
