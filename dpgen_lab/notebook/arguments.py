@@ -84,7 +84,7 @@ def make_request(
     if not name.isidentifier() or keyword.iskeyword(name):
         raise OptionError(f"{name!r} cannot name a Python variable. Give a name: %%dpgen result")
     variables = {flag: word for flag in _NAME_VARIABLES if (word := getattr(flags, flag))}
-    objects = {flag: _look_up(flag, word, namespace) for flag, word in variables.items()}
+    objects = {flag: look_up(flag, word, namespace) for flag, word in variables.items()}
     data = named_inputs(objects.pop("data"), program) if "data" in objects else None
     goal = Exercise(
         _task(objects.pop("against")) if "against" in objects else None, flags.max_noise
@@ -120,7 +120,7 @@ def _normalised(name: str) -> str:
     return unicodedata.normalize("NFKC", name)  # as Python reads names
 
 
-def _look_up(flag: str, word: str, namespace: Mapping[str, Any]) -> Any:
+def look_up(flag: str, word: str, namespace: Mapping[str, Any]) -> Any:
     first, *attributes = parts = _normalised(word).split(".")
     if not all(part.isidentifier() for part in parts):
         raise OptionError(f"--{flag} takes the name of a variable, not {word!r}.")

@@ -14,6 +14,7 @@ from typing import Any
 TICK = 0.2  # seconds between two frames; faster would trip the server's message rate limit
 _POLLS = 20  # in a tick, so that a slider's picture does not wait for the next frame
 GRACE = 2.0  # seconds after which a further interrupt is taken at its word
+_BACKGROUND_JOBS: set[threading.Event] = set()  # the flag that stops each
 
 
 class Worker:
@@ -76,6 +77,22 @@ def stop_on_interrupt(stop: threading.Event) -> Iterator[list[float]]:
         signal.signal(signal.SIGINT, previous)
 
 
+def _stop_background_jobs(number: int, frame: object) -> None:
+    for stop in list(_BACKGROUND_JOBS):
+        stop.set()
+
+
+def _hear_interrupts() -> None:
+    """An idle kernel ignores an interrupt, which would leave a search of ours running."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    handler = signal.getsignal(signal.SIGINT)
+    if _BACKGROUND_JOBS and handler == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, _stop_background_jobs)
+    elif not _BACKGROUND_JOBS and handler is _stop_background_jobs:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 class Scheduler:
     """Keeps every change to the widgets on the event loop of the kernel that ran the cell.
 
@@ -116,6 +133,9 @@ class Scheduler:
             return
 
         def poll(polls: int) -> None:
+            if job.done or self._closed:
+                _BACKGROUND_JOBS.discard(job.stop)
+            _hear_interrupts()
             if self._closed:
                 return
             if job.done:
@@ -127,6 +147,7 @@ class Scheduler:
                 tick()
 
         self._jobs.add(job)
+        _BACKGROUND_JOBS.add(job.stop)
         loop.call_soon(poll, 1)
 
     def close(self) -> None:

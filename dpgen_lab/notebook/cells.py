@@ -33,6 +33,15 @@ class Cells:
         self._shell = shell
         self.dashboards: dict[str, Dashboard] = {}  # by the cell's id, or failing that its name
         self._names: dict[str, str] = {}  # what each cell last bound, by its id
+        shell.events.register("post_run_cell", self._cell_ran)
+
+    def _cell_ran(self, outcome: Any) -> None:
+        if outcome is None or outcome.info is None:  # it did not parse
+            return
+        for dashboard in self.dashboards.values():
+            if isinstance(outcome.error_in_exec, KeyboardInterrupt):
+                dashboard.stop()
+            dashboard.cell_ran(outcome.info.raw_cell)
 
     def run(
         self, cell: CellText, defaults: Mapping[str, Any], static: bool, background: bool

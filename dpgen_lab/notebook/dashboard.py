@@ -79,6 +79,11 @@ class Dashboard:
         self.refresh()
         self.views[self._book.selected_index or 0].opened()
 
+    def cell_ran(self, code: str) -> None:
+        for view in self.views:
+            view.cell_ran(code)
+        self.views[self._book.selected_index or 0].opened()
+
     def rerun(self, request: Request) -> None:
         self._cancel()
         self._run_count += 1
@@ -106,7 +111,8 @@ class Dashboard:
             self._cancel()
         if run in self.runs:
             self.shown = run
-            self._adopt(run)
+            if run.mechanism or not (run.result and run.result.stopped):
+                self._adopt(run)
             self.refresh()
 
     def stop(self) -> None:
@@ -140,7 +146,9 @@ class Dashboard:
         if run.result is not None:
             # A tuned run's limits are explained below the controls, which must not move about.
             limits = tight_limits(run, [run]) if run is self.runs[0] else None
-            return join(verdict(run.result, run.request.gutter, clock(run)), limits, notices)
+            is_empty = run is not self.runs[0] and run.result.stopped and not run.mechanism
+            kept = note(f"{run.request.name} keeps its earlier result.") if is_empty else None
+            return join(verdict(run.result, run.request.gutter, clock(run)), limits, kept, notices)
         if run.error is not None:
             return banner(
                 "error", "✗ Error", run.error, note(f"{run.request.name} keeps its earlier result.")

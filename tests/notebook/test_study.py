@@ -25,7 +25,7 @@ def test_every_split_spends_the_same_budget():
     n = study.against("N").chosen
     curve = study.against_split("eta1")
     assert curve.chosen == pytest.approx(0.5)
-    for share, _, noise in curve.points:
+    for share, _, noise, *_ in curve.points:
         assert noise == pytest.approx(2 / share**2 + 2 * (2 * n / (1 - share)) ** 2)
 
 

@@ -43,6 +43,9 @@ class View:
     def opened(self) -> None:
         """Called when the user turns to it."""
 
+    def cell_ran(self, code: str) -> None:
+        """Called when any cell of the notebook has run."""
+
     def reset(self) -> None:
         """Forgets the charts and choices of another run, or of this one before it ended."""
 

@@ -1,37 +1,40 @@
-"""Try it: choose the data, drag the budget or a public value, and see the outputs."""
+"""Try it: choose the data, drag the budget, a bound or a public value, and see the errors."""
 
 from __future__ import annotations
 
+import re
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import ipywidgets as widgets
 
 from ...cli.mistakes import explain
-from ...render.markup import Content, Html, join, note, warning
-from ...render.wording import PUBLIC_EXAMPLES, figure, values_text
-from ..arguments import named_inputs
+from ...render.markup import Content, Html, join, note, tag, warning
+from ...render.wording import PUBLIC_EXAMPLES, count, figure, values_text
 from ..background import Worker
 from ..controls import Widget, html, row, set_choices, set_visible, styled
 from ..pane import Pane
+from ..sources import EXAMPLE, MADE_UP, Source, sources_for
 from .base import DRAWING, View
 
 if TYPE_CHECKING:
+    from ...render.errors import Outputs
     from ...render.plots.chart import Scale
-    from ...render.plots.outputs import Limits, Outputs
+    from ...render.plots.outputs import Limits
     from ...render.plots.utility import Curve
     from ..study import Study
 
-MADE_UP, WITNESS, EXAMPLE = "made-up data", "the witness", "the utility's example"
 _SCORE, _ERROR = "your utility", "error"
-_SPLIT = "the share of "
+_SPLIT, _ALL = "the share of ", "all outputs"
 _SYMBOLS = {"epsilon": "ε", "delta": "δ", "rho": "ρ"}
 _NOT_PRIVATE = "This view of your own data is not private: do not publish it."
+_NOR_A_CHOICE = " A bound or a value that you choose by looking at it is not private either."
+_ONLY_ONE_SPLIT = "Only the marked split is proved. To prove another, use Tune, under Search."
+_MOST_IN_A_MENU = 200
 _CURVE_DELAY = 0.08  # seconds; at once, its work would hold up the sending of the outputs
 
 
@@ -44,29 +47,36 @@ class TryItView(View):
 
         def slider(name: str) -> Widget:
             control = styled(widgets.SelectionSlider(options=[("1", 1)]), "slider", name)
-            return self.on_change(control, self._measure)
+            return self.on_change(control, lambda: self._slid(control))
 
         self._data = menu("Data", "data", self._load)
         self._budget = [slider("budget"), slider("delta")]
         self._parameter, self._value = menu("", "parameter", self._turn), slider("value")
+        self._output = menu("Show", "output", self._measure)
         self._against = menu("Plot against", "against", self._plot)
         self._metric = menu("", "measure", self._plot)
-        self._notes, self._outputs, self._curve = html("notes"), Pane("outputs"), Pane("curve")
+        self._notes = html("notes")
+        self._errors, self._outputs, self._curve, self._remarks = (
+            Pane(name, self.scheduler) for name in ("errors", "outputs", "curve", "remarks")
+        )
         self._controls = row(self._data, *self._budget, self._parameter, self._value)
-        self._curves = widgets.VBox([row(self._against, self._metric), self._curve.widget])
-        self._panels = styled(widgets.HBox([self._outputs.widget, self._curves]), "panels")
+        self._menus = row(self._output, self._against, self._metric)
+        panels = styled(widgets.HBox([self._outputs.widget, self._curve.widget]), "panels")
+        self._results = widgets.VBox([self._errors.widget, self._menus, panels])
+        self._sources: dict[str, Source] = {}
+        self._source: Source | None = None  # of the study
         self._study: Study | None = None  # at the data's own values
-        self._moved: dict[str, float] = {}  # by the sliders
-        self._held: dict[str, Limits] = {}  # the axis, for each setting of the public values
+        self._moved: dict[str, float] = {}  # by the sliders; they stay when the data changes
+        self._held: dict[Any, Limits] = {}  # the axis, for each output and each set of values
         self._worker: Worker | None = None
-        self._is_busy = self._is_behind = False
-        return [self._controls, self._notes, self._panels]
+        self._is_busy = self._is_behind = self._is_stale = False
+        return [self._controls, self._notes, self._results, self._remarks.widget]
 
     def reset(self) -> None:
         self._cancel()
         self._study = None
-        set_choices(self._data, [], None)
-        for part in (self._controls, self._panels):
+        self._remarks.show(Html())
+        for part in (self._controls, self._results):
             set_visible(part, False)
         result = self.run.result
         if result is None or (result.mechanism is None and result.mode != "check"):
@@ -80,163 +90,215 @@ class TryItView(View):
             self._load()
 
     def opened(self) -> None:
-        if self._data.options:
-            with self.mute():
-                self._list_data()
+        if not self._data.options or self._controls.layout.display == "none":
+            return
+        with self.mute():
+            self._list_data()
+        if self._is_stale or not self._sources[self._data.value].is_same(self._source):
+            self._load()
+
+    def cell_ran(self, code: str) -> None:
+        """A cell that names the variable may have changed it in place."""
+        if self._source is not None and (name := self._source.variable):
+            self._is_stale |= name.partition(".")[0] in re.findall(r"\w+", code)
 
     def _list_data(self) -> None:
-        from ..study_data import fitting_variables
+        self._sources = {each.label: each for each in sources_for(self.run)}
+        chosen = self._source and self._source.name
+        places = (n for n, each in enumerate(self._sources.values()) if each.name == chosen)
+        set_choices(self._data, list(self._sources), next(places, 0))
 
-        request, result = self.run.request, self.run.result
-        choices = [
-            self._data.value,
-            request.variables.get("data"),
-            EXAMPLE if request.options.get("utility") is not None else None,
-            WITNESS if result and result.witness else None,
-            MADE_UP,
-            *sorted(fitting_variables(request.gutter.program, request.namespace)),
-        ]
-        set_choices(self._data, list(dict.fromkeys(filter(None, choices))), 0)
-
-    @property
-    def _is_private(self) -> bool:
-        return self._data.value not in (MADE_UP, WITNESS, EXAMPLE)
-
-    def _new_study(self, data: str) -> Study:
-        from ...sketch.denoise import without_noise
-        from ...utility.made_up import made_up_inputs, typical_budget
-        from ..study import Study
-        from ..study_data import completed
-
-        request, result = self.run.request, self.run.result
-        assert result is not None
-        mechanism, witness = result.mechanism, result.witness
-        utility = request.options.get("utility")
-        program = mechanism.program if mechanism else result.program
-        inputs = made_up_inputs(result.program, result.typical)
-        budget, neighbour, remark = typical_budget(program, result.typical), None, ""
-        if data == WITNESS and witness is not None:
-            neighbour, _ = completed(program, inputs, witness.inputs | witness.neighbour)
-            inputs, remark = completed(program, inputs, witness.inputs)
-            budget = {name: witness.budget.get(name, value) for name, value in budget.items()}
-        elif data == EXAMPLE and utility is not None:
-            inputs, remark = completed(program, inputs, utility.examples[0])
-            budget |= {"epsilon": utility.epsilon} if "epsilon" in budget else {}
-        elif data != MADE_UP:
-            is_flag = data == request.variables.get("data")
-            given = request.data if is_flag else request.namespace.get(data)
-            inputs, remark = completed(program, inputs, named_inputs(given, program))
-        noise_free = without_noise(result.program)
-        return Study(program, noise_free, inputs, budget, neighbour, mechanism, remark=remark)
+    def _show(self, pane: Pane, content: Content) -> None:
+        pane.show(join(content), private=bool(self._source and self._source.variable))
 
     def _load(self) -> None:
-        from ..study_data import public_values
+        source = self._source = self._sources[self._data.value]
 
         def finish(study: Study) -> None:
-            self._study, self._moved, self._held = study, {}, {}
-            public = public_values(study.program, study.inputs)
-            names = [name for name, value in public.items() if not isinstance(value, bool)]
-            if self._data.value != MADE_UP:  # only made-up data has a length to choose
-                names = [name for name in names if name in study.inputs]
-            splits = [_SPLIT + name for name in study.shares() if not self.run.is_unsolved]
-            scored = self.run.request.options.get("utility") is not None
-            with self.mute():
-                for slider, name in zip(self._budget, [*study.budget, "", ""], strict=False):
-                    set_visible(slider, bool(name))
-                    if name:
-                        slider.description = _SYMBOLS[name]
-                        _fill(slider, study.steps(name), study.budget[name])
-                set_choices(self._parameter, names, 0)
-                set_choices(self._against, [*study.budget, *names, *splits], 0)
-                set_choices(self._metric, [_SCORE] * scored + [_ERROR], 0)
-            set_visible(self._parameter, bool(names))
-            set_visible(self._metric, scored)
-            set_visible(self._curves, bool(self._against.options))
-            set_visible(self._panels, True)
+            self._study, self._held = study, {}
+            self._fill_controls(study, source)
+            set_visible(self._results, True)
+            caution = _NOT_PRIVATE + _NOR_A_CHOICE * bool(self._parameter.options)
             self._notes.value = join(
-                warning(_NOT_PRIVATE) if self._is_private else None,
-                warning(PUBLIC_EXAMPLES) if self._data.value == EXAMPLE else None,
+                warning(caution) if source.variable else None,
+                warning(PUBLIC_EXAMPLES) if source.name == EXAMPLE else None,
             )
-            self._turn()
             self._measure()
 
+        def fail(why: Html) -> None:
+            self._notes.value = why
+
         self._cancel()
-        self._study, data = None, self._data.value
+        self._study, self._is_stale = None, False
+        self._remarks.show(Html())
         set_visible(self._controls, True)
-        for part in (*self._budget, self._parameter, self._value, self._panels):
+        for part in (*self._budget, self._parameter, self._value, self._results):
             set_visible(part, False)
         self._notes.value = note("Running it…")
-        fail = partial(setattr, self._notes, "value")
-        self._start(lambda _: self._new_study(data).paced(), finish, fail)
+        self._start(
+            lambda check: replace(source.study(self.run), check=check).paced(), finish, fail
+        )
+
+    def _fill_controls(self, study: Study, source: Source) -> None:
+        movable = {k: v for k, v in study.values.items() if not isinstance(v, bool)}
+        if source.name != MADE_UP:  # only made-up data has a length to choose
+            movable = {k: v for k, v in movable.items() if k not in study.lengths}
+        self._moved = {name: value for name, value in self._moved.items() if name in movable}
+        for name, value in list(self._moved.items()):
+            if not study.allows(name, value):
+                del self._moved[name]
+        names = [name for name in movable if name not in study.budget]
+        splits = [_SPLIT + name for name in study.shares() if not self.run.is_unsolved]
+        scored = self.run.request.options.get("utility") is not None
+        with self.mute():
+            for slider, name in zip(self._budget, [*study.budget, "", ""], strict=False):
+                set_visible(slider, bool(name))
+                if name:
+                    slider.description = _SYMBOLS[name]
+                    self._fill(slider, name)
+            _offer(self._parameter, names)
+            _offer(self._against, [*study.budget, *names, *splits])
+            _offer(self._metric, [_SCORE] * scored + [_ERROR])
+            set_visible(self._value, bool(names))
+            if names:
+                self._fill(self._value, self._parameter.value)
+        set_visible(self._metric, scored)
+        set_visible(self._curve.widget, bool(self._against.options))
+
+    def _fill(self, slider: Widget, name: str) -> None:
+        assert self._study is not None
+        value = self._moved.get(name, self._study.values[name])
+        others = self._setting(but=name)
+        steps = sorted({*others.steps(name), value})
+        slider.options = [(figure(step, 6), step) for step in steps]
+        slider.value = value
 
     def _turn(self) -> None:
-        """Turns the slider of public values to the one that is chosen."""
-        from ..study_data import public_values
-
-        name, study = self._parameter.value, self._study
-        set_visible(self._value, bool(name))
-        if name and study is not None:
-            value = self._moved.get(name, public_values(study.program, study.inputs)[name])
+        """Turns the slider, and the curve, to the value that is chosen."""
+        if self._study is not None and (name := self._parameter.value):
             with self.mute():
-                _fill(self._value, sorted({*study.steps(name), value}), value)
+                self._fill(self._value, name)
+                self._against.value = name
+            self._plot()
 
-    def _setting(self) -> Study:
+    def _slid(self, slider: Widget) -> None:
+        if (study := self._study) is None:
+            return
+        names = dict(zip(self._budget, study.budget, strict=False))
+        name = names.get(slider, self._parameter.value)
+        self._moved[name] = slider.value
+        if name in study.bounds:  # so that the two errors are seen to trade off
+            with self.mute():
+                self._against.value = name
+        self._measure()
+
+    def _setting(self, but: str = "") -> Study:
         assert self._study is not None
         study = self._study
-        self._moved |= {name: s.value for name, s in zip(study.budget, self._budget, strict=False)}
-        if self._parameter.value:
-            self._moved[self._parameter.value] = self._value.value
         for name, value in self._moved.items():
-            study = study.at(name, value)
+            study = study if name == but else study.at(name, value)
         return study
+
+    @property
+    def _place(self) -> int | None:
+        """The one output that the charts are about."""
+        return None if self._output.value in (None, _ALL) else int(self._output.index)
 
     def _measure(self) -> None:
         """While a slider moves, each picture is of the newest setting, and none is abandoned."""
-        from ...render.plots.outputs import outputs_view
-        from ..study_data import public_values
-
         if self._study is None or self._is_busy:
             self._is_behind = self._is_busy
             return
         study = self._setting()
 
-        def show(content: Content) -> None:
-            self._outputs.show(join(content), self._is_private)
+        def go_on() -> None:
             self._is_busy = False
             (self._measure if self._is_behind else self._plot)()
 
         def finish(outputs: Outputs) -> None:
-            public = values_text(public_values(study.program, study.inputs))
-            held = self._held.setdefault(public, outputs.limits())
-            show([outputs_view(outputs, held, public), study.remark and note(study.remark)])
+            self._show_outputs(study, outputs)
+            go_on()
+
+        def fail(why: Html) -> None:
+            self._show(self._errors, why)
+            self._show(self._outputs, None)
+            go_on()
 
         self._cancel()
         self._is_busy = True
-        self._start(lambda check: replace(study, check=check).outputs(), finish, show)
+        self._start(lambda check: replace(study, check=check).outputs(), finish, fail)
+
+    def _show_outputs(self, study: Study, outputs: Outputs) -> None:
+        from ...render.errors import errors_view
+        from ...render.names import choice_names, output_names
+        from ...render.plots.outputs import limits_of, outputs_chart
+
+        assert self.run.result is not None
+        program = self.run.result.program
+        names = output_names(program, outputs.places)
+        if outputs.is_choice and not names:  # a list of yes and no is best seen whole
+            menu = []
+        else:
+            names = names or [str(place) for place in range(outputs.places)]
+            menu = [*names[:_MOST_IN_A_MENU], _ALL] * bool(names)
+        with self.mute():
+            _offer(self._output, menu)
+        place = self._place
+        shown, values = outputs.only(place), study.values
+        setting = (place, *(value for name, value in values.items() if name not in study.budget))
+        held = self._held.setdefault(setting, limits_of(shown))
+        choices = choice_names(program)
+        self._show(self._errors, errors_view(outputs, names, choices))
+        chart = outputs_chart(shown, held, names if place is None else [names[place]], choices)
+        self._show(self._outputs, chart)
+        self._show(self._remarks, self._remarks_on(study, outputs))
+
+    def _remarks_on(self, study: Study, outputs: Outputs) -> Content:
+        public = values_text(study.public)
+        sentences = [
+            f"{count(len(outputs.ours), 'run')}{public and ' at '}{public}.",
+            "The more alike this input and its neighbour look, the more private."
+            * (outputs.theirs is not None),
+        ]
+        if (mechanism := self.run.mechanism) and mechanism.draws and mechanism.error_report:
+            is_made_up = self._source is not None and self._source.name == MADE_UP
+            which = "this and other" if is_made_up else "several"
+            sentences.append(
+                "The figure in the verdict is from noise alone, at the cell's own values, and is "
+                f"an average over {which} made-up data sets."
+            )
+        if study.moved:
+            sentences.append(
+                "The noise was sized and proved again for the bound that you moved. "
+                "To keep that bound, write it in the cell."
+            )
+        return [note(" ".join(sentences)), study.remark and tag("pre.listing", study.remark)]
 
     def _plot(self) -> None:
         from ...render.plots.utility import curve_chart
 
         if self._study is None or self._is_busy or not (against := self._against.value):
             return
-        scored = self._metric.value == _SCORE
-        study = replace(
-            self._setting(), score=self.run.request.options["utility"] if scored else None
-        )
+        score = self.run.request.options["utility"] if self._metric.value == _SCORE else None
+        own, place = self._study, self._place
+        study = replace(self._setting(), score=score, place=place)
         draw = against.removeprefix(_SPLIT) if against.startswith(_SPLIT) else None
+        steps = (
+            [step for _, step in self._value.options] if against == self._parameter.value else None
+        )
 
         def measure(check: Callable[[], None]) -> Curve:
             time.sleep(_CURVE_DELAY)
             checked = replace(study, check=check)
-            return checked.against_split(draw) if draw else checked.against(against)
+            return checked.against_split(draw) if draw else checked.against(against, steps)
 
         def show(content: Content) -> None:
-            self._curve.show(join(content), self._is_private)
+            self._show(self._curve, content)
 
         def finish(curve: Curve) -> None:
-            axis: Scale = "share" if draw else "log" if against in study.budget else "linear"
+            axis: Scale = "share" if draw else "log" if against in own.budget else "linear"
             chart = curve_chart(curve, study.measure, _SYMBOLS.get(against, against), axis)
-            show([chart, note("Only the marked split is proved.") if draw else None])
+            show([chart, note(_ONLY_ONE_SPLIT) if draw else None])
 
         self._cancel()
         self._start(measure, finish, show)
@@ -272,6 +334,7 @@ class TryItView(View):
         self._worker, self._is_busy, self._is_behind = None, False, False
 
 
-def _fill(slider: Widget, steps: list[float], value: float) -> None:
-    slider.options = [(figure(step), step) for step in steps]
-    slider.value = value
+def _offer(menu: Widget, choices: list[str]) -> None:
+    """Fills a menu, which keeps its choice if it can and hides if it is empty."""
+    set_choices(menu, choices, choices.index(menu.value) if menu.value in choices else 0)
+    set_visible(menu, bool(choices))

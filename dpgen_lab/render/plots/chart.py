@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,7 +17,8 @@ INK = "currentColor"
 SIDES = (("this input", ACCENT, -0.2), ("a neighbour", NEIGHBOUR, 0.2))  # each with its offset
 Scale = Literal["linear", "whole", "log", "share", "flag"]
 _WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 440, 186, 68, 8, 40
-_LONGEST = 6  # characters in a tick, past which only every other one has room
+_CHARACTER = 8  # the width of one in a tick
+_LONGEST_NAME = 12
 
 
 class Axis(NamedTuple):
@@ -23,6 +26,7 @@ class Axis(NamedTuple):
     low: float
     high: float
     scale: Scale = "linear"
+    names: Sequence[str] = ()  # of the places 0, 1, 2, ...
 
     def part(self, values: ArrayLike) -> Any:
         """How far along the axis each value lies, from 0 to 1."""
@@ -32,6 +36,8 @@ class Axis(NamedTuple):
     def ticks(self, most: int) -> list[tuple[float, str]]:
         if self.scale == "flag":
             return [(0, "false"), (1, "true")]
+        if self.names:
+            return list(enumerate(map(_shortened, self.names[: int(self.high) + 1])))
         is_log = self.scale == "log"
         low, high = np.log10((self.low, self.high)) if is_log else (self.low, self.high)
         least = max((high - low) / most, is_log or self.scale == "whole") or 1
@@ -41,8 +47,14 @@ class Axis(NamedTuple):
         if is_log and high - low < 2:  # whole powers of ten would be too few
             near = np.outer(10 ** np.arange(np.floor(low), high), (1, 2, 5)).ravel()
             found = np.log10(near[(self.low <= near) & (near <= self.high)])
-        ticks = [(x, self._text(x)) for x in (10**found if is_log else found)]
-        return ticks[:: 1 + any(len(text) > _LONGEST for _, text in ticks)]
+        return [(x, self._text(x)) for x in (10**found if is_log else found)]
+
+    def ticks_across(self, width: float) -> list[tuple[float, str]]:
+        """Every tick, or every second or third one, so that no two labels touch."""
+        ticks = self.ticks(8)
+        gap = min((self.part(b) - self.part(a) for (a, _), (b, _) in pairwise(ticks)), default=1)
+        needed = _CHARACTER * (1 + max((len(text) for _, text in ticks), default=0))
+        return ticks[:: math.ceil(needed / (gap * width))]
 
     def _text(self, value: float) -> str:
         if self.scale == "share":
@@ -52,6 +64,10 @@ class Axis(NamedTuple):
             (1e6, "M") if 1e6 <= size < 1e12 else (1e3, "k") if 1e4 <= size < 1e6 else (1, "")
         )
         return figure(value / unit, 9) + suffix * bool(value)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
 
 
 def axis_for(label: str, values: Sequence[float]) -> Axis:
@@ -65,7 +81,9 @@ def axis_for(label: str, values: Sequence[float]) -> Axis:
 class Chart:
     def __init__(self, x: Axis, y: Axis, right: Axis | None = None) -> None:
         self._x, self._y, self._right = x, y, right
-        self._size = _WIDTH - _LEFT - (52 if right else 12), _HEIGHT - _TOP - _BOTTOM
+        longest = max((len(text) for _, text in y.ticks(6)), default=0)
+        self._left = max(_LEFT, _CHARACTER * longest + 26)
+        self._size = _WIDTH - self._left - (52 if right else 26), _HEIGHT - _TOP - _BOTTOM
         self._marks: list[Html] = []
         self._key: list[Html] = []
 
@@ -108,7 +126,7 @@ class Chart:
             place = f"translate({x:.1f} {y:.1f}) rotate({turn})"
             words.append(tag("text", text, transform=place, text_anchor=anchor, dy="0.35em"))
 
-        for value, text in self._x.ticks(8):
+        for value, text in self._x.ticks_across(width):
             grid += f"M{width * self._x.part(value):.1f} 0V{height}"
             say(text, width * self._x.part(value), height + 12)
         for value, text in self._y.ticks(6):
@@ -117,14 +135,14 @@ class Chart:
         for value, text in self._right.ticks(6) if self._right else ():
             say(text, width + 6, height * (1 - (self._right or self._y).part(value)), "start")
         say(self._x.label, width / 2, height + 31)
-        say(self._y.label, 9 - _LEFT, height / 2, turn=-90)
+        say(self._y.label, 9 - self._left, height / 2, turn=-90)
         picture = tag(
             "svg.plot",
             tag("path", d=grid, stroke=INK, opacity="0.12"),
             tag("path", d=f"M0 0V{height}H{width}", stroke=INK, fill="none"),
             self._marks,
             tag("g", words, fill=INK, font_size="13"),
-            viewBox=f"{-_LEFT} {-_TOP} {_WIDTH} {_HEIGHT}",
+            viewBox=f"{-self._left} {-_TOP} {_WIDTH} {_HEIGHT}",
         )
         return tag(
             "div.chart", tag("p.key", self._key), picture, role="img", aria_label=description

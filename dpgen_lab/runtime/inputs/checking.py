@@ -90,7 +90,9 @@ def read_inputs(
     wanted = [each for each in program.parameters if each.name not in supplied]
     rules = {each.name: ADJACENCIES[each.kind] for each in program.adjacencies}
     values: dict[str, Any] = {
-        each.name: read_rows(each, inputs[each.name], rules.get(each.name), may_stay_lazy)
+        each.name: inputs[each.name]
+        if isinstance(inputs[each.name], Rows)  # read already, for many runs at many settings
+        else read_rows(each, inputs[each.name], rules.get(each.name), may_stay_lazy)
         if each.type.is_list
         else checked_scalar(each.name, inputs[each.name], each.type.scalar)
         for each in wanted
