@@ -8,12 +8,26 @@ from pathlib import Path
 from typing import Any
 
 from ..options import OptionError, Options
-from .flags import FlagParser, add_check_flags, add_option_flags, number, options_from
+from .flags import (
+    FlagParser,
+    add_check_flags,
+    add_goal_flags,
+    add_option_flags,
+    number,
+    options_from,
+)
 
 COMMANDS = {
     "synth": "Turn a noise-free program into a proved mechanism.",
     "check": "Prove or refute noisy programs. Several .dp or .ipynb files give a table.",
+    "mark": "Mark a folder of submissions into a CSV, with a row for each student.",
     "examples": "Copy the lessons into a folder. Nothing is overwritten.",
+}
+_OPERANDS = {
+    "synth": "FILE [flags]",
+    "check": "FILE... [flags]",
+    "mark": "DIR --against HANDOUT [flags]",
+    "examples": "DIR",
 }
 UTILITIES = ("true_positives", "mean_absolute_error", "mean_squared_error")
 EXIT_CODES = (
@@ -30,12 +44,14 @@ def usage() -> str:
 
 
 def make_parser(command: str) -> FlagParser:
-    operands = {"synth": "FILE [flags]", "check": "FILE... [flags]", "examples": "DIR"}[command]
+    operands = _OPERANDS[command]
     parser = FlagParser(
         prog=f"dpgen-lab {command}", usage=f"%(prog)s {operands}", description=COMMANDS[command]
     )
     if command == "examples":
         return parser
+    if command == "mark":
+        return _with_marking_flags(parser)
     parser.epilog = f"A FILE of - is standard input. {EXIT_CODES}"
     add = parser.add_argument
     add("--json", action="store_true", help="Print the result as JSON, and nothing else.")
@@ -61,6 +77,17 @@ def make_parser(command: str) -> FlagParser:
         metavar="NAME=VALUE",
         help="An argument of the utility, such as minimum=N, penalty=2, runs=1000 or epsilon=0.5.",
     )
+    add_option_flags(parser)
+    return parser
+
+
+def _with_marking_flags(parser: FlagParser) -> FlagParser:
+    add = parser.add_argument
+    about = "A notebook whose cells with --against are the exercises, or one task. May repeat."
+    add("--against", action="append", required=True, metavar="HANDOUT", help=about)
+    add("--csv", metavar="FILE", help="Where to write the marks. By default, standard output.")
+    add("--quiet", action="store_true", help="Show no progress.")
+    add_goal_flags(parser)
     add_option_flags(parser)
     return parser
 

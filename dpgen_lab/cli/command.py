@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 import os
 import sys
@@ -9,14 +10,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..options import OptionError
+from ..marking.exercise import Exercise
+from ..marking.programs import parse_task
+from ..options import OptionError, Options
 from ..render.summary import summary
 from ..render.wording import printable
 from .arguments import COMMANDS, make_parser, options_of, usage
-from .exercise import Exercise, parse_task
+from .flags import options_from
+from .gradebook import write_gradebook
 from .lessons import copy_lessons
 from .marking import mark_all
-from .marks import EXITS, INTERRUPTED, Grade, failed, mark
+from .marks import EXITS, INTERRUPTED, Grade, Marker, failed
 from .progress import TextProgress
 from .submissions import expanded, files_in, read_file, submissions_in
 from .terminal import allow_any_code_page, show
@@ -62,21 +66,22 @@ def _dispatch(words: list[str]) -> int:
     flags = make_parser(command).read(words[1:])
     if command == "examples":
         return _examples(flags.operands)
+    if command == "mark":
+        return _gradebook(flags)
     flags.check = flags.check or command == "check"
     if not flags.operands:
         raise OptionError(f"dpgen-lab {command} needs a file, or - for standard input.")
     options, operands = options_of(flags), expanded(flags.operands)
-    goal = Exercise(
-        parse_task(read_file(flags.against)) if flags.against else None, flags.max_noise
-    )
+    task = parse_task(read_file(flags.against)) if flags.against else None
+    goal = Exercise(task, flags.max_noise, flags.within)
     if flags.check and (operands != flags.operands[:1] or os.path.isdir(operands[0])):
         return mark_all(files_in(operands), flags, options, goal)
     if len(operands) > 1:
         raise OptionError(f"dpgen-lab synth takes one file, not {len(operands)}.")
     if flags.save:
-        _check_destination(Path(flags.save), [operands[0], flags.against, flags.examples])
+        _check_destination("--save", Path(flags.save), [operands[0], flags.against, flags.examples])
     try:
-        submission, *others = submissions_in(operands[0], goal.function)
+        submission, *others = submissions_in(operands[0], goal.task)
     except (OSError, OptionError) as error:
         _show(failed(operands[0], error), flags.json)
         return EXITS["error"]
@@ -84,7 +89,7 @@ def _dispatch(words: list[str]) -> int:
         return mark_all(operands, flags, options, goal)
     if not flags.quiet and not goal.is_set:  # the rounds would give an exercise away
         options["on_event"] = TextProgress(sys.stderr)
-    outcome = mark(submission, flags, options, goal)
+    outcome = Marker(goal, options, flags.check, flags.repair).mark(submission)
     _show(outcome, flags.json)
     if flags.save and outcome.result is not None and not _save(outcome.result, Path(flags.save)):
         return EXITS["error"]
@@ -100,13 +105,25 @@ def _show(outcome: Grade, as_json: bool) -> None:
         show(outcome.text)
 
 
-def _check_destination(path: Path, sources: Sequence[str | None]) -> None:
+def _gradebook(flags: argparse.Namespace) -> int:
+    if len(flags.operands) != 1:
+        raise OptionError("dpgen-lab mark takes one folder of submissions.")
+    flags.against = expanded(flags.against)
+    Options.from_keywords(options := options_from(flags))
+    if flags.csv:
+        if Path(flags.csv).suffix.lower() in (".ipynb", ".dp"):
+            raise OptionError(f"--csv takes the name for a table, and {flags.csv} names a program.")
+        _check_destination("--csv", Path(flags.csv), flags.against)
+    return write_gradebook(flags.operands[0], flags, options)
+
+
+def _check_destination(flag: str, path: Path, sources: Sequence[str | None]) -> None:
     """Refuses before the search, so that a long one is not lost to a typing mistake."""
     if path.is_dir() or not path.parent.is_dir():
-        raise OptionError(f"--save cannot write {path}: it is a folder, or its folder is missing.")
+        raise OptionError(f"{flag} cannot write {path}: it is a folder, or its folder is missing.")
     for source in filter(None, sources):
         if path.exists() and os.path.exists(source) and path.samefile(source):
-            raise OptionError(f"--save would overwrite {source}, which this command reads.")
+            raise OptionError(f"{flag} would overwrite {source}, which this command reads.")
 
 
 def _save(result: Result, path: Path) -> bool:

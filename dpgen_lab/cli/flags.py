@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import Field, fields
 from typing import Any, NoReturn
@@ -72,6 +73,15 @@ class _Words(argparse.Action):
         flags.operands += words[end:]
 
 
+def cell_words(line: str) -> list[str]:
+    """The words that follow `%%dpgen`."""
+    try:
+        # A # starts a comment only after a space, as a draw may be called eta#2.
+        return shlex.split(re.sub(r"(^|\s)#.*", "", line))
+    except ValueError:
+        raise OptionError("A quotation on the %%dpgen line is not closed.") from None
+
+
 def flag_of(option: str) -> str:
     return "--" + option.replace("_", "-")
 
@@ -97,17 +107,29 @@ def add_option_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def add_check_flags(parser: argparse._ActionsContainer, task: str) -> None:
+    add = parser.add_argument
+    add("--check", action="store_true", help="Prove or refute the program as it stands.")
+    add("--repair", action="store_true", help="If a check fails, look for a proved repair.")
+    about = f"Accept only a program that makes this task's promise and computes its answer: {task}."
+    add("--against", metavar="TASK", help=about)
+    add_goal_flags(parser)
+
+
+def add_goal_flags(parser: argparse._ActionsContainer) -> None:
     def goal(word: str) -> float:
         if not 0 <= (value := float(word)) < math.inf:
             raise ValueError
         return value
 
-    add = parser.add_argument
-    add("--check", action="store_true", help="Prove or refute the program as it stands.")
-    add("--repair", action="store_true", help="If a check fails, look for a proved repair.")
-    add("--against", metavar="TASK", help=f"Accept only this task with noise added: {task}.")
-    about = "The goal of an exercise: a private answer with more noise is too-noisy."
-    add("--max-noise", type=goal, metavar="X", help=about)
+    def ratio(word: str) -> float:
+        if goal(word) == 0:
+            raise ValueError
+        return float(word)
+
+    about = "An answer with over R times the error of the synthesized answer is too-noisy."
+    parser.add_argument("--within", type=ratio, metavar="R", help=about)
+    about = "An answer whose variances add up to more than this is too-noisy."
+    parser.add_argument("--max-noise", type=goal, metavar="X", help=about)
 
 
 def _shape(field: Field[Any]) -> dict[str, Any]:

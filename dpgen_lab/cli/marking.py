@@ -9,12 +9,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ..marking.exercise import Exercise
 from ..options import OptionError
 from ..render.summary import summary
 from ..render.text import WARNING, table_text
 from ..render.wording import count, figure, printable
-from .exercise import Exercise
-from .marks import EXITS, INTERRUPTED, Grade, failed, mark
+from .marks import EXITS, INTERRUPTED, Grade, Marker, failed
 from .submissions import submissions_in
 from .terminal import show
 
@@ -25,10 +25,10 @@ def mark_all(
     if flags.save:
         raise OptionError("--save takes the result of one file. For several, use --json.")
     marks: list[dict[str, Any]] = []
-    interrupted = False
+    marker, interrupted = Marker(goal, options, flags.check, flags.repair), False
     try:
         for place, file in enumerate(files, start=1):
-            for each in _marks(file, flags, options, goal):
+            for each in _marks(file, marker):
                 marks.append(each.summary)
                 if not flags.quiet:
                     line = (
@@ -46,15 +46,13 @@ def mark_all(
     return INTERRUPTED if interrupted else next(EXITS[each] for each in EXITS if each in statuses)
 
 
-def _marks(
-    file: str, flags: argparse.Namespace, options: Mapping[str, Any], goal: Exercise
-) -> Iterator[Grade]:
+def _marks(file: str, marker: Marker) -> Iterator[Grade]:
     try:
-        submissions = submissions_in(file, goal.function)
+        submissions = submissions_in(file, marker.goal.task)
     except (OSError, OptionError) as error:
         yield failed(file, error)
     else:
-        yield from (mark(each, flags, options, goal) for each in submissions)
+        yield from map(marker.mark, submissions)
 
 
 def _place(record: Mapping[str, Any]) -> str:
@@ -66,6 +64,7 @@ def _marking_table(marks: Sequence[Mapping[str, Any]]) -> str:
     for each in marks:
         noise = "" if each["noise"] is None else figure(each["noise"], 6)
         remarks = [] if each["status"] == "verified" else [each["reason"]]
+        remarks += filter(None, [each["note"]])
         if each["repair"]:
             remarks.append(f"A repair exists ({each['repair']['kind']}).")
         warnings = each["warnings"] or []

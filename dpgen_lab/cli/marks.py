@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ..language import decode, walk
+from ..marking.exercise import Exercise
+from ..marking.programs import read_program
 from ..render.gutter import Gutter
 from ..render.summary import result_summary, summary
 from ..render.text import repair_text, result_text
 from ..render.wording import CHECKED_INSTEAD
-from .exercise import Exercise
 from .mistakes import explain, is_mistake
-from .programs import read_program, solve
 from .submissions import Submission
 
 if TYPE_CHECKING:
@@ -33,37 +32,46 @@ class Grade:
     interrupted: bool = False
 
 
-def mark(
-    submission: Submission, flags: argparse.Namespace, options: Mapping[str, Any], goal: Exercise
-) -> Grade:
-    """Whatever is wrong with one submission is its mark, so that the next is still marked."""
-    try:
-        found = _mark(submission, flags, options, goal)
-    except Exception as error:
-        found = failed(submission.file, error)
-    return replace(found, summary=found.summary | {"cell": submission.cell})
+class Marker:
+    """Marks submissions under one exercise and one set of options."""
 
+    def __init__(
+        self, goal: Exercise, options: Mapping[str, Any], check: bool, repair: bool = False
+    ) -> None:
+        self.goal, self._options, self._check, self._repair = goal, options, check, repair
+        self._known: dict[str | bytes, dict[str, Any]] = {}  # a class hands in many copies
+        goal.prepared(options)
 
-def _mark(
-    submission: Submission, flags: argparse.Namespace, options: Mapping[str, Any], goal: Exercise
-) -> Grade:
-    from ..results.result import Interrupted
+    def mark(self, submission: Submission) -> Grade:
+        """Whatever is wrong with one submission is its mark, so that the next is still marked."""
+        try:
+            if isinstance(submission.text, Exception):
+                raise submission.text
+            if submission.text in self._known:
+                found = Grade(self._known[submission.text], "")
+            else:
+                found = self._graded(submission.file, decode(submission.text))
+                self._known[submission.text] = found.summary
+        except Exception as error:
+            found = failed(submission.file, error)
+        place = {"file": submission.file, "cell": submission.cell, "note": submission.note}
+        text = "\n".join(filter(None, [submission.note, found.text]))
+        return replace(found, summary=found.summary | place, text=text)
 
-    file, source = submission.file, decode(submission.text)
-    program = read_program(source, {})
-    if why := goal.departure(program):
-        return Grade(summary(file, "mismatch", why, name=program.name), f"{file}: {why}")
-    notices = [CHECKED_INSTEAD] if walk.noise_sites(program) and not flags.check else []
-    result, repair, repaired, interrupted = None, None, "", False
-    try:
-        result = solve(source, {}, flags.check or bool(notices), **goal.options(options))
-        if flags.repair and result.mode == "check" and result.mechanism is None:
-            repaired = repair_text(repair := result.repair())
-    except Interrupted as stopped:
-        result, interrupted = result or stopped.result, True
-    result = goal.marked(result)
-    text = result_text(result, Gutter(source, program), notices) + repaired
-    return Grade(result_summary(file, result, repair), text, result, interrupted)
+    def _graded(self, file: str, source: str) -> Grade:
+        from ..results.result import Interrupted
+
+        program = read_program(source, {})
+        notices = [CHECKED_INSTEAD] if walk.noise_sites(program) and not self._check else []
+        result, repair, repaired, interrupted = None, None, "", False
+        try:
+            result = self.goal.solve(source, {}, self._check or bool(notices), **self._options)
+            if self._repair and result.mode == "check" and result.status in ("refuted", "unknown"):
+                repaired = repair_text(repair := result.repair())
+        except Interrupted as stopped:
+            result, interrupted = result or stopped.result, True
+        text = result_text(result, Gutter(source, program), notices) + repaired
+        return Grade(result_summary(file, result, repair), text, result, interrupted)
 
 
 def failed(file: str | None, error: Exception) -> Grade:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import glob
-import json
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ..language.tree import Program
+from ..marking.cell_text import function_names
+from ..marking.notebooks import ProgramCell, answers_to, program_cells
 from ..options import OptionError
-from .cell_text import function_names, split_cell
 
 MOST_BYTES = 16_000_000  # far past the parser's limit, which then gives the refusal
 MOST_NOTEBOOK_BYTES = 200_000_000  # a notebook also holds its pictures
@@ -20,8 +21,13 @@ _SUFFIXES = (".dp", ".ipynb")
 
 class Submission(NamedTuple):
     file: str
-    text: str | bytes
+    text: str | bytes | OptionError  # or why there is none
     cell: int | None = None  # counted from 1, in a notebook
+    note: str | None = None  # on how it was chosen
+
+    def defines(self, function: str) -> bool:
+        text = self.text.decode(errors="replace") if isinstance(self.text, bytes) else self.text
+        return isinstance(text, str) and function in function_names(text)
 
 
 def expanded(operands: Sequence[str]) -> list[str]:
@@ -60,25 +66,34 @@ def read_file(file: str, most: int = MOST_BYTES) -> bytes:
         return stream.read(most)
 
 
-def submissions_in(file: str, function: str | None) -> list[Submission]:
-    """Of a notebook, each `%%dpgen` cell, or only the last that defines `function`."""
-    if Path(file).suffix.lower() != ".ipynb":
+def is_notebook(file: str) -> bool:
+    return Path(file).suffix.lower() == ".ipynb"
+
+
+def cells_in(file: str) -> list[ProgramCell]:
+    return program_cells(read_file(file, MOST_NOTEBOOK_BYTES))
+
+
+def submissions_in(file: str, task: Program | None) -> list[Submission]:
+    """Of a notebook, each `%%dpgen` cell, or only the one that answers the task."""
+    if not is_notebook(file):
         return [Submission(file, read_file(file))]
-    found = [
-        # Blank lines take the place of the magic, so that lines have the numbers of the gutter.
-        Submission(file, "\n" * cell.offset + cell.body, number)
-        for number, text in _code_cells(read_file(file, MOST_NOTEBOOK_BYTES))
-        if (cell := split_cell(text)) and function in (None, *function_names(cell.body))
-    ]
-    if not found:
-        wanted = f" that defines {function}" if function else ""
+    cells = cells_in(file) if task is None else answers_to(task, cells_in(file))
+    if not cells:
+        wanted = f" that defines {task.name}, or that has it after --against" if task else ""
         raise OptionError(f"This notebook has no %%dpgen cell{wanted}.")
-    return found[-1:] if function else found
+    return [answer_in(file, cells)] if task else [answer_in(file, [cell]) for cell in cells]
 
 
-def _code_cells(data: bytes) -> list[tuple[int, str]]:
+def answer_in(file: str, cells: Sequence[ProgramCell]) -> Submission:
+    """The last of some cells that all claim to be the answer."""
+    last, note = cells[-1], None
+    if len(cells) > 1:
+        numbers = ", ".join(str(cell.number) for cell in cells[:-1])
+        note = f"Cells {numbers} and {last.number} answer this task, and the last was marked."
+    if last.is_blank:
+        return Submission(file, OptionError("This cell holds no program yet."), last.number)
     try:
-        cells = enumerate(json.loads(data)["cells"], start=1)
-        return [(n, "".join(cell["source"])) for n, cell in cells if cell["cell_type"] == "code"]
-    except (ValueError, RecursionError, KeyError, TypeError):
-        raise OptionError("This is not a Jupyter notebook, or it is damaged.") from None
+        return Submission(file, last.text, last.number, note)
+    except OptionError as error:
+        return Submission(file, error, last.number, note)

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import argparse
 import keyword
-import re
-import shlex
 import unicodedata
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..cli.cell_text import CellText, function_names
-from ..cli.flags import FlagParser, add_check_flags, add_option_flags, help_of, options_from
-from ..cli.programs import read_program
+from ..cli.flags import (
+    FlagParser,
+    add_check_flags,
+    add_option_flags,
+    cell_words,
+    help_of,
+    options_from,
+)
+from ..marking.cell_text import CellText, function_names
+from ..marking.exercise import Exercise
+from ..marking.programs import parse_task, read_program
 from ..options import OptionError, Options
 from ..render.wording import CHECKED_INSTEAD
 from .run import Request
@@ -47,12 +53,7 @@ def make_parser() -> FlagParser:
 
 
 def read_line(line: str) -> argparse.Namespace:
-    try:
-        # A # starts a comment only after a space, as a draw may be called eta#2.
-        words = shlex.split(re.sub(r"(^|\s)#.*", "", line))
-    except ValueError:
-        raise OptionError("A quotation on the %%dpgen line is not closed.") from None
-    flags = make_parser().read(words)
+    flags = make_parser().read(cell_words(line))
     if len(flags.operands) > 1:
         raise OptionError(f"%%dpgen takes one name, not {' '.join(flags.operands)!r}.")
     return flags
@@ -73,7 +74,6 @@ def make_request(
     defaults: Mapping[str, Any],
     namespace: Mapping[str, Any],
 ) -> Request:
-    from ..cli.exercise import Exercise
     from ..language import walk
     from ..language.guarantees import chosen_names
     from ..render.gutter import Gutter
@@ -86,11 +86,12 @@ def make_request(
     variables = {flag: word for flag in _NAME_VARIABLES if (word := getattr(flags, flag))}
     objects = {flag: look_up(flag, word, namespace) for flag, word in variables.items()}
     data = named_inputs(objects.pop("data"), program) if "data" in objects else None
-    goal = Exercise(
-        _task(objects.pop("against")) if "against" in objects else None, flags.max_noise
-    )
-    if why := goal.departure(program):
-        raise OptionError(f"This is not the task with noise added. {gutter.renumbered(why)}")
+    task = _task(objects.pop("against")) if "against" in objects else None
+    goal = Exercise(task, flags.max_noise, flags.within)
+    if task is not None:
+        from ..marking.earlier_cells import require_readable_from_text
+
+        require_readable_from_text(cell.body, program, namespace)
     options = {**defaults, **options_from(flags), **objects}
     if "typical" in defaults:
         # A default for the whole notebook may name parameters that this program lacks.
@@ -136,7 +137,6 @@ def look_up(flag: str, word: str, namespace: Mapping[str, Any]) -> Any:
 
 
 def _task(task: Any) -> Program:
-    from ..cli.exercise import parse_task
     from ..results.result import Result
 
     if not isinstance(task, str | Result):

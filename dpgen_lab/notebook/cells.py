@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from IPython.display import DisplayHandle, display
 
-from ..cli.cell_text import CellText, is_blank
 from ..cli.mistakes import is_mistake
 from ..cli.progress import TextProgress
+from ..marking.cell_text import CellText, is_blank
 from ..options import OptionError
 from ..render.bundle import error_bundle
 from .arguments import intended_name, make_request, read_line

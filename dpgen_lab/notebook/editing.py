@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ..cli.cell_text import split_cell
+from ..marking.cell_text import split_cell
 from .arguments import make_parser
 
 Reply = dict[str, Any]

@@ -7,7 +7,7 @@ from typing import Any
 import traitlets
 from IPython.core.magic import cell_magic, magics_class
 
-from ..cli.cell_text import CellText, split_cell
+from ..marking.cell_text import CellText, split_cell
 from .arguments import make_parser
 from .cells import Cells
 from .editing import serve_editing

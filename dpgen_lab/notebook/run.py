@@ -9,11 +9,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..cli.flags import OBJECT_OPTIONS, OPTIONS, flag_of, flags_for
-from ..cli.programs import solve
 from ..events import Event, Notice, RoundFinished, SketchReady, StageStarted, SwarmProgress
 
 if TYPE_CHECKING:
-    from ..cli.exercise import Exercise
+    from ..marking.exercise import Exercise
     from ..render.gutter import Gutter
     from ..results.mechanism import Mechanism
     from ..results.result import Repair, Result
@@ -59,6 +58,8 @@ class Request:
         modes = ["--check"] * self.check + ["--repair"] * self.repair
         if self.goal.max_noise is not None:
             modes += ["--max-noise", f"{self.goal.max_noise:g}"]
+        if self.goal.within is not None:
+            modes += ["--within", f"{self.goal.within:g}"]
         return " ".join(["%%dpgen", self.name, *modes, *self.flags(), *named])
 
 
@@ -90,9 +91,10 @@ class CellRun:
                 listener(event)
 
         request = self.request
-        options = request.goal.options(request.options) | {"on_event": on_event, "stop": stop}
-        result = solve(request.gutter.source, request.namespace, request.check, **options)
-        result = request.goal.marked(result)
+        options = {**request.options, "on_event": on_event, "stop": stop}
+        result = request.goal.solve(
+            request.gutter.source, request.namespace, request.check, **options
+        )
         if self.request.repair and result.mechanism is None and result.stopped is None:
             self.seek_repair(result, stop)
         return result

@@ -32,6 +32,7 @@ HEADLINES = {
     "refuted": "✗ Refuted",
     "unknown": "? Unknown",
     "too-noisy": "△ Too noisy",
+    "mismatch": "≠ Not the task",
 }
 # Without these classes MathJax would typeset whatever lies between two dollar signs.
 NO_MATH = ("tex2jax_ignore", "mathjax_ignore")
@@ -71,7 +72,7 @@ def verdict(result: Result, gutter: Gutter, aside: str = "") -> Html:
             aside=aside,
         ),
         (warning("⚠ ", prose(gutter.renumbered(each))) for each in warning_sentences(result)),
-        tag("p.advice", tag("b", "Hint: "), advice) if advice else None,
+        tag("p.advice", tag("b", "Hint: "), prose(gutter.renumbered(advice))) if advice else None,
     )
 
 

@@ -9,6 +9,7 @@ from .gutter import Gutter
 from .inputs import inputs_view
 from .listing import diff_listing, listing
 from .markup import Html, columns, join, note, section, tag
+from .mismatch import difference_view
 from .refutation import evidence_view
 from .wording import NO_REPAIR, REPAIRS, multiple_sentence
 
@@ -27,6 +28,8 @@ def failure_view(result: Result, gutter: Gutter, chart: Html | None) -> Html:
     )
     sentence = multiple_sentence(result)
     multiple = tag("p", sentence) if sentence else None
+    if result.mark is not None and result.mark.difference is not None:
+        return columns(program, difference_view(result.mark.difference), True)
     if (witness := result.witness) is None:
         return join(program, multiple)
     return columns([program, multiple], evidence_view(witness, chart, inputs_view(witness)), True)

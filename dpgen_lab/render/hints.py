@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from ..language import walk
-from ..proof.failures import Cause
+from ..privacy.budgets import BUDGETS, RHO
+from ..privacy.distributions import COIN, GAUSSIAN
+from ..proof.failures import Cause, Failure
 
 if TYPE_CHECKING:
+    from ..results.mechanism import Mechanism
     from ..results.result import Result
 
 _ALL_SPENT = 0.97  # of the budget; a scale that was rounded up leaves a little
+_VARIANCE = "Gaussian noise takes a standard deviation, and this scale has the form of a variance."
+_BY_CAUSE = {
+    Cause.OUTPUT_WITHOUT_NOISE: "A private value reaches the output with no noise: {subject}.",
+    Cause.TEST_WITHOUT_NOISE: "The outcome of {subject} depends on private data, with no noise.",
+    Cause.COINS_REVEAL: "Is every output possible for both neighbours, however the coins fall?",
+    Cause.NEGATIVE_SHIFT: "This noise falls off sharply on its low side. What can that give away?",
+    Cause.UNCLIPPED: "How far can one row move {subject}, if it may hold anything at all?",
+    Cause.SCALE_NOT_PUBLIC: "A scale shows in the output. May it depend on anything private?",
+    Cause.GAUSSIAN_NEEDS_DELTA: "Far out in its tails, Gaussian noise meets no pure bound.",
+    Cause.GAUSSIAN_LOOKS_AHEAD: "Which kinds of noise suit a choice, or a test on a threshold?",
+}
 
 
 def reason_without_remedy(result: Result) -> str:
@@ -24,29 +39,133 @@ def reason_without_remedy(result: Result) -> str:
 
 
 def hint(result: Result) -> str | None:
-    if result.status == "verified" or result.stopped or result.mode != "check":
+    """None where nothing that was found points to one mistake."""
+    if result.status in ("verified", "mismatch") or result.stopped or result.mode != "check":
         return None
     if result.mechanism is not None:
-        if sum(draw.share for draw in result.mechanism.draws) < _ALL_SPENT:
-            return (
-                "Part of the budget is never spent. How far can one person move what each draw "
-                "hides, and what is the least scale that covers it?"
-            )
-        return (
-            "The whole budget is spent, so no scale can shrink alone. Split the budget another "
-            "way, or put the noise where one person changes less."
-        )
+        return _on_accuracy(result, result.mechanism)
     if not walk.noise_sites(result.program):
         return "Nothing is random yet. Which value can one person move, and by how much?"
-    cause = result.failure.cause if result.failure else None
-    if result.provable_multiple is not None or cause is Cause.TOO_LITTLE_NOISE:
+    if (failure := result.failure) is None:
+        return None
+    match failure.cause:
+        case Cause.TOO_LITTLE_NOISE:
+            return _on_the_form_of_a_scale(result) or _on_cost(result)
+        case Cause.COST_GROWS:
+            return _on_growth(result, failure)
+        case Cause.OUTPUT_DIFFERS | Cause.TEST_DIFFERS | Cause.LIST_ITEM_DIFFERS:
+            return _on_missing_noise(result, failure)
+    sentence = _BY_CAUSE.get(failure.cause)
+    return sentence and sentence.format(subject=f"`{failure.subject}`")
+
+
+def _on_accuracy(result: Result, mechanism: Mechanism) -> str | None:
+    if result.mark is not None and result.mark.magnified:
+        line = walk.noise_sites(result.program)[result.mark.magnified[0]].span.line
         return (
-            "The draws cost more than the budget. Work out how far one person can move what each "
-            "draw hides, and add up the costs of all the draws in a run."
+            f"The draw on line {line} is multiplied, or added more than once. That makes it count "
+            "as larger noise than its scale says."
         )
-    if cause is Cause.COST_GROWS:
-        return "The cost grows with the input. How often can a run pay for the same draw?"
+    draws, spent = mechanism.draws, sum(draw.share for draw in mechanism.draws)
+    if spent >= _ALL_SPENT:
+        if all(draw.distribution == COIN.name for draw in draws):
+            return None
+        ways = "Split it another way, or put" if len(draws) > 1 else "Try putting"
+        return (
+            f"The whole budget is spent, so no scale can shrink alone. {ways} the noise where one "
+            "person changes less."
+        )
+    if all(draw.distribution == COIN.name for draw in draws):
+        return (
+            "The answer is false more often than the bound requires. How far apart may the "
+            "chances of one output be, for two neighbours?"
+        )
+    scales = list(mechanism.scales(mechanism.typical).values())
+    is_gaussian = [draw.distribution for draw in draws] == [GAUSSIAN.name]
+    if is_gaussian and scales and math.isclose(spent * scales[0], 1, rel_tol=0.02):
+        return _VARIANCE  # its square root would spend it all
     return (
-        "Larger scales alone may not help. Does a private value reach a test or the output without "
-        "fresh noise of its own? Is every output possible for both neighbours?"
+        "Part of the budget is never spent. How far can one person move what each draw hides, "
+        "and what is the least scale that covers it?"
     )
+
+
+def _on_the_form_of_a_scale(result: Result) -> str | None:
+    from ..utility.noise_use import budget_exponent
+
+    program = result.program
+    amount = BUDGETS[program.guarantee.kind].amount
+    right = -1 / 2 if amount == RHO else -1
+    for draw in walk.noise_sites(program).values():
+        if (exponent := budget_exponent(draw, program, result.typical)) is None:
+            continue
+        name = f"the draw on line {draw.span.line}"
+        if exponent > 0:
+            return (
+                f"The scale of {name} grows with {amount}. Does a larger {amount} need more noise?"
+            )
+        if exponent == 0:
+            return f"The bound must hold for every {amount}, and the scale of {name} never changes."
+        if draw.distribution == GAUSSIAN.name and math.isclose(exponent, 2 * right, rel_tol=0.15):
+            return _VARIANCE
+    return None
+
+
+def _on_cost(result: Result) -> str:
+    draws = walk.noise_sites(result.program).values()
+    if all(draw.is_coin for draw in draws):
+        return (
+            "The answer is honest more often than the bound allows. Write out the chance of each "
+            "output for both neighbours. What is the largest ratio?"
+        )
+    cost = "The draws cost" if result.witness else "As the proof counts them, the draws cost"
+    return (
+        f"{cost} more than the budget. Work out how far one person can move what each draw "
+        "hides, and add up the costs of all the draws in a run."
+    )
+
+
+def _on_growth(result: Result, failure: Failure) -> str | None:
+    from ..utility.noise_use import NoiseUse
+
+    use, draw = NoiseUse(result.program), failure.subject.partition("#")[0]
+    if draw not in use.draws:  # in Python, the subject is the whole line
+        sites = walk.noise_sites(result.program).values()
+        draw = next((each.target for each in sites if each.span.line == failure.line), "")
+    if not failure.detail.startswith("len(") or not use.is_tested(draw):
+        return (
+            f"How often a run pays for the draw on line {failure.line} grows with "
+            f"`{failure.detail}`, and its scale does not."
+        )
+    if (rival := use.exact_rival(draw)) is not None:
+        kept = "The value that is kept for later tests" if result.program.python else f"`{rival}`"
+        return f"{kept} holds a private value with no noise. What do the later tests say about it?"
+    if use.is_released_after_test(draw):
+        return (
+            "The noisy value that passed the test is also released. What does it give away about "
+            "the noise on the other side of the test?"
+        )
+    if use.has_exact_threshold(draw):
+        return (
+            "The threshold has no noise, so every test is paid for, whatever its outcome. What "
+            "would let one draw pay for all the answers of no?"
+        )
+    if use.has_no_cutoff(draw):
+        return "Every answer of yes is paid for, and nothing limits how many there can be."
+    return None
+
+
+def _on_missing_noise(result: Result, failure: Failure) -> str | None:
+    from ..utility.noise_use import NoiseUse
+
+    if result.witness is None:  # the fault may be the prover's
+        return None
+    if failure.cause is Cause.TEST_DIFFERS:
+        return "Each test on private data needs noise that is drawn afresh for it."
+    if NoiseUse(result.program).shared_draw() is not None:
+        return (
+            "One draw is added to several numbers. What is left if you subtract one from another?"
+        )
+    if result.witness.neighbour_probability == 0:
+        return "Some output never came up for one of the neighbours. Does every number get noise?"
+    return None

@@ -19,7 +19,7 @@ VERSION = 1
 _KEYS = (
     "version", "file", "status", "reason", "name", "mode", "line", "column", "source", "scales",
     "draws", "noise", "score", "typical", "assumptions", "provable_multiple", "witness", "repair",
-    "stopped", "seconds", "warnings", "error", "hint", "cell",
+    "stopped", "seconds", "warnings", "error", "hint", "cell", "error_ratio", "difference", "note",
 )  # fmt: skip
 
 
@@ -36,6 +36,10 @@ def result_summary(file: str, result: Result, repair: Repair | None = None) -> d
         known["scales"] = mechanism.scales(mechanism.typical)
         known["error"] = mechanism.error
         known["draws"] = draw_summaries(mechanism)
+    if (mark := result.mark) is not None:
+        known["error_ratio"] = mark.error_ratio
+        known["difference"] = mark.difference and asdict(mark.difference)
+        known |= {} if mark.noise is None or mark.max_noise is None else {"noise": mark.noise}
     if repair is not None and repair.result.mechanism is not None:
         source = repair.result.mechanism.source
         known["repair"] = {"kind": repair.kind, "diff": repair.diff, "source": source}

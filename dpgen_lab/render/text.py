@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from .gutter import Gutter
 from .hints import hint
+from .mismatch import difference_lines
 from .shown import shown
 from .wording import (
     NO_REPAIR,
@@ -39,7 +40,7 @@ def result_text(result: Result, gutter: Gutter, notices: Sequence[str] = ()) -> 
     lines += [f"  {assumption}" for assumption in further_assumptions(result)]
     lines += [f"{WARNING} {gutter.renumbered(each)}" for each in warning_sentences(result)]
     if result.is_exercise and (advice := hint(result)):
-        lines.append(f"Hint: {advice}")
+        lines.append(f"Hint: {gutter.renumbered(advice)}")
     if result.mechanism is not None and result.status == "verified":
         lines += ["", mechanism_text(result.mechanism, gutter)]
         lines += [] if result.score is None else [score_sentence(result.score)]
@@ -77,7 +78,9 @@ def _failure(result: Result, gutter: Gutter) -> Iterator[str]:
     if result.line and not result.stopped and result.line <= len(lines):
         text = lines[result.line - 1].strip()
         yield from ("", f"The proof fails at line {gutter.label(result.line)}: {text}")
-    if (witness := result.witness) is not None:
+    if result.mark is not None and result.mark.difference is not None:
+        yield from ("", *difference_lines(result.mark.difference))
+    elif (witness := result.witness) is not None:
         yield from ("", *_inputs(witness))
         yield f"event      {witness.event}"
         ours, theirs = figure(witness.probability), figure(witness.neighbour_probability)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..language.tree import Program
+    from ..results.marks import Mark
     from ..results.mechanism import Mechanism
     from ..results.result import Result
 
@@ -127,12 +128,34 @@ def reason_of(result: Result) -> str:
     reason = re.sub(rf"(?i)^{result.status}\s*[:.]\s*", "", result.reason)
     if result.mechanism is None:
         return reason[:1].upper() + reason[1:]
-    if result.max_noise is None:
+    if result.mark is None:
         return reason
-    noise, goal = figure(result.mechanism.noise, 6), figure(result.max_noise, 6)
     if result.status == "too-noisy":
-        return f"Its noise is {noise}, and the goal is at most {goal}. It is private: {reason}"
-    return f"{reason} Its noise, {noise}, meets the goal of {goal}."
+        return f"{' '.join(_goals_missed(result.mark))} It is private: {reason}"
+    return " ".join([reason, *_goals_met(result.mark)])
+
+
+def _goals_missed(mark: Mark) -> Iterator[str]:
+    if mark.has_too_much_noise:
+        noise, goal = figure(mark.noise or 0, 6), figure(mark.max_noise or 0, 6)
+        yield f"Its noise is {noise}, and the goal is at most {goal}."
+    if mark.has_too_much_error:
+        yield f"{_error_ratio(mark)}, and the goal is at most {figure(mark.within or 0)} times."
+
+
+def _goals_met(mark: Mark) -> Iterator[str]:
+    if mark.agreements:
+        inputs = count(mark.agreements, "made-up input")
+        yield f"Without noise it gave the task's output on {inputs}, which is a test and no proof."
+    if mark.noise is not None and mark.max_noise is not None:
+        yield f"Its noise, {figure(mark.noise, 6)}, meets the goal of {figure(mark.max_noise, 6)}."
+    if mark.error_ratio is not None and mark.within is not None:
+        how = "too close to tell from" if mark.error_ratio > mark.within else "within"
+        yield f"{_error_ratio(mark)}, which is {how} the goal of {figure(mark.within)}."
+
+
+def _error_ratio(mark: Mark) -> str:
+    return f"Its error is {figure(mark.error_ratio or 0, 3)} times the synthesized answer's"
 
 
 def further_assumptions(result: Result) -> tuple[str, ...]:

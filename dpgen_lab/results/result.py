@@ -17,13 +17,14 @@ from ..options import Options
 from ..proof.failures import Failure
 from ..search.common.describe import assumptions_of
 from ..utility.warnings import ProgramWarning, warnings_for
+from .marks import Mark
 from .mechanism import Mechanism
 from .saving import dumps
 
 if TYPE_CHECKING:
     from ..audit import Audit, Witness
 
-Status = Literal["verified", "refuted", "unknown", "too-noisy"]
+Status = Literal["verified", "refuted", "unknown", "too-noisy", "mismatch"]
 Mode = Literal["synthesize", "check"]
 
 
@@ -47,17 +48,26 @@ class Result(Displayed):
     elapsed: float = 0.0
     stopped: Literal["stop", "timeout"] | None = None
     _find_repair: Callable[[Result, Mapping[str, Any]], Repair | None] | None = None
-    max_noise: float | None = None  # the goal of an exercise, which `--max-noise` sets
-    is_exercise: bool = False  # so its views give a hint, and hold the proof back until it is met
+    mark: Mark | None = None  # how it measured up, if it answers an exercise
     failure: Failure | None = None  # what stopped the proof
 
     @property
     def status(self) -> Status:
+        if self.mark is not None and self.mark.is_mismatch:
+            return "mismatch"
         if self.mechanism is not None:
-            # A goal that was copied from a display has only six digits.
-            missed = self.max_noise is not None and self.mechanism.noise > self.max_noise * 1.00001
-            return "too-noisy" if missed else "verified"
+            return "too-noisy" if self.mark is not None and self.mark.is_too_noisy else "verified"
         return "unknown" if self.witness is None else "refuted"
+
+    @property
+    def is_exercise(self) -> bool:
+        """If so, its views give a hint, and hold the proof back until the goal is met."""
+        return self.mark is not None
+
+    @property
+    def max_noise(self) -> float | None:
+        """The goal of an exercise, which `--max-noise` sets."""
+        return self.mark.max_noise if self.mark else None
 
     @property
     def name(self) -> str:
@@ -71,6 +81,8 @@ class Result(Displayed):
     @cached_property
     def warnings(self) -> tuple[ProgramWarning, ...]:
         """Reasons to doubt that the program is the one meant. They leave the status as it is."""
+        if self.status == "mismatch":
+            return ()
         mechanism = self.mechanism.program if self.mechanism else None
         return warnings_for(self.program, mechanism, self.typical, self.options.typical or ())
 

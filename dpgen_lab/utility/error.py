@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..language import tree as t
 from ..language import walk
-from ..runtime import Batch, InputError, RunError
+from ..runtime import Batch, InputError, RunError, Sampler
 from ..sketch.denoise import without_noise
 from .influence import is_choice
 from .made_up import Inputs, MadeUp
@@ -65,7 +65,7 @@ class ErrorMeter:
         has_lists = any(each.type.is_list for each in source.parameters)
         self._count = _DATA_SETS if has_lists else _DATA_SETS_OF_SCALARS
         # Such a loop is meant to stop when the budget runs out.
-        self._may_stop_early = any(
+        self.may_stop_early = any(
             isinstance(each, t.While) and each.budgeted for each in walk.statements(source.body)
         )
 
@@ -74,9 +74,15 @@ class ErrorMeter:
         return self._data.examples(self._count)
 
     @cached_property
-    def _truths(self) -> list[Batch] | None:
+    def truths(self) -> list[Batch] | None:
         """None if the program itself gives no answer."""
         return self._answers(self.inputs)
+
+    def sampler(
+        self, program: t.Program, inputs: Inputs, check: Callable[[], None] | None = None
+    ) -> Sampler:
+        """For runs of one's own at this meter's budget. A run that fails is marked."""
+        return self._data.sampler(program, inputs, record_failures=True, check=check)
 
     def error(self, noisy: t.Program) -> float:
         """A failed run is a wrong choice, or an infinite error; so is all, if there is no truth."""
@@ -85,10 +91,10 @@ class ErrorMeter:
         return report.error
 
     def report(self, noisy: t.Program) -> ErrorReport | None:
-        if self._truths is None:
+        if self.truths is None:
             return None
-        outputs = self._outputs(noisy, self.inputs, self._truths)
-        pairs = list(zip(outputs, self._truths, strict=True))
+        outputs = self._outputs(noisy, self.inputs, self.truths)
+        pairs = list(zip(outputs, self.truths, strict=True))
         error = float(np.mean([self._mean_error(*pair, self.is_choice) for pair in pairs]))
         each = [errors_by_output(runs, truth, self.is_choice) for runs, truth in pairs if runs]
         is_regular = len(each) == len(pairs) and len(set(map(len, each))) == 1
@@ -124,11 +130,11 @@ class ErrorMeter:
         All are 1 if noise decides what is answered, and not only how accurately.
         """
         sites = walk.noise_sites(noisy)
-        truths, weights = self._truths, dict.fromkeys(sites, math.nan)
+        truths, weights = self.truths, dict.fromkeys(sites, math.nan)
         if not (
             truths is None
             or self.is_choice
-            or self._may_stop_early
+            or self.may_stop_early
             or any(draw.is_coin for draw in sites.values())
             or any(each.is_bool.any() or each.lengths != truths[0].lengths for each in truths)
         ):
@@ -145,7 +151,7 @@ class ErrorMeter:
         settings = {_size_name(site): sizes[0] * 0 for site in walk.noise_sites(nudged)}
         settings |= {_size_name(site): row for site, row in zip(sites, sizes, strict=True)}
         squares, count = np.zeros(sizes.shape[1]), sizes.shape[1]
-        for inputs, truth in zip(self.inputs, self._truths or (), strict=True):
+        for inputs, truth in zip(self.inputs, self.truths or (), strict=True):
             try:
                 sampler = self._data.sampler(nudged, inputs, lane_values=settings)
                 most = _affordable_runs(truth, sampler.batch(1, self._seed)) / count
@@ -183,7 +189,7 @@ class ErrorMeter:
     def _mean_error(self, outputs: Batch | None, truth: Batch, as_choice: bool) -> float:
         if outputs is None or (outputs.failed.any() and not as_choice):
             return 1.0 if as_choice else math.inf
-        return float(run_errors(outputs, truth, as_choice, self._may_stop_early).mean())
+        return float(run_errors(outputs, truth, as_choice, self.may_stop_early).mean())
 
 
 def run_errors(

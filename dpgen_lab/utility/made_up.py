@@ -177,8 +177,7 @@ class MadeUp:
     def sampler(self, program: t.Program, inputs: Inputs, **options: Any) -> runtime.Sampler:
         if self.is_shortened:  # the precondition may ask for the full length
             program = replace(program, facts=())
-        options |= self.budget
-        return runtime.Sampler(program, inputs, check=self._check, **options)
+        return runtime.Sampler(program, inputs, **{"check": self._check, **options, **self.budget})
 
     def neighbour(self, inputs: Mapping[str, Any]) -> Inputs:
         changed = dict(inputs)

@@ -3,14 +3,11 @@ import json
 import signal
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import dpgen_lab
-from dpgen_lab.cli.exercise import departure
-from dpgen_lab.language import parse
 
 PROGRAMS = Path(__file__).parents[1] / "programs"
 SUM = PROGRAMS / "base" / "partial_sum.dp"
@@ -126,46 +123,7 @@ def test_a_folder_is_marked_whatever_is_in_it(shell, tmp_path):
     assert table.endswith("2 files: 2 verified.\n")
 
 
-@pytest.mark.parametrize(
-    ("task", "submission"),
-    [("svt", "svt_table1"), ("noisy_max", "noisy_max"), ("smart_sum", "smart_sum")],
-)
-def test_known_answers_are_their_tasks_with_noise(task, submission):
-    answer = parse((PROGRAMS / "private" / f"{submission}.dp").read_text())
-    task = parse((PROGRAMS / "base" / f"{task}.dp").read_text())
-    assert departure(replace(answer, facts=task.facts), task) is None
-
-
 HEADER = "function F(x: private int, k: int) returns out: int\nprecondition differ(x, 1)\n"
-
-
-@pytest.mark.parametrize(
-    ("text", "complaint"),
-    [
-        (HEADER + "e := Lap(1 / epsilon); y := x + e; k := k + 1; out := round(y) + k", None),
-        (HEADER + "y := k; k := k + 1; out := x + y", "line 3 is `out := x + y"),
-        (HEADER + "k := k + 1; out := x + k; out := 0", "the task has nothing"),
-        (HEADER + "k := k + 1; y := x\nif (k > 0)\n  y := 0\nout := y + k", "line 4"),
-        (HEADER + "bound 9 * epsilon\nk := k + 1; out := x + k", "bound"),
-        (HEADER.replace("x, 1", "x, 0.1") + "k := k + 1; out := x + k", "adjacency"),
-        (HEADER + "precondition k = 0\nk := k + 1; out := x + k", "precondition"),
-    ],
-)
-def test_a_submission_may_add_noise_and_nothing_else(text, complaint):
-    found = departure(parse(text), parse(HEADER + "k := k + 1; out := x + k"))
-    assert found is None if complaint is None else complaint in found
-
-
-@pytest.mark.parametrize(
-    ("task", "submission"),
-    [
-        ("y := x; out := y", "e := Lap(1 / epsilon); y := x + e; out := y"),
-        ("y := x; out := y", "e := Lap(1 / epsilon); z := x + e; y := z; out := y"),
-        ("b := 1; out := x", "b := 1; e := Lap(b / epsilon); out := x + e"),
-    ],
-)
-def test_noise_may_touch_the_tasks_own_variables(task, submission):
-    assert departure(parse(HEADER + submission), parse(HEADER + task)) is None
 
 
 def test_save_spares_the_task(shell, tmp_path):

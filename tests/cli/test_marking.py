@@ -5,8 +5,6 @@ import nbformat
 import pytest
 
 from dpgen_lab.cli import main
-from dpgen_lab.cli.exercise import departure
-from dpgen_lab.language import parse
 from notebook_tools import SCALAR
 
 RELEASED_KEYS = (
@@ -91,32 +89,3 @@ def test_a_legacy_terminal_gets_plain_words_and_an_amber_warning(folder, monkeyp
     assert main(["check", "a.dp", "--quiet"]) == 0
     assert b"# >= \\u4f60" in screen.buffer.getvalue()
     assert b"\x1b[33mWarning: " in screen.buffer.getvalue()
-
-
-VOTE = "function F(yes: private bool) returns out: bool\nprecondition differ(yes, 1)\n"
-BINS = """function F(people: private table(k: category("a", "b"))) returns out: {}
-precondition add_remove(people)
-h := zeros(2)
-for p in people
-  h[p.k] += 1
-"""
-NOISY_BINS = "for c in range(2)\n  e := Lap(1 / epsilon); h[c] += e\n"
-
-
-@pytest.mark.parametrize(
-    ("header", "task", "submission", "is_the_task"),
-    [
-        (VOTE, "out := yes", "c := Flip(0.7); out := c ? yes : not yes", True),
-        (VOTE, "out := yes", "c := Flip(0.3)\nif (c) then out := not yes else out := yes", True),
-        (VOTE, "out := yes", "c := Flip(0.3); out := yes != c", True),
-        (VOTE, "out := yes", "c := Flip(0.3); out := c ? yes : not yes", False),
-        (VOTE, "out := yes", "bound (epsilon, delta)\nout := yes", False),
-        (BINS.format("real"), "out := h[0]", NOISY_BINS + "out := h[0]", True),
-        (BINS.format("real"), "out := h[0]", NOISY_BINS + "h[0] := 0; out := h[0]", False),
-        (BINS.format("bool"), "out := h[0] > h[1]", NOISY_BINS + "out := h[0] > h[1] + 0.5", True),
-        (BINS.format("bool"), "out := h[0] > h[1]", NOISY_BINS + "out := h[0] > h[1] - 0.5", False),
-        (BINS.format("bool"), "out := h[0] >= 9", NOISY_BINS + "out := h[0] >= 8.5", True),
-    ],
-)
-def test_coins_tables_and_bounds_are_held_to_the_task(header, task, submission, is_the_task):
-    assert (departure(parse(header + submission), parse(header + task)) is None) == is_the_task

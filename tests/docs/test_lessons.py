@@ -22,6 +22,10 @@ FOLDER = Path(__file__).resolve().parents[2] / "example_notebooks"
 LESSONS = sorted(FOLDER.glob("*.ipynb"))
 SOLUTIONS = Path(__file__).with_name("solutions")
 VERDICTS = {"verified", "refuted", "unknown"}
+GOAL = (
+    r"\*\*Goal:\*\* verified, with at most ([\d.]+) times the error of the synthesized answer"
+    r"(?:, and noise at most ([\d.]*\d))?\."
+)
 LARGEST_FILE = 220_000
 FIRST_SCREEN = 14  # lines of prose and code that leave room for a verdict at 1280 by 720
 
@@ -75,8 +79,7 @@ CLAIMS = {
         "list(laplace < gaussian) == list(ks <= 10)",
         "gaussian[6] / laplace[6] == approx(1 / 3, abs=0.01)",
         "kinds(dpgen_lab.synthesize(many.source, typical={'len(q)': 3})) == {'Lap'}",
-        "dpgen_lab.check(task_1.replace('1 /', '2 /').replace('8 /', '16 /')).mechanism.noise"
-        " == 520",
+        "dpgen_lab.check(task_1.replace('1 /', '2 /').replace('8 /', '16 /')).mechanism",
     ],
     "05": [
         "agree and shifts(alarm) == ['x + eta >= T ? 1 : -1']",
@@ -106,7 +109,8 @@ CLAIMS = {
         "errors['Blocks'][-32:].mean() < errors['EachDay'][-32:].mean() / 2",
         "kinds(fit) == {'Gauss'} and fit.mechanism.noise == approx(2 * 20 / (2 * 0.1))",
         "abs(lines[0.1] - [0.8, 0.3]).max() < 0.1",
-        "dpgen_lab.check(task_1.replace('Lap(1', 'Lap(3')).mechanism.noise == 18",
+        "dpgen_lab.check(task_1.replace('Lap(1', 'Lap(3')).mechanism.error"
+        " == approx(2 * solution_1.mechanism.error, rel=0.2)",
     ],
     "09": [
         "21 < scores['Plain'][2] < 22 and 24 < scores['Adaptive'][2] <= 25",
@@ -161,7 +165,7 @@ def marking(notebook, number):
         yield f"assert {name!r} not in dir() or {name}.status != 'verified', {name}"
         yield f"%%dpgen solution {flags} --static\n{solution.read_text(encoding='utf-8')}"
         yield f"assert solution.status == 'verified', ({name!r}, solution)"
-        yield f"assert solution.mechanism.noise > 0.95 * solution.max_noise, {name!r}"
+        yield f"{name.replace('exercise', 'solution')} = solution"
 
 
 def outputs(notebook):
@@ -217,9 +221,10 @@ def test_an_exercise_checks_the_goal_that_it_states(path):
     assert places
     for place in places:
         above = [cell.source for cell in notebook.cells[:place] if cell.cell_type == "markdown"]
-        (goal,) = re.findall(r"\*\*Goal:\*\* verified, with noise at most ([\d.]*\d)", above[-1])
+        ((within, noise),) = re.findall(GOAL, above[-1])
+        goal = f"--within {within}" + (noise and f" --max-noise {noise}")
         cell, hint = (cell.source for cell in notebook.cells[place : place + 2])
-        assert re.match(rf"%%dpgen \w+ --against \w+ --max-noise {goal}$", cell, re.MULTILINE)
+        assert re.match(rf"%%dpgen \w+ --against \w+ {goal}$", cell, re.MULTILINE)
         assert "<summary>Hint</summary>" in hint and "```" not in hint
 
 

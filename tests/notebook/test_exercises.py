@@ -57,15 +57,26 @@ def test_a_huge_scale_does_not_go_green(notebook, attempt):
 @pytest.mark.parametrize(
     "body",
     [
-        answer(0.5, "x + 1000 * eta"),
-        answer(0.5, "x + eta + eta"),
-        answer(0.5, "x + big").replace("; out", "; copy := eta; big := copy / 0.01; out"),
+        answer(1, "x + 1000 * eta"),
+        answer(0.6, "x + eta + eta"),
+        answer(1, "x + big").replace("; out", "; copy := eta; big := copy / 0.01; out"),
         answer(1000).replace("\neta", "\ntypical epsilon = 1000\neta"),
     ],
 )
 def test_the_figure_for_the_noise_cannot_be_lowered_by_a_trick(notebook, attempt, body):
-    assert "This is not the task" in str(attempt(body).error)
-    assert "m" not in notebook.names
+    attempt(body)
+    assert notebook.names["m"].status == "too-noisy"
+
+
+def test_a_mismatch_is_a_card_with_both_outputs(notebook, attempt):
+    cell = attempt(answer(2, "2 * x + eta"))
+    assert (cell.error, notebook.names["m"].status) == (None, "mismatch")
+    screen = Screen(notebook.dashboards["cell"].widget)
+    for text in (cell.outputs[-1]["text/html"], screen.text):
+        assert "Not the task" in text
+        assert "An input on which they differ" in text
+    for title in ("Try it", "Why", "Search"):
+        assert "proof was found" not in screen.open(title).text
 
 
 @pytest.mark.parametrize(
@@ -113,3 +124,24 @@ def test_otter_grader_marks_an_exercise(tmp_path):
     nbformat.write(work, tmp_path / "work.ipynb")
     printed = subprocess.check_output([sys.executable, "-c", OTTER], cwd=tmp_path, text=True)
     assert printed.strip().endswith("{'good': 1, 'huge': 0, 'off_task': 0}")
+
+
+@pytest.mark.parametrize(
+    ("earlier", "is_readable"),
+    [
+        ("K = 2\nSCALE = K - 1", True),
+        ("SCALE = int('1')", False),
+        ("for SCALE in [1]: pass", False),
+    ],
+)
+def test_a_cell_is_green_only_if_the_marker_can_read_it(notebook, earlier, is_readable):
+    notebook.names.update(task=SCALAR, SCALE=1, In=[earlier])
+    cell = notebook.run(
+        "%%dpgen m --against task --within 1 --static\n"
+        'def f(x, epsilon):\n    """precondition differ(x, 1)"""\n'
+        "    return x + np.random.laplace(0, SCALE / epsilon)"
+    )
+    if is_readable:
+        assert notebook.names["m"].status == "verified"
+    else:
+        assert "never runs a notebook" in str(cell.error)

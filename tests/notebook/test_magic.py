@@ -139,8 +139,8 @@ def test_an_exercise_is_held_to_its_task(terminal):
     terminal.names["task"] = SCALAR
     answer("eta := Lap(1 / epsilon); out := x + eta")
     assert terminal.names["m"].status == "verified"
-    assert "where the task has `out := x" in str(answer("out := 0").error)
-    assert "m" not in terminal.names
+    assert answer("out := 0").error is None
+    assert terminal.names["m"].status == "mismatch"
     terminal.run(f"%%dpgen task\n{SCALAR}")
     answer("out := x")  # is checked, and not completed for the student
     assert terminal.names["m"].status == "refuted"

@@ -7,6 +7,7 @@ import dpgen_lab
 from dpgen_lab import runtime
 from dpgen_lab.events import RoundFinished, SwarmProgress
 from dpgen_lab.utility.made_up import made_up_inputs
+from support.marking import computes
 from support.samples import names, read, synthesized
 from support.verdicts import is_verified
 
@@ -31,6 +32,7 @@ def test_the_sum_of_variances_is_at_most_the_experts(name):
     expert = float(read("statistics", name).splitlines()[0].removeprefix("# expert "))
     assert expert / 3 < result.mechanism.noise <= expert * (1 + 1e-9)
     assert is_verified(result.mechanism.source)
+    assert computes(result.mechanism.program, result.program)
 
 
 @pytest.mark.parametrize("name", names("statistics"))

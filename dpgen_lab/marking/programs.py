@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from ..options import OptionError
+
 if TYPE_CHECKING:
     from ..language.tree import Program
     from ..results.result import Result
@@ -16,6 +18,16 @@ def read_program(source: str, namespace: Mapping[str, Any]) -> Program:
     from ..language.python_source import holds_a_def, lower_source
 
     return lower_source(source, outer=namespace)[0] if holds_a_def(source) else parse(source)
+
+
+def parse_task(text: str | bytes) -> Program:
+    """A mistake here is not a `SourceError`, which would be taken for one in the answer."""
+    from ..language import SourceError, decode
+
+    try:
+        return read_program(decode(text), {})
+    except SourceError as error:
+        raise OptionError(f"The task has a mistake at {error}") from None
 
 
 def solve(source: str, namespace: Mapping[str, Any], check: bool, **options: Any) -> Result:
