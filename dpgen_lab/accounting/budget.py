@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 import os
 import warnings
@@ -11,24 +12,28 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from .. import runtime
 from ..events.display import Displayed
 from ..language import tree as t
+from ..language.guarantees import chosen_names
 from ..privacy.adjacencies import ADJACENCIES
-from ..privacy.budgets import APPROXIMATE, CONCENTRATED, PURE
-from .costs import BudgetError, PrivacyCost, claimed_cost, converted, float_towards
-from .records import Adjacencies, InFile, InMemory, Release
+from ..privacy.budgets import APPROXIMATE, CONCENTRATED, DELTA, PURE
+from .costs import BudgetError, PrivacyCost, claimed_cost, converted, float_towards, largest_rho
+from .records import Adjacencies, InFile, InMemory, Release, Terms
 
 _CALLER_OF_RELEASE = 5  # frames: `_charge`, `paying`, contextlib, `Mechanism.release`, its caller
+# An excess is put down to rounding if it is within these parts of the total and of the release.
+_ROUNDING_OF_TOTAL, _ROUNDING_OF_RELEASE = Fraction(1, 10**12), Fraction(1, 10**6)
 
 
 class Budget(Displayed):
     """Pass it to `Mechanism.release`, which then refuses to overspend.
 
     The total is `epsilon`, `epsilon` with `delta`, or `rho`. With a `path`, what was spent is kept
-    in that file, which other processes may use at the same time.
+    in that file, which other processes may use at the same time. With `accounting="rho"`, a total
+    with a delta is turned into the largest rho that meets it, which allows far more releases.
     """
 
     def __init__(
@@ -38,10 +43,22 @@ class Budget(Displayed):
         *,
         rho: float | None = None,
         path: str | os.PathLike[str] | None = None,
+        accounting: Literal["sum", "rho"] = "sum",
     ) -> None:
-        self._total = _total(epsilon, delta, rho)
-        self.path = None if path is None else Path(path).expanduser().resolve()
-        self._store = InMemory() if self.path is None else InFile(self.path, self._total)
+        self._terms = _terms(_total(epsilon, delta, rho), accounting)
+        self._total = stated = self._terms.total
+        if self._terms.in_rho:
+            self._total = PrivacyCost(CONCENTRATED, largest_rho(stated.amount, stated.delta))
+        self.path = None if path is None else Path(os.path.realpath(Path(path).expanduser()))
+        self._store = InMemory() if self.path is None else InFile(self.path, self._terms)
+
+    def __copy__(self) -> Budget:
+        return copy.deepcopy(self)
+
+    @property
+    def guarantee(self) -> str:
+        """What all the releases together meet, as it was stated."""
+        return str(self._terms.total)
 
     @property
     def unit(self) -> str:
@@ -78,10 +95,14 @@ class Budget(Displayed):
         """Says so if the releases do not all protect the same change of the data."""
         return _mixed_adjacencies(self.releases)
 
-    def _charge(self, name: str, claimed: PrivacyCost, adjacencies: Adjacencies) -> Release:
+    def _charge(
+        self, program: t.Program, values: Mapping[str, Any], adjacencies: Adjacencies
+    ) -> tuple[Release, Mapping[str, Any]]:
+        """The record of a release, and the epsilon, delta or rho at which it must run."""
         with self._store.editing() as releases:
-            left = self._left(releases)
-            charged = converted(claimed, left)
+            name, left = program.name, self._left(releases)
+            values = self._less_rounding(program, values, left)
+            charged = converted(claimed := claimed_cost(program, values), left)
             if charged.amount > left.amount or charged.delta > left.delta:
                 raise BudgetError(
                     f"{name} would spend {charged}, but only {left} is left of {self._total}. "
@@ -91,7 +112,28 @@ class Budget(Displayed):
             releases.append(Release(name, now, claimed, charged, adjacencies))
             if (caveat := _mixed_adjacencies(releases)) != _mixed_adjacencies(releases[:-1]):
                 warnings.warn(caveat, stacklevel=_CALLER_OF_RELEASE)
-        return releases[-1]
+        return releases[-1], values
+
+    def _less_rounding(
+        self, program: t.Program, values: Mapping[str, Any], left: PrivacyCost
+    ) -> Mapping[str, Any]:
+        """`values`, lowered to what is left if they pass it as eleven times `1 / 11` passes 1."""
+        claimed = claimed_cost(program, values)
+        charged, lowered = converted(claimed, left), {}
+        for name in chosen_names(program.guarantee):
+            wanted, has, total = (
+                cost.delta if name == DELTA else cost.amount
+                for cost in (charged, left, self._total)
+            )
+            is_rounding = (
+                0 < wanted - has <= min(total * _ROUNDING_OF_TOTAL, wanted * _ROUNDING_OF_RELEASE)
+            )
+            # A charge in another unit may fall only as fast as a square root.
+            power = 3 if claimed.kind is CONCENTRATED is not left.kind else 1
+            lowered[name] = values[name] * (has / wanted) ** power if is_rounding else values[name]
+        if lowered.items() <= values.items():
+            return values
+        return runtime.checked_budget(program, **lowered)
 
     def _refund(self, release: Release) -> None:
         with self._store.editing() as releases:
@@ -105,24 +147,24 @@ class Budget(Displayed):
     def __repr__(self) -> str:
         releases = self.releases
         count = f"{len(releases)} release{'s' * (len(releases) != 1)}"
-        state = f"Budget of {self._total}: {self._left(releases)} left after {count}"
+        total = f"{self.guarantee}, as {self._total}" if self._terms.in_rho else self._total
+        state = f"Budget of {total}: {self._left(releases)} left after {count}"
         return f"<{state}. {self.caveat}>" if self.caveat else f"<{state}>"
 
 
 @contextmanager
 def paying(
     budget: object, program: t.Program, inputs: Mapping[str, Any], values: Mapping[str, Any]
-) -> Iterator[None]:
-    """Charges a budget, if there is one, for the release at `values` that the block makes."""
+) -> Iterator[Mapping[str, Any]]:
+    """Charges any budget for the block's release, and gives the `values` that were paid for."""
     if budget is None:
-        yield
+        yield values
         return
     if not isinstance(budget, Budget):
         raise runtime.InputError("budget must be a dpgen_lab.Budget; pass a number as epsilon=...")
-    cost, adjacencies = claimed_cost(program, values), _adjacencies(program, inputs)
-    release = budget._charge(program.name, cost, adjacencies)
+    release, paid = budget._charge(program, values, _adjacencies(program, inputs))
     try:
-        yield
+        yield paid
     except runtime.InputError:
         # This comes before any noise is drawn. An error in the run itself is an output.
         budget._refund(release)
@@ -140,6 +182,14 @@ def _total(epsilon: Any, delta: Any, rho: Any) -> PrivacyCost:
         raise BudgetError("A budget's delta must be a number, at least 0 and below 1.")
     kind = CONCENTRATED if rho is not None else APPROXIMATE if exact_delta else PURE
     return PrivacyCost(kind, amount, exact_delta)
+
+
+def _terms(total: PrivacyCost, accounting: object) -> Terms:
+    if accounting not in ("sum", "rho"):
+        raise BudgetError('A budget\'s accounting is "sum" or "rho".')
+    if accounting == "rho" and total.kind is PURE:
+        raise BudgetError('accounting="rho" needs a delta, as no rho meets a pure epsilon.')
+    return Terms(total, in_rho=accounting == "rho" and total.kind is APPROXIMATE)
 
 
 def _exact(value: Any) -> Fraction | None:

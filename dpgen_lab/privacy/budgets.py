@@ -30,6 +30,14 @@ class BudgetKind:
     gaussian: Callable[[Term, Term], Term] | None = None
     has_delta: bool = False
 
+    def __reduce__(self) -> tuple[Callable[[str], BudgetKind], tuple[str]]:
+        """Kinds are told apart with `is`, so a copy must be the kind itself."""
+        return _named, (self.name,)
+
+
+def _named(name: str) -> BudgetKind:
+    return BUDGETS[name]
+
 
 def _root_of_twice(rho: Term) -> Term:
     return T.root(T.scaled(rho, 2), 2)

@@ -1,13 +1,17 @@
 import copy
+import itertools
 import json
 import math
 import os
+import pickle
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import dpgen_lab
@@ -126,9 +130,121 @@ def test_different_adjacencies_are_recorded_and_shown():
     assert "different adjacencies" in repr(budget)
 
 
-def test_a_budget_without_a_file_cannot_be_copied():
-    with pytest.raises(BudgetError):
-        copy.deepcopy(Budget(1))
+COPIERS = [copy.copy, copy.deepcopy, lambda budget: pickle.loads(pickle.dumps(budget))]
+
+
+def drained(budget, subject=None, **amounts):
+    for made in itertools.count():
+        try:
+            (subject or mechanism()).release(X, budget=budget, **amounts)
+        except BudgetError:
+            return made
+
+
+@pytest.mark.parametrize("copied", COPIERS)
+def test_a_copy_shares_the_file_and_is_refused_without_one(tmp_path, copied):
+    budget = Budget(1, path=tmp_path / "spent.json")
+    assert (drained(copied(budget), epsilon=0.25), drained(budget, epsilon=0.25)) == (4, 0)
+    with pytest.raises(BudgetError, match="path"):
+        copied(Budget(1))
+
+
+def in_a_fork(action, user=None):
+    """Whether the action ends without a BudgetError."""
+    with tempfile.TemporaryDirectory() as folder:  # so that the child imports nothing
+        mechanism().release(X, budget=Budget(1, path=Path(folder, "spent.json")))
+    if (child := os.fork()) == 0:
+        status = 2
+        try:
+            if user is not None:
+                os.setgroups([4000])
+                os.setgid(user)
+                os.setuid(user)
+            action()
+            status = 0
+        except BudgetError:
+            status = 1
+        finally:
+            os._exit(status)
+    return {0: True, 1: False}[os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])]
+
+
+def test_a_fork_can_spend_only_a_budget_with_a_file(tmp_path):
+    kept, unkept = Budget(1, path=tmp_path / "spent.json"), Budget(1)
+    assert in_a_fork(lambda: mechanism().release(X, budget=kept)) and kept.remaining == 0
+    assert not in_a_fork(lambda: mechanism().release(X, budget=unkept))
+
+
+@pytest.mark.skipif(os.name != "posix" or os.getuid() != 0, reason="it changes user")
+@pytest.mark.parametrize(("folder_mode", "file_mode"), [(0o1777, 0o666), (0o777, 0o660)])
+def test_users_share_a_file_as_far_as_its_mode_allows(folder_mode, file_mode):
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, folder_mode)
+        path = Path(folder, "spent.json")
+
+        def spend():
+            mechanism().release(X, epsilon=0.25, budget=Budget(1, path=path))
+
+        assert in_a_fork(spend, 4001) and not in_a_fork(spend, 4002)
+        os.chown(path, 4001, 4000)
+        path.chmod(file_mode)
+        assert in_a_fork(spend, 4002) and in_a_fork(spend, 4001)
+        assert Budget(1, path=path).spent == 0.75 and not list(path.parent.glob("*.tmp"))
+        os.chmod(folder, 0o700)
+        assert not in_a_fork(spend, 4001)
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    budget = Budget(1, path=tmp_path / "spent.json")
+    budget.path.chmod(0o444)
+    with pytest.raises(BudgetError, match="read-only"):
+        mechanism().release(X, budget=budget)
+    assert budget.spent == 0
+
+
+@pytest.mark.parametrize("parts", [3, 11, 13, 15])
+def test_equal_parts_fit_their_total(parts):
+    budgets = Budget(1), Budget(1, 1e-6), Budget(rho=1), Budget(rho=1)
+    made = [
+        drained(budgets[0], epsilon=1 / parts),
+        drained(budgets[1], gaussian(), epsilon=1 / parts, delta=1e-6 / parts),
+        drained(budgets[2], concentrated(), rho=1 / parts),
+        drained(budgets[3], epsilon=math.sqrt(2 / parts)),
+    ]
+    assert made == [parts] * 4
+    assert all(sum(each.charged.amount for each in b.releases) <= 1 for b in budgets)
+
+
+def test_the_last_part_runs_at_what_is_left_and_a_real_excess_does_not(monkeypatch):
+    budget, used = Budget(1), []
+    assert drained(budget, epsilon=1 + 1e-9) == 0
+    monkeypatch.setattr(dpgen_lab.runtime, "release", lambda *given: used.append(given[2]))
+    drained(budget, epsilon=1 / 11)
+    assert sum(each["epsilon"] for each in used) == 1
+
+
+@pytest.mark.parametrize(("epsilon", "delta"), [(1, 1e-6), (0.1, 1e-9), (8, 1e-5), (30, 0.01)])
+def test_the_rho_of_a_total_agrees_with_dp_accounting(epsilon, delta):
+    from dp_accounting.rdp import compute_epsilon
+
+    rho, orders = Budget(epsilon, delta, accounting="rho").total, 1 + np.geomspace(0.02, 2e3, 9999)
+    assert epsilon * 0.9999 < compute_epsilon(orders, rho * orders, delta)[0] <= epsilon * 1.000001
+
+
+def test_accounting_in_rho(tmp_path):
+    budget = Budget(1, 1e-6, accounting="rho", path=(path := tmp_path / "spent.json"))
+    assert drained(Budget(1, 1e-6), concentrated(), rho=0.001) == 3
+    assert drained(budget, concentrated(), rho=0.001) == 24
+    assert (budget.unit, budget.guarantee) == ("rho", "epsilon = 1, delta = 1e-06")
+    assert Budget(1, 1e-6, accounting="rho", path=path).spent == 0.024
+    assert drained(Budget(1, 1e-6, accounting="rho"), epsilon=0.02) == 121
+    with pytest.raises(BudgetError, match='with accounting="rho", not'):
+        Budget(1, 1e-6, path=path)
+    with pytest.raises(BudgetError, match="bound rho"):
+        gaussian().release(X, epsilon=0.01, delta=1e-9, budget=budget)
+    for accounting, message in [("rho", "needs a delta"), ("renyi", '"sum" or "rho"')]:
+        with pytest.raises(BudgetError, match=message):
+            Budget(1, accounting=accounting)
 
 
 def test_a_file_outlives_its_budget_and_a_change_of_folder(tmp_path, monkeypatch):
@@ -161,7 +277,7 @@ def test_a_file_of_version_1_opens():
         (lambda old: old[:-40], "damaged"),
         (lambda old: "[]", "damaged"),
         (lambda old: old.replace("3/10", "1/10"), "damaged"),
-        (lambda old: json.dumps(json.loads(old) | {"version": 2}), "upgrade"),
+        (lambda old: json.dumps(json.loads(old) | {"version": 3}), "upgrade"),
     ],
 )
 def test_a_damaged_file_is_an_error_and_is_left_alone(tmp_path, damage, message):
