@@ -21,7 +21,7 @@ from .patterns import GivenPair, Patterns
 from .plain_events import plainest_suspect
 from .selection import Suspect, best_suspect, significance
 from .shrinking import plainer_suspects
-from .trial import LOOKS_AT_PLAINER, MOST_LOOKS, Trial, samplers
+from .trial import LOOKS_AT_PLAINER, MOST_LOOKS, RoundingFailure, Trial, confirm_failures, samplers
 
 # For each stage: the runs on each input, and the work allowed, in the units of `Batch.work`.
 _SCREEN = 1_500, 0.8e9
@@ -189,6 +189,9 @@ class _Refuter:
             seen.add(pair.key)
             try:
                 suspect, work = self._examine(pair, runs, allowed)
+            except RoundingFailure:
+                left -= allowed / _MOST_RANDOM_PAIRS
+                continue
             except RunError:  # its lists are too long to sample
                 left -= allowed / 4
                 continue
@@ -218,6 +221,8 @@ class _Refuter:
         # Shared noise makes the two counts of an event vary together, which steadies their ratio.
         seed = self._seed()
         first, second = (sampler.batch(runs, seed) for sampler in both)
+        for sampler, batch in zip(both, (first, second), strict=True):
+            confirm_failures(sampler, batch, seed)
         sampling = first.work + second.work + 10 * (first.values.size + second.values.size)
         self._costs[key] = sampling / runs, max(first.table.shape[1], second.table.shape[1], 1)
         return Sample(first), Sample(second), work + sampling

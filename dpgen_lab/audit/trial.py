@@ -10,7 +10,7 @@ import numpy as np
 
 from ..language import tree as t
 from ..privacy.budgets import DELTA, EPSILON, RHO
-from ..runtime import Sampler
+from ..runtime import Batch, RunError, Sampler
 from .events import Condition, in_words, occurs
 from .evidence import Audit, Histogram
 from .features import UNFINISHED, UNFINISHED_AFTER, Sample
@@ -23,6 +23,11 @@ LOOKS_AT_PLAINER = 6  # more, at the plainer witnesses that may replace the firs
 # A look can raise a false alarm only if one of two one-sided bounds is wrong.
 _RISK = FALSE_ALARM_RATE / (2 * (MOST_LOOKS + LOOKS_AT_PLAINER))
 _SHOWN_ELEMENTS = 12
+_REPLAYS = 3  # of the failed runs in each batch of a trial
+
+
+class RoundingFailure(RunError):
+    """A run failed in floating point alone, as when exp(-1000) becomes 0 under `ln`."""
 
 
 def samplers(
@@ -33,6 +38,15 @@ def samplers(
         Sampler(program, inputs, **pair.claim.budget, check=check, record_failures=True, **options)
         for inputs in pair.both
     ]
+
+
+def confirm_failures(
+    sampler: Sampler, batch: Batch, seed: int, first_run: int = 0, most: int = 1
+) -> None:
+    """Replays the first failed runs exactly. Raises RoundingFailure if one then succeeds."""
+    for run in np.flatnonzero(batch.failed & ~batch.unfinished)[:most].tolist():
+        if not sampler.fails_exactly(first_run + run, seed):
+            raise RoundingFailure("floating point cannot run the program on this input")
 
 
 def confidence_bounds(count: int, runs: int, risk: float = _RISK) -> tuple[float, float]:
@@ -65,7 +79,10 @@ class Trial:
     def extend(self, runs: int, seed: int) -> None:
         magnitude, feature = self._pair.magnitude, self._plotted.feature
         for side, sampler in enumerate(self._samplers):
+            done = 0
             for batch in sampler.batches(runs, seed):
+                confirm_failures(sampler, batch, seed, done, _REPLAYS)
+                done += len(batch)
                 outputs = Sample(batch)
                 inside = occurs(self._event, outputs, magnitude, 1 if side else -1)
                 if side and not self.is_about_ending:

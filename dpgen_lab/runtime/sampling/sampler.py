@@ -21,6 +21,7 @@ from .batch import Batch, join
 from .lists import TooManyLanes
 from .noise import NoiseSource
 from .options import check_runs, checked_scales, checked_settings
+from .replay import ends_in_error
 from .run_group import RunGroup, Setup, Ties
 
 _WIDTH = 16_000  # lanes: enough to hide Python's overhead, and few enough to stay in the cache
@@ -113,6 +114,10 @@ class Sampler:
         """The runs in groups that fit in memory. The grouping has no effect on the outputs."""
         check_runs(runs, seed)
         return self._batches(int(runs), NoiseSource(seed), _WIDTH)
+
+    def fails_exactly(self, run: int, seed: int) -> bool:
+        """Whether one of the runs ends in an error without rounding, too. It has the same noise."""
+        return ends_in_error(self._setup, NoiseSource(seed), run)
 
     def _batches(self, runs: int, noise: NoiseSource, width: int) -> Iterator[Batch]:
         done, step = 0, max(width // self.settings, 1)
