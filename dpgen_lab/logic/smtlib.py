@@ -11,6 +11,7 @@ from .rewrite import Substitution, subterms
 from .terms import Sort, Term
 
 _MOST_MACROS = 400
+_LARGEST_FACTOR = 1000
 _UNSAFE = re.compile(r"[^A-Za-z0-9_.]")
 
 
@@ -187,10 +188,25 @@ def _monotone(atom: Term) -> list[Term]:
     return facts
 
 
+def _ln_by_factors(value: T.Rational) -> Term:
+    """As a sum over small factors. No enclosure could show that ln(9) is 2 ln(3)."""
+    parts = []
+    for sign, rest in ((1, int(value.numerator)), (-1, int(value.denominator))):
+        for factor in range(2, min(rest, _LARGEST_FACTOR)):
+            while rest % factor == 0:
+                rest //= factor
+                parts.append(T.scaled(T.ln(T.number(factor)), sign))
+        parts.append(T.scaled(T.ln(T.number(rest)), sign))
+    return T.total(parts)
+
+
 def _transcendental(atom: Term) -> list[Term]:
     (x,) = atom.args
     if x.value is not None and (ends := enclosure("exp" if atom.op == "exp" else "ln", x.value)):
-        return [T.between(T.number(ends[0]), atom, T.number(ends[1]))]
+        enclosed = T.between(T.number(ends[0]), atom, T.number(ends[1]))
+        return (
+            [enclosed] if atom.op == "exp" else [enclosed, T.equal(atom, _ln_by_factors(x.value))]
+        )
     if atom.op == "exp":  # 1 + x <= exp(x), and the same at -x
         return [T.less(T.ZERO, atom), T.at_most(T.ONE + x, atom), T.at_most(atom - atom * x, T.ONE)]
     tangents = T.at_most(atom, x - T.ONE), T.at_most(x - T.ONE, atom * x)
