@@ -13,22 +13,25 @@ PROJECT := pyproject.toml labextension/package.json labextension/tsconfig.json \
 # The oldest ipywidgets and IPython that we support, laid over .venv through PYTHONPATH.
 OLDEST := .venv/oldest
 OLDEST_PACKAGES := ipywidgets==7.7.1 ipython==7.34.0 backcall decorator ipython-genutils pickleshare
+# pandas 2 infers other dtypes than pandas 3, and rounds decimals in another way.
+PANDAS_2 := .venv/pandas-2
+PANDAS_2_TESTS := tests/runtime/test_cells.py
 # The pages of the oldest JupyterLab, whose editor indents in a way of its own.
 OLDEST_LAB := .venv/oldest-lab/share/jupyter/lab
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: lab quick test lint pytest pytest-oldest format bench
+.PHONY: lab quick test lint pytest pytest-oldest pytest-pandas-2 format bench
 
 # The lessons are copied, so that working on them leaves the clone clean.
 lab: .venv/lab.stamp
 	@$(BIN)/dpgen-lab examples $(LESSONS) >/dev/null
 	$(BIN)/jupyter lab --allow-root $(LAB_FLAGS) "$$(ls $(LESSONS)/*.ipynb | head -n 1)"
 
-# Linting and installing each keep only one core busy, so those two targets run side by side.
+# Linting and installing each keep only one core busy, so these targets run side by side.
 test: .venv/dev.stamp
-	$(MAKE) -j $(JOBS) lint pytest-oldest
+	$(MAKE) -j $(JOBS) lint pytest-oldest pytest-pandas-2
 	$(MAKE) pytest
 
 # The trusted rules, the sketches, the paper's noise and the stored formats, in under a minute.
@@ -55,6 +58,9 @@ pytest: .venv/dev.stamp $(OLDEST_LAB)
 
 pytest-oldest: .venv/dev.stamp $(OLDEST)/stamp
 	PYTHONPATH="$(CURDIR)/$(OLDEST)" $(BIN)/pytest -n $(JOBS) --dist loadfile tests/notebook
+
+pytest-pandas-2: .venv/dev.stamp $(PANDAS_2)/stamp
+	PYTHONPATH="$(CURDIR)/$(PANDAS_2)" $(BIN)/pytest -q $(PANDAS_2_TESTS)
 
 format: .venv/dev.stamp
 	$(BIN)/ruff check --fix-only .
@@ -84,4 +90,8 @@ $(OLDEST_LAB): | $(BIN)/python
 
 $(OLDEST)/stamp: Makefile | $(BIN)/python
 	$(PIP) --upgrade --no-deps --target $(OLDEST) $(OLDEST_PACKAGES)
+	@touch $@
+
+$(PANDAS_2)/stamp: Makefile | $(BIN)/python
+	$(PIP) --no-compile --upgrade --no-deps --target $(PANDAS_2) pandas==2.2.3 pytz tzdata
 	@touch $@

@@ -18,6 +18,7 @@ from ..language import tree as t
 from ..language.flow import lines_using
 from ..language.guarantees import chosen_names
 from ..privacy.budgets import DELTA, EPSILON, RHO
+from ..publishing.inspection import Inspection, inspection
 from ..runtime.inputs import length_aliases
 from ..search.common.describe import what_is_hidden
 from ..search.common.unparse import Unparser
@@ -117,8 +118,25 @@ class Mechanism(Displayed):
         """
         inputs, epsilon, delta, rho = self._with_defaults(inputs, epsilon, delta, rho)
         amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
-        with paying(budget, self.program, inputs, amounts):
-            return runtime.release(self.program, inputs, amounts, partial(row_limits, self.source))
+        with paying(budget, self.program, inputs, amounts) as paid:
+            return runtime.release(self.program, inputs, paid, partial(row_limits, self.source))
+
+    def inspect(self, inputs: Any) -> Inspection:
+        """How the data would be read and clipped. It spends nothing, and is not private."""
+        inputs, *_ = self._with_defaults(self._by_name(inputs), None, None, None)
+        return inspection(self.noise_free, inputs)
+
+    def _by_name(self, inputs: Any) -> Any:
+        """The one private input may be given by itself."""
+        private = [each.name for each in self.program.parameters if each.private]
+        if len(private) != 1:
+            return inputs
+        (kind,) = (each.type for each in self.program.parameters if each.private)
+        if isinstance(inputs, Mapping) and (
+            not kind.columns or inputs.keys() & {each.name for each in self.program.parameters}
+        ):
+            return inputs
+        return {private[0]: inputs}
 
     def to_opendp(
         self,

@@ -37,27 +37,66 @@ def _whole(value: int) -> int:
     return int(_real(value))
 
 
-def _cell(value, kind):
-    """`kind` is float, int, bool, or the names of a category. A stray value gives None."""
-    if isinstance(kind, tuple):
-        return kind.index(value) if isinstance(value, str) and value in kind else None
-    if isinstance(value, str):
-        return None
+def _truth(text: str) -> bool | None:
+    truths = dict.fromkeys(("true", "yes", "t", "y"), True)
+    return (truths | dict.fromkeys(("false", "no", "f", "n"), False)).get(text.strip().lower())
+
+
+def _number(value) -> Fraction | None:
+    """The number that a cell is or spells. True and its words are 1."""
     try:
-        if value in (0, 1):  # or a truth value
-            return (Fraction if kind is float else kind)(int(value))
-        if kind is bool:
+        if not isinstance(value, str):
+            return Fraction(int(value)) if value in (0, 1) else _real(value)
+        if _truth(value) is not None:
+            return Fraction(_truth(value))
+        if "_" in value or not value.strip().isascii():
             return None
-        return _whole(value) if kind is int else _real(value)
+        is_in_a_base = value.strip().lower().startswith(("0x", "0b"))
+        return _real(int(value, 0) if is_in_a_base else float(value))
     except (TypeError, ValueError):
         return None
+
+
+def _place(value, names: tuple[str, ...]) -> int | None:
+    """Of the one name that a cell is most like."""
+    text, number = str(value), _number(value)
+    is_text = isinstance(value, str) or text in ("True", "False")
+    for is_alike in (
+        lambda name: isinstance(value, str) and name == text,
+        lambda name: isinstance(value, str) and name.strip() == text.strip(),
+        lambda name: is_text and name.strip().casefold() == text.strip().casefold(),
+        lambda name: is_text and _truth(name) == _truth(text) is not None,
+        lambda name: _truth(name) is None and _number(name) == number is not None,
+        lambda name: _number(name) == number is not None,
+    ):
+        if len(places := [at for at, name in enumerate(names) if is_alike(name)]) == 1:
+            return places[0]
+    return None
+
+
+def _cell(value, kind):
+    """`kind` is float, int, bool, or the names of a category. An unreadable value gives None."""
+    if isinstance(kind, tuple):
+        return _place(value, kind)
+    number = _number(value)
+    if number is None or kind is float:
+        return number
+    return kind(number) if kind(number) == number else None
+
+
+def _column(table, name: str):
+    """By its name, or else as the only one that matches apart from case and spaces."""
+    labels = list(getattr(table, "column_names", None) or getattr(table, "columns", table))
+    plain = ["".join(str(label).casefold().split()) for label in (name, *labels)]
+    is_alike = name not in labels and plain.count(plain[0]) == 2
+    return labels[plain.index(plain[0], 1) - 1] if is_alike else name
 
 
 def _rows(table, kinds: dict, leave_out: bool, optional: Sequence[str] = ()) -> list[dict]:
     """A missing cell is 0, False or the first category, or its row is left out."""
     if isinstance(table, list | tuple):
-        table = {name: [row.get(name) for row in table] for name in kinds}
-    columns = [table[name] for name in kinds]
+        table = {name: [row.get(_column(row, name)) for row in table] for name in kinds}
+    columns = [table[_column(table, name)] for name in kinds]
     columns = [each.to_pylist() if hasattr(each, "to_pylist") else each for each in columns]
     cells = (map(_cell, row, kinds.values()) for row in zip(*columns, strict=True))
     blanks = {float: Fraction(0), bool: False}

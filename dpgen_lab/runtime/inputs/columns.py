@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,30 +15,67 @@ from ...language import tree as t
 from ...language.missing import flag_name
 from ..numbers.exact import LARGEST_WHOLE_FLOAT, Value, exact, rational, to_float
 from ..numbers.floats import NEAREST, Rounded
+from .cells import is_machine_number
+from .series import Held
+
+_Result = TypeVar("_Result")
 
 
-def as_value(numbers: Any, column: t.Column) -> Value:
+def _as_value(numbers: Any, column: t.Column) -> Value:
     """Floats that stand for a column's cells, as the interpreter takes them."""
     if column.scalar == "bool":
         return numbers != 0.0
     return Rounded(numbers, 0.0 if column.scalar == "int" else NEAREST)
 
 
-def is_machine_number(dtype: Any) -> bool:
-    return bool(dtype.kind in "biu" or (dtype.kind == "f" and dtype.itemsize <= 8))
+@dataclass(frozen=True)
+class Gaps:
+    """The cells of a column that count as missing. A release tells nothing of them."""
+
+    cells: Held
+    at: NDArray[np.bool_]
+
+    @cached_property
+    def unreadable(self) -> Counter[str]:
+        """Those that are not empty, by their text."""
+        return self.cells.written(self.at)
 
 
 class Rows:
     """Every cell fits its column. An array keeps the caller's dtype, so that nothing is rounded."""
 
-    def __init__(self, kind: t.Type, arrays: dict[str, NDArray[Any]], repairs: str = "") -> None:
+    def __init__(
+        self,
+        kind: t.Type,
+        arrays: dict[str, NDArray[Any]],
+        gaps: Mapping[str, Gaps] | None = None,
+        repairs: str = "",
+    ) -> None:
         self.type = kind
-        self.repairs = repairs  # what was done about stray cells; only `sample` may tell
+        self.gaps = gaps or {}  # by column, among the rows as they were given
+        self._repairs = repairs
         self._arrays = arrays
         self._size = max(map(len, arrays.values()), default=0)
         self._items: dict[str, list[Any]] = {}
         self._floats: dict[str, Value] = {}
         self._fit_floats: dict[str, bool] = {}
+
+    def map(self, function: Callable[[Rows], _Result]) -> list[_Result]:
+        """The function's result for each part that is in memory at once, in order."""
+        return [function(self)]
+
+    @property
+    def unreadable(self) -> Counter[str]:
+        """By column, how many cells hold something that does not fit it."""
+        return +Counter({name: gaps.unreadable.total() for name, gaps in self.gaps.items()})
+
+    @property
+    def repairs(self) -> str:
+        """What was done about cells that do not fit. Only `sample` may tell."""
+        optional = [name for name in self.gaps if self.type.column(name).optional]
+        counts = [f"{count:,} in {name}" for name in optional if (count := self.unreadable[name])]
+        kept = f"unreadable cells count as missing: {', '.join(counts)}" if counts else ""
+        return "; ".join(filter(None, [self._repairs, kept]))
 
     def array(self, column: str) -> NDArray[Any]:
         return self._arrays[column]
@@ -54,9 +95,11 @@ class Rows:
                 self._floats[column] = self.in_floats(column, slice(None))
             return self._floats[column]
         array = self.array(column)[rows]
+        if array.dtype == bool:
+            return array
         if array.dtype == object:
             array = np.array(list(map(to_float, array)))
-        return as_value(array.astype(float, copy=False), self.type.column(column))
+        return _as_value(array.astype(float, copy=False), self.type.column(column))
 
     def fits_floats(self, column: str) -> bool:
         """Whether floats tell all the cells apart."""

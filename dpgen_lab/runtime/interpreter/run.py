@@ -74,7 +74,7 @@ class ProgramRun(Environment, ABC):
         """Make a list so many zeros."""
         try:
             self.variables[name] = [0] * size
-        except (MemoryError, OverflowError):
+        except (MemoryError, OverflowError, TypeError):  # the last for a huge interval
             raise RunError(LONG_LISTS) from None
 
     def copy(self, name: str, source: str, mask: Mask) -> None:

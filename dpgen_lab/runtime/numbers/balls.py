@@ -20,6 +20,9 @@ _GROWTH = 4  # of the precision, from one attempt to the next
 _TIE_BITS = 2048  # the least precision at which anything is called a tie
 _TIE_WIDTH = -1600  # and the power of 2 that the interval must be within: far below any float
 _LONGEST_RATIONAL = 8  # times the precision: past it, an interval is the quicker form
+_HUGE_BITS = 4096  # a larger number is not worked out to its last whole digit
+# If this many bits settle nothing, a cell may have asked for billions. `exp` then levels off.
+_MOST_BITS_FOR_EXP, _MOST_EXPONENT = 8192, 2800
 
 
 def refined(attempt: Callable[[Balls], _Result]) -> _Result:
@@ -47,6 +50,7 @@ class Balls(Numbers):
         self.bits = bits
         self._arb, self._fmpq = arb, fmpq
         self._zero, self._tie_width = arb(0), arb((1, _TIE_WIDTH))
+        self._huge = arb((1, _HUGE_BITS))
         self._step = arb((1, 1 - bits))  # the width of what some digits stand for
         self._first_step = arb((1 - (1 << bits), -bits), (1, -bits))
 
@@ -89,6 +93,8 @@ class Balls(Numbers):
         value = value if type(value) is self._arb else self.ball(value)
         if function == "root":
             return value.root(degree) if self._sign(value) else 0
+        if function == "exp" and self.bits > _MOST_BITS_FOR_EXP:
+            value = self.ball(self.clip(value, -_MOST_EXPONENT, _MOST_EXPONENT))
         return value.exp() if function == "exp" else value.log()
 
     def shortened(self, value: Value) -> Value:
@@ -99,10 +105,17 @@ class Balls(Numbers):
     def floor(self, value: Value) -> Value:
         if type(value) in EXACT:
             return super().floor(value)
+        if abs(value) > self._huge:
+            return value.union(value - 1)  # which is enough to clip it or compare it
         nearest = (value + 0.5).mid().floor().mid()
         if not abs(value - nearest) < 1:
             raise TooImprecise
         return int(nearest.unique_fmpz()) - self.compare("<", value, nearest)
+
+    def whole(self, value: Value) -> int:
+        """An output of type `int`. One that is too large to work out is the largest float."""
+        floor = self.floor(value)
+        return floor if type(floor) is int else int(self.nearest_float(floor))
 
     def min(self, left: Value, right: Value) -> Value:
         return self._extreme("min", left, right)

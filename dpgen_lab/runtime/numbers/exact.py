@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -18,6 +19,7 @@ Value = Any  # a number or a truth value: exact, or of the run's own kind
 
 EXACT = frozenset({int, bool, mpq})
 LARGEST_WHOLE_FLOAT = 2**53  # up to here, floats hold every whole number
+_WIDEST_DECIMAL = 10_000  # digits on either side of the point
 
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {**OPERATIONS, "/": mpq}
 
@@ -30,6 +32,8 @@ def exact(value: Any) -> Value:
         return value
     if isinstance(value, np.bool_):
         return bool(value)
+    if isinstance(value, Decimal) and abs(value.adjusted()) > _WIDEST_DECIMAL:
+        return exact(float(value))  # 0 or an error, where all the digits would fill the memory
     if isinstance(value, numbers.Rational):
         ratio = mpq(int(value.numerator), int(value.denominator))
     else:

@@ -100,7 +100,7 @@ def positions(index: Value, size: int) -> Any:
 def taken(items: Value, index: Value) -> Value:
     """The elements of a one-dimensional value, which may not be empty, at an array of indices."""
     at = positions(index, len(floats(items)))
-    return _unrounded(getattr(at, "take_from", lambda array: array.take(at)), items)
+    return _unrounded(lambda array: array.take(at), items)
 
 
 class Floats(Numbers):

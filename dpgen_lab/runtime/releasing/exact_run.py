@@ -76,7 +76,7 @@ def _is_irrational(body: t.Block) -> bool:
 def _plain(numbers: Balls, value: Value, kind: t.Scalar) -> Any:
     if type(value) is bool:
         return value
-    return numbers.nearest_float(value) if kind == "real" else numbers.floor(value)
+    return numbers.nearest_float(value) if kind == "real" else numbers.whole(value)
 
 
 class _History:
