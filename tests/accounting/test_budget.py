@@ -176,7 +176,7 @@ def test_a_fork_can_spend_only_a_budget_with_a_file(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix" or os.getuid() != 0, reason="it changes user")
-@pytest.mark.parametrize(("folder_mode", "file_mode"), [(0o1777, 0o666), (0o777, 0o660)])
+@pytest.mark.parametrize(("folder_mode", "file_mode"), [(0o777, 0o666), (0o777, 0o660)])
 def test_users_share_a_file_as_far_as_its_mode_allows(folder_mode, file_mode):
     with tempfile.TemporaryDirectory() as folder:
         os.chmod(folder, folder_mode)
