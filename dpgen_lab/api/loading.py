@@ -6,12 +6,17 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..engine.job import Job
+from ..engine.tasks import check_by
+from ..events import RoundFinished
 from ..language import parse, shapes, walk
 from ..language import tree as t
 from ..options import OptionError, Options
+from ..results.certificates import from_data
 from ..results.result import Result
 from ..results.saving import FORMAT, VERSION
 from .entry import check
@@ -28,10 +33,10 @@ def load(file: str | os.PathLike[str]) -> Result:
         raise ValueError(f"This is not a saved result, as it is not JSON: {error}") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise ValueError("This JSON is not a result that dpgen-lab saved.")
-    if record.get("version") != VERSION:
+    if record.get("version") not in range(1, VERSION + 1):
         raise ValueError(
             f"This result has format version {record.get('version')!r}, and this dpgen-lab reads "
-            f"version {VERSION}; upgrade dpgen-lab to open it."
+            f"versions up to {VERSION}; upgrade dpgen-lab to open it."
         )
     try:
         return _restored(record)
@@ -63,7 +68,8 @@ def _restored(record: dict[str, Any]) -> Result:
         return replace(saved, reason="The file holds no mechanism to prove; synthesize it again.")
     # What was checked is the source itself, whatever the file says of a mechanism.
     text = text if saved.mode == "check" else mechanism["source"]
-    fresh = _checked(text, options.seed, saved.typical)
+    certified = mechanism and _certified(text, mechanism.get("certificate"), saved.typical)
+    fresh = certified or _checked(text, options.seed, saved.typical)
     # The search for a proof is randomised, so a proof that once existed gets further tries.
     for seed in range(_RETRIES if mechanism is not None else 0):
         if fresh.status == "unknown" and fresh.provable_multiple is None:
@@ -94,6 +100,21 @@ def _python_notes(record: Mapping[str, Any]) -> t.PythonNotes | None:
         failures={str(name): str(why) for name, why in (record.get("failures") or {}).items()},
     )
     return None if notes == t.PythonNotes() else notes
+
+
+def _certified(text: str, data: Any, typical: Mapping[str, Any]) -> Result | None:
+    """None if the prover does not accept the certificate, or the file is too old to have one."""
+    for options in (Options(typical=typical), Options()) if data else ():
+        try:
+            work = partial(check_by, from_data(data))
+            result = Job(parse(text), text, "check", options, work).run()
+        except OptionError:  # real values lose digits in JSON
+            continue
+        except Exception:  # whatever a damaged certificate causes, a search may still find a proof
+            return None
+        rounds = (event for event in result.events if not isinstance(event, RoundFinished))
+        return replace(result, events=tuple(rounds)) if result.mechanism else None
+    return None
 
 
 def _checked(text: str, seed: int, typical: Mapping[str, Any]) -> Result:

@@ -10,8 +10,8 @@ from ..language import tree as t
 from ..language import walk
 from ..runtime import checked_inputs
 from ..search import audit_starts
-from ..search.dispatch import Check, rescale, synthesize
-from ..search.session import Session
+from ..search.dispatch import Check, check_saved, rescale, synthesize
+from ..search.session import Certificate, Session
 from ..utility.measures import Utility, UtilityError
 from .job import Job
 
@@ -58,6 +58,11 @@ def check_or_refute(job: Job) -> None:
             job.multiple = float(multiple)
         if not has_tried:
             look_for_witness()
+
+
+def check_by(certificate: Certificate, job: Job) -> None:
+    job.session.open({})
+    check_saved(job.session, certificate)
 
 
 def synthesize_and_score(job: Job) -> None:

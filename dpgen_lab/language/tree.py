@@ -242,6 +242,43 @@ Block = tuple[Statement, ...]
 
 
 @dataclass(frozen=True)
+class Step(Node):
+    """A value that a row works out where `guard` holds. No program can write its name."""
+
+    name: str
+    value: Expr
+    guard: Expr
+    type: Type
+
+
+@dataclass(frozen=True)
+class Contribution(Node):
+    """Where `guard` holds, a row adds `amount` to `target`, or to its element at `key`."""
+
+    target: str
+    amount: Expr
+    guard: Expr
+    key: Expr | None = None
+    reached: Expr = Boolean(True)  # where the key must be in range, even if nothing is added
+
+
+@dataclass(frozen=True)
+class Aggregate(Node):
+    """A loop whose iterations do not depend on one another, with its branches taken out.
+
+    `lifting.py` makes one from a `While`, whose id and span it keeps. Each step is set once, and
+    the expressions read steps in place of the loop's own variables.
+    """
+
+    counter: str
+    stop: Expr
+    steps: tuple[Step, ...]
+    contributions: tuple[Contribution, ...]
+    appends: tuple[Contribution, ...]  # whose amounts are the items, one to a list
+    source: str = ""  # the private input, if it adds up all its rows with no regard to position
+
+
+@dataclass(frozen=True)
 class Parameter(Node):
     name: str
     type: Type

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from . import terms as T
 from .terms import Term
 
-_BUILDERS: dict[str, Callable[..., Term]] = {
+BUILDERS: dict[str, Callable[..., Term]] = {
     "times": Term.__mul__,
     "inverse": T.inverse,
     "ite": T.choice,
@@ -65,7 +65,7 @@ def rebuild(term: Term, done: Mapping[Term, Term]) -> Term:
         return T.apply(term.data[0], term.data[1], args, term.sort)
     if term.op == "element":
         return T.element(args[0], args[1], term.sort)
-    return _BUILDERS[term.op](*args)
+    return BUILDERS[term.op](*args)
 
 
 class Substitution:

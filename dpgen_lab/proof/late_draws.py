@@ -10,9 +10,9 @@ from dataclasses import replace
 
 from ..language import tree as t
 from ..language import variable_types, walk
+from ..language.accumulators import amount_added, only_adds
 from ..language.guarantees import implicit_names
 from ..language.inference import REAL
-from ..language.rows import amount_added
 
 
 def with_late_draws(program: t.Program) -> t.Block:
@@ -61,19 +61,16 @@ def _commuting(total: str, amount: t.Expr, following: list[t.Statement]) -> int:
         return 0
     for count, statement in enumerate(following, 1):
         inner = list(walk.statements((statement,)))
-        if reads & walk.assigned_in((statement,)) or not all(_only_adds(s, total) for s in inner):
+        may_return = any(isinstance(each, t.Return) for each in inner)
+        if (
+            may_return
+            or reads & walk.assigned_in((statement,))
+            or not only_adds((statement,), total)
+        ):
             break
         if any(isinstance(s, t.While) and total in walk.assigned_in(s.body) for s in inner):
             passed = count
     return passed
-
-
-def _only_adds(statement: t.Statement, total: str) -> bool:
-    read = walk.expression_of(statement)
-    if isinstance(statement, t.Assign | t.Draw) and statement.target == total:
-        read = amount_added(statement) if isinstance(statement, t.Assign) else None
-        return read is not None and total not in walk.names_in(read)
-    return not isinstance(statement, t.Return) and not (read and total in walk.names_in(read))
 
 
 def _sunk(block: t.Block, constants: set[str]) -> t.Block:

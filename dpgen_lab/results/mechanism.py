@@ -23,7 +23,6 @@ from ..runtime.inputs import length_aliases
 from ..search.common.describe import what_is_hidden
 from ..search.common.unparse import Unparser
 from ..search.session import Proved
-from ..search.summary.limits import row_limits
 from ..sketch.denoise import without_noise
 from ..utility.error import ErrorMeter, ErrorReport
 
@@ -37,6 +36,7 @@ class Mechanism(Displayed):
         self.program: t.Program = proved.inputs.program
         self.typical = dict(typical)
         self.alignments = dict(proved.alignments)
+        self.certificate = proved.certificate  # plain data, from which the prover checked it
         self.noise: float = proved.noise
         self.noise_choice: str = proved.noise_choice
         unparser = Unparser(proved.inputs)
@@ -119,7 +119,7 @@ class Mechanism(Displayed):
         inputs, epsilon, delta, rho = self._with_defaults(inputs, epsilon, delta, rho)
         amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
         with paying(budget, self.program, inputs, amounts) as paid:
-            return runtime.release(self.program, inputs, paid, partial(row_limits, self.source))
+            return runtime.release(self.program, inputs, paid, self._proved.clips)
 
     def inspect(self, inputs: Any) -> Inspection:
         """How the data would be read and clipped. It spends nothing, and is not private."""

@@ -8,11 +8,12 @@ from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any
 
 from ..language import SourceError, format_program, parse
+from .certificates import to_data
 
 if TYPE_CHECKING:
     from .result import Result
 
-FORMAT, VERSION = "dpgen-lab result", 1
+FORMAT, VERSION = "dpgen-lab result", 2
 _LIVE_OPTIONS = ("utility", "executor", "on_event", "stop")
 
 
@@ -49,6 +50,7 @@ def dumps(result: Result) -> str:
             "alignments": mechanism.alignments,
             "added_lines": mechanism.added_lines,
             "changed_lines": mechanism.changed_lines,
+            "certificate": to_data(mechanism.certificate),
             "sites": {draw.name: draw.site for draw in mechanism.draws},
         },
     }

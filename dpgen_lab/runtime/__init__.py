@@ -6,7 +6,7 @@ from .export.python import to_python
 from .inputs import checked_budget, checked_inputs
 from .interpreter.public import evaluate
 from .numbers.exact import rational
-from .releasing.exact_run import release
+from .releasing.exact_run import release, row_by_row_lines
 from .sampling.batch import Batch
 from .sampling.options import check_runs
 from .sampling.sampler import Sampler, run_batch, sample
@@ -23,6 +23,7 @@ __all__ = [
     "evaluate",
     "rational",
     "release",
+    "row_by_row_lines",
     "run_batch",
     "sample",
     "to_latex",

@@ -16,6 +16,7 @@ from ..logic.terms import Rational
 from ..proof.failures import Cause, Failure, Unprovable
 from ..proof.induction.alignment import Alignment
 from ..proof.induction.conditions import site_scales
+from ..proof.induction.layout import Layout
 from ..proof.induction.prover import Certificate, prove
 from ..proof.induction.relational import RelationalProgram
 from .aligning.cegis import Cegis, Proposal
@@ -24,6 +25,7 @@ from .bounding.cost_check import CostCheck
 from .bounding.invariants import Invariants
 from .common.candidates import Candidate
 from .common.context import SearchContext
+from .common.publics import Valuation
 from .common.wording import problem_of
 from .running.costly import costliest_trace
 from .scaling.one_sided import NoisePlan
@@ -123,6 +125,22 @@ class Checker:
         except Unprovable:
             return False
         return True
+
+
+def check_certificate(session: Session, certificate: Certificate) -> None:
+    """Hands the prover a saved certificate, with what that says of each draw's shifts."""
+    program, inputs = session.program, session.publics.inputs
+    relational = RelationalProgram(Layout(program), inputs, Alignment())
+    usage = {
+        site: amount
+        for site in relational.sites
+        for fact in reversed(certificate.usage)
+        if fact.op == "le" and (amount := relational.used(site) - fact.args[0]).is_public
+    }
+    at_typical, variances = Valuation(session.typical), NoisePlan(program).variances
+    scales = site_scales(relational).items()
+    noise = sum(variances[site] * float(at_typical.of(scale)) ** 2 for site, scale in scales)
+    session.submit(Candidate(program, certificate, usage, noise=noise), session.text)
 
 
 def _why_overspent(context: SearchContext, costs: CostCheck) -> Failure:

@@ -16,9 +16,10 @@ from ..options import Options
 from ..privacy.budgets import BUDGETS
 from ..proof.failures import Failure
 from ..proof.induction.layout import is_covered
+from ..proof.summary.certificate import Certificate as SummaryCertificate
 from . import synthesis
-from .checking import Checker
-from .session import Session
+from .checking import Checker, check_certificate
+from .session import Certificate, Session
 from .shape import Shape
 from .summary.diagnosis import diagnosed
 from .summary.proving import SummaryProver
@@ -106,6 +107,15 @@ class Check:
             self._summaries.provable_multiple(self._session.program),
         )
         return min(filter(None, found), default=None)
+
+
+def check_saved(session: Session, certificate: Certificate) -> None:
+    """Proves a noisy program from a certificate, with no search. Raises Unprovable."""
+    session.stage("prove")
+    if isinstance(certificate, SummaryCertificate):
+        session.best = SummaryProver(session).checked(session.program, session.text, certificate)
+    else:
+        check_certificate(session, certificate)
 
 
 def rescale(session: Session) -> None:

@@ -14,13 +14,16 @@ from ..events import Event, Notice, RoundFinished, Stage, StageStarted
 from ..events.reports import Example, ProofReport, Trace
 from ..language import format_program
 from ..language import tree as t
+from ..language.clipping import Clip
 from ..logic.solver import Solver, Watch
 from ..logic.terms import Term
 from ..options import Options
 from ..proof.failures import Failure, Unprovable
 from ..proof.induction.conditions import site_scales
+from ..proof.induction.prover import Certificate as InductionCertificate
 from ..proof.induction.prover import Proof, prove
 from ..proof.inputs import Inputs
+from ..proof.summary.certificate import Certificate as SummaryCertificate
 from .common.candidates import Candidate
 from .common.context import Emit, SearchContext
 from .common.describe import alignment_texts
@@ -29,6 +32,8 @@ from .common.wording import problem_of
 from .explaining.argument import explain
 from .running.costly import lifelike_trace
 from .running.traces import example_trace
+
+Certificate = InductionCertificate | SummaryCertificate
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,8 @@ class Proved:
     noise: float
     explain: Callable[[], ProofReport]
     trace: Callable[[int, Example | None], Trace]  # from a seed, if there is no example
+    certificate: Certificate
+    clips: Mapping[int, Clip] = field(default_factory=dict)  # that a release is to enforce
     site_keys: Mapping[str, str] = field(default_factory=dict)
     noise_choice: str = ""
     score: float | None = None
@@ -155,6 +162,8 @@ class Session:
                 candidate.noise,
                 partial(explain, proof),
                 partial(_trace, proof, self.typical),
+                candidate.certificate,
+                {},
                 candidate.site_keys,
                 candidate.noise_choice,
                 candidate.score,

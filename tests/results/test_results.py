@@ -131,10 +131,40 @@ def test_an_edited_status_counts_for_nothing():
     [
         ("{ nope", "not JSON"),
         ('{"version": 1}', "not a result"),
-        ('{"format": "dpgen-lab result", "version": 2}', "upgrade"),
+        ('{"format": "dpgen-lab result", "version": 3}', "upgrade"),
         ('{"format": "dpgen-lab result", "version": 1}', "damaged"),
     ],
 )
 def test_other_files_are_refused_with_the_cause(text, cause):
     with pytest.raises(ValueError, match=cause):
         dpgen_lab.load(text)
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [
+        ("base", "svt"),
+        ("base", "noisy_max"),
+        ("statistics", "mean_age"),
+        ("statistics", "quartiles"),
+    ],
+)
+def test_a_saved_certificate_is_checked_with_no_search(folder, name, monkeypatch):
+    result = synthesized(name, folder)
+    monkeypatch.setattr("dpgen_lab.api.loading.check", None)
+    loaded = dpgen_lab.load(result.to_json()).mechanism
+    assert loaded.certificate == result.mechanism.certificate
+    assert loaded.noise == pytest.approx(result.mechanism.noise)
+    assert [d.usage for d in loaded.draws] == [d.usage for d in result.mechanism.draws]
+
+
+@pytest.mark.parametrize(
+    "damage", [None, {"terms": [["symbol", ") (assert false", "x", "Int"]]}, 7]
+)
+def test_a_certificate_is_never_believed(damage):
+    record = json.loads(synthesized("mean_age", "statistics").to_json())
+    mechanism = record["mechanism"]
+    mechanism["certificate"] = damage or mechanism["certificate"]
+    assert dpgen_lab.load(json.dumps(record)).status == "verified"
+    mechanism["source"] = mechanism["source"].replace("Lap(100", "Lap(1")
+    assert dpgen_lab.load(json.dumps(record)).status != "verified"

@@ -1,10 +1,10 @@
 """Small programs for the runtime's tests."""
 
-from fractions import Fraction
 from pathlib import Path
 
 from dpgen_lab.language import parse
-from dpgen_lab.language.rows import RowLimits, row_loops
+from dpgen_lab.language.clipping import Clip
+from dpgen_lab.language.lifting import aggregates
 
 PROGRAMS = Path(__file__).parents[1] / "programs"
 
@@ -29,18 +29,12 @@ def on_table(body, adjacency="add_remove", returns="list real"):
     return program(body, returns, table, f"{adjacency}(people)")
 
 
-def limited(subject, ranges, joint=None):
-    """Stands in for a prover. `ranges` are for a row loop's scalars, and then for its elements."""
-    pairs = [tuple(map(Fraction, ends)) for ends in ranges]
-    limits = {
-        key: RowLimits(
-            dict(zip([*loop.sums, *(each.id for each in loop.stores)], pairs, strict=True)),
-            Fraction(len(pairs) if joint is None else joint),
-        )
-        for key, loop in row_loops(subject).items()
-    }
-    assert limits
-    return lambda values: limits
+def limited(subject, ranges, **limits):
+    """Stands in for a prover. `ranges` are for an aggregate's scalars, and then its elements."""
+    texts = {number: tuple(map(str, ends)) for number, ends in enumerate(ranges)}
+    clips = dict.fromkeys(aggregates(subject), Clip(texts, **limits))
+    assert clips
+    return clips
 
 
 def exported(text):

@@ -1,4 +1,4 @@
-"""Row loops as one pass: within the proved limits in a release, and quick in a sample."""
+"""Row loops as one pass: within the proved clip in a release, and quick in a sample."""
 
 import random
 from fractions import Fraction
@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from dpgen_lab import runtime
-from dpgen_lab.language.rows import RowLimits
+from dpgen_lab.language.clipping import LengthLimit
 from dpgen_lab.runtime import RunError
-from dpgen_lab.runtime.interpreter.passes import Addition
+from dpgen_lab.runtime.interpreter.passes import StepInstead
 from dpgen_lab.runtime.releasing import columnar, exact_run, tallies
-from dpgen_lab.runtime.releasing.fixed_point import FixedPoint
+from dpgen_lab.runtime.releasing.fixed_point import STEPS, Grid, shortened
 from dpgen_lab.runtime.sampling import passes
 from runtime.builders import limited, on_list
 
@@ -39,57 +39,69 @@ def test_no_float_takes_a_row_past_its_limits(seed):
         Fraction(1, 10**320),
         10**320,
     ]
-    ranges = {
-        key: tuple(sorted(Fraction(chance.choice(ends)) * chance.choice([1, 1, -1]) for _ in "ab"))
-        for key in range(chance.randint(1, 4))
-    }
-    additions = [
-        Addition(
-            key, "", "", None, all(end.denominator == 1 for end in pair) and chance.random() < 0.5
-        )
-        for key, pair in ranges.items()
-    ]
-
-    def share(key, amount):
-        return abs(amount) / max(map(abs, ranges[key])) if amount else 0
-
-    least = sum(share(key, min(max(low, 0), high)) for key, (low, high) in ranges.items())
-    joint = least + chance.choice([0, Fraction(1, 7), 1, 1, 2])
-    fixed_point = FixedPoint(additions, RowLimits(ranges, joint))
-    near = [float(min(abs(end), 1e308)) for pair in ranges.values() for end in pair]
-    amounts = [
-        np.array(
-            [
-                chance.choice(WILD + near) * chance.choice([1, -1, chance.random()])
-                for _ in range(40)
-            ]
-        )
-        for _ in ranges
-    ]
+    low, high = sorted(Fraction(chance.choice(ends)) * chance.choice([1, 1, -1]) for _ in "ab")
+    is_whole = low.denominator == high.denominator == 1 and chance.random() < 0.5
+    try:
+        grid = Grid.over(low, high, is_whole=is_whole, has_base=chance.random() < 0.5)
+    except StepInstead:
+        assert is_whole and max(-low, high) > STEPS
+        return
+    near = [float(min(abs(end), 1e308)) for end in (low, high)]
+    factors = [chance.choice([1, -1, chance.random()]) for _ in range(40)]
+    amounts = np.array([chance.choice(WILD + near) * factor for factor in factors])
     with np.errstate(all="ignore"):
-        steps = np.broadcast_arrays(*fixed_point.steps(amounts), amounts[0])[:-1]
-    for row in zip(*steps, strict=True):
-        assert all(k == int(k) for k in row)
-        added = [
-            grid.base + grid.unit * int(k) for grid, k in zip(fixed_point.grids, row, strict=True)
-        ]
-        assert all(low <= x <= high for x, (low, high) in zip(added, ranges.values(), strict=True))
-        assert all(
-            x.denominator == 1 for x, each in zip(added, additions, strict=True) if each.is_whole
-        )
-        assert sum(share(key, x) for key, x in enumerate(added)) <= joint
+        steps = np.broadcast_to(grid.steps(amounts), 40)
+    added = [grid.base + grid.unit * int(k) for k in steps]
+    assert all(k == int(k) for k in steps) and all(low <= x <= high for x in added)
+    assert not is_whole or all(x.denominator == 1 for x in added)
 
 
-def test_a_row_that_is_just_at_the_joint_limit_loses_nothing():
-    subject = over_rows("if (x > 0) then\n  a += 60\nelse\n  h[1] += 7", "a :: h")
-    limits = limited(subject, [(0, 60), (0, 7)], joint=1)
-    assert runtime.release(subject, {"q": [1, -1, 1]}, None, limits) == [0, 7, 0, 120]
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("parts", [2, 3, 20, 500])
+def test_no_row_is_left_longer_than_its_limit(order, parts):
+    rows = np.random.default_rng(parts).normal(size=(parts, 300))
+    rows *= STEPS / np.linalg.norm(rows, order, axis=0) * np.linspace(1 - 1e-7, 1 + 1e-7, 300)
+    rows = np.clip(rows.round(), -STEPS, STEPS)
+    short = np.array(shortened(list(rows), order, STEPS))
+    assert all(sum(abs(int(k)) ** order for k in row) <= STEPS**order for row in short.T)
+    assert abs(short - rows).max() <= 1 + 1e-7 * STEPS + parts
 
 
-def test_limits_are_enforced_whatever_the_program_computes():
+def test_a_clip_is_enforced_whatever_the_program_computes():
     subject = over_rows("a += x; b += x; h[floor(x)] += 1", "b :: a :: h")
-    limits = limited(subject, [(-1, 2), (-2, 1), (1, 1)], joint=2.25)
-    assert runtime.release(subject, {"q": [1e300]}, None, limits) == [0, 0, 1, 2, 0.5]
+    assert runtime.release(subject, {"q": [1e300]}, None, limited(subject, [(-1, 2), (-2, 1)])) == [
+        *(0, 0, 1),
+        *(2, 1),
+    ]
+    length = LengthLimit((0, 1), 2, "5")
+    *_, a, b = runtime.release(subject, {"q": [9]}, None, limited(subject, [], lengths=(length,)))
+    assert a == b == pytest.approx(5 / 2**0.5) and a * a + b * b <= 25
+
+
+def test_of_guards_that_exclude_each_other_only_one_holds():
+    """Cancellation leaves floats unable to tell x from either limit."""
+    body = "y := x * 1e20 + 1.5 - x * 1e20\nif (y <= 1) then a += 1\nif (y >= 2) then b += 1"
+    subject = over_rows(body, "[a + b]")
+    assert runtime.release(subject, {"q": [0.7]}, None, limited(subject, [])) == [2]
+    clips = limited(subject, [], exclusive=((0, 1),))
+    assert runtime.release(subject, {"q": [0.7]}, None, clips) == [1]
+
+
+@pytest.mark.parametrize("op", ["<", "<=", ">", ">=", "=", "!="])
+@pytest.mark.parametrize("test", ["x {} c", "c {} x", "max(x, 0) {} 0.33333333333333330001"])
+@pytest.mark.parametrize("c", [Fraction(1, 3), 1 / 3, Fraction("0.33333333333333329999")])
+def test_a_cell_is_compared_with_a_limit_just_as_over_the_reals(test, op, c):
+    subject = over_rows(f"if ({test.format(op)}) then a += 1", "[a]", public="c: real, ")
+    inputs = {"c": c, "q": [0.3333333333333332, 1 / 3, 1 / 3, 0.3333333333333334] + [9.0] * 4}
+    assert runtime.row_by_row_lines(subject, {}) == []
+    assert runtime.release(subject, inputs, None, {}) == runtime.release(subject, inputs)
+
+
+def test_every_loop_sees_a_long_cell_as_the_same_float():
+    body = "for x in q\n  a += x >= 5 ? 1 : 0\nfor y in q\n  b := b + (y < 5 ? 1 : 0) + 0 * b"
+    subject = on_list(f"a := 0; b := 0\n{body}\nout := [a + b]", adjacency="add_remove(q)")
+    assert runtime.row_by_row_lines(subject, {}) == [7]
+    assert runtime.release(subject, {"q": [5 - Fraction(1, 10**30)]}, None, {}) == [1]
 
 
 def test_a_narrow_range_far_from_zero_keeps_its_precision():
@@ -123,21 +135,14 @@ def test_the_rows_are_read_once_however_often_the_noise_is_refined(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("adjacency", "rows", "public", "is_columnar"),
-    [
-        ("add_remove(q)", 1, {}, True),
-        ("replace_one(q)", 1, {}, False),
-        ("replace_one(q)", 1000, {"len(q)": 1000}, True),
-    ],
+    ("adjacency", "rows", "is_columnar"),
+    [("add_remove(q)", 1, True), ("replace_one(q)", 1, False), ("replace_one(q)", 1000, True)],
 )
-def test_only_a_public_length_chooses_the_exact_loop(adjacency, rows, public, is_columnar):
-    subject, seen = over_rows("a += x", "[a]", "", adjacency, "c: real, "), []
-    limits = limited(subject, [(0, 1)])
-    inputs = {"c": 0.5, "q": [0.1] * rows}
-    (total,) = runtime.release(subject, inputs, None, lambda v: seen.append(v) or limits(v))
+def test_only_a_public_length_chooses_the_exact_loop(adjacency, rows, is_columnar):
+    subject = over_rows("a += x", "[a]", "", adjacency)
+    (total,) = runtime.release(subject, {"q": [0.1] * rows}, None, limited(subject, [(0, 1)]))
     assert total == pytest.approx(rows / 10)
     assert (total != rows / 10) == is_columnar
-    assert seen == [{"c": 0.5, "epsilon": 1, **public}] * is_columnar
 
 
 def test_an_error_that_all_rows_share_is_reported(monkeypatch):

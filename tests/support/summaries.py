@@ -9,10 +9,12 @@ from dpgen_lab.logic import terms as T
 from dpgen_lab.logic.solver import Solver, Watch
 from dpgen_lab.proof.failures import Unprovable
 from dpgen_lab.proof.inputs import Inputs
+from dpgen_lab.proof.summary.certificate import Certificate, Shift
+from dpgen_lab.proof.summary.claims import Claims
 from dpgen_lab.proof.summary.prover import cost_of, prove
 from dpgen_lab.search.common.publics import Publics, Valuation
 from dpgen_lab.search.summary.adviser import SolverAdviser
-from dpgen_lab.search.summary.strategies import strategies
+from dpgen_lab.search.summary.drafting import Draft, needs_clips, strategies
 
 _SOLVER = Solver(Watch())
 
@@ -22,23 +24,41 @@ def program(parameters, output, precondition, body, bound="epsilon"):
     return f"{header}precondition {precondition}\n{dedent(body).strip()}\n"
 
 
-def offered(text, solver=_SOLVER):
-    parsed = parse(text)
-    publics = Publics(Inputs(parsed), solver)
-    adviser = SolverAdviser(publics, publics.typical({}, text))
-    return [strategy for strategy, _ in strategies(parsed, adviser)]
+def honest_adviser(text, solver=_SOLVER):
+    publics = Publics(Inputs(parse(text)), solver)
+    return SolverAdviser(publics, publics.typical({}, text))
 
 
-def attempt(text, **forged):
-    """A proof, or else the causes for which the strategies fail, with these parts replaced."""
-    causes = set()
+def attempt(text, plan=None, adviser=None, shifts=None, **forged):
+    """A proof, or else the causes for which the strategies fail, with these parts replaced.
+
+    `shifts` gives, from a summary, a term for each draw. Other keywords are a certificate's.
+    """
+    parsed, causes = parse(text), set()
+    ways = (True, False) if needs_clips(parsed) and plan is None else (False,)
     with closing(Solver(Watch())) as solver:
-        for strategy in offered(text, solver):
-            try:
-                return prove(text, replace(strategy, **forged), solver)
-            except Unprovable as refusal:
-                causes.add(refusal.failure.cause)
+        adviser = adviser or honest_adviser(text, solver)
+        for way in ways:
+            causes = set()
+            for strategy in strategies(parsed, is_clipped=way):
+                strategy = replace(strategy, plan=plan or strategy.plan)
+                try:
+                    draft = Draft(Claims(Inputs(parsed), solver), strategy, adviser)
+                    if shifts:
+                        own = shifts(draft.summary).items()
+                        draft.shifts = tuple(Shift(d.site, T.TRUE, term) for d, term in own)
+                    return prove(text, replace(draft.certificate(), **forged), solver)
+                except Unprovable as refusal:
+                    causes.add(refusal.failure.cause)
     return causes
+
+
+def verdict_on(text, certificate: Certificate):
+    """A proof, or else the cause for which the prover refuses a certificate."""
+    try:
+        return prove(text, certificate, _SOLVER)
+    except Unprovable as refusal:
+        return refusal.failure.cause
 
 
 def is_proved(text, **forged):
@@ -56,7 +76,7 @@ class Forged:
     """An adviser that gives some answers of its own, and the honest one's to all else."""
 
     def __init__(self, text, **answers):
-        self._honest = offered(text)[0].adviser
+        self._honest = honest_adviser(text)
         self.__dict__.update(answers)
 
     def __getattr__(self, name):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms, symbols
@@ -32,7 +33,7 @@ class Uninterpreted:
 
 
 class Claims:
-    """`answers` may be shared by proofs about one header, as most of their queries are alike."""
+    """A search shares `answers` among its drafts, whose queries are alike. A proof has its own."""
 
     def __init__(
         self, inputs: Inputs, solver: Solver, answers: dict[tuple[Term, ...], Answer] | None = None
@@ -44,6 +45,7 @@ class Claims:
         self._counts: Counter[str] = Counter()
         self.directions: list[Term] = []  # formulas on which way the neighbour differs
         self.sizes: set[Term] = set()  # the symbols for how many slots each input has
+        self.squares: dict[Any, Any] = {}  # by the name of a vector's part, that of its square
 
     def fresh(self, stem: str) -> str:
         """Stems count apart, so that a change elsewhere in a program leaves most names alone."""

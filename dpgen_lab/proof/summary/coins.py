@@ -8,7 +8,7 @@ from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms
 from ...logic.terms import Term
 from ..failures import Cause, Unprovable
-from .advice import Adviser
+from .advice import Advice
 from .claims import Claims
 from .neighbour import Neighbour
 from .run import Run
@@ -31,7 +31,7 @@ def tosses(run: Run) -> dict[Reveal, list[Noise]]:
 
 
 def coin_cost(
-    claims: Claims, adviser: Adviser, neighbour: Neighbour, reveal: Reveal, coins: list[Noise]
+    claims: Claims, advice: Advice, neighbour: Neighbour, reveal: Reveal, coins: list[Noise]
 ) -> tuple[Term, Term]:
     """The logarithm of a ratio that no probability passes, and 1 where the runs differ at all."""
     refusal = Unprovable(Cause.COINS_REVEAL, reveal.line, reveal.subject)
@@ -53,7 +53,7 @@ def coin_cost(
     title = f"The coins hide {reveal.subject} on line {reveal.line}"
     if not claims.holds(title, T.all_of(given), [reveal.when]):
         raise refusal
-    for ratio in adviser.ratios(claims, reveal, here, there):
+    for ratio in advice.ratios(f"odds of {coins[0].site}", claims, reveal, here, there):
         claim = T.at_most(here, ratio * there)  # for every outcome, so the ratio is at least 1
         if ratio.is_public and claims.holds(title, claim, [reveal.when]):
             return T.ln(ratio), T.indicator(T.all_of((reveal.when, T.any_of(differs))))

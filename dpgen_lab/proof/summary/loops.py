@@ -14,6 +14,7 @@ from ...logic.rewrite import Substitution
 from ...logic.terms import Role, Term
 from ..expressions import sort_of
 from ..failures import Cause, Unprovable
+from .aggregates import add_row
 from .carrying import Carrier, Key, Part
 from .list_changes import Change, Sweep, change_of
 from .lists import Scan, Shape
@@ -151,10 +152,17 @@ class _Pass:
             goes_on = run.test(walk.conjunction(self._guards)) if self._guards else T.TRUE
             if self._ends_early:
                 run.store[self._stopped] = T.indicator(T.negation(goes_on))
-            run.branch(goes_on, lambda: run.block(self._code.body))
+            run.branch(goes_on, self._body)
 
         ended = (run.store[RETURNED], run.store[self._stopped]) if self._ends_early else ()
         run.branch(T.negation(T.any_of(map(T.truth, ended))), begin)
+
+    def _body(self) -> None:
+        run, key = self._run, self._code.id
+        if key in run.aggregates:
+            run.clips[key] = add_row(run, run.aggregates[key])
+        if run.clips.get(key) is None:
+            run.block(self._code.body)
 
     def _stepped(self, passes: Term) -> dict[str, Term]:
         return {n: self._before.scalars[n] + T.scaled(passes, by) for n, by in self._steps.items()}

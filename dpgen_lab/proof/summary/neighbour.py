@@ -7,7 +7,6 @@ from collections.abc import Collection, Mapping
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, rebuild, subterms
 from ...logic.terms import Term
-from .advice import Adviser
 from .records import Record
 from .run import Run
 from .sums import bounded_sum, sparse_sum
@@ -18,16 +17,16 @@ from .values import at_index, is_hidden
 class Neighbour(Substitution):
     """Raw noise stays as it is; see `shifted`."""
 
-    def __init__(self, run: Run, adviser: Adviser) -> None:
+    def __init__(self, run: Run) -> None:
         super().__init__({})
-        self._run, self._adviser = run, adviser
+        self._run = run
         self._unshifted: Neighbour | None = None
         # The neighbour's value of each hidden function, over that function's own parameters.
         self._twins: dict[Term, Term] = {}
 
     def shifted(self, shifts: Mapping[Term, Term], unrelated: Collection[Term] = ()) -> Neighbour:
         """The neighbour whose raw draws have these shifts, or have no known relation to ours."""
-        other = Neighbour(self._run, self._adviser)
+        other = Neighbour(self._run)
         other._unshifted = self
         other._twins = {draw: draw + shift for draw, shift in shifts.items()}
         other._twins |= {draw: self._unrelated(draw) for draw in unrelated}
@@ -88,7 +87,8 @@ class Neighbour(Substitution):
         if any(function.is_neighbours and not function.facts for function in applied):
             return None
         total = sparse_sum(claims, moved, loop, loop.index, outer)
-        total = total or bounded_sum(claims, self._adviser, moved, loop, outer)
+        question = f"step of {own.data[1]}{'' if self._unshifted is None else ', shifted'}"
+        total = total or bounded_sum(claims, self._run.advice, question, moved, loop, outer)
         return None if total is None else own + at_start + total
 
     def _relate_holders(self, record: Record, twin: Term) -> None:

@@ -6,17 +6,17 @@ docs/proof.md gives the argument. Nothing that a search offers is trusted.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...language import parse
-from ...language import tree as t
+from ...language.clipping import Clip
 from ...logic import terms as T
-from ...logic.solver import Answer, Solver
+from ...logic.solver import Solver
 from ...logic.terms import Rational, Term
 from ..failures import Cause, Unprovable
 from ..inputs import Inputs
-from .advice import Adviser, Shifts
+from .advice import Advice, Recorded
 from .agreement import (
     line_of_output,
     require_public_errors,
@@ -24,8 +24,10 @@ from .agreement import (
     require_same_output,
     require_valid_scales,
 )
+from .certificate import Certificate, Shift, shifts_by_site
 from .claims import Claims
 from .coins import coin_cost, tosses
+from .lengths import square_as_product
 from .loops import Summariser
 from .neighbour import Neighbour
 from .run import Run
@@ -41,7 +43,11 @@ class Charge:
     event: Happening
     amount: Term
     price: Term
-    is_squared: bool = False
+    largest: Term | None = None  # for Gaussian noise: the amount times this bounds the square
+
+    @property
+    def is_squared(self) -> bool:
+        return self.largest is not None
 
     @property
     def is_counted(self) -> bool:
@@ -52,24 +58,26 @@ class Charge:
 class Summary:
     """A program's run beside its neighbour's. `charges` checks that the two agree."""
 
-    def __init__(self, run: Run, adviser: Adviser) -> None:
-        self.run, self.claims, self.adviser, self.records = run, run.claims, adviser, run.records
+    def __init__(self, claims: Claims, plan: Plan, advice: Advice) -> None:
+        self.run = run = Run(claims, plan, advice, Summariser())
+        self.claims, self.advice, self.records = claims, advice, run.records
         run.block(run.body)
         output, run.line = run.program.output, line_of_output(run.program)
         run.reveal_coins([output])
         if (value := run.store.get(output)) and value.sort == "Int" and "noise" in value.roles:
             run.store[output] = run.reveal(value, output)
-        self.neighbour = Neighbour(run, adviser)
+        self.named = frozenset(claims.functions)  # what a certificate can mention
+        self.neighbour = Neighbour(run)
 
-    def charges(self, shifts: Shifts) -> list[Charge]:
-        run = self.run
+    def charges(self, offered: Sequence[Shift]) -> list[Charge]:
+        run, shifts = self.run, shifts_by_site(offered)
         require_public_errors(run)
         tossed = tosses(run)
         # Only a draw that is made is paid for, so no other may move.
         raw = {
-            draw.term: T.choice(draw.when, shifts[draw], T.ZERO)
+            draw.term: T.choice(draw.when, shifts[draw.site], T.ZERO)
             for draw in run.draws
-            if draw in shifts and self._may_shift(draw, shifts[draw])
+            if draw.site in shifts and self._may_shift(draw, shifts[draw.site])
         }
         other = self.neighbour.shifted(raw, [c.term for coins in tossed.values() for c in coins])
         for reveal in (reveal for reveal in run.reveals if reveal not in tossed):
@@ -77,41 +85,51 @@ class Summary:
         require_same_output(run, other)
         charges = []
         for reveal, coins in tossed.items():
-            price, amount = coin_cost(self.claims, self.adviser, self.neighbour, reveal, coins)
+            price, amount = coin_cost(self.claims, self.advice, self.neighbour, reveal, coins)
             charges.append(Charge(coins[0].site, reveal, amount, price))
         for draw in run.draws:
             if draw.centre is not None:
                 shift = -self.neighbour.distance(draw.centre)
             else:
-                shift = shifts[draw] if draw.term in raw else T.ZERO
+                shift = shifts[draw.site] if draw.term in raw else T.ZERO
             charges += [self._charge(draw, shift)] if shift is not T.ZERO else []
         return charges
 
     def _may_shift(self, draw: Noise, shift: Term) -> bool:
         """A shift may read both inputs and all that is ever revealed, but no raw noise."""
         is_fixed = set(self.claims.indices_in((shift,))) <= set(draw.term.args)
-        return is_fixed and "noise" not in shift.roles
+        return draw.centre is None and is_fixed and "noise" not in shift.roles
 
     def _charge(self, draw: Noise, shift: Term) -> Charge:
         claims, site, noise = self.claims, draw.site, draw.distribution
-        is_up, amount = T.at_most(T.ZERO, shift), T.choice(draw.when, T.absolute(shift), T.ZERO)
+        is_up = T.at_most(T.ZERO, shift)
         if noise.is_one_sided and not claims.holds(f"{site} never moves down", is_up, [draw.when]):
             raise Unprovable(Cause.NEGATIVE_SHIFT, draw.line, site)
+        # What a scale takes from earlier answers is the unit in which the shift is measured.
+        scale, unit = split_scale(draw.scale)
+        if not claims.holds(f"The scale of {site} is valid", T.less(T.ZERO, unit), [draw.when]):
+            raise Unprovable(Cause.SCALE_NOT_POSITIVE, draw.line, site)
+
+        def measured(size: Term) -> Term:
+            return T.choice(draw.when, size * T.absolute(T.inverse(unit)), T.ZERO)
+
         if noise.cost == "linear":
-            return Charge(site, draw, amount, T.inverse(draw.scale))
+            return Charge(site, draw, measured(T.absolute(shift)), T.inverse(scale))
         if draw.centre is None:  # raw Gaussian noise, or a coin
             raise Unprovable(Cause.GAUSSIAN_LOOKS_AHEAD, draw.line, site)
         # A sum of squares is at most the largest shift times the sum of the shifts.
-        largest = checked_bound(claims, self.adviser, amount, f"One shift of {site} is small")
+        size, amount = map(measured, square_as_product(claims, shift))
+        title = f"One shift of {site} is small"
+        largest = checked_bound(claims, self.advice, f"largest shift of {site}", size, title)
         if largest is None:
             raise Unprovable(Cause.UNBOUNDED_SHIFT, draw.line, site)
-        return Charge(site, draw, amount, largest * T.product([T.inverse(draw.scale)] * 2), True)
+        return Charge(site, draw, amount, largest * T.product([T.inverse(scale)] * 2), largest)
 
     def bound(self, weights: Mapping[Charge, Rational]) -> Term | None:
         """A public bound on the weighted sum of these charges' amounts, over a whole run."""
-        total = self.total(weights)
-        title = f"The shifts of {', '.join(dict.fromkeys(c.site for c in weights))} are bounded"
-        return None if total is None else checked_bound(self.claims, self.adviser, total, title)
+        total, sites = self.total(weights), _sites_of(weights)
+        title = f"The shifts of {sites} are bounded"
+        return total and checked_bound(self.claims, self.advice, f"shifts of {sites}", total, title)
 
     def total(
         self, weights: Mapping[Charge, Rational], loops: tuple[LoopSummary, ...] = ()
@@ -126,12 +144,27 @@ class Summary:
         outer = tuple(loop.index for loop in loops)
         for loop, own in inner.items():
             each = self.total(own, (*loops, loop))
-            total = each and total_cost(self.claims, self.adviser, each, loop, outer)
+            total = each and total_cost(self.claims, self.advice, _sites_of(own), each, loop, outer)
             if total is None:
                 return None
             # A loop that is not reached costs nothing, whatever its count would have been.
             parts.append(T.choice(loop.when, total, T.ZERO))
         return T.total(parts)
+
+
+def split_scale(scale: Term) -> tuple[Term, Term]:
+    """A scale as a public factor, and one that follows from the transcript."""
+    if scale.is_public:
+        return scale, T.ONE
+    shared, rest = T.common_factor(scale)
+    number, rest = T.split_factor(rest)
+    factors = (*shared, rest)
+    public = T.product(factor for factor in factors if factor.is_public)
+    return T.scaled(public, number), T.product(f for f in factors if not f.is_public)
+
+
+def _sites_of(charges: Mapping[Charge, Rational]) -> str:
+    return ", ".join(charge.site for charge in charges)
 
 
 @dataclass(frozen=True)
@@ -148,20 +181,11 @@ class SummaryProof:
     """`text` is private for every length, public value and budget. Only `prove` makes one."""
 
     text: str
+    certificate: Certificate
     summary: Summary
-    shifts: Shifts
     spendings: tuple[Spending, ...]
     queries: tuple[tuple[str, str], ...]
-
-
-@dataclass(frozen=True)
-class Strategy:
-    """All that a search offers. Each grouping of the charges is tried until one fits the budget."""
-
-    plan: Plan
-    adviser: Adviser
-    shifts: Callable[[Summary], Shifts]
-    groupings: Callable[[Summary, list[Charge]], Iterable[Sequence[Sequence[Charge]]]]
+    clips: Mapping[int, Clip]  # the aggregates that a release may add up in floats, under these
 
 
 class Overspent(Unprovable):
@@ -172,46 +196,31 @@ class Overspent(Unprovable):
         self.summary, self.spendings = summary, spendings
 
 
-def summarised(
-    program: t.Program,
-    strategy: Strategy,
-    solver: Solver,
-    answers: dict[tuple[Term, ...], Answer] | None = None,
-) -> Summary:
-    claims = Claims(Inputs(program), solver, answers)
-    return Summary(Run(claims, strategy.plan, Summariser()), strategy.adviser)
-
-
-def prove(
-    text: str,
-    strategy: Strategy,
-    solver: Solver,
-    answers: dict[tuple[Term, ...], Answer] | None = None,
-) -> SummaryProof:
-    """Raises Unprovable unless every condition holds. `answers` are the solver's own, kept."""
-    summary = summarised(parse(text), strategy, solver, answers)
-    shifts, spendings = paid_for(summary, strategy)
-    queries = tuple((title, script) for script, title in summary.claims.queries.items())
-    return SummaryProof(text, summary, shifts, spendings, queries)
-
-
-def paid_for(summary: Summary, strategy: Strategy) -> tuple[Shifts, tuple[Spending, ...]]:
-    """Raises Unprovable unless the runs agree, at a cost that is within the budget."""
+def prove(text: str, certificate: Certificate, solver: Solver) -> SummaryProof:
+    """Raises Unprovable unless every condition holds."""
+    claims = Claims(Inputs(parse(text)), solver)
+    summary = Summary(claims, certificate.plan, Recorded(certificate.hints, certificate.clips))
     require_valid_scales(summary.run)
-    shifts = strategy.shifts(summary)
-    charges, refusal = summary.charges(shifts), Unprovable(Cause.NOTHING_FOUND)
-    for groups in strategy.groupings(summary, list(charges)):
-        if Counter(charge for group in groups for charge in group) != Counter(charges):
-            continue
-        try:
-            spendings = tuple(s for group in groups for s in _spendings(summary, group))
-        except Unprovable as unbounded:
-            refusal = unbounded
-            continue
-        if summary.claims.holds("The total cost is within the budget", fits(summary, spendings)):
-            return shifts, spendings
-        refusal = Overspent(summary, spendings) if spendings else refusal
-    raise refusal
+    spendings = paid_for(summary, summary.charges(certificate.shifts), certificate.groups)
+    queries = tuple((title, script) for script, title in claims.queries.items())
+    clips = {key: clip for key, clip in summary.run.clips.items() if clip is not None}
+    return SummaryProof(text, certificate, summary, spendings, queries, clips)
+
+
+def paid_for(
+    summary: Summary, charges: Sequence[Charge], groups: Sequence[Sequence[str]]
+) -> tuple[Spending, ...]:
+    """Raises Unprovable unless the charges, bounded in these groups, are within the budget."""
+    by_site = {charge.site: charge for charge in charges}
+    if Counter(site for group in groups for site in group) != Counter(c.site for c in charges):
+        raise Unprovable(Cause.INVALID_CERTIFICATE, detail="a draw is not paid for just once")
+    if len(by_site) < len(charges):
+        raise Unprovable(Cause.NOT_COVERED, detail="a draw with two charges")
+    grouped = ([by_site[site] for site in group] for group in groups)
+    spendings = tuple(spending for group in grouped for spending in _spendings(summary, group))
+    if not summary.claims.holds("The total cost is within the budget", fits(summary, spendings)):
+        raise Overspent(summary, spendings) if spendings else Unprovable(Cause.NOTHING_FOUND)
+    return spendings
 
 
 def _spendings(summary: Summary, group: Sequence[Charge]) -> Iterator[Spending]:

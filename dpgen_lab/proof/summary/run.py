@@ -12,6 +12,8 @@ from functools import partial
 
 from ...language import expression_type, format_expression, variable_types, walk
 from ...language import tree as t
+from ...language.clipping import Clip
+from ...language.lifting import aggregates
 from ...language.liveness import live_after
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms
@@ -19,8 +21,10 @@ from ...logic.terms import Role, Sort, Term
 from ...privacy.distributions import DISTRIBUTIONS
 from ..expressions import Evaluator
 from ..failures import Cause, Unprovable
+from .advice import Advice
 from .claims import Claims
 from .data import Data, list_key
+from .lengths import squared_parts
 from .lists import Lists, stored
 from .records import Record
 from .transcript import Carried, Hazard, LoopSummary, Noise, Plan, Reveal
@@ -40,9 +44,9 @@ class Run(Evaluator):
     """`summarise` runs a loop. A subclass may watch statements by overriding `statement`."""
 
     def __init__(
-        self, claims: Claims, plan: Plan, summarise: Callable[[Run, t.While], None]
+        self, claims: Claims, plan: Plan, advice: Advice, summarise: Callable[[Run, t.While], None]
     ) -> None:
-        self.claims, self.plan, self._summarise = claims, plan, summarise
+        self.claims, self.plan, self.advice, self._summarise = claims, plan, advice, summarise
         self.program, self.data = claims.inputs.program, Data(claims)
         self.body, self.lists = plan.body_of(self.program), dict(self.data.lists)
         types = variable_types(replace(self.program, body=self.body))
@@ -53,6 +57,9 @@ class Run(Evaluator):
         self.definitions: dict[Term, tuple[LoopSummary, Carried]] = {}  # by the function's own term
         self.records: dict[Term, Record] = {}  # by the function that gives the holder
         self.indexing = Lists(claims, self.definitions)
+        self.aggregates = aggregates(self.program) if plan.is_clipped else {}
+        self.clips: dict[int, Clip | None] = {}  # under which each aggregate has been run
+        self.steps: dict[str, t.Expr] = {}  # the aggregates' own values, by name
         self.draws: list[Noise] = []
         self.reveals: list[Reveal] = []
         self.hazards: list[Hazard] = []
@@ -168,7 +175,7 @@ class Run(Evaluator):
         site, noise = self._sites[draw.id], DISTRIBUTIONS[draw.distribution]
         scale = self.number(draw.scale)
         self.note_hazards(draw.scale, is_moved=True)
-        if not scale.is_public:
+        if is_hidden(scale) or (noise.cost == "coin" and not scale.is_public):
             raise Unprovable(Cause.SCALE_NOT_PUBLIC, self.line, draw.target)
         if any(is_hidden(loop.count) for loop in self.loops):
             raise Unprovable(Cause.PRIVATE_LOOP, self.loops[-1].line)
@@ -210,6 +217,8 @@ class Run(Evaluator):
         match expr:
             case t.Length():
                 return self.indexing.length(self.lists[expr.sequence])
+            case t.Call("sqrt", (square,)) if squared_parts(square, self.steps):
+                return T.root(self.number(square, reached), 2)  # which cannot fail
             case t.Conditional():
                 test = self.formula(expr.test, reached)
                 then = self.number(expr.then, T.all_of((reached, test)))

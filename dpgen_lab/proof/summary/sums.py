@@ -7,7 +7,7 @@ from itertools import pairwise
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms, symbols
 from ...logic.terms import Term
-from .advice import Adviser
+from .advice import Advice
 from .claims import Claims
 from .transcript import LoopSummary
 from .values import at_index, role_of, within
@@ -65,11 +65,16 @@ def _count_of_passes(claims: Claims, term: Term, loop: LoopSummary) -> int | Non
 
 
 def bounded_sum(
-    claims: Claims, adviser: Adviser, term: Term, loop: LoopSummary, outer: tuple[Term, ...]
+    claims: Claims,
+    advice: Advice,
+    question: str,
+    term: Term,
+    loop: LoopSummary,
+    outer: tuple[Term, ...],
 ) -> Term | None:
     """The sum over the passes before the loop's index, as a function with limits on it."""
-    limits = adviser.span(claims, term, [loop.bounds])
-    if limits is None or not set(claims.indices_in(limits)) <= set(outer):
+    limits = advice.span(question, claims, term, [loop.bounds])
+    if len(limits) != 2 or not set(claims.indices_in(limits)) <= set(outer):
         return None
     title = f"One pass of line {loop.line} moves a total only so far"
     if not claims.holds(title, T.between(limits[0], term, limits[1]), [loop.bounds]):
@@ -83,23 +88,32 @@ def bounded_sum(
     return total.term
 
 
-def checked_bound(claims: Claims, adviser: Adviser, term: Term, title: str) -> Term | None:
-    bound = adviser.bound(claims, term, ())
+def checked_bound(
+    claims: Claims, advice: Advice, question: str, term: Term, title: str
+) -> Term | None:
+    bound = advice.bound(question, claims, term)
     if bound is None or not bound.is_public or not claims.holds(title, T.at_most(term, bound)):
         return None
     return bound
 
 
 def total_cost(
-    claims: Claims, adviser: Adviser, cost: Term, loop: LoopSummary, outer: tuple[Term, ...]
+    claims: Claims,
+    advice: Advice,
+    sites: str,
+    cost: Term,
+    loop: LoopSummary,
+    outer: tuple[Term, ...],
 ) -> Term | None:
     """At least the sum of a cost, which is never negative, over all the passes."""
     if (exact := sparse_sum(claims, cost, loop, loop.count, outer)) is not None:
         return exact
-    rate = checked_bound(claims, adviser, cost, f"One pass of line {loop.line} costs only so much")
+    subject = f"{sites} in {loop.index.data[1]}"
+    title = f"One pass of line {loop.line} costs only so much"
+    rate = checked_bound(claims, advice, f"rate of {subject}", cost, title)
     if rate is None:
         return None
-    for measure in adviser.measures(loop, cost):
+    for measure in advice.measures(f"measure of {subject}", loop, cost):
         if not set(claims.indices_in((measure,))) <= {*outer, loop.index}:
             continue
         now, then = (T.maximum(m, T.ZERO) for m in (measure, loop.at_next(measure)))

@@ -23,6 +23,7 @@ class Plan:
     revealed: frozenset[int] = frozenset()  # ids of comparisons on raw noise
     is_eager: bool = True  # what a coin has hidden is revealed at once, and not at the very end
     totals_first: bool = False  # noise that starts a total is added once the total is finished
+    is_clipped: bool = False  # an aggregate is taken as a release computes it, where it has a clip
 
     def body_of(self, program: t.Program) -> t.Block:
         return with_totals_first(program) if self.totals_first else with_late_draws(program)

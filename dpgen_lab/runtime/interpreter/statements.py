@@ -11,9 +11,9 @@ import numpy as np
 
 from ...language import tree as t
 from ...language import variable_types, walk
+from ...language.lifting import independent_loops
 from ...language.liveness import live_after, live_before
 from ...language.loops import counting
-from ...language.rows import independent_loops, row_loops
 from ...privacy.distributions import DISTRIBUTIONS
 from ..errors import RunError
 from ..numbers.exact import Value
@@ -68,7 +68,8 @@ class CompiledProgram:
         self._scope = StaticScope(self.types.keys() - changing, mixed)
         self._sites = {draw.id: site for site, draw in walk.noise_sites(program).items()}
         self._live = live_after(program.body, {program.output})
-        self._independent, self.row_loops = independent_loops(program), row_loops(program)
+        self._independent = independent_loops(program)
+        self.aggregates = {key: each for key, each in self._independent.items() if each.source}
         returns = any(isinstance(each, t.Return) for each in walk.statements(program.body))
         self._depth = 0  # of loops, round the statement that is being compiled
         self.run = self._block(program.body, frozenset({program.output} if returns else ()))

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Set
 from functools import partial
 from typing import Any
 
 from ...language import tree as t
 from ...language import walk
 from ...language.builtins import BUILTINS
-from ...language.rows import RowLimits
+from ...language.clipping import Clip, Exactness
+from ...language.lifting import aggregates, expressions_of
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.distributions import Distribution
 from .. import limits as work_limits
@@ -22,12 +23,8 @@ from ..interpreter.passes import Pass, StepInstead
 from ..interpreter.run import ProgramRun
 from ..interpreter.statements import compiled
 from ..numbers.balls import Balls, refined
-from ..numbers.exact import Value, rational
-from .by_class import add_up_by_class
+from ..numbers.exact import Value, exact
 from .columnar import Totals, add_up
-
-# From the public scalars, the budget's names and the public lengths, to limits by a loop's id.
-Limits = Callable[[Mapping[str, Any]], Mapping[int, RowLimits]]
 
 _FEW_ROWS = 256  # are added one by one in a few milliseconds, with no rounding at all
 
@@ -36,25 +33,29 @@ def release(
     program: t.Program,
     inputs: Mapping[str, Any],
     budget: Mapping[str, Any] | None = None,
-    limits: Limits | None = None,
+    clips: Mapping[int, Clip] | None = None,
 ) -> Any:
-    """The output of a proved program. `budget` is what `checked_budget` gives."""
+    """The output of a proved program. `budget` is what `checked_budget` gives.
+
+    `clips` are those of its proof. Without any, every loop goes row by row.
+    """
     budget = budget_values(program, None, None, None) if budget is None else budget
     values = read_inputs(program, inputs, budget, may_stay_lazy=True)
     hidden = {each.name for each in program.adjacencies if ADJACENCIES[each.kind].hides_length}
-    private = {each.name for each in program.parameters if each.private}
     lists = {name for name, value in values.items() if isinstance(value, Rows)}
     lengths = {name: len(values[name]) for name in lists - hidden}
     code, iteration_limit = compiled(program), work_limits.iteration_limit(sum(lengths.values()))
-    long_loops = {
-        key
-        for key, loop in (code.row_loops if limits else {}).items()
-        if loop.source in hidden or lengths[loop.source] > _FEW_ROWS or _is_irrational(loop.body)
-    }
-    public = {name: rational(values[name]) for name in values.keys() - lists - private}
-    public |= {f"len({name})": length for name, length in lengths.items()}
-    proved = limits(public) if limits and long_loops else {}
-    history = _History({key: proved.get(key) for key in long_loops})
+    usable = {} if clips is None else _usable(code.aggregates, clips)
+    by_rows = {each.name for each in program.adjacencies if ADJACENCIES[each.kind].takes_rows}
+    passes = {}
+    for key, clip in usable.items():
+        aggregate = code.aggregates[key]
+        source = aggregate.source
+        is_long = source in hidden or lengths[source] > _FEW_ROWS or _is_irrational(aggregate)
+        # Under a distance, a proof without a clip takes no cell to be rounded.
+        if is_long and (source in by_rows or key in (clips or ()) or values[source].is_plain("")):
+            passes[key] = clip
+    history = _History(passes, {code.aggregates[key].source for key in passes} & by_rows)
 
     def attempt(numbers: Balls) -> Any:
         run = _ExactRun(numbers, code.types, values, iteration_limit, history)
@@ -67,10 +68,34 @@ def release(
     return refined(attempt)
 
 
-def _is_irrational(body: t.Block) -> bool:
+def row_by_row_lines(program: t.Program, clips: Mapping[int, Clip]) -> list[int]:
+    """The lines of the loops that read a private input one row at a time, which is slow."""
+    private = {each.name for each in program.parameters if each.private and each.type.is_list}
+    quick = _usable(aggregates(program), clips)
+
+    def lines(block: t.Block, loop: int) -> set[int]:
+        found = set()
+        for statement in (each for each in block if each.id not in quick):
+            line = statement.span.line if isinstance(statement, t.While) else loop
+            parts = walk.subexpressions(walk.expression_of(statement) or t.EmptyList())
+            if any(isinstance(part, t.Index) and part.sequence in private for part in parts):
+                found.add(line)
+            found |= lines(walk.inside(statement), line)
+        return found
+
+    return sorted(lines(program.body, 0) - {0})
+
+
+def _usable(found: Mapping[int, t.Aggregate], clips: Mapping[int, Clip]) -> dict[int, Clip]:
+    """An aggregate that floats get exactly right needs no clip, and so no word from a proof."""
+    plain = {key: Clip() for key, aggregate in found.items() if Exactness(aggregate).of_all}
+    return {**plain, **clips}
+
+
+def _is_irrational(aggregate: t.Aggregate) -> bool:
     """A cell could then force a tie, and so an error. No tie matters in a columnar pass."""
-    calls = (each for each in walk.expressions_in(body) if isinstance(each, t.Call))
-    return any(BUILTINS[call.function].result == "real" for call in calls)
+    parts = (part for expr in expressions_of(aggregate) for part in walk.subexpressions(expr))
+    return any(isinstance(e, t.Call) and BUILTINS[e.function].result == "real" for e in parts)
 
 
 def _plain(numbers: Balls, value: Value, kind: t.Scalar) -> Any:
@@ -82,8 +107,9 @@ def _plain(numbers: Balls, value: Value, kind: t.Scalar) -> Any:
 class _History:
     """What one attempt hands to the next, which takes the same path as far as that one came."""
 
-    def __init__(self, limits: Mapping[int, RowLimits | None]) -> None:
-        self.limits = limits  # of each long row loop, where they could be proved
+    def __init__(self, clips: Mapping[int, Clip], in_floats: Set[str]) -> None:
+        self.clips = clips  # of each aggregate that is to be one pass over columns
+        self.in_floats = in_floats  # the inputs that such a pass reads
         self.totals: list[Totals | None] = []  # of each columnar pass, so the data is read once
         self._digits: list[tuple[int, int]] = []  # of each draw, and how many there are
 
@@ -119,27 +145,34 @@ class _ExactRun(ProgramRun):
         self._draws += 1
         return distribution.sampler(self._balls, self._balls.uniform(digits))
 
+    def read(self, name: str, index: Value, column: str) -> Value:
+        """A proof relates one loop to another, so all of them must see the same cells."""
+        cell = super().read(name, index, column)
+        if name in self._history.in_floats and type(cell) is not bool:
+            return exact(self._balls.nearest_float(cell))
+        return cell
+
     def at_once(self, loop: Pass, mask: Mask) -> bool:
-        if (key := loop.loop.loop.id) not in self._history.limits:
+        clip = self._history.clips.get(loop.aggregate.id)
+        lists = (self.variables[each.target] for each in loop.additions if each.key is not None)
+        # Adding 0 to the elements that no row reaches would turn `false` into a number.
+        if clip is None or any(type(item) is bool for items in lists for item in items):
             return False
-        known, limits = self._history.totals, self._history.limits[key]
+        known = self._history.totals
         if self._passes == len(known):
             try:
-                known.append(
-                    add_up(self, self._balls, loop, limits)
-                    if limits
-                    else add_up_by_class(self, loop)
-                )
-            except (RunError, StepInstead):  # with limits, neither depends on a row
+                known.append(add_up(self, self._balls, loop, clip))
+            except (RunError, StepInstead):  # neither depends on a row
                 known.append(None)
         totals, self._passes = known[self._passes], self._passes + 1
         if totals is None:
             return False
-        self.variables[loop.loop.counter] = totals.rows
-        for addition, amounts in zip(loop.additions, totals.amounts, strict=True):
-            target, add = addition.target, partial(self.numbers.apply, "+")
-            if addition.index is None:
+        add = partial(self.numbers.apply, "+")
+        for addition, amounts in zip(loop.additions, totals.amounts(self, loop), strict=True):
+            target = addition.target
+            if addition.key is None:
                 self.variables[target] = add(self.variables[target], *amounts)
             else:
                 self.variables[target] = list(map(add, self.variables[target], amounts))
+        self.variables[loop.aggregate.counter] = totals.rows
         return True

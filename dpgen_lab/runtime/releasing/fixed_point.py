@@ -1,6 +1,6 @@
-"""Turning what a row adds, computed in floats, into whole steps that are within the proved limits.
+"""Turning what a row adds, computed in floats, into whole steps that are within its clip.
 
-The proof holds for any amounts within the limits. So whatever floats get wrong, even with an
+The proof holds for any amounts within the clip. So whatever floats get wrong, even with an
 overflow or a NaN, can cost that row's accuracy but no privacy.
 """
 
@@ -14,79 +14,52 @@ from typing import Any
 
 import numpy as np
 
-from ...language.rows import RowLimits
-from ..interpreter.passes import Addition, StepInstead
+from ..interpreter.passes import StepInstead
 from ..numbers.exact import to_float
 
 STEPS = 2**30  # in the widest amount: fine enough for 10^8 rows, and their sum fits in 64 bits
-_EXACT_IN_FLOATS = (
-    2**52
-)  # below it, floats multiply, subtract and floor-divide whole numbers exactly
+# A length of fewer than 2^16 parts, and the scaling by it, lose far less than this to rounding.
+_MARGIN = 1 - 2.0**-34
 
 
 @dataclass(frozen=True)
-class _Grid:
-    """A row adds `base + unit * k`, for a whole k from `least` to `most`; 0 is one of those."""
+class Grid:
+    """A row adds `base + unit * k`, for a whole k from `least` to `most`."""
 
     base: Fraction
     unit: Fraction
     least: int
     most: int
 
-
-def _grid(low: Fraction, high: Fraction, is_whole: bool) -> _Grid:
-    if is_whole:
-        low, high = Fraction(math.ceil(low)), Fraction(math.floor(high))
-    if low > high:
-        raise StepInstead
-    base = min(max(low, Fraction(0)), high)
-    unit = max(high - base, base - low) / STEPS or Fraction(1)
-    unit = Fraction(math.ceil(unit)) if is_whole else unit
-    return _Grid(base, unit, math.ceil((low - base) / unit), math.floor((high - base) / unit))
-
-
-class FixedPoint:
-    def __init__(self, additions: Sequence[Addition], limits: RowLimits) -> None:
-        ranges = [[Fraction(end) for end in limits.ranges[each.key]] for each in additions]
-        self.grids = [
-            _grid(low, high, each.is_whole)
-            for (low, high), each in zip(ranges, additions, strict=True)
-        ]
-        # A base is the end of its range that is nearer 0, so each step adds to an amount's size.
-        room, costs = Fraction(limits.joint), {}
-        for number, (grid, ends) in enumerate(zip(self.grids, ranges, strict=True)):
-            if size := max(map(abs, ends)):
-                room -= abs(grid.base) / size
-                costs[number] = grid.unit / size
-        if room < 0:
+    @classmethod
+    def over(
+        cls, low: Fraction, high: Fraction, *, is_whole: bool = False, has_base: bool = False
+    ) -> Grid:
+        """A base keeps a narrow range precise, but can serve only where every row adds it."""
+        if is_whole:
+            low, high = Fraction(math.ceil(low)), Fraction(math.floor(high))
+        base = min(max(low, Fraction(0)), high) if has_base else Fraction(0)
+        unit = max(high - base, base - low) / STEPS or Fraction(1)
+        unit = Fraction(math.ceil(unit)) if is_whole else unit
+        if low > high:
             raise StepInstead
-        reach = {n: max(self.grids[n].most, -self.grids[n].least) for n in costs}
-        costs = {number: cost for number, cost in costs.items() if reach[number]}
-        if sum(cost * reach[number] for number, cost in costs.items()) <= room:
-            costs, room = {}, Fraction(0)
-        # A common denominator lets a row use all its room. Failing that, costs are rounded up.
-        scale = math.lcm(*(cost.denominator for cost in costs.values()))
-        scale = min(scale, _EXACT_IN_FLOATS // (len(additions) + 1))
-        self._room = float(math.floor(room * scale))
-        # The finest steps come last, where they take the excess that rounding has caused.
-        self._costs = [
-            (number, float(math.ceil(costs[number] * scale)))
-            for number in sorted(costs, key=costs.__getitem__, reverse=True)
-        ]
+        least, most = math.ceil((low - base) / unit), math.floor((high - base) / unit)
+        if least > most:
+            raise StepInstead
+        return cls(base, unit, least, most)
 
-    def steps(self, amounts: Sequence[Any]) -> list[Any]:
-        """For columns of floats, the k of each, in floats that are whole."""
-        steps = []
-        for amount, grid in zip(amounts, self.grids, strict=True):
-            if grid.least == grid.most:
-                steps.append(0.0)
-                continue
-            offset = amount - to_float(grid.base) if grid.base else amount
-            nearest = np.floor(offset * to_float(1 / grid.unit) + 0.5)
-            steps.append(np.fmin(np.fmax(nearest, float(grid.least)), float(grid.most)))
-        room: Any = self._room
-        for number, cost in self._costs:
-            most = np.floor(room / cost)
-            steps[number] = np.fmin(np.fmax(steps[number], -most), most)
-            room = room - abs(steps[number]) * cost
-        return steps
+    def steps(self, amounts: Any) -> Any:
+        """For a column of floats, the k of each, in floats that are whole."""
+        if self.least == self.most:
+            return float(self.most)
+        offset = amounts - to_float(self.base) if self.base else amounts
+        nearest = np.floor(offset * to_float(1 / self.unit) + 0.5)
+        return np.fmin(np.fmax(nearest, float(self.least)), float(self.most))
+
+
+def shortened(parts: Sequence[Any], order: int, radius: int) -> list[Any]:
+    """Columns of whole steps, each row of which is moved towards 0 until it is within a length."""
+    length: Any = sum(abs(part) if order == 1 else part * part for part in parts)
+    length = length if order == 1 else np.power(length, 0.5)
+    factor = radius * _MARGIN / np.fmax(length, radius * _MARGIN)
+    return [np.where(part < 0.0, -1.0, 1.0) * np.floor(abs(part) * factor) for part in parts]

@@ -36,7 +36,7 @@ def make_all_passes(
     run: ProgramRun, loop: Pass, mask: Mask, width: int, check: Callable[[], None] | None
 ) -> int:
     """Gives the work that it took, or raises `StepInstead` before anything has changed."""
-    start, stop = run.variables[loop.loop.counter], loop.stop(run, mask)
+    start, stop = run.variables[loop.aggregate.counter], loop.stop(run, mask)
     if type(start) is not int or type(stop) not in EXACT:
         raise StepInstead
     stop = -FLOATS.floor(-stop)
@@ -45,10 +45,10 @@ def make_all_passes(
         or max(-start, stop) > LARGEST_WHOLE_FLOAT
     ):
         raise StepInstead
-    sizes = [1 if each.index is None else run.length(each.target) for each in loop.additions]
+    sizes = [1 if each.key is None else run.length(each.target) for each in loop.additions]
     if not all(type(size) is int and size for size in sizes):
         raise StepInstead
-    run.variables |= {name: value(run, mask) for name, value in loop.invariants.items()}
+    run.variables |= {name: value(run, mask) for name, (value, _) in loop.invariants.items()}
     totals: list[Value] = [0] * len(sizes)
     extensions: list[tuple[str, Value, Value, int]] = []
     done, work = start, 0
@@ -64,7 +64,7 @@ def make_all_passes(
             for each, size in zip(loop.additions, sizes, strict=True)
         ]
         totals = [FLOATS.apply("+", *pair) for pair in zip(totals, parts, strict=True)]
-        made = [(e.target, run.variables[e.item], run.variables[e.guard]) for e in loop.extensions]
+        made = [(e.target, e.amount(run, mask), e.guard(run, mask)) for e in loop.appends]
         extensions += [(*each, rows) for each in made]
         width = max(map(_width, [*parts, *(value for each in made for value in each[1:]), 0]))
         done += rows
@@ -90,10 +90,10 @@ def _commit(
         old = run.variables[name]
         run.variables[name] = FLOATS.select(mask, value, old) if spares_others else value
 
-    assign(loop.loop.counter, stop)
+    assign(loop.aggregate.counter, stop)
     for each, amounts in zip(loop.additions, totals, strict=True):
         for at, amount in enumerate(amounts):
-            if each.index is None:
+            if each.key is None:
                 assign(each.target, FLOATS.apply("+", run.variables[each.target], amount))
             else:
                 old = run.read(each.target, at, "")
@@ -111,9 +111,9 @@ def _width(value: Value) -> int:
 
 def _total(run: ProgramRun, addition: Addition, rows: int, size: int, mask: Mask) -> Value:
     """A chunk's amounts added up, with one row for each element of the target."""
-    amount, index = run.variables[addition.amount], 0
-    if addition.index is not None:
-        index = run.variables[addition.index]
+    amount, index = FLOATS.select(addition.guard(run, mask), addition.amount(run, mask), 0), 0
+    if addition.key is not None:
+        index = FLOATS.select(addition.reached(run, mask), addition.key(run, mask), 0)
         outside = FLOATS.apply("<", index, 0) | negation(FLOATS.apply("<", index, size))
         run.fail(outside, mask, RunError("the index is outside the list"))
     elif np.ndim(floats(amount)) < 2:

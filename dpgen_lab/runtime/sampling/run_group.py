@@ -124,7 +124,7 @@ class RunGroup(ProgramRun):
         return Rounded(drawn, NEAREST) if self._setup.ties == "noise" else drawn
 
     def at_once(self, loop: Pass, mask: Mask) -> bool:
-        if any(self._holds_truths(each.target) for each in loop.loop.stores):
+        if any(self._holds_truths(each.target) for each in loop.additions if each.key):
             return False  # they become numbers only where a row adds to them
         self._is_in_pass = True
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import reduce
 from math import lcm
@@ -9,6 +10,7 @@ from math import lcm
 from ...language import format_expression, walk
 from ...language import tree as t
 from ...logic import terms as T
+from ...logic.rewrite import subterms
 from ...logic.terms import Rational, Term, fraction
 from ...privacy.budgets import TYPICAL
 from ...proof.inputs import Inputs
@@ -17,14 +19,29 @@ _FLIPPED = {"<=": ">", "=": "!="}
 _MIRRORED = {"<=": ">=", ">": "<", "=": "=", "!=": "!="}
 
 
+class Unwritable(Exception):
+    """A term mentions something that the program has no name for."""
+
+
 class Unparser:
-    def __init__(self, inputs: Inputs) -> None:
-        self._types = inputs.types
+    """`known` gives the program's own words for some terms."""
+
+    def __init__(self, inputs: Inputs, known: Mapping[Term, t.Expr] | None = None) -> None:
+        self._types, self._known = inputs.types, known or {}
+
+    def written(self, term: Term) -> t.Expr:
+        """An expression that the program itself could hold."""
+        leaves = (part for part in subterms((term,), self._known) if part.op in ("symbol", "apply"))
+        if not all(leaf.op == "symbol" and leaf.is_public for leaf in leaves):
+            raise Unwritable
+        return self.expr(term)
 
     def text(self, term: Term) -> str:
         return format_expression(self.expr(term))
 
     def expr(self, term: Term) -> t.Expr:
+        if term in self._known:
+            return self._known[term]
         if term.sort == "Bool":
             return self._formula(term)
         if term.op in ("sum", "inverse"):

@@ -96,8 +96,8 @@ WORDINGS = {
         is_on_noise=True,
     ),
     Cause.TOO_LITTLE_NOISE: _Wording(
-        "the noise is too small for the changes that it has to hide ({detail})",
-        "raise the scales",
+        "the shifts that were tried cost more than the budget ({detail})",
+        "larger scales would pay for them",
         is_on_noise=True,
     ),
     Cause.ALIGNMENT_BOUNDS: _Wording(
@@ -125,8 +125,8 @@ WORDINGS = {
         "the private list {subject} is copied as it is", "add noise to each element in a loop"
     ),
     Cause.SCALE_NOT_PUBLIC: _Wording(
-        "the scale of {subject} is not fixed by the public parameters",
-        "write one scale that holds for every input and iteration",
+        "the scale of {subject} was not shown to be the same for neighbouring inputs",
+        "work it out from public values and earlier noisy answers alone",
     ),
     Cause.SCALE_NOT_POSITIVE: _Wording(
         "the scale of {subject} is not positive{detail}",

@@ -9,7 +9,7 @@ from math import floor, log10
 from gmpy2 import mpq
 
 from ...logic import terms as T
-from ...logic.rewrite import Substitution, rebuild, subterms, symbols
+from ...logic.rewrite import Substitution, rebuild, subterms
 from ...logic.solver import Answer
 from ...logic.terms import Rational, Term
 from ...proof.summary.claims import Claims
@@ -54,7 +54,7 @@ class SolverAdviser:
                 return None
             answer = Answer("unknown")
             for option in [*options, *(self._largest([*found, first]) for first in options[:1])]:
-                option = _rational(option)
+                option = rounded_up(option)
                 answer = _doubt(claims, T.at_most(term, option), given)
                 if answer.status == "unsat":
                     return self._tidied(option)
@@ -128,11 +128,12 @@ class SolverAdviser:
             ratio = settled(here) * T.inverse(settled(there))
 
 
-def _rational(bound: Term) -> Term:
-    """A constant such as ln(100), rounded up: a release can hold a row only to a rational limit."""
-    if bound.value is not None or symbols((bound,)) or (value := Valuation({}).of(bound)) <= 0:
+def rounded_up(bound: Term) -> Term:
+    """A constant such as ln(100) as a short decimal, which keeps the queries on it linear."""
+    is_constant = all(part.op not in ("symbol", "apply") for part in subterms((bound,)))
+    if bound.value is not None or not is_constant or not (value := Valuation({}).of(bound)):
         return bound
-    step = mpq(10) ** (floor(log10(value)) + 1 - _DIGITS)
+    step = mpq(10) ** (floor(log10(abs(value))) + 1 - _DIGITS)
     return T.number((value // step + 1) * step)
 
 

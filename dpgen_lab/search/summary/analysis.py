@@ -13,33 +13,36 @@ from ...logic import terms as T
 from ...logic.terms import Rational, Term
 from ...privacy.distributions import COIN, DISTRIBUTIONS, LAPLACE, Distribution
 from ...proof.failures import Cause, Unprovable
+from ...proof.summary.certificate import Shift
 from ...proof.summary.prover import Charge, Summary
-from ...proof.summary.sums import checked_bound
 from ...sketch.instrument import with_scales
 from ..common.publics import Publics, Valuation
 from ..scaling.one_sided import NoisePlan
-from .shifts import Move, MoveFinder, shifts_of
+from .drafting import Draft
+from .grouping import Group, groups_of
 from .sizing import ScaleWriter
 from .splitting import BudgetSplit
-from .strategies import Group, groups_of
 
 
 @dataclass(frozen=True)
 class Analysis:
     program: t.Program  # with the spans of the source
-    summary: Summary
-    moves: list[Move]
+    draft: Draft
     groups: list[Group]
     publics: Publics
     point: Valuation
 
     @classmethod
-    def of(
-        cls, program: t.Program, summary: Summary, pays: bool, publics: Publics, point: Valuation
-    ) -> Analysis:
-        moves = MoveFinder(summary, pays).moves()
-        groups = groups_of(summary, summary.charges(shifts_of(moves)), point)
-        return cls(program, summary, moves, groups, publics, point)
+    def of(cls, program: t.Program, draft: Draft, publics: Publics, point: Valuation) -> Analysis:
+        return cls(program, draft, groups_of(draft.summary, draft.charges, point), publics, point)
+
+    @property
+    def summary(self) -> Summary:
+        return self.draft.summary
+
+    @property
+    def moves(self) -> tuple[Shift, ...]:
+        return self.draft.shifts
 
     @property
     def sites(self) -> list[str]:
@@ -63,7 +66,7 @@ class Analysis:
                     break
             else:
                 sign = 0
-            found.setdefault(move.draw.site, set()).add(sign)
+            found.setdefault(move.site, set()).add(sign)
         return {site: sum(signs) for site, signs in found.items() if signs in ({1}, {-1})}
 
     def with_noise(self, noise: Distribution | None) -> NoisePlan:
@@ -71,7 +74,7 @@ class Analysis:
         if noise is None or noise.is_one_sided:
             signs = self.signs() if noise else {}
             # Where one site's draws only compete with one another, their mean makes no difference.
-            only_compete = all(move.occasion == "wins" for move in self.moves)
+            only_compete = all(move.when == "wins" for move in self.moves)
             uncentred = set(signs) if only_compete and list(signs.values()) == [1] else set()
             return NoisePlan(self.program, noise or LAPLACE, signs, uncentred)
         return NoisePlan(replace(self.program, body=_redrawn(self.program.body, noise)))
@@ -121,8 +124,8 @@ class Analysis:
         return reduce(T.maximum, largest) * group.bound * rows * rows
 
     def _largest(self, charge: Charge, unit: Rational) -> Term:
-        summary = self.summary
-        if (bound := checked_bound(summary.claims, summary.adviser, charge.amount, "")) is None:
+        claims = self.summary.claims
+        if (bound := charge.largest or self.draft.adviser.bound(claims, charge.amount, ())) is None:
             raise Unprovable(Cause.UNBOUNDED_SHIFT, charge.event.line, charge.site)
         return T.scaled(bound, 1 / unit)
 

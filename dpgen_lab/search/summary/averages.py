@@ -12,7 +12,7 @@ from ...language.liveness import live_before
 from ...language.loops import step_of
 from ..aligning.linear import parts_of
 from .leaks import added_by
-from .ranges import Range, Ranges, with_zero
+from .old_ranges import Range, Ranges, with_zero
 
 _ZERO, _ONE = walk.constant(0), walk.constant(1)
 

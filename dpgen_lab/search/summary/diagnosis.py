@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ...language import format_expression, format_statement, walk
 from ...language import tree as t
+from ...language.lifting import without_marks
 from ...language.raising import raised
 from ...privacy.adjacencies import ADJACENCIES
 from ...proof.failures import Cause, Failure
@@ -22,7 +23,7 @@ def in_source(failure: Failure, printed: t.Program, written: t.Program) -> Failu
         line = old.span.line or line
         if line and new.span.line >= failure.line:
             break
-    return replace(failure, line=line)
+    return replace(failure, line=line, subject=without_marks(failure.subject))
 
 
 def diagnosed(failure: Failure, program: t.Program) -> Failure:

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 from ...language import forms, variable_types, walk
 from ...language import tree as t
+from ...language.accumulators import amount_added
 from ...language.liveness import live_after, live_before
 from ...language.loops import counting
-from ...language.rows import amount_added
 from ...sketch.names import Names
 from .editing import NOWHERE, resolved
 

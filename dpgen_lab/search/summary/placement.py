@@ -17,7 +17,7 @@ from .editing import Editor, plus, replaced, swapped
 from .flag_counting import FlagCounter, MarginKeeper
 from .leaks import AMOUNT, Leaks, Marks, added_by
 from .noisy_tests import NoisyTests
-from .ranges import Ranges
+from .old_ranges import Ranges
 from .rebasing import Additions, rebase
 from .rephrasing import rephrased
 

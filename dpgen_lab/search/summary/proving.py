@@ -12,28 +12,21 @@ from ...language import tree as t
 from ...logic import terms as T
 from ...logic.solver import Answer
 from ...logic.terms import Term
+from ...privacy.adjacencies import ADJACENCIES
 from ...proof.failures import Failure, Unprovable
 from ...proof.inputs import Inputs
+from ...proof.summary.certificate import Certificate
 from ...proof.summary.claims import Claims
-from ...proof.summary.prover import (
-    Overspent,
-    Spending,
-    Summary,
-    SummaryProof,
-    cost_of,
-    prove,
-    summarised,
-)
+from ...proof.summary.prover import Overspent, Spending, Summary, SummaryProof, cost_of, prove
 from ..common.publics import Valuation
 from ..session import Proved, Session
 from .adviser import SolverAdviser
 from .analysis import Analysis
 from .diagnosis import in_source
+from .drafting import Draft, Strategy, needs_clips, strategies
 from .explaining import explain
 from .rebasing import Additions
-from .shifts import MoveFinder
 from .story import story_of
-from .strategies import strategies
 from .tracing import trace
 
 _DIGITS_OF_A_MULTIPLE = 4
@@ -58,31 +51,49 @@ class SummaryProver:
             Claims(Inputs(program), self._session.solver, self._answers), self._adviser
         )
 
+    def _draft(self, program: t.Program, strategy: Strategy) -> Draft:
+        claims = Claims(Inputs(program), self._session.solver, self._answers)
+        return Draft(claims, strategy, self._adviser)
+
     def analyses(self, written: t.Program) -> tuple[list[Analysis], Failure]:
         """One for each strategy under which the two runs agree, whatever the scales."""
         printed, found, failure = parse(format_program(written)), [], Failure()
-        for strategy, pays in strategies(printed, self._adviser):
-            try:
-                summary = summarised(printed, strategy, self._session.solver, self._answers)
-                found.append(Analysis.of(written, summary, pays, self._session.publics, self.point))
-            except Unprovable as refusal:
-                failure |= in_source(refusal.failure, printed, written)
+        takes_rows = all(ADJACENCIES[each.kind].takes_rows for each in printed.adjacencies)
+        for is_clipped in (True, False) if takes_rows and needs_clips(printed) else (False,):
+            failure, is_final = Failure(), False
+            for strategy in strategies(printed, is_clipped=is_clipped):
+                try:
+                    draft = self._draft(printed, strategy)
+                    is_final |= draft.has_lengths
+                    found.append(Analysis.of(written, draft, self._session.publics, self.point))
+                except Unprovable as refusal:
+                    failure |= in_source(refusal.failure, printed, written)
+            if found or is_final:
+                break
         return found, failure
 
     def proved(self, written: t.Program, text: str | None = None) -> Proved | Failure:
         """A proof of the program's text: the user's own, if that is given, or else as printed."""
         text = text or format_program(written)
-        printed, failure = parse(text), Failure()
-        for strategy, pays in strategies(printed, self._adviser):
-            try:
-                proof = prove(text, strategy, self._session.solver, self._answers)
-            except Overspent as refusal:
-                failure = self._overspending(refusal, printed, written) or failure
-            except Unprovable as refusal:
-                failure |= in_source(refusal.failure, printed, written)
-            else:
-                return self._recorded(proof, written, pays)
-        return failure
+        printed, failure, overspent = parse(text), Failure(), None
+        for is_clipped in (True, False) if needs_clips(printed) else (False,):
+            failure, is_final = Failure(), False
+            for strategy in strategies(printed, is_clipped=is_clipped):
+                try:
+                    draft = self._draft(printed, strategy)
+                    is_final |= draft.has_lengths  # without that rule the solver has no hope
+                    return self.checked(written, text, draft.certificate())
+                except Overspent as refusal:
+                    overspent = self._overspending(refusal, printed, written) or overspent
+                except Unprovable as refusal:
+                    failure |= in_source(refusal.failure, printed, written)
+            if is_final:
+                break
+        return overspent | failure if overspent else failure
+
+    def checked(self, written: t.Program, text: str, certificate: Certificate) -> Proved:
+        """Raises Unprovable unless the prover accepts the certificate."""
+        return self._recorded(prove(text, certificate, self._session.solver), written)
 
     def _part_of_budget(self, summary: Summary, spendings: list[Spending]) -> float:
         inputs = summary.claims.inputs
@@ -120,7 +131,7 @@ class SummaryProver:
             (c for c in options if isinstance(self.proved(replace(program, bound=c)), Proved)), None
         )
 
-    def _recorded(self, proof: SummaryProof, written: t.Program, pays: bool) -> Proved:
+    def _recorded(self, proof: SummaryProof, written: t.Program) -> Proved:
         summary, inputs = proof.summary, proof.summary.claims.inputs
         draws = {draw.site: draw for draw in summary.run.draws}
         usage, shares = dict.fromkeys(draws, T.ZERO), dict.fromkeys(draws, 0.0)
@@ -128,14 +139,14 @@ class SummaryProver:
             # Draws that are paid for together share their part by what each would cost alone.
             costs = []
             for charge in spending.charges:
-                alone = summary.bound({charge: 1}) or T.ZERO
+                is_alone = len(spending.charges) == 1
+                alone = spending.bound if is_alone else summary.bound({charge: 1}) or T.ZERO
                 usage[charge.site] += alone * summary.run.data.rows
                 costs.append(float(self.point.of(charge.price * alone)))
             part = self._part_of_budget(summary, [spending]) / (sum(costs) or 1)
             for charge, cost in zip(spending.charges, costs, strict=True):
                 shares[charge.site] += part * cost
-        moves = MoveFinder(summary, pays).moves()
-        story = story_of(proof, moves, self.point, self._session.named_typical)
+        story = story_of(proof, self.point, self._session.named_typical)
         return Proved(
             proof.text,
             written,
@@ -147,4 +158,6 @@ class SummaryProver:
             sum(d.distribution.variance_at(float(self.point.of(d.scale))) for d in draws.values()),
             partial(explain, story),
             partial(trace, story),
+            proof.certificate,
+            proof.clips,
         )

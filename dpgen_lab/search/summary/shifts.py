@@ -6,51 +6,33 @@ Whoever wins a comparison is helped by as much as the neighbour could have set i
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from itertools import combinations
 
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms
 from ...logic.terms import Rational, Term
+from ...proof.summary.certificate import Shift, When, shifts_by_site
 from ...proof.summary.prover import Summary
 from ...proof.summary.records import Record
-from ...proof.summary.transcript import Noise, Reveal
-from ...proof.summary.values import at_index, within
-
-Occasion = Literal["always", "wins", "true", "false"]
+from ...proof.summary.transcript import Reveal
+from ...proof.summary.values import at_index, is_hidden, within
+from .adviser import SolverAdviser
 
 _MOST_OUTCOMES = 12  # of a choice with no loop, each of which needs queries of its own
+_MOST_FILTERS = 16  # tests on the changed row, of which every pair is tried
 
 
-@dataclass(frozen=True)
-class Move:
-    """A draw is shifted by `amount` where `condition` holds, which `occasion` puts in words."""
-
-    draw: Noise
-    condition: Term
-    amount: Term
-    occasion: Occasion
-    subject: str = ""
-
-
-def shifts_of(moves: list[Move]) -> dict[Noise, Term]:
-    shifts: dict[Noise, Term] = {}
-    for move in moves:
-        own = T.choice(move.condition, move.amount, T.ZERO)
-        shifts[move.draw] = shifts.get(move.draw, T.ZERO) + own
-    return shifts
-
-
-class MoveFinder:
+class ShiftFinder:
     """A test against a noisy threshold is paid for when its outcome is `pays`."""
 
-    def __init__(self, summary: Summary, pays: bool) -> None:
+    def __init__(self, summary: Summary, adviser: SolverAdviser, pays: bool) -> None:
         self._summary, self._claims, self._pays = summary, summary.claims, pays
+        self._adviser = adviser
         raw = (d for d in summary.run.draws if d.centre is None and d.distribution.cost != "coin")
         self._draws = {draw.term.data: draw for draw in raw}
 
-    def moves(self) -> list[Move]:
-        found: list[Move] = []
+    def shifts(self) -> list[Shift]:
+        found: list[Shift] = []
         for reveal in self._summary.run.reveals if self._draws else ():
             if reveal.term.op == "apply":
                 own = self._claims.function_of(reveal.term).term
@@ -68,12 +50,12 @@ class MoveFinder:
             if len(m) == 1 and m[0].op == "apply" and m[0].data in self._draws
         }
 
-    def _move_at(self, noise: Term, condition: Term, amount: Term, subject: str) -> Move:
+    def _shift_at(self, noise: Term, condition: Term, amount: Term, subject: str) -> Shift:
         draw = self._draws[noise.data]
         is_own = (T.equal(*pair) for pair in zip(draw.term.args, noise.args, strict=True))
-        return Move(draw, T.all_of((condition, *is_own)), amount, "wins", subject)
+        return Shift(draw.site, T.all_of((condition, *is_own)), amount, "wins", subject)
 
-    def _for_winner(self, reveal: Reveal, record: Record) -> Iterator[Move]:
+    def _for_winner(self, reveal: Reveal, record: Record) -> Iterator[Shift]:
         challenger, holder = self._claims.index("challenger"), self._claims.index("holder")
         # The winner may be the earlier or the later of the two.
         in_range = [reveal.when, *(within(at, record.loop.count) for at in (challenger, holder))]
@@ -86,18 +68,42 @@ class MoveFinder:
                 distance = T.absolute(self._summary.neighbour.distance(margin))
                 given = in_range[: 3 - (starts is T.TRUE)]
                 # A pass that wins must stay ahead of the start too.
-                gap = self._summary.adviser.bound(self._claims, distance, given) or T.ZERO
+                gap = self._adviser.bound(self._claims, distance, given) or T.ZERO
                 size = size if self._claims.holds("", T.at_most(gap, size)) else gap
-                wins = T.all_of((reveal.when, T.iff(is_start, starts)))
+                is_touched = self._touches(distance, {challenger, holder}, reveal)
+                wins = T.all_of((reveal.when, T.iff(is_start, starts), is_touched))
                 for noise, slope in self._noise_in(margin).items():
                     if challenger not in subterms((noise,)):
                         own, won = (at_index(x, holder, reveal.outcome) for x in (noise, wins))
-                        yield self._move_at(own, won, T.scaled(size, -1 / slope), reveal.subject)
+                        yield self._shift_at(own, won, T.scaled(size, -1 / slope), reveal.subject)
 
-    def _for_test(self, reveal: Reveal) -> Iterator[Move]:
+    def _touches(self, distance: Term, rivals: set[Term], reveal: Reveal) -> Term:
+        """What the changed row must pass for any score to move. Other choices then cost nothing."""
+        if not reveal.loops and len(self._summary.records) == 1:
+            return T.TRUE
+
+        def is_of_row(test: Term) -> bool:
+            parts = subterms((test,))
+            names = {part.data[1] for part in parts if part.op == "apply"}
+            is_named = bool(names) and names <= self._summary.named
+            return is_named and is_hidden(test) and rivals.isdisjoint(parts)
+
+        tests = (part for part in subterms((distance,)) if part.op in ("le", "eq"))
+        ways = [(test, way) for test in filter(is_of_row, tests) for way in (T.FALSE, T.TRUE)]
+        filters: list[Term] = []
+        # One row passes or, where it is replaced, either the old or the new one does.
+        for count in (1, 2):
+            for chosen in combinations(ways[: 2 * _MOST_FILTERS], count):
+                if len(dict(chosen)) == count and Substitution(dict(chosen))(distance) is T.ZERO:
+                    filters.append(T.negation(T.all_of(T.iff(test, way) for test, way in chosen)))
+            if filters:
+                break
+        return T.all_of(filters)
+
+    def _for_test(self, reveal: Reveal) -> Iterator[Shift]:
         for margin in list(_margins(T.truth(reveal.term), self._pays))[:1]:
             distance = self._summary.neighbour.distance(margin)
-            low, high = self._summary.adviser.span(self._claims, distance, [reveal.when]) or (
+            low, high = self._adviser.span(self._claims, distance, [reveal.when]) or (
                 T.ZERO,
                 T.ZERO,
             )
@@ -106,19 +112,18 @@ class MoveFinder:
             for noise, slope in self._noise_in(margin).items():
                 draw = self._draws[noise.data]
                 if len(draw.loops) < len(reveal.loops):
-                    yield Move(draw, T.TRUE, T.scaled(high, -1 / slope), "always")
+                    yield Shift(draw.site, T.TRUE, T.scaled(high, -1 / slope), "always")
                 else:
                     amount = T.scaled(high - low, 1 / slope)
-                    yield Move(
-                        draw, is_paid, amount, "true" if self._pays else "false", reveal.subject
-                    )
+                    when: When = "true" if self._pays else "false"
+                    yield Shift(draw.site, is_paid, amount, when, reveal.subject)
 
-    def _for_choice(self, reveal: Reveal) -> Iterator[Move]:
+    def _for_choice(self, reveal: Reveal) -> Iterator[Shift]:
         """For each outcome, the one draw whose shift keeps it."""
         summary, term = self._summary, reveal.term
         options: dict[tuple[Term, Term], None] = {}
         for margin in (p.args[0] for p in subterms((term,)) if p.op == "le" and "noise" in p.roles):
-            size = summary.adviser.bound(
+            size = self._adviser.bound(
                 self._claims, T.absolute(summary.neighbour.distance(margin)), ()
             )
             for noise, slope in self._noise_in(margin).items():
@@ -128,15 +133,16 @@ class MoveFinder:
         for value in sorted(_outcomes(term))[:_MOST_OUTCOMES]:
             is_given = T.equal(reveal.outcome, T.number(value))
             for noise, amount in options:
-                move = self._move_at(noise, is_given, amount, reveal.subject)
-                other = summary.neighbour.shifted({move.draw.term: shifts_of([move])[move.draw]})
+                shift = self._shift_at(noise, is_given, amount, reveal.subject)
+                own = self._draws[noise.data].term
+                other = summary.neighbour.shifted({own: shifts_by_site([shift])[shift.site]})
                 doubt = [
                     is_given,
                     T.equal(term, reveal.outcome),
                     T.negation(T.equal(other(term), term)),
                 ]
                 if self._claims.solve(self._claims.assuming(doubt)).status == "unsat":
-                    yield move
+                    yield shift
                     break
 
 

@@ -11,11 +11,11 @@ from ...language import tree as t
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms
 from ...logic.terms import Term
+from ...proof.summary.certificate import When
 from ...proof.summary.prover import Spending, SummaryProof
 from ...proof.summary.transcript import Noise
 from ..common.publics import Valuation
 from ..common.unparse import Unparser
-from .shifts import Move, Occasion
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Shift:
     """A raw draw's shift. Its size may depend on which way the neighbour's data moves."""
 
     site: str
-    occasion: Occasion
+    occasion: When
     subject: str
     texts: tuple[str, ...]
     sizes: tuple[float, ...]  # at the typical values, for each way
@@ -59,9 +59,7 @@ class Story:
         return " + ".join(own) or "0"
 
 
-def story_of(
-    proof: SummaryProof, moves: list[Move], point: Valuation, typical: Mapping[str, Any]
-) -> Story:
+def story_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) -> Story:
     run, inputs = proof.summary.run, proof.summary.claims.inputs
     text, rows = Unparser(inputs).text, run.data.rows
     charges = [charge for spending in proof.spendings for charge in spending.charges]
@@ -84,16 +82,14 @@ def story_of(
             return text(spending.price * spending.bound)
         if not is_squared:
             return f"{text(spending.bound)} / ({text(charge.event.scale)})"
-        largest = proof.summary.adviser.bound(run.claims, charge.amount, ()) or T.ONE
+        largest = charge.largest or T.ONE
         return f"({text(largest * spending.bound)}) / ({text(charge.event.scale)})^2"
 
     shifts = []
-    for move in moves:
+    for move in proof.certificate.shifts:
         ways = _each_way(move.amount * rows)
         sizes = tuple(float(point.of(way)) for way in ways)
-        shifts.append(
-            Shift(move.draw.site, move.occasion, move.subject, tuple(map(text, ways)), sizes)
-        )
+        shifts.append(Shift(move.site, move.when, move.subject, tuple(map(text, ways)), sizes))
     return Story(
         run.program,
         run.body,

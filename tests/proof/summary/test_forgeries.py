@@ -10,7 +10,7 @@ from dpgen_lab.logic.smtlib import Script
 from dpgen_lab.proof.failures import Cause
 from dpgen_lab.proof.summary.transcript import Plan
 from dpgen_lab.proof.summary.values import at_index
-from support.summaries import Forged, attempt, is_proved, program
+from support.summaries import Forged, attempt, is_proved, program, verdict_on
 
 DELTA = T.symbol("private", "delta.x")
 
@@ -60,13 +60,6 @@ def test_a_shift_must_keep_the_output():
 def test_a_shift_must_keep_each_test():
     text = of_scalar("eta := Lap(0.5 / epsilon); out := x + eta > 0;", "bool")
     assert attempt(text, plan=Plan(), shifts=shifting()) == {Cause.TEST_DIFFERS}
-
-
-def test_a_copy_of_a_draw_moves_nothing():
-    def shifts(summary):
-        return {replace(summary.run.draws[0]): -DELTA}
-
-    assert attempt(TOO_LITTLE, plan=Plan(), shifts=shifts) == {Cause.OUTPUT_DIFFERS}
 
 
 def test_a_shift_may_not_read_noise():
@@ -259,17 +252,37 @@ def test_a_ratio_is_public():
     assert attempt(LOOSE_COIN, adviser=adviser) == {Cause.COINS_REVEAL}
 
 
+@pytest.mark.parametrize("groups", [(), (("a",),), (("a",), ("a",)), (("a", "c"),)])
+def test_every_charge_is_paid_once(groups):
+    body = "a := Lap(2 / epsilon); b := Lap(2 / epsilon); out := [x + a, x + b];"
+    text = of_scalar(body, "list real")
+    certificate = replace(attempt(text).certificate, groups=groups)
+    forged = text.replace("b := Lap(2", "b := Lap(1")
+    assert verdict_on(forged, certificate) is Cause.INVALID_CERTIFICATE
+
+
+def test_a_certificate_serves_only_a_text_with_enough_noise():
+    text = TOO_LITTLE.replace("0.5", "1")
+    assert verdict_on(TOO_LITTLE, attempt(text).certificate) is Cause.TOO_LITTLE_NOISE
+
+
+FOLLOWING = """
+    a := Lap(2 / epsilon); cap := x + a > 0 ? 5 : 1;
+    b := Lap({} / epsilon); out := clip(100 * x, 0, cap) + b;
+    """
+
+
 @pytest.mark.parametrize(
-    "grouping",
+    ("scale", "is_private"),
     [
-        lambda charges: [],
-        lambda charges: [charges[:1]],
-        lambda charges: [charges[:1], charges[:1]],
-        lambda charges: [[replace(charge, price=T.ZERO) for charge in charges]],
-        lambda charges: charges.clear() or [],
+        ("2 * cap", True),
+        ("10", True),
+        ("1.9 * cap", False),
+        ("2 * (6 - cap)", False),
+        ("2 * (x > 0 ? 5 : 6)", False),
+        ("(10 + abs(a))", False),
+        ("(0 - N) * (0 - cap)", False),
     ],
 )
-def test_every_charge_is_paid_once(grouping):
-    body = "a := Lap(2 / epsilon); b := Lap(1 / epsilon); out := [x + a, x + b];"
-    text = of_scalar(body, "list real")
-    assert not is_proved(text, groupings=lambda summary, charges: [grouping(charges)])
+def test_a_scale_may_follow_an_earlier_noisy_answer_but_not_the_data(scale, is_private):
+    assert is_proved(of_scalar(FOLLOWING.format(scale))) == is_private

@@ -9,15 +9,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ....language import tree as t
+from ....language.accumulators import amount_added
 from ....language.loops import counting
-from ....language.rows import amount_added
 from ....logic import terms as T
 from ....logic.terms import Term
-from ....proof.summary.advice import Adviser
+from ....proof.summary.advice import Recorded
 from ....proof.summary.claims import Claims
 from ....proof.summary.loops import Summariser, span_of
 from ....proof.summary.run import Run, Snapshot
 from ....proof.summary.transcript import Plan
+from ..adviser import SolverAdviser as Adviser
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Additions(Run):
     """Raises Unprovable for a program that has no summary."""
 
     def __init__(self, claims: Claims, adviser: Adviser) -> None:
-        super().__init__(claims, Plan(), Summariser())
+        super().__init__(claims, Plan(), Recorded({}, {}), Summariser())
         self._adviser = adviser
         self.made: dict[int, Addition] = {}  # all four by the id of a statement
         self.conditions: dict[int, frozenset[Term]] = {}

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from ....language import forms, walk
 from ....language import tree as t
+from ....language.accumulators import amount_added
 from ....language.loops import for_loop
-from ....language.rows import amount_added
 from ....logic import terms as T
 from ....logic.terms import Term
 from ...common.unparse import Unparser

@@ -1,7 +1,7 @@
 import pytest
 
 from dpgen_lab.language import format_expression, parse
-from dpgen_lab.language.rows import amount_added, independent_loops, row_loops
+from dpgen_lab.language.lifting import aggregates, independent_loops
 
 HEAD = """function F(w: list real, q: private list real)
 returns out: real
@@ -19,9 +19,16 @@ def test_a_row_loop_lists_what_it_adds_to():
     body = (
         "x := q[i] / len(q)\nif (x > w[0]) then\n  h[floor(x) mod len(h)] -= x\nout := out + x - 1"
     )
-    (found,) = row_loops(looping(body)).values()
-    assert (found.source, found.counter, found.sums) == ("q", "i", ("out",))
-    assert [format_expression(amount_added(each)) for each in found.stores] == ["0 - x"]
+    (found,) = aggregates(looping(body)).values()
+    assert (found.source, found.counter) == ("q", "i")
+    assert [each.target for each in found.contributions] == ["out", "h"]
+    steps = {step.name: format_expression(step.value) for step in found.steps}
+    assert [steps[each.amount.name] for each in found.contributions] == ["x@1 - 1", "-x@1"]
+
+
+def test_a_short_loop_within_a_row_is_written_out():
+    (found,) = aggregates(looping("for j in range(2)\n  h[j] += q[i]")).values()
+    assert [format_expression(each.key) for each in found.contributions] == ["0", "1"]
 
 
 @pytest.mark.parametrize(
@@ -42,7 +49,9 @@ def test_a_row_loop_lists_what_it_adds_to():
         ("ys := len(ys) :: ys", ""),
         ("ys := 1 :: ys; ys := 2 :: ys", ""),
         ("ys := 1 :: ys; ys[0] += 1", ""),
-        ("for j in range(2)\n  h[j] += 1", ""),
+        ("for j in range(len(w))\n  h[j] += 1", ""),
+        ("for j in range(2)\n  s += last; last := q[i]", ""),
+        ("while (q[i] > 0)\n  s += 1", ""),
     ],
 )
 def test_other_state_makes_passes_depend_on_each_other(body, after):
@@ -63,4 +72,4 @@ def test_other_state_makes_passes_depend_on_each_other(body, after):
 def test_a_loop_that_knows_positions_is_no_row_loop(body, start):
     subject = looping(body, start)
     assert independent_loops(subject)
-    assert not row_loops(subject)
+    assert not aggregates(subject)

@@ -1,21 +1,15 @@
-"""What is offered to the prover, and which draws can share their part of the budget."""
+"""Which draws can share their part of the budget."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
-from ...language import tree as t
 from ...logic import terms as T
 from ...logic.terms import Rational, Term
 from ...proof.failures import Cause, Unprovable
-from ...proof.summary.advice import Shifts
-from ...proof.summary.prover import Charge, Strategy, Summary
+from ...proof.summary.prover import Charge, Summary
 from ..common.publics import Valuation
-from .adviser import SolverAdviser
-from .plans import plans_for
-from .shifts import MoveFinder, shifts_of
 
 _RECENT_GROUPS = 4  # that a draw may join; looking further back would take quadratic time
 
@@ -26,30 +20,6 @@ class Group:
 
     units: dict[Charge, Rational]
     bound: Term
-
-
-def strategies(program: t.Program, adviser: SolverAdviser) -> Iterator[tuple[Strategy, bool]]:
-    """Each with the outcome of a threshold test that it pays for."""
-    for plan in plans_for(program):
-        for pays in (True, False) if plan.revealed else (True,):
-            yield (
-                Strategy(plan, adviser, partial(_shifts, pays), partial(_groupings, adviser)),
-                pays,
-            )
-
-
-def _shifts(pays: bool, summary: Summary) -> Shifts:
-    return shifts_of(MoveFinder(summary, pays).moves())
-
-
-def _groupings(
-    adviser: SolverAdviser, summary: Summary, charges: list[Charge]
-) -> Iterator[Sequence[Sequence[Charge]]]:
-    yield [[charge] for charge in charges]
-    if len(charges) > 1:
-        groups = groups_of(summary, charges, Valuation(adviser.typical))
-        yield from [[list(group.units) for group in groups]] if len(groups) < len(charges) else []
-        yield [charges]
 
 
 def groups_of(summary: Summary, charges: Sequence[Charge], point: Valuation) -> list[Group]:
