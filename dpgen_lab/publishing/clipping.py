@@ -10,7 +10,7 @@ from typing import Any
 from .. import runtime
 from ..language import tree as t
 from ..language import walk
-from ..language.rows import amount_added
+from ..language.accumulators import amount_added
 
 _COUNTS = "clipped values"  # a name that no program can have
 
