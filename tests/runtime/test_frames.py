@@ -179,7 +179,7 @@ out := h[2] :: h[1] :: h[0] :: out"""
 
 
 @pytest.mark.parametrize("frame", FRAMES)
-def test_rows_that_are_only_compared_are_counted_exactly_without_limits(frame, monkeypatch):
+def test_rows_that_are_only_compared_are_counted_exactly_without_a_clip(frame, monkeypatch):
     edges = [0.0, 0.1, 0.2, 0.3, 0.1 + 0.2, 1 / 3, 2 / 3, 1.0, 4 / 3]
     ages = [np.nextafter(x, x + way).item() for x in edges for way in (-1, 0, 1)]
     people = {name: CLEAN[name] * len(edges) for name in CLEAN} | {"age": ages}
@@ -187,23 +187,13 @@ def test_rows_that_are_only_compared_are_counted_exactly_without_limits(frame, m
     subject = on_table(BANDS)
     row_by_row = runtime.release(subject, {"people": people})
     monkeypatch.setattr(Rows, "cell", None)
-    assert (
-        runtime.release(subject, {"people": FRAMES[frame](people)}, None, no_limits) == row_by_row
-    )
+    assert runtime.release(subject, {"people": FRAMES[frame](people)}, None, {}) == row_by_row
 
 
-@pytest.mark.parametrize(
-    ("test", "age"),
-    [("p.age <= 1 / 3", Fraction(1, 3) + Fraction(1, 10**30)), ("2 * p.age <= 1", 0.75)],
-)
-def test_other_rows_without_limits_are_added_one_by_one(test, age):
-    subject = on_table(f"for p in people\n  if ({test}) then out += 1", returns="int")
-    people = {name: CLEAN[name][:1] for name in CLEAN} | {"age": [age]}
-    assert runtime.release(subject, {"people": people}, None, no_limits) == 0
-
-
-def no_limits(values):
-    return {}
+def test_other_rows_without_a_clip_are_added_one_by_one():
+    subject = on_table("for p in people\n  if (3 * p.age <= 1) then out += 1", returns="int")
+    people = {name: CLEAN[name][:1] for name in CLEAN} | {"age": [0.33333333333333337]}
+    assert runtime.release(subject, {"people": people}, None, {}) == 0
 
 
 @pytest.mark.parametrize("frame", EAGER)

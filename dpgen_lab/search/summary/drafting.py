@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ from functools import cached_property
 from ...language import tree as t
 from ...language.clipping import Clip, Exactness
 from ...language.lifting import aggregates
+from ...logic.rewrite import subterms
 from ...logic.terms import Term
 from ...privacy.adjacencies import ADJACENCIES
 from ...proof.failures import Cause, Unprovable
@@ -18,6 +20,7 @@ from ...proof.summary.certificate import Certificate, Shift
 from ...proof.summary.claims import Claims
 from ...proof.summary.prover import Charge, Summary, paid_for
 from ...proof.summary.transcript import LoopSummary, Plan, Reveal
+from ...proof.summary.values import is_hidden
 from ..common.publics import Valuation
 from .adviser import SolverAdviser
 from .clips import clip_for
@@ -54,6 +57,7 @@ class Draft:
         self.strategy, self.adviser = strategy, adviser
         self._hints: dict[str, tuple[Term, ...]] = {}
         self._clips: dict[int, Clip] = {}
+        self.has_related_amounts = False  # two ranges of one clip are of the same cell
         self.summary = Summary(claims, strategy.plan, self)
 
     @cached_property
@@ -116,6 +120,13 @@ class Draft:
         self._clips.pop(row.aggregate.id, None)
         if (found := clip_for(row, self.adviser)) is not None:
             self._clips[row.aggregate.id] = found
+            reads = Counter(
+                (row.guards[number], part)
+                for number in found.ranges
+                for part in subterms((row.amounts[number],))
+                if part.op == "apply" and is_hidden(part)
+            )
+            self.has_related_amounts |= max(reads.values(), default=0) > 1
         return found
 
     def _in_turn(self, question: str, options: Iterable[Term]) -> Iterator[Term]:

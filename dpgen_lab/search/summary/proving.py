@@ -68,7 +68,8 @@ class SummaryProver:
                     found.append(Analysis.of(written, draft, self._session.publics, self.point))
                 except Unprovable as refusal:
                     failure |= in_source(refusal.failure, printed, written)
-            if found or is_final:
+            # A clip holds each amount apart, and so misses a bound that they meet only together.
+            if is_final or (found and not any(each.draft.has_related_amounts for each in found)):
                 break
         return found, failure
 
