@@ -136,7 +136,7 @@ class _Refuter:
                 first, second, work = self._sample(pair, runs, _SHRINKING_WORK)
             except RunError:
                 return None, int(_SHRINKING_WORK / 4)
-            name = self._program.output
+            name = self._output_name
             suspect, choosing = plainest_suspect(name, pair, first, second, needed)
             if suspect is None and pair.elements > _LONG:  # a shorter list is still a step forward
                 suspect, more = best_suspect(name, pair, first, second)
@@ -204,7 +204,7 @@ class _Refuter:
 
     def _examine(self, pair: Pair, runs: int, allowed: float) -> tuple[Suspect, int]:
         first, second, work = self._sample(pair, runs, allowed)
-        suspect, choosing = best_suspect(self._program.output, pair, first, second)
+        suspect, choosing = best_suspect(self._output_name, pair, first, second)
         return suspect, work + choosing
 
     def _sample(self, pair: Pair, runs: int, allowed: float) -> tuple[Sample, Sample, int]:
@@ -273,6 +273,11 @@ class _Refuter:
             likely * growth, unlikely * growth, int(affordable), trial.suspect.pair.claim
         )
         return growth > 1.1 and bool(hoped > _NEEDED)
+
+    @property
+    def _output_name(self) -> str:
+        """A Python function's answer has no name of its own."""
+        return "result" if self._program.python else self._program.output
 
     def _seed(self) -> int:
         return self._chance.getrandbits(64)

@@ -64,6 +64,7 @@ class Trial:
     def __init__(
         self, program: t.Program, suspect: Suspect, check: Callable[[], None] | None
     ) -> None:
+        self._is_python = program.python is not None
         self.suspect = suspect
         self._pair, self._event = suspect.pair, suspect.event
         self.is_about_ending = any(each.feature is UNFINISHED for each in suspect.event)
@@ -129,7 +130,8 @@ class Trial:
             )
         moved = [name for name, value in pair.neighbour.items() if value != pair.inputs[name]]
         here, there = (
-            " and ".join(f"{name} = {_shown(side[name])}" for name in moved) for side in pair.both
+            " and ".join(f"{name} = {_shown(side[name], self._is_python)}" for name in moved)
+            for side in pair.both
         )
         often, seldom = (f"{100 * count / self.runs:.3g}%" for count in self.counts)
         measure, found, allowed = "a loss", loss, bound
@@ -176,12 +178,14 @@ def _initials(label: str) -> str:
     return "".join(letters[word] for word in label[1:-1].split(", "))
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any, is_python: bool = False) -> str:
+    if is_python and not isinstance(value, list):
+        return repr(value)
     if isinstance(value, dict):
         return f"({', '.join(f'{name}: {_shown(cell)}' for name, cell in value.items())})"
     if not isinstance(value, list):
         return f'"{value}"' if isinstance(value, str) else str(value).lower()
-    items = [_shown(item) for item in value]
+    items = [_shown(item, is_python) for item in value]
     if len(items) > _SHOWN_ELEMENTS:
         items[_SHOWN_ELEMENTS // 2 : -3] = ["..."]
     return f"[{', '.join(items)}]"

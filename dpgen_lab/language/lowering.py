@@ -90,6 +90,14 @@ class _Desugaring:
                 column = self._tables[rows[name]].columns[0].name
                 message = f"`{name}` is a row. Read one of its columns, as in `{name}.{column}`."
                 raise SourceError.at(expr.span, message)
+            case t.Index(row, t.Number(label=str(column))) if row in {*rows, *self._tables}:
+                table = rows.get(row, row)
+                names = [each.name for each in self._tables[table].declared]
+                column = column if column in names else names[0]
+                cell = f"{row if row in rows else 'p'}."
+                cell += column if column.isidentifier() else f'"{column}"'
+                loop = f", inside `for p in {table}`" * (row not in rows)
+                raise SourceError.at(expr.span, f"A column is read with a dot: `{cell}`{loop}.")
             case t.Index(row, index) if index == NO_INDEX:
                 if row not in rows:
                     advice = f"`{row}` is a table. Go over its rows with `for p in {row}`."
@@ -138,7 +146,9 @@ class _Desugaring:
         if positions:
             problem = "is a category of several columns. Compare it with one of them."
         elif known:
-            problem = f"is not one of the declared categories.{suggestion(label, known)}"
+            quoted = [f'"{category}"' for category in known]
+            near = suggestion(f'"{label}"', quoted) or f" They are {', '.join(quoted[:12])}."
+            problem = f"is not one of the declared categories.{near}"
         else:
             problem = "is not a category. There are no strings, only the names in `category(...)`."
         raise SourceError.at(name.span, f'"{label[:40]}" {problem}')

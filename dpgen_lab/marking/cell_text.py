@@ -7,7 +7,8 @@ import unicodedata
 from typing import NamedTuple
 
 _CELL = re.compile(
-    r"(?P<above>(?:[ \t]*(?:#.*)?\r?\n)*)(?P<margin>[ \t]*)%%dpgen(?!\S)(?P<line>.*)"
+    r"(?P<above>(?:[ \t]*(?:#.*|%(?:re)?load_ext[ \t]+dpgen_lab[ \t]*)?\r?\n)*)"
+    r"(?P<margin>[ \t]*)%%dpgen(?!\S)(?P<line>.*)"
 )
 _FUNCTION = re.compile(r"(?im)^(?:[^\w#/\n]*function|def)\s+(\w+)")  # not in a comment
 
@@ -22,6 +23,7 @@ def split_cell(text: str) -> CellText | None:
     if (found := _CELL.match(text)) is None:
         return None
     body = re.sub(f"(?m)^{found['margin']}", "", text[found.end() + 1 :])
+    body = re.sub(r"\A(\s*)%%dpgen(?!\S).*", r"\1", body)  # a copied cell, pasted under the magic
     return CellText(found["above"].count("\n") + 1, found["line"].strip(), body)
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from ..options import OptionError
 from ..render.bundle import error_bundle
 from .arguments import intended_name, make_request, read_line
 from .background import Worker, stop_on_interrupt
+from .control import serve_stop
 from .outputs import progress_bundle, run_bundle, run_text
 from .run import CellRun
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 _BLANK = "Nothing to prove yet: write a program under the %%dpgen line."
 _NO_WIDGETS = "(The live dashboard shows here while its kernel runs. The result follows.)"
+_SECONDS_A_FRAME = 1.0  # of the progress that is kept beside a dashboard
 
 
 class Cells:
@@ -34,6 +37,12 @@ class Cells:
         self.dashboards: dict[str, Dashboard] = {}  # by the cell's id, or failing that its name
         self._names: dict[str, str] = {}  # what each cell last bound, by its id
         shell.events.register("post_run_cell", self._cell_ran)
+        serve_stop(getattr(shell, "kernel", None), self._stop)
+
+    def _stop(self, dashboard_id: str) -> None:
+        for dashboard in list(self.dashboards.values()):
+            if dashboard.id == dashboard_id:
+                dashboard.stop()
 
     def _cell_ran(self, outcome: Any) -> None:
         if outcome is None or outcome.info is None:  # it did not parse
@@ -86,7 +95,7 @@ class Cells:
             if not hasattr(self._shell, "kernel"):
                 self._in_terminal(run, stop)
             elif static if flags.static is None else flags.static:
-                self._without_widgets(run, stop)
+                self._without_widgets(run, stop, key)
             else:
                 self._with_dashboard(run, stop, key, background)
         except Exception as error:
@@ -102,8 +111,8 @@ class Cells:
         self._finish(run, job)
         display({"text/plain": run_text(run)}, raw=True)
 
-    def _without_widgets(self, run: CellRun, stop: threading.Event) -> None:
-        output = _Output()
+    def _without_widgets(self, run: CellRun, stop: threading.Event, key: str) -> None:
+        output = _Output(key)
         job = Worker(run.perform, stop)
         try:
             job.wait(lambda: output.show(progress_bundle(run)))
@@ -118,7 +127,7 @@ class Cells:
     ) -> None:
         from .dashboard import Dashboard
 
-        live, record = _Output(), _Output()
+        live, record = _Output(), _Output(key)
         name = run.request.name
 
         def adopt(tuned: CellRun) -> None:
@@ -132,12 +141,14 @@ class Cells:
         dashboard = self.dashboards[key] = Dashboard(run, adopt, background)
         view = {"version_major": 2, "version_minor": 0, "model_id": dashboard.widget.model_id}
         live.show({"application/vnd.jupyter.widget-view+json": view, "text/plain": _NO_WIDGETS})
+        progress = partial(progress_bundle, run, dashboard.record_class)  # seen after a reload
         job = Worker(run.perform, stop)
         try:
-            dashboard.wait(job)
+            dashboard.wait(job, lambda: record.now_and_then(progress))
             self._finish(run, job)
         except BaseException:
             live.blank()
+            record.blank()
             self._close(key)
             raise
         bound = [run.result]
@@ -175,16 +186,25 @@ class Cells:
 
 
 class _Output:
-    """One output of a cell, which later calls replace."""
+    """One output of a cell, which later calls replace.
 
-    def __init__(self) -> None:
+    With the cell's id, the lab extension can still show it after the page is reloaded.
+    """
+
+    def __init__(self, cell_id: str = "") -> None:
         self._handle: DisplayHandle | None = None
+        self._cell_id, self._shown_at = cell_id, time.monotonic()
 
     def show(self, bundle: Mapping[str, Any]) -> None:
+        self._shown_at, transient = time.monotonic(), {"dpgen_cell": self._cell_id}
         if self._handle is None:
-            self._handle = display(bundle, raw=True, display_id=True)
+            self._handle = display(bundle, raw=True, display_id=True, transient=transient)
         else:
-            self._handle.update(bundle, raw=True)
+            self._handle.update(bundle, raw=True, transient=transient)
+
+    def now_and_then(self, bundle: Callable[[], Mapping[str, Any]]) -> None:
+        if time.monotonic() - self._shown_at > _SECONDS_A_FRAME:
+            self.show(bundle())
 
     def blank(self) -> None:
         if self._handle is not None:

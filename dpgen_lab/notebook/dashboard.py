@@ -34,21 +34,26 @@ class Dashboard:
         self.runs = [run]
         self.shown = run
         # The cell's ordinary output takes this class, and is hidden while this is on screen.
-        self.record_class = f"dpgen-record-{uuid.uuid4().hex[:12]}"
+        self.id = uuid.uuid4().hex[:12]
+        self.record_class = f"dpgen-record-{self.id}"
         self._adopt = adopt
         self._scheduler = scheduler = Scheduler(background)
         self._job: Worker | None = None
         self._run_count = 1
 
         self.views: list[View] = [
-            kind(run, scheduler) for kind in (MechanismView, TryItView, WhyView)
+            MechanismView(run, scheduler, adopt),
+            TryItView(run, scheduler),
+            WhyView(run, scheduler),
+            SearchView(run, scheduler, self),
         ]
-        self.views.append(SearchView(run, scheduler, self))
         self._book = styled(widgets.Tab([view.widget for view in self.views]), "tabs")
         self._book.selected_index = len(self.views) - 1  # so that the search streams in sight
         self._book.observe(lambda _: scheduler.soon(self._turned), "selected_index")
         self._progress, self._verdict = html("progress"), html("outcome")
-        self._stop = styled(widgets.Button(description="Stop", button_style="danger"), "stop")
+        self._stop = styled(
+            widgets.Button(description="Stop", button_style="danger"), "stop", f"stops-{self.id}"
+        )
         self._stop.tooltip = "End the search, and keep the best proved mechanism so far"
         self._stop.on_click(lambda _: self.stop())
         hide_record = Html(f"<style>.{self.record_class}{{display:none}}</style>")
@@ -62,11 +67,16 @@ class Dashboard:
         self._set_blocking(True)
         self.refresh()
 
-    def wait(self, job: Worker) -> None:
+    def wait(self, job: Worker, tick: Callable[[], None]) -> None:
         """Follows the cell's own run, blocking so that Run All works."""
+
+        def refresh() -> None:
+            self.refresh()
+            tick()
+
         self._job = job
         try:
-            job.wait(self.refresh)
+            job.wait(refresh)
         finally:
             self._set_blocking(False)
 

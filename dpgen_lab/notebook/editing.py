@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from ..cli.flags import CHOICES
 from ..marking.cell_text import split_cell
 from .arguments import make_parser
 
@@ -27,6 +28,8 @@ _GRAMMAR = {
     "table": 'people: private table(age: int, region: category("north", "south"))\n'
     "A row for each person.",
     "category": 'region: category("north", "south")\nOne of these names. It reads as its position.',
+    "optional": "age: optional real\nA column whose cells may be missing.",
+    "missing": "missing(p.age)\nWhether a cell of an optional column is missing.",
     "for": "for x in q, or for i in range(n)\nA loop over a list, a table or whole numbers.",
     "range": "range(n), range(a, b)\nThe whole numbers from 0, or from a, short of the end.",
     "while": "while (i < len(q))\nA loop.",
@@ -65,22 +68,34 @@ def complete(code: str, cursor: int) -> Reply | None:
     if (cell := split_cell(code)) is None:
         return None
     if code.count("\n", 0, cursor) < cell.offset:
-        if not (flag := re.search(r"(?<!\S)-\S*$", before)):
+        typed = re.split(r"\s", before)[-1]
+        *_, flag = ["", *before.removesuffix(typed).split()]
+        if choices := CHOICES.get(flag.removeprefix("--")):
+            words = list(choices)
+        elif typed.startswith("-"):
+            words = re.findall(r"--[a-z-]+[a-z]", make_parser().format_help())
+        else:
             return None
-        typed, words = flag[0], re.findall(r"--[a-z-]+[a-z]", make_parser().format_help())
     elif _is_python(cell.body):
-        return None
-    elif before.count('"') % 2:
+        typed = _word_before(before)
+        frames = "|".join(re.findall(r"(?:add_remove|replace_one)\(\s*(\w+)", cell.body))
+        column = re.search(rf"\b(?:{frames})(\.|\[[\"'])$", before.removesuffix(typed))
+        stated = ",".join(re.findall(r"(?m)^\s*columns\b:?(.*)", cell.body))
+        words = [
+            x.strip('"') for x in _columns(stated) if column and (column[1] != "." or '"' not in x)
+        ]
+        if not any(word.startswith(typed) for word in words):
+            return None
+    elif before.count('"') % 2 and not before.rpartition('"')[0].endswith("."):
         typed = before.rpartition('"')[2]
         words = re.findall(r'"([^"\n]*)"', "".join(re.findall(r"category\s*\(([^)]*)", cell.body)))
+    elif column := re.search(r'[^\W\d]\w*\]?\.("[^"]*|\w*)$', before):
+        tables = re.findall(r"(?s)table\s*\(((?:[^()]|\([^()]*\))*)", cell.body)
+        typed, words = column[1], _columns(",".join(tables))
     else:
         typed = _word_before(before)
         rest = _COMMENT.sub(" ", split_cell(code[: cursor - len(typed)] + code[cursor:]).body)  # type: ignore[union-attr]
-        if before.removesuffix(typed).endswith("."):
-            columns = re.findall(r"(?s)table\s*\(((?:[^()]|\([^()]*\))*)", rest)
-            words = [name for name in _NAME.findall(" ".join(columns)) if name not in _GRAMMAR]
-        else:
-            words = [*_NAME.findall(rest), *vocabulary()]
+        words = [*_NAME.findall(rest), *vocabulary()]
     matches = sorted({word for word in words if word.startswith(typed)}, key=str.lower)
     span = {"cursor_start": cursor - len(typed), "cursor_end": cursor}
     return {"status": "ok", "matches": matches, **span, "metadata": {}}
@@ -118,6 +133,12 @@ def vocabulary() -> dict[str, str]:
             for name, row in ADJACENCIES.items()
         },
     }
+
+
+def _columns(declarations: str) -> list[str]:
+    """The names in `age, height: real, "hours worked": int`, with their quotes."""
+    without_types = re.sub(r":[^,(]*(\([^()]*\))?", "", declarations)
+    return re.findall(r'"[^"]*"|[^\W\d]\w*', without_types)
 
 
 def _word_before(text: str) -> str:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import ast
+import re
 from typing import Any
 
 import traitlets
-from IPython.core.magic import cell_magic, magics_class
+from IPython.core.magic import line_cell_magic, magics_class
 
 from ..marking.cell_text import CellText, split_cell
 from .arguments import make_parser
-from .cells import Cells
+from .cells import CellFailed, Cells
 from .editing import serve_editing
 from .settings import OptionDefaults, configured
 
@@ -19,6 +21,8 @@ A program that draws noise is checked instead. It may also be a Python `def`. Th
 bound to NAME, by default the function's name. `%config DPGenMagics` sets the defaults.
 
 """
+_NOT_FIRST = "Line {}: %%dpgen must come first in its cell. Move the code above it to another cell."
+_ONE_SIGN = "Write %%dpgen, with two per cent signs, and put the program on the lines below it."
 
 
 @magics_class
@@ -41,16 +45,31 @@ class DPGenMagics(OptionDefaults):  # type: ignore[misc]
     def _start_at_the_magic(self, lines: list[str]) -> list[str]:
         """IPython finds no cell magic under a comment, and refuses one with nothing under it."""
         if (cell := split_cell("".join(lines))) is None:
-            return lines
+            place = _place_under_python(lines)
+            return [f"%dpgen {place}\n"] if place else lines
         self._offset = cell.offset
         return [f"%%dpgen {cell.line}\n", *(cell.body.splitlines(keepends=True) or ["\n"])]
 
-    @cell_magic
-    def dpgen(self, line: str, cell: str) -> None:
+    @line_cell_magic
+    def dpgen(self, line: str, cell: str | None = None) -> None:
+        if cell is None:
+            raise CellFailed(_NOT_FIRST.format(line) if line.isdigit() else _ONE_SIGN)
         offset, self._offset = self._offset, 1
         self.cells.run(CellText(offset, line, cell), configured(self), self.static, self.background)
 
     dpgen.__doc__ = _ABOUT + make_parser().format_help()
+
+
+def _place_under_python(lines: list[str]) -> int | None:
+    """The line of a `%%dpgen` that follows whole statements, and so is in no string."""
+    place = next((n for n, line in enumerate(lines) if re.match(r"%%dpgen(?!\S)", line)), 0)
+    if not place or "".join(lines).lstrip().startswith("%%"):
+        return None
+    try:
+        ast.parse("".join(line for line in lines[:place] if not line.startswith(("%", "!"))))
+    except (SyntaxError, ValueError):
+        return None
+    return place + 1
 
 
 def register(shell: Any) -> None:

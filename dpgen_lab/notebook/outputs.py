@@ -6,39 +6,42 @@ from ..events.display import Bundle
 from ..render.bundle import result_bundle
 from ..render.card import standalone
 from ..render.failure import repair_view
-from ..render.markup import Content, Html, tag
+from ..render.markup import Content, Html, note, tag
 from ..render.rounds import rounds_table
 from ..render.text import repair_text, result_text
 from ..render.wording import count
 from .history import tight_limits
 from .run import CellRun
 
+_RUNNING = "The search is running, unless its kernel has gone. To stop it, interrupt the kernel."
+
 
 def run_text(run: CellRun) -> str:
     assert run.result is not None
     text = result_text(run.result, run.request.gutter, run.request.notices)
-    return text + repair_text(run.repair) * run.repair_sought
+    return text + repair_text(run.repair, run.request.gutter) * run.repair_sought
 
 
 def run_bundle(run: CellRun, style: str = "") -> Bundle:
     assert run.result is not None
+    repair = repair_view(run.repair, run.request.gutter) if run.repair_sought else None
     bundle = result_bundle(
         run.result,
         run.request.gutter,
         notices=run.request.notices,
-        more=[tight_limits(run, [run]), repair_view(run.repair) if run.repair_sought else None],
+        more=[tight_limits(run, [run]), repair],
         style=style,
     )
     return bundle | {"text/plain": run_text(run)}
 
 
-def progress_bundle(run: CellRun) -> Bundle:
+def progress_bundle(run: CellRun, style: str = "") -> Bundle:
     """A frame of progress, for a cell without widgets."""
     rounds, gutter = list(run.rounds), run.request.gutter
     table = (
         rounds_table(rounds, gutter, len(rounds) - 1) if rounds and not run.is_unsolved else None
     )
-    html = standalone(progress_strip(run), table)
+    html = standalone(note(_RUNNING), progress_strip(run), table, style=style)
     return {"text/html": str(html), "text/plain": f"{gutter.program.name}: {clock(run)}"}
 
 

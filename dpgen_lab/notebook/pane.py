@@ -32,7 +32,9 @@ class Pane:
         self._private: Html | None = None
         again = styled(widgets.Button(), "again", "carrier")
         again.on_click(lambda _: scheduler.soon(self._deliver))
-        self.widget = styled(widgets.VBox([self._shown, self._carrier, again]), "pane")
+        self.widget = styled(
+            widgets.VBox([self._shown, self._carrier, again]), "pane", f"{name}-pane"
+        )
 
     def show(self, content: Html, private: bool = False) -> None:
         self._private = content if private else None

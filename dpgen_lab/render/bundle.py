@@ -12,16 +12,18 @@ from .failure import failure_view, repair_view
 from .gutter import Gutter, shifted
 from .inputs import inputs_view
 from .markup import Content, Html, folded, note, tag
-from .proof import argument
 from .refutation import audit_view
-from .shown import shown
+from .shown import as_written, pasteable, shown
 from .summary import draw_summaries, plain
 from .text import mechanism_text, result_text
 from .trace import TraceView
 from .wording import (
+    MOST_OUTPUTS,
     distinct_values,
     error_sentence,
     further_assumptions,
+    mu_sentence,
+    named_errors,
     noise_sentence,
     printable,
     reason_of,
@@ -49,21 +51,24 @@ def result_bundle(
     gutter = gutter or Gutter(result.source, result.program)
     bundle: Bundle = {"text/plain": result_text(result, gutter, notices)}
     if (mechanism := result.mechanism) is not None and result.status == "verified":
-        body = [
-            mechanism_view(mechanism, gutter, result.score),
-            folded("Why it is private", argument(mechanism, gutter)),
-        ]
+        from .idea import idea  # these load NumPy
+        from .pair import opening, small_pair
+
+        pair, text = small_pair(mechanism), shown(mechanism, gutter)
+        why = opening(mechanism, pair, text)
+        body = [mechanism_view(mechanism, gutter, result.score), folded("Why it is private", why)]
         bundle[MECHANISM_TYPE] = _record(mechanism, gutter) | {
             "reason": " ".join([reason_of(result), *notices]),
             "assumptions": list(further_assumptions(result)),
             "score": plain(result.score),
+            "idea": " ".join(idea(mechanism, pair, text.words)).replace("`", ""),
             "warnings": list(map(gutter.renumbered, warning_sentences(result))),
         }
     else:
         body = [failure_view(result, gutter, _picture(result.witness) if result.witness else None)]
         if (trace := result.counterexample) is not None:
-            runs = TraceView(trace, result.source, gutter)
-            steps = tag("p", runs.summary()), inputs_view(trace), runs.whole()
+            runs = TraceView(trace, as_written(gutter))
+            steps = tag("p", runs.summary()), inputs_view(trace, gutter.is_python), runs.whole()
             body.append(folded("Where the proof fails", steps))
     head = verdict(result, gutter), map(note, notices)
     return bundle | {"text/html": str(standalone(head, body, more, style=style))}
@@ -105,9 +110,13 @@ def error_bundle(error: SourceError, offset: int) -> Bundle:
 def _record(mechanism: Mechanism, gutter: Gutter | None) -> Bundle:
     """What the extension draws. A reader of version 1 ignores the keys that it does not know."""
     text = shown(mechanism, gutter)
-    draws = draw_summaries(mechanism)
-    if text.text != mechanism.source:
-        draws = [draw | {"line": text.draws[draw["name"]], "uses": []} for draw in draws]
+    draws = [
+        draw | {"shift": text.shifts[draw["name"]], "hides": text.words(draw["hides"])}
+        for draw in draw_summaries(mechanism)
+    ]
+    if text.is_python:
+        draws = [draw | {"line": text.draws.get(draw["name"]), "uses": []} for draw in draws]
+    remarks = noise_sentence(mechanism), mechanism.noise_choice, mu_sentence(mechanism)
     record = {
         "version": 1,
         "name": mechanism.program.name,
@@ -118,13 +127,15 @@ def _record(mechanism: Mechanism, gutter: Gutter | None) -> Bundle:
         "noise": mechanism.noise,
         "score": None,
         "source": text.text,
+        "copy": pasteable(text, mechanism.program.name),
         "labels": text.labels,
         "added": [line for line, mark in text.marks.items() if mark == "+"],
         "changed": [line for line, mark in text.marks.items() if mark == "~"],
         "line": None,
         "draws": draws,
+        "errors": named_errors(mechanism)[:MOST_OUTPUTS],
         "accuracy": error_sentence(mechanism),
-        "noiseWords": f"{noise_sentence(mechanism)} {mechanism.noise_choice}".rstrip(),
+        "noiseWords": " ".join(filter(None, remarks)),
     }
     return {key: plain(value) for key, value in record.items()}
 

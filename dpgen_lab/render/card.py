@@ -9,13 +9,31 @@ from typing import TYPE_CHECKING
 from .gutter import Gutter
 from .hints import hint
 from .listing import code, listing
-from .markup import Content, Html, bar, chip, columns, draw_class, join, note, section, tag, warning
+from .markup import (
+    Content,
+    Html,
+    bar,
+    chip,
+    columns,
+    draw_class,
+    folded,
+    join,
+    note,
+    row,
+    section,
+    table,
+    tag,
+    warning,
+)
 from .shown import shown
 from .styles import stylesheet
 from .wording import (
+    MOST_OUTPUTS,
     error_sentence,
     figure,
     further_assumptions,
+    mu_sentence,
+    named_errors,
     noise_sentence,
     percent,
     reason_of,
@@ -36,6 +54,7 @@ HEADLINES = {
 }
 # Without these classes MathJax would typeset whatever lies between two dollar signs.
 NO_MATH = ("tex2jax_ignore", "mathjax_ignore")
+_UNFOLDED = 8  # outputs
 _WHOLE_BUDGET = 1.005  # shares that add up to more than this overlap, and were not just rounded
 
 
@@ -49,7 +68,12 @@ def standalone(*content: Content, style: str = "") -> Html:
 def prose(sentence: str) -> Iterator[Content]:
     """A sentence in which backquotes mark code."""
     pieces = re.split(r"`([^`]+)`", sentence)
-    return (code(piece) if place % 2 else piece for place, piece in enumerate(pieces))
+    return (code(x) if place % 2 else _with_powers(x) for place, x in enumerate(pieces))
+
+
+def _with_powers(text: str) -> Iterator[Content]:
+    pieces = re.split(r"(?<=\be)\^\(([^()]+)\)", text)
+    return (tag("sup", piece) if place % 2 else piece for place, piece in enumerate(pieces))
 
 
 def banner(tone: str, headline: str, sentence: str, *more: Content, aside: str = "") -> Html:
@@ -85,12 +109,13 @@ def mechanism_view(
 ) -> Html:
     text = shown(mechanism, gutter)
     hidden = {
-        text.draws[draw.name]: f"hides {draw.hides}" for draw in mechanism.draws if draw.hides
+        text.draws.get(draw.name, 0): f"hides {text.words(draw.hides)}" for draw in mechanism.draws
     }
     program = listing(
         text.text, text.labels, draws=text.draws, shifts=text.shifts, marks=text.marks, below=hidden
     )
     side = [
+        errors_table(mechanism),
         _shares(mechanism),
         note(noise_sentence(mechanism)) if mechanism.draws else None,
         note(prose(mechanism.noise_choice)) if mechanism.noise_choice else None,
@@ -99,16 +124,24 @@ def mechanism_view(
     return columns(program, [side, _key(mechanism, bool(text.marks))])
 
 
+def errors_table(mechanism: Mechanism) -> Html | None:
+    if len(named := named_errors(mechanism)) < 2:
+        return None
+    rows = [row(each) for each in named[:MOST_OUTPUTS]]
+    headings = ["output", "typical error"]
+    rest = folded(f"{len(named) - _UNFOLDED:,} more", table(headings, rows[_UNFOLDED:]))
+    if len(rows) <= _UNFOLDED + 2:
+        return tag("div.section.named-errors", table(headings, rows))
+    return tag("div.section.named-errors", table(headings, rows[:_UNFOLDED]), rest)
+
+
 def _key(mechanism: Mechanism, marked: bool) -> Html:
     sentences = {
         "+ added, ~ changed. ": marked,
-        "A shift is what the proof adds to a draw, so that a neighbouring input gives the same "
+        "The proof shifts each draw as shown, so that a neighbouring input gives the same "
         "output. ": bool(mechanism.draws),
-        "dist(e) is how far e moves in the neighbour's run.": any(
-            "dist(" in draw.alignment for draw in mechanism.draws
-        ),
     }
-    return note(sentence for sentence, applies in sentences.items() if applies)
+    return note((text for text, applies in sentences.items() if applies), mu_sentence(mechanism))
 
 
 def _shares(mechanism: Mechanism) -> Html:

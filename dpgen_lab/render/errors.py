@@ -12,9 +12,9 @@ from ..language import tree as t
 from ..runtime import Batch
 from ..utility.error import run_errors
 from .markup import Html, folded, join, note, row, table, tag
-from .wording import figure, percent, value_text
+from .wording import MOST_OUTPUTS, error_text, figure, value_text
 
-_UNFOLDED, MOST_ROWS = 5, 200  # outputs in the table
+_UNFOLDED = 5  # outputs in the table
 _MOST_FLAGS = 24
 _ROUNDING = 1e-9  # of an answer, below which clipping has changed nothing
 
@@ -78,19 +78,25 @@ def errors_view(outputs: Outputs, names: Sequence[str], choices: Sequence[str] =
     if not names:
         words = _figures(outputs, choices).items()
         return tag("p.figures", (tag("span", f"{x}: ", tag("b", text)) for x, text in words))
-    each = [_figures(outputs.only(place), choices) for place in range(min(len(names), MOST_ROWS))]
+    each = [
+        _figures(outputs.only(place), choices) for place in range(min(len(names), MOST_OUTPUTS))
+    ]
     headings = ["Output", *each[0]]
     rows = [row([tag("b", name), *x.values()]) for name, x in zip(names, each, strict=False)]
     if len(rows) <= _UNFOLDED + 1:
         return table(headings, rows)
-    some = note(f"Only the first {MOST_ROWS} are listed.") if len(names) > MOST_ROWS else None
+    some = note(f"Only the first {MOST_OUTPUTS} are listed.") if len(names) > MOST_OUTPUTS else None
     rest = folded(f"{len(names) - _UNFOLDED:,} more", table(headings, rows[_UNFOLDED:]), some)
     return join(table(headings, rows[:_UNFOLDED]), rest)
 
 
 def _figures(outputs: Outputs, choices: Sequence[str]) -> dict[str, str]:
     errors = outputs.errors()
-    noise, clipping, total = (error_text(each, outputs.is_choice) for each in errors)
+    noise, clipping = error_text(errors.noise), figure(errors.clipping)
+    is_mostly_clipping = errors.clipping > errors.noise and not outputs.is_choice
+    total = (
+        figure(errors.total) if is_mostly_clipping else error_text(errors.total, outputs.is_choice)
+    )
     figures = {"True answer": _brief(outputs.unclipped or outputs.truth, choices)}
     if outputs.unclipped is not None:
         figures["After clipping"] = _brief(outputs.truth, choices)
@@ -111,7 +117,3 @@ def _brief(batch: Batch, choices: Sequence[str]) -> str:
     if choices and items[0] in range(len(choices)):
         return choices[int(items[0])]
     return value_text(items[0])
-
-
-def error_text(error: float, is_choice: bool) -> str:
-    return percent(error) if is_choice else figure(error, 2 if error < 10 else 3)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from difflib import SequenceMatcher
-from functools import cache
+from functools import cache, cached_property
+from itertools import product
 from string import ascii_lowercase
 
 from ..language import format_statement, walk
@@ -15,8 +17,7 @@ from .wording import source_lines
 
 _LINE = re.compile(r"\b([Ll]ine) (\d+)\b")
 _STRUCTURE = ("function", "returns", "bound", "precondition", "typical", "else")
-_REACH = 8  # how many added lines may come before a changed one; more would slow long programs
-_ALIKE = 0.6  # Python is written afresh, so a line that is less like the user's is a new one
+_WORD = re.compile(r"\w+|[^\w\s]")
 
 
 class Gutter:
@@ -41,29 +42,27 @@ class Gutter:
 
     def renumbered(self, sentence: str, text: str | None = None) -> str:
         """A sentence about the lines of `text`, with the labels in place of their numbers."""
-        return _LINE.sub(lambda found: f"{found[1]} {self.label(int(found[2]), text)}", sentence)
+        return with_lines(sentence, lambda line: self.label(line, text))
 
-    def _labels(self, text: str) -> tuple[str, ...]:
+    @cached_property
+    def is_python(self) -> bool:
         from ..language.python_source import holds_a_def  # slow to load
 
+        return holds_a_def(self.source)
+
+    def _labels(self, text: str) -> tuple[str, ...]:
         written = [line.strip() for line in source_lines(self.source)]
         if text == self.source:
             return tuple(str(n + self.offset) for n in range(1, len(written) + 1))
         shown = [line.strip() for line in source_lines(text)]
-        if holds_a_def(text):
-            pairs = _matches(shown, [(line, n) for n, line in enumerate(written, 1)])
-            origins = {at: n for at, n in pairs if _likeness(shown[at], written[n - 1]) > _ALIKE}
-        else:
-            origins = dict(
-                _matches([line.removeprefix("else ") for line in shown], self._printed())
-            )
-        labels, last, added = [], 0, 0
+        origins = dict(_matches([line.removeprefix("else ") for line in shown], self._printed()))
+        labels, last, added = [], self.program.span.line * self.is_python, 0
         for place, line in enumerate(shown):
             word = line.partition(" ")[0]
             if not origins.get(place) and word in _STRUCTURE and ":=" not in line:
                 start = last if word == "else" else 0
                 found = (n for n, own in enumerate(written, 1) if n > start and _has(own, word))
-                origins[place] = next(found, 0)
+                origins[place] = next(found, 0) if word == "else" or not self.is_python else 0
             if origin := origins.get(place):
                 last, added = origin, added if origin == last else 0
                 labels.append(str(origin + self.offset))
@@ -82,24 +81,45 @@ class Gutter:
 
 def shifted(sentence: str, offset: int) -> str:
     """A sentence about a text that did not parse, and starts `offset` lines into its cell."""
-    return _LINE.sub(lambda found: f"{found[1]} {int(found[2]) + offset}", sentence)
+    return with_lines(sentence, lambda line: str(line + offset))
+
+
+def with_lines(sentence: str, label: Callable[[int], str]) -> str:
+    return _LINE.sub(lambda found: f"{found[1]} {label(int(found[2]))}", sentence)
 
 
 def _matches(shown: Sequence[str], known: Sequence[tuple[str, int]]) -> Iterator[tuple[int, int]]:
     """Places in `shown`, each with the line of the known text that it is, or most resembles."""
     matcher = SequenceMatcher(None, [text for text, _ in known], shown, autojunk=False)
-    for _, first, last, place, end in matcher.get_opcodes():
-        for done, (text, line) in enumerate(known[first:last], start=first + 1):
-            spare = max(end - place - (last - done), 1)  # the known lines to come need places too
-            near = range(place, min(place + min(spare, _REACH), end))
-            if near:
-                place = max(near, key=lambda at: _likeness(text, shown[at])) + 1
-                yield place - 1, line
+    for kind, first, last, start, end in matcher.get_opcodes():
+        old = [text for text, _ in known[first:last]]
+        pairs = enumerate(range(len(old))) if kind == "equal" else _paired(old, shown[start:end])
+        yield from ((start + new, known[first + own][1]) for own, new in pairs)
 
 
-def _likeness(one: str, other: str) -> float:
-    same_start = one.partition(" ")[0] == other.partition(" ")[0]
-    return same_start + SequenceMatcher(None, one, other).ratio()
+def _paired(old: Sequence[str], new: Sequence[str]) -> list[tuple[int, int]]:
+    """The places of the lines that are most alike, in order. Only like statements are paired."""
+    old_words, new_words = ([_WORD.findall(line) for line in lines] for lines in (old, new))
+    best = [[0.0] * (len(new) + 1) for _ in range(len(old) + 1)]
+    for i, j in product(reversed(range(len(old))), reversed(range(len(new)))):
+        likeness = _likeness(old_words[i], new_words[j])
+        best[i][j] = max(best[i + 1][j], best[i][j + 1], likeness + best[i + 1][j + 1])
+    pairs, i, j = [], 0, 0
+    while i < len(old) and j < len(new):
+        if best[i][j] == best[i][j + 1]:
+            j += 1
+        elif best[i][j] == best[i + 1][j]:
+            i += 1
+        else:
+            pairs.append((i, j))
+            i, j = i + 1, j + 1
+    return pairs
+
+
+def _likeness(one: list[str], other: list[str]) -> float:
+    if one[:1] != other[:1]:
+        return 0.0
+    return (Counter(one) & Counter(other)).total() / (len(one) + len(other) / 2)
 
 
 def _has(line: str, word: str) -> bool:

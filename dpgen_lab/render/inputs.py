@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .listing import code
@@ -17,7 +18,11 @@ MOST_ITEMS, MOST_UNFOLDED = 7, 500  # of a list
 FEW_ITEMS, FEW_ROWS = 5, 3  # of a longer list or table, where it differs
 
 
-def inputs_view(pair: Trace | Evidence) -> Html:
+def inputs_view(pair: Trace | Evidence, is_python: bool = False) -> Html:
+    if is_python:
+        pair = replace(
+            pair, inputs=_capitalised(pair.inputs), neighbour=_capitalised(pair.neighbour)
+        )
     public = {name: value for name, value in pair.inputs.items() if name not in pair.neighbour}
     both = {name: (pair.inputs[name], other) for name, other in pair.neighbour.items()}
     lists = {name: each for name, each in both.items() if isinstance(each[0], list | tuple)}
@@ -28,6 +33,15 @@ def inputs_view(pair: Trace | Evidence) -> Html:
         (_list_pair(name, *each) for name, each in lists.items()),
         note("The same in both runs: ", values(public)) if public else None,
     )
+
+
+def _capitalised(value: Any) -> Any:
+    """Inputs with their truth values as Python spells them."""
+    if isinstance(value, Mapping):
+        return {key: _capitalised(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_capitalised, value))
+    return str(value) if isinstance(value, bool) else value
 
 
 def marked(text: str, differs: bool) -> Content:
@@ -71,7 +85,7 @@ def _list_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
 def _table_pair(name: str, ours: Sequence[Any], theirs: Sequence[Any]) -> Html:
     """Two small tables side by side. A list is a table of one column."""
     sides = [[x if isinstance(x, Mapping) else {name: x} for x in rows] for rows in (ours, theirs)]
-    headings = list((sides[0] or sides[1])[0])
+    headings = list((sides[0] or sides[1] or [{name: None}])[0])
     texts = [[tuple(value_text(each[key]) for key in headings) for each in rows] for rows in sides]
     start = _in_common(*texts)
     end = _in_common(*(rows[start:][::-1] for rows in texts))

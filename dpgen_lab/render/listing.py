@@ -93,7 +93,7 @@ def listing(
             if line == number:
                 colours[name.partition("#")[0]], style = index, f"drawn.{draw_class(index)}"
                 if shifts and name in shifts:
-                    beside.append(_remark("shift ", tag("span.shift", shifts[name])))
+                    beside.append(_remark("shifted ", tag("span.shift", shifts[name])))
         if only is not None and number not in only:
             continue
         if remarks and number in remarks:

@@ -52,7 +52,9 @@ def workings(mechanism: Mechanism, gutter: Gutter) -> Html:
         "the shifts of eta so far."
     )
     claim = note("What the proof shows, as a program: none of these assertions can fail.")
+    proved = listing(text, gutter.labels(text)) if gutter.is_python else None
     return join(
+        proved and folded("The mechanism as it was proved, in the tool's own language", proved),
         folded("Invariants", invariants, key) if invariants else None,
         folded("The relational program", listing(proof.relational), claim)
         if proof.relational

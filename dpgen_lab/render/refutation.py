@@ -45,6 +45,12 @@ def evidence_view(evidence: Evidence, chart: Html | None, inputs: Html | None = 
     )
 
 
+def chances_view(evidence: Evidence) -> Html:
+    chances = ("input", evidence.probability), ("neighbour", evidence.neighbour_probability)
+    rows = (row([name, tag("b", _percent(chance))]) for name, chance in chances)
+    return tag("div.inputs", table(["runs on the", f"in which {evidence.event}"], rows))
+
+
 def audit_view(audit: Audit, chart: Html | None) -> Html:
     tone, headline = ("running", "Audit passed") if audit.passed else ("refuted", "✗ Audit failed")
     caveat = note("Sampling can show that a program leaks. It cannot show that none does.")

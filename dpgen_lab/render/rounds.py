@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from ..events import RoundFinished, SketchReady
 from .gutter import Gutter
-from .inputs import inputs_view
 from .listing import body_start, draw_lines, listing
 from .markup import Content, Html, bar, draw_class, folded, join, note, row, section, table, tag
+from .shown import shown_candidate
 from .trace import TraceView
 from .wording import FATES, figure, percent
 
@@ -42,14 +42,16 @@ def rounds_table(
 
 
 def candidate_listing(round: RoundFinished, gutter: Gutter) -> Html:
-    marks = gutter.additions(round.source)
-    if (trace := round.counterexample) and trace.steps and trace.failure:
-        marks[trace.steps[-1].line] = "!"
-    labels = gutter.labels(round.source)
-    body = range(body_start(round.source), len(labels) + 1)
+    text = shown_candidate(round.source, round.alignments, gutter)
+    marks = dict(text.marks)
+    if (trace := round.counterexample) and trace.failure and (steps := text.followed(trace).steps):
+        marks[steps[-1].line] = "!"
+    body = range(body_start(text.text), len(text.labels) + 1)
     unscaled = note("A ? is a scale that was never chosen, as the candidate fell first.")
     return join(
-        listing(round.source, labels, shifts=round.alignments, marks=marks, only=body),
+        listing(
+            text.text, text.labels, draws=text.draws, shifts=text.shifts, marks=marks, only=body
+        ),
         unscaled if "(?" in round.source else None,
     )
 
@@ -70,7 +72,7 @@ def budget_view(round: RoundFinished) -> Html | None:
 def counterexample_view(round: RoundFinished, gutter: Gutter, chart: Html | None) -> Html | None:
     if round.counterexample is None:
         return None
-    runs = TraceView(round.counterexample, round.source, gutter)
+    runs = TraceView(round.counterexample, shown_candidate(round.source, round.alignments, gutter))
     about = note(
         "The neighbour's run takes the same noise plus the shift. To prove privacy, both runs "
         "must take the same branches and release the same values, within the budget."
@@ -79,7 +81,7 @@ def counterexample_view(round: RoundFinished, gutter: Gutter, chart: Html | None
         "div.counterexample",
         tag("p.summary", tag("b", f"Counterexample of round {round.round}. "), runs.summary()),
         runs.cost(),
-        inputs_view(runs.trace),
+        runs.inputs,
         folded("Both runs, line by line", runs.whole(), about, chart),
     )
 
@@ -89,7 +91,8 @@ def sketch_view(sketch: SketchReady, gutter: Gutter) -> Html:
         row([site.key, gutter.renumbered(site.description), "on" if site.enabled else "off"])
         for site in sketch.sites
     )
-    shown = listing(sketch.source, gutter.labels(sketch.source))
+    text = shown_candidate(sketch.source, {}, gutter)
+    shown = listing(text.text, text.labels, draws=text.draws)
     if not sketch.sites:
         return join(shown, note("This is the first of the usual places for noise to be weighed."))
     return join(

@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING
 from .gutter import Gutter
 from .hints import hint
 from .mismatch import difference_lines
-from .shown import shown
+from .shown import repair_diff, shown
 from .wording import (
+    MOST_OUTPUTS,
     NO_REPAIR,
     REPAIRS,
     error_sentence,
     figure,
     further_assumptions,
+    mu_sentence,
     multiple_sentence,
+    named_errors,
     noise_sentence,
     percent,
     printable,
@@ -51,10 +54,12 @@ def result_text(result: Result, gutter: Gutter, notices: Sequence[str] = ()) -> 
     return printable("\n".join(lines))
 
 
-def repair_text(repair: Repair | None) -> str:
+def repair_text(repair: Repair | None, gutter: Gutter | None = None) -> str:
     if repair is None:
         return f"\n\n{NO_REPAIR}"
-    return printable(f"\n\nA proved repair. {REPAIRS[repair.kind]}\n{repair.diff.rstrip()}")
+    return printable(
+        f"\n\nA proved repair. {REPAIRS[repair.kind]}\n{repair_diff(repair, gutter).rstrip()}"
+    )
 
 
 def mechanism_text(mechanism: Mechanism, gutter: Gutter | None = None) -> str:
@@ -64,12 +69,19 @@ def mechanism_text(mechanism: Mechanism, gutter: Gutter | None = None) -> str:
         for number, line in enumerate(source_lines(text.text), start=1)
     ]
     if rows := [
-        (d.name, f"{d.distribution}({d.scale})", percent(d.share), d.alignment)
+        (d.name, f"{d.distribution}({d.scale})", percent(d.share), text.shifts[d.name])
         for d in mechanism.draws
     ]:
-        lines += ["", table_text([("draw", "noise", "budget", "shift"), *rows])]
-    lines += [f"{draw.name} hides {draw.hides}." for draw in mechanism.draws if draw.hides]
-    figures = error_sentence(mechanism), noise_sentence(mechanism), mechanism.noise_choice
+        lines += ["", table_text([("draw", "noise", "budget", "the proof shifts it"), *rows])]
+    lines += [f"{draw.name} hides {text.words(draw.hides)}." for draw in mechanism.draws]
+    figures = (
+        error_sentence(mechanism),
+        mu_sentence(mechanism),
+        noise_sentence(mechanism),
+        mechanism.noise_choice,
+    )
+    if len(named := named_errors(mechanism)) > 1:
+        lines += ["", table_text([("output", "typical error"), *named[:MOST_OUTPUTS]])]
     return "\n".join([*lines, *filter(None, figures)])
 
 
@@ -81,19 +93,21 @@ def _failure(result: Result, gutter: Gutter) -> Iterator[str]:
     if result.mark is not None and result.mark.difference is not None:
         yield from ("", *difference_lines(result.mark.difference))
     elif (witness := result.witness) is not None:
-        yield from ("", *_inputs(witness))
+        yield from ("", *_inputs(witness, gutter))
         yield f"event      {witness.event}"
         ours, theirs = figure(witness.probability), figure(witness.neighbour_probability)
         yield f"chances    {ours} against {theirs}, in {witness.runs:,} runs of each"
         loss, bound = figure(witness.loss, 3), figure(witness.bound, 3)
         yield f"loss       at least {loss}, where {bound} is allowed"
     elif (trace := result.counterexample) is not None:
-        yield from ("", gutter.renumbered(trace.summary), *_inputs(trace))
+        yield from ("", gutter.renumbered(trace.summary), *_inputs(trace, gutter))
 
 
-def _inputs(pair: Trace | Evidence) -> Iterator[str]:
+def _inputs(pair: Trace | Evidence, gutter: Gutter) -> Iterator[str]:
     for label, values in (("input", pair.inputs), ("neighbour", pair.neighbour)):
-        shown = (f"{name} = {value_text(value, most=40)}" for name, value in values.items())
+        shown = (
+            f"{name} = {value_text(value, 40, gutter.is_python)}" for name, value in values.items()
+        )
         yield f"{label:<10} {', '.join(shown)}"
 
 

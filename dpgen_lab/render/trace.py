@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate
 
 from ..events.reports import Trace, TraceStep
-from .gutter import Gutter
 from .inputs import inputs_view, marked
-from .listing import body_start, code, draw_lines, listing
+from .listing import body_start, code, listing
 from .markup import Content, Html, chip, columns, draw_class, note, row, section, table, tag
+from .shown import Shown
 from .wording import count, figure, percent, value_text
 
 FIRST_STEPS, LAST_STEPS = 8, 14  # of a long run that is shown whole
@@ -26,23 +27,21 @@ _FAILURES = {
 
 
 class TraceView:
-    """A trace of the program in `text`."""
+    """A trace of the program that `text` shows."""
 
-    def __init__(
-        self, trace: Trace, text: str, gutter: Gutter, draws: Mapping[str, int] | None = None
-    ) -> None:
-        self._lines = draws or draw_lines(text)
-        self.trace, self._text, self._gutter = trace, text, gutter
+    def __init__(self, trace: Trace, text: Shown) -> None:
+        self._summary, self._text = text.renumbered(trace.summary), text
+        self.trace = trace = text.followed(trace)
         met = [step.draw for step in sorted(trace.steps, key=lambda step: step.line) if step.draw]
-        self._draws = list(dict.fromkeys([*self._lines, *met]))
+        self._draws = list(dict.fromkeys([*text.draws, *met]))
         self._is_costed = any(step.cost is not None for step in trace.steps)
 
     @cached_property
-    def _inputs(self) -> Html:
-        return inputs_view(self.trace)
+    def inputs(self) -> Html:
+        return inputs_view(self.trace, self._text.is_python)
 
     def summary(self) -> str:
-        return self._gutter.renumbered(self.trace.summary, self._text)
+        return self._summary
 
     def whole(self) -> Html:
         total = len(self.trace.steps)
@@ -56,23 +55,23 @@ class TraceView:
 
     def at(self, place: int, more: Content = None) -> Html:
         """Both runs as they stand after one step."""
-        steps, labels = self.trace.steps, self._gutter.labels(self._text)
+        steps, labels = self.trace.steps, self._text.labels
         step = steps[place]
-        top = body_start(self._text)
+        top = body_start(self._text.text)
         start = max(
             min(top, step.line), min(step.line - NEAR_LINES // 2, len(labels) + 1 - NEAR_LINES)
         )
         program = listing(
-            self._text,
+            self._text.text,
             labels,
-            draws=self._lines,
+            draws=self._text.draws,
             marks={step.line: "!" if self._fails(place) else ">"},
             only=range(start, start + NEAR_LINES),
         )
         recent = self._rows(range(max(place + 1 - RECENT_STEPS, 0), place + 1), current=place)
         said = tag("p.said", self._sentence(place))
         return columns(
-            [program, self._inputs],
+            [program, self.inputs],
             [self.cost(place), said, self._table(recent, "value of"), more],
             even=True,
         )
@@ -115,12 +114,29 @@ class TraceView:
         if self._fails(place):
             return tag("b", "✗ ", _FAILURES[self.trace.failure or "error"])
         same = step.value == step.neighbour_value
+        if step.is_undone:
+            return (
+                f"This score leads for now, so its noise is shifted by {_signed(step.shift or 0)} "
+                "in case it wins. A later one overtakes it, so the shift is taken back and costs "
+                "nothing."
+            )
         if step.draw is not None and step.shift:
             before = (self.trace.steps[place - 1].cost or 0) if place else 0
             price = ((step.cost or 0) - before) / self.trace.bound
             paid = f", which costs {percent(price)} of the budget" if price > 0 else ""
             name = chip(step.draw, self._draws.index(step.draw))
-            return "The neighbour's ", name, f" is shifted by {_signed(step.shift)}{paid}."
+            moved = (
+                "falls the other way"
+                if isinstance(step.value, bool)
+                else f"is shifted by {_signed(step.shift)}"
+            )
+            rule = self._text.shifts.get(step.draw, "")
+            why = (
+                f" The proof shifts it {rule}."
+                if rule and not re.fullmatch(r"by \S+", rule)
+                else ""
+            )
+            return "The neighbour's ", name, f" {moved}{paid}.{why}"
         return (
             {
                 "draw": "Both runs draw the same noise, which costs nothing.",
@@ -148,18 +164,22 @@ class TraceView:
         index = self._draws.index(step.draw) if step.draw else 0
         if step.draw:
             colours[step.draw.partition("#")[0]] = index
-        yield from (self._gutter.label(step.line, self._text), code(text, colours))
-        yield _value(step.value, step.sides)
+        yield from (self._text.label(step.line), code(text, colours))
+        yield self._text.words(_value(step.value, step.sides))
         yield marked(
-            _value(step.neighbour_value, step.neighbour_sides), step.value != step.neighbour_value
+            self._text.words(_value(step.neighbour_value, step.neighbour_sides)),
+            step.value != step.neighbour_value,
         )
-        yield chip(_signed(step.shift), index) if step.draw and step.shift is not None else None
+        shift = chip(_signed(step.shift), index) if step.draw and step.shift is not None else None
+        yield shift, " taken back" * step.is_undone
         if self._is_costed:
             yield percent((step.cost or 0) / self.trace.bound) if step.draw else None
 
 
 def _subject(step: TraceStep) -> str:
-    return step.kind if step.kind in ("test", "output") else step.text.split()[0].rstrip(",")
+    if step.kind in ("test", "output") or step.text.startswith("return"):
+        return "test" if step.kind == "test" else "output"
+    return step.draw or step.text.split()[0].rstrip(",")
 
 
 def _signed(shift: float) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
@@ -40,6 +40,7 @@ PUBLIC_EXAMPLES = (
     "The utility's example inputs shape the scales, so they must be public or made up."
 )
 NO_REPAIR = "No proved repair was found."
+_MOST_NAMED, MOST_OUTPUTS = 3, 200  # in the sentence on the error, and in a table
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -53,16 +54,22 @@ def figure(value: float, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
-def value_text(value: Any, most: int = 8) -> str:
-    """A value of the language. A long list keeps only its first `most` items."""
+def value_text(value: Any, most: int = 8, is_python: bool = False) -> str:
+    """A value as the language, or Python, writes it. A long list keeps `most` items."""
     if isinstance(value, bool):
-        return str(value).lower()
+        return str(value) if is_python else str(value).lower()
     if isinstance(value, Real):
         return figure(float(value))
     if isinstance(value, list | tuple):
         most += len(value) == most + 1
         rest = [f"… {len(value) - most} more"] if len(value) > most else []
-        return f"[{', '.join([*map(value_text, value[:most]), *rest])}]"
+        items = (value_text(item, is_python=is_python) for item in value[:most])
+        return f"[{', '.join([*items, *rest])}]"
+    if is_python and isinstance(value, Mapping):
+        cells = (f"{key!r}: {value_text(cell, is_python=True)}" for key, cell in value.items())
+        return f"{{{', '.join(cells)}}}"
+    if is_python and (value is None or isinstance(value, str)):
+        return repr(value)
     if isinstance(value, Mapping):
         return f"({', '.join(f'{key}: {value_text(cell)}' for key, cell in value.items())})"
     return "–" if value is None else str(value)
@@ -94,10 +101,52 @@ def error_sentence(mechanism: Mechanism) -> str | None:
     if report.is_choice:
         lead = f"Wrong answers: {percent(report.error)}"
     else:
-        lead = f"Typical error: {figure(report.error, 2 if report.error < 10 else 3)}"
+        lead = f"Typical error: {error_text(report.error)}"
+    named = named_errors(mechanism)
+    if len(named) > _MOST_NAMED:
+        least, most = (error_text(x(report.by_output), report.is_choice) for x in (min, max))
+        lead = f"{lead.partition(':')[0]}: from {least} to {most}, by output,"
+    elif named:
+        lead = f"{lead.partition(':')[0]}: {listed([f'{x} for {name}' for name, x in named])}"
     sizes = " and ".join(f"len({name}) = {size:,}" for name, size in report.lengths.items())
     where = values_text(report.budget)
     return f"{lead}{where and ' at '}{where}, on made-up data{sizes and ' with '}{sizes}."
+
+
+def named_errors(mechanism: Mechanism) -> list[tuple[str, str]]:
+    """Each output's name and typical error, if the outputs have names."""
+    from .names import output_names
+
+    if not mechanism.draws or (report := mechanism.error_report) is None:
+        return []
+    names = output_names(mechanism.noise_free, len(report.by_output))
+    return [
+        (x, error_text(e, report.is_choice)) for x, e in zip(names, report.by_output, strict=False)
+    ]
+
+
+def error_text(error: float, is_choice: bool = False) -> str:
+    return (
+        percent(error)
+        if is_choice
+        else figure(float(f"{error:.{3 if 10 <= error < 1000 else 2}g}"))
+    )
+
+
+def mu_sentence(mechanism: Mechanism) -> str | None:
+    from ..runtime import checked_budget
+    from ..utility.made_up import typical_budget
+
+    if not any(re.search(r"\bmu\b", draw.scale) for draw in mechanism.draws):
+        return None
+    budget = typical_budget(mechanism.program, mechanism.typical)
+    if (mu := checked_budget(mechanism.program, **budget).get("mu")) is None:
+        return None
+    where = f" at {values_text(budget)}" * bool(budget)
+    return (
+        "mu is the budget as Gaussian noise counts it: a standard deviation of 1 / mu hides a "
+        f"change of 1. It is {figure(mu, 3)}{where}."
+    )
 
 
 def score_sentence(score: float) -> str:
@@ -112,6 +161,10 @@ def warning_sentences(result: Result) -> list[str]:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 2 else items)
 
 
 def percent(share: float) -> str:

@@ -20,8 +20,8 @@ from ..language.guarantees import chosen_names
 from ..privacy.budgets import DELTA, EPSILON, RHO
 from ..publishing.inspection import Inspection, inspection
 from ..runtime.inputs import length_aliases
-from ..search.common.describe import what_is_hidden
 from ..search.common.unparse import Unparser
+from ..search.explaining.roles import what_is_hidden
 from ..search.session import Proved
 from ..sketch.denoise import without_noise
 from ..utility.error import ErrorMeter, ErrorReport
@@ -210,7 +210,7 @@ class Mechanism(Displayed):
                 lines_using(draw, self.program),
                 self._site_keys.get(site),
                 draw.distribution,
-                what_is_hidden(self.program, draw, self._usage.get(site)),
+                what_is_hidden(self.program, draw, self.alignments[site], self._usage.get(site)),
             )
             for site, draw in sites.items()
         )

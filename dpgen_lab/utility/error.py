@@ -26,6 +26,7 @@ _WORK = 2e7  # on each data set, as `Batch.work` counts: about 50 ms
 _CELLS = 60_000  # of output on each data set, so that a long list gets fewer runs
 _DATA_SETS, _DATA_SETS_OF_SCALARS = 2, 6  # one number is a poorer sample than a list, and quicker
 _UNRELATED_DATA_SETS = 4
+_LONG = 5_000  # outputs, of which one run is sample enough
 # Sizes of noise at which to look for a linear effect. The larger get through rounding.
 _NUDGES = (2.0**-12, 1.0, 2.0**6, 2.0**12)
 _LINEAR = 0.25  # the most by which a weight may change when the nudge is doubled
@@ -108,7 +109,8 @@ class ErrorMeter:
         """
         if self._data.is_shortened:
             return 0.0
-        inputs = self._data.unrelated(_UNRELATED_DATA_SETS)
+        is_long = self.truths is not None and _is_long(self.truths[0])
+        inputs = self._data.unrelated(_DATA_SETS if is_long else _UNRELATED_DATA_SETS)
         truths = self._answers(inputs)
         if truths is None or all(each.to_list() == truths[0].to_list() for each in truths):
             return 0.0
@@ -177,6 +179,9 @@ class ErrorMeter:
             try:
                 sampler = self._data.sampler(noisy, each, record_failures=True)
                 seed = self._seed * len(inputs) + number
+                if _is_long(truth):
+                    yield sampler.batch(1, seed)
+                    continue
                 # Most programs are quick even if noise reaches every step, and need no pilot.
                 is_quick = truth.work_per_run * _RUNS[-1] <= _WORK
                 pilot = truth if is_quick else sampler.batch(_RUNS[0], seed)
@@ -216,6 +221,10 @@ def errors_by_output(outputs: Batch, truth: Batch, as_choice: bool) -> NDArray[n
         return np.zeros(0)
     gaps = np.abs(np.subtract(outputs.table, truth.table, dtype=float))
     return np.asarray((gaps > 1e-9 * np.abs(truth.table) if as_choice else gaps).mean(axis=0))
+
+
+def _is_long(truth: Batch) -> bool:
+    return bool(truth.lengths[0] > _LONG)
 
 
 def _affordable_runs(truth: Batch, pilot: Batch) -> float:

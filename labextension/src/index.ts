@@ -15,7 +15,9 @@ import { addExampleCommands } from './commands';
 import { errorMarks } from './errors';
 import { dpgenIcon } from './icon';
 import { cellLanguage, dpgenSupport } from './language/support';
-import { interruptOnStop } from './stop';
+import { showNotices } from './notices';
+import { followAfterReload, loadBeforeTheCell } from './running';
+import { relayStop } from './stop';
 
 const SOURCE_MIME_TYPE = 'text/x-dpgen';
 
@@ -55,10 +57,15 @@ const editor: JupyterFrontEndPlugin<void> = {
 
 const stop: JupyterFrontEndPlugin<void> = {
   id: 'dpgen-lab:stop',
-  description: "Turns a click on the dashboard's Stop button into a kernel interrupt.",
+  description: 'Carries what a kernel cannot: Stop, progress after a reload, unsaved warnings.',
   autoStart: true,
   requires: [INotebookTracker],
-  activate: (app, notebooks: INotebookTracker) => interruptOnStop(app.shell, notebooks),
+  activate(app, notebooks: INotebookTracker) {
+    relayStop(app.shell, notebooks);
+    loadBeforeTheCell(notebooks);
+    followAfterReload(notebooks);
+    showNotices(notebooks);
+  },
 };
 
 const examples: JupyterFrontEndPlugin<void> = {

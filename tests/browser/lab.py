@@ -109,12 +109,12 @@ class Lab:
         )
         self.wait_for_launcher()
 
-    def open(self, name, *, kernel=False):
+    def open(self, name, *, kernel=False, idle=True):
         preference = {"shouldStart": kernel, "canStart": kernel}
         self.command("docmanager:open", path=name, kernelPreference=preference)
         self.page.evaluate("jupyterapp.shell.currentWidget.context.ready")
         expect(self.panel.locator(".cm-content").first).to_be_visible()
-        if kernel:
+        if kernel and idle:
             self.wait_for_kernel()
 
     def open_notebook(self, *cells, kernel=False):

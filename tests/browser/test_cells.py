@@ -134,7 +134,8 @@ def test_stop_ends_a_blocking_search_that_tuning_started(lab):
     expect(verdict(cell)).to_contain_text("Searching")
     cell.locator(".dpgen-stop").click()
     expect(cell.locator(".dpgen-stop")).to_be_hidden()
-    expect(printed(lab, 2)).to_have_text("stop")
+    expect(cell.locator(".dpgen-outcome")).to_contain_text("svt keeps its earlier result")
+    expect(printed(lab, 2)).to_have_text("None")
 
 
 def test_own_data_is_drawn_but_not_saved_even_with_the_widgets(lab):
@@ -145,7 +146,7 @@ def test_own_data_is_drawn_but_not_saved_even_with_the_widgets(lab):
     open_tab(cell, "Try it")
     expect(cell.locator(".dpgen-outputs .dpgen-plot")).to_be_visible()
     cell.locator(".dpgen-data select").select_option("mine")
-    expect(cell.locator(".dpgen-outputs")).to_contain_text("True answer: 31336")
+    expect(cell.locator(".dpgen-errors")).to_contain_text("True answer: 31336")
     expect(cell.locator(".dpgen-notes")).to_contain_text("not private")
     lab.command("@jupyter-widgets/jupyterlab-manager:saveWidgetState")
     lab.page.wait_for_timeout(1000)  # the setting takes effect a moment later
@@ -154,3 +155,60 @@ def test_own_data_is_drawn_but_not_saved_even_with_the_widgets(lab):
     saved = (lab.files / name).read_text()
     assert "not private" in saved
     assert "31336" not in saved
+
+
+def test_stop_spares_another_cell_and_a_reload_shows_a_running_search(lab):
+    patient = ENDLESS.replace("--search swarm ", "")
+    # It ends only once the search has, and so only if Stop gets through while it runs.
+    waiting = (
+        "import threading\n"
+        "for each in threading.enumerate():\n"
+        "    if each.name == 'dpgen': each.join()\n"
+        "print('spared', svt.status)"
+    )
+    cells = f"{LOAD}\n%%dpgen svt {patient}\n{SVT}", waiting, f"%%dpgen slow {ENDLESS}\n{SVT}"
+    name = lab.open_notebook(*cells, kernel=True)
+    cell = lab.cell(0)
+    lab.run(0)
+    open_tab(cell, "Search")
+    cell.locator(".dpgen-tune").click()
+    cell.locator(".dpgen-option-search select").select_option("swarm")
+    expect(verdict(cell)).to_contain_text("Searching")
+    lab.start(1)
+    expect(lab.cell(1).locator(".jp-InputPrompt")).to_have_text("[*]:")
+    cell.locator(".dpgen-stop").click()
+    lab.finish()
+    expect(lab.cell(1)).to_contain_text("spared verified")
+
+    lab.command("docmanager:save")
+    lab.start(2)
+    expect(verdict(lab.cell(2))).to_contain_text("Searching")
+    lab.load()
+    lab.open(name, kernel=True, idle=False)
+    lab.select(2)
+    expect(lab.cell(2).locator(".jp-OutputArea")).to_contain_text("The search is running")
+    lab.command("kernelmenu:interrupt")
+    expect(lab.cell(2).locator(".jp-OutputArea")).to_contain_text("The search was stopped")
+
+
+def test_try_it_moves_a_bound_and_is_drawn_again_after_a_reload(lab):
+    setup = f"{LOAD}\nimport pandas as pd\npeople = pd.DataFrame({{'age': [40, 180] * 500}})"
+    mean = (PROGRAMS / "statistics" / "mean_age.dp").read_text()
+    notice = "from comm import create_comm\n_ = create_comm('dpgen_lab.notice', {'text': '<b>odd'})"
+    name = lab.open_notebook(setup, f"%%dpgen --data people\n{mean}", notice, kernel=True)
+    cell, errors = lab.cell(1), lab.cell(1).locator(".dpgen-errors")
+    lab.run(0, 1, 2)
+    expect(lab.page.locator(".jp-toast-message")).to_have_text("<b>odd")
+    open_tab(cell, "Why it is private")
+    expect(cell.locator(".dpgen-opening")).to_contain_text("One person can change total")
+    open_tab(cell, "Try it")
+    expect(errors).to_contain_text("Lost to clipping: 40")
+    for _ in range(8):
+        cell.locator(".dpgen-value .noUi-handle").press("ArrowRight")
+    expect(errors).to_contain_text("Lost to clipping: 0")
+    expect(cell.locator(".dpgen-curve")).to_contain_text("upper bound of age")
+    lab.command("docmanager:save")
+    lab.load()
+    lab.open(name, kernel=True)
+    expect(errors).to_contain_text("True answer: 110")
+    expect(cell.locator(".dpgen-outputs .dpgen-plot")).to_be_visible()

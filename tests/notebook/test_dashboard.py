@@ -31,8 +31,8 @@ def test_every_view_of_a_synthesis(notebook):
     assert (len(screen["tabs"].children), screen["tabs"].selected_index) == (4, 0)
 
     view = screen.open("Mechanism")
+    assert "shifted by 2 if its test is true" in view.text
     for draw in mechanism.draws:
-        assert f"shift {draw.alignment}" in view.text
         assert f"{draw.share:.0%}" in view.text
     view["export"].click()
     links = {a["download"]: a["href"] for tag, a in view.page.tags if tag == "a"}
@@ -58,13 +58,14 @@ def test_every_view_of_a_synthesis(notebook):
 
 def test_stepping_through_both_runs_shows_the_cost_rise(notebook):
     view = notebook.dashboard("svt", SVT).open("Why")
+    view["line-by-line"].value = True
 
     def spent():
         return int(re.search(r"Budget spent: (\d+)%", view.text)[1])
 
     assert spent() == 0
     view["next-cost"].click()
-    assert "eta1 is shifted by +1, which costs 17% of the budget" in view.text
+    assert "eta1 is shifted by +1, which costs 50% of the budget" in view.text
     seen = [spent()]
     while view["step"].value < view["step"].max:
         view["next-cost"].click()
@@ -79,6 +80,7 @@ def test_stepping_through_both_runs_shows_the_cost_rise(notebook):
 def test_a_python_function_is_stepped_in_python(notebook, noise):
     body = f'"precondition add_remove(ages)"\n    return (ages > 64).sum(){noise}'
     view = notebook.dashboard("m", f"def f(ages, epsilon):\n    {body}").open("Why")
+    view["line-by-line"].value = True
     view["next-cost"].click()
     current = re.search(r"(?s)dpgen-current.*?\n", view["runs"].value)[0]
     assert "np.random.laplace(0, 1 / epsilon)" in Page(current).text

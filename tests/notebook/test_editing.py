@@ -30,10 +30,19 @@ def at_cursor(handler, text):
         ("out := p.|", ["age", "town"]),
         ('if (p.town = "n|', ["new york", "north"]),
         ("out := impo|", []),
+        ("out := people[i].t|", ["town"]),
     ],
 )
 def test_completion(typed, matches):
     assert at_cursor(complete, CELL + typed)["matches"] == matches
+
+
+def test_the_values_of_a_flag_and_the_columns_of_any_table_are_completed():
+    assert at_cursor(complete, "%%dpgen --noise g|\nskip")["matches"] == ["gaussian", "gumbel"]
+    table = '%%dpgen\nfunction F(t: private table(size, "hours worked": optional real))\nx := p.|'
+    assert at_cursor(complete, table)["matches"] == ['"hours worked"', "size"]
+    function = '%%dpgen\ndef f(df):\n """precondition add_remove(df)\n columns age: real"""\n df.|'
+    assert at_cursor(complete, function)["matches"] == ["age"]
 
 
 def test_flags_are_completed_and_the_rest_is_left_to_python():
@@ -62,6 +71,6 @@ def test_help(typed, help):
 def test_the_extension_highlights_every_word_of_the_tables():
     tokens = Path(__file__).parents[2] / "labextension" / "src" / "language" / "tokens.ts"
     lists = dict(re.findall(r"const (\w+) = words\(\s*'(.*?)'", tokens.read_text("utf-8")))
-    assert set(lists["BUILTINS"].split()) == {*BUILTINS, "len", "zeros", "range"}
+    assert set(lists["BUILTINS"].split()) == {*BUILTINS, "len", "zeros", "range", "missing"}
     assert set(lists["ADJACENCIES"].split()) == set(ADJACENCIES)
     assert set(lists["DRAWS"].split()) == set(DISTRIBUTIONS)

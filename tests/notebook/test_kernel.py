@@ -97,7 +97,8 @@ def test_tuning_runs_beside_other_cells_and_a_change_cancels_it(kernel):
     assert kernel.run("print('Searching' in screen.text, m.options.search)") == "True auto"
 
     kernel.run("screen['stop'].click()")
-    kernel.wait_until("m.stopped == 'stop'")
+    kernel.wait_until("'keeps its earlier result' in screen.text")
+    assert kernel.run("print(m.status, m.stopped)") == "verified None"
 
     kernel.run("tune['option-seed'].value = '1'")
     kernel.client.execute("tune['option-search'].value = 'auto'")
@@ -106,6 +107,26 @@ def test_tuning_runs_beside_other_cells_and_a_change_cancels_it(kernel):
     assert kernel.run("print(m.status, m.options.seed, m.options.search)") == "verified 1 auto"
     assert kernel.run("print([run.number for run in dashboards['name m'].runs])") == "[1, 2, 4]"
     kernel.wait_until("not any(t.name.startswith('dpgen') for t in threading.enumerate())")
+
+
+@pytest.mark.parametrize(
+    "other_cell", ["", "import time; print('begun', flush=True); time.sleep(60)"]
+)
+def test_an_interrupt_ends_a_search_that_tuning_began(kernel, other_cell):
+    kernel.run(f"%%dpgen m {ENDLESS.replace('swarm ', 'auto ', 1)}\n{SUM}")
+    kernel.run("screen = Screen(dashboards['name m'].widget); tune = screen.tune()")
+    kernel.run("tune['option-search'].value = 'swarm'")
+    kernel.until(lambda message: "dpgen-strip" in str(message["content"]))
+    if other_cell:
+        request = kernel.client.execute(other_cell, stop_on_error=False)
+        kernel.until(lambda message: message["msg_type"] == "stream")
+    kernel.manager.interrupt_kernel()
+    if other_cell:
+        kernel.finish(request)
+    kernel.wait_until("dashboards['name m'].shown.result is not None")
+    assert (
+        kernel.run("print(dashboards['name m'].shown.result.stopped, m.status)") == "stop verified"
+    )
 
 
 def test_the_kernel_completes_and_explains_both_languages(kernel):

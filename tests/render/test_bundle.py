@@ -53,7 +53,7 @@ def test_the_html_reads_without_its_style(verified):
 def test_a_draw_has_its_shift_and_colour_however_it_is_spelt(body):
     result = dpgen_lab.check(SCALAR.replace("out := x", body))
     listing = re.search(r"(?s)<pre .*?</pre>", bundle.result_bundle(result)["text/html"]).group()
-    assert f"shift {result.mechanism.alignments['eta1']}" in Page(listing).text
+    assert "shifted to cancel the change in x" in Page(listing).text
     assert re.findall(r"dpgen-chip dpgen-draw-(\d)", listing) == ["0", "0"]
 
 
@@ -102,7 +102,7 @@ def test_text_in_a_chart_stays_text():
         (Axis("", -0.04, 1.04, "share"), "0% 50% 100%"),
         (Axis("", 0.008, 13, "log"), "0.01 0.1 1 10"),
         (Axis("", -0.7, 1.7, "whole"), "0 1"),
-        (Axis("", 31336.07, 31336.33), "31336.1 31336.3"),
+        (Axis("", 31336.07, 31336.33), "31336.1 31336.2 31336.3"),
         (Axis("", 0.17, 7, "log"), "0.2 0.5 1 2 5"),
         (Axis("", 0, 1.6e6), "0 0.5M 1M 1.5M"),
         (Axis("", 5, 5), "5"),
@@ -123,3 +123,14 @@ def test_figures(value, text):
 def test_close_neighbours_do_not_look_the_same():
     trace = Trace({"x": 1000.25}, {"x": 1000.26}, (), 1.0, None, "")
     assert re.findall(r"1000[.\d]*", inputs_view(trace)) == ["1000.25", "1000.26"]
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [Axis("", 6205559.91, 6205560.07), Axis("", -0.7, 11.7, "whole", ["a long label"] * 12)],
+)
+def test_long_ticks_leave_room_for_each_other(axis):
+    ticks = axis.ticks_across(340)
+    assert len(ticks) > 1
+    for (left, text), (right, _) in zip(ticks, ticks[1:], strict=False):  # noqa: RUF007
+        assert 340 * (axis.part(right) - axis.part(left)) > 8 * len(text)

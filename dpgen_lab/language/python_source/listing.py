@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -13,12 +13,15 @@ from .. import tree as t
 from .. import walk
 from ..guarantees import implicit_names
 from ..liveness import live_after, live_before
+from ..printer import format_program
 from ..raising import raised
 from .python_printer import Printer, appended, identifier
 from .source import parse_definition
 from .tidying import reads, rewritten
+from .whole_columns import totals_of
 
 _INDENT = "    "
+_IMPORTS = {"math": "import math", "np": "import numpy as np", "pd": "import pandas as pd"}
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class PythonListing:
     draws: Mapping[str, int]  # the line of each draw, by its name in `Mechanism.scales`
     changed: tuple[int, ...]  # the lines that draw or read noise that was added
     places: Mapping[int, int]  # for a line of the mechanism, the line here that does its work
+    first_line: int  # of the source, if the text is the user's own; otherwise 0
+    runnable: str  # the text with its imports and a docstring, for pasting into a cell
 
 
 @dataclass(frozen=True)
@@ -37,31 +42,71 @@ class _Line:
     stands_for: tuple[int, ...] = ()  # lines of the mechanism
 
 
-def python_listing(
-    source: str, origin: t.Program, mechanism: t.Program, alignments: Mapping[str, str]
-) -> PythonListing:
+def python_listing(source: str, origin: t.Program, mechanism: t.Program) -> PythonListing:
     """For reading: the text that was proved is `mechanism`. `origin` was lowered from `source`."""
-    is_as_written = origin.python is not None and origin.python.draws_noise
-    lines = _own_lines(source, origin) if is_as_written else _Listing(origin, mechanism).lines()
-
-    if is_as_written:
-        alignments = {site: in_own_words(text, source, origin) for site, text in alignments.items()}
-
-    def marked(line: _Line) -> str:
-        names = line.draws if len(line.draws) > 1 else ("",)
-        shifts = [
-            f"{name and f'{name} '}by {alignments.get(draw, 0)}"
-            for name, draw in zip(names, line.draws, strict=False)
-        ]
-        return f"{line.text}  # aligned {'; '.join(shifts)}" if shifts else line.text
-
-    numbered = list(enumerate(lines, 1))
+    if is_as_written := _draws_noise(origin) and mechanism.body == origin.body:
+        first_line, lines = _own_lines(source, origin)
+    else:
+        has_loops = re.search(r"(?m)^\s*(for|while)\b", source) is not None
+        first_line, lines = 0, _Listing(origin, mechanism, keeps_loops=has_loops).lines()
+    texts, numbered = [line.text for line in lines], list(enumerate(lines, 1))
     return PythonListing(
-        "".join(f"{marked(line)}\n" for line in lines),
+        "".join(f"{text}\n" for text in texts),
         {draw: number for number, line in numbered for draw in line.draws},
         tuple(number for number, line in numbered if line.is_changed),
         {own: number for number, line in reversed(numbered) for own in line.stands_for},
+        first_line,
+        _with_imports(texts if is_as_written else [*_header(origin, mechanism), *texts[1:]]),
     )
+
+
+def _draws_noise(program: t.Program) -> bool:
+    return program.python is not None and program.python.draws_noise
+
+
+def _with_imports(lines: list[str]) -> str:
+    text = "".join(f"{line}\n" for line in lines)
+    needed = [
+        f"{line}\n"
+        for name, line in _IMPORTS.items()
+        if re.search(rf"(?<![\w.]){name}\.", text) and line not in text
+    ]
+    return "".join([*needed, "\n\n" * bool(needed), text])
+
+
+def _signature(origin: t.Program, program: t.Program, is_typed: bool = False) -> str:
+    defaults = origin.python.defaults if origin.python else {}
+    types = {p.name: _annotation(p.type) for p in program.parameters if is_typed}
+    names = [*(p.name for p in program.parameters), *implicit_names(program.guarantee)]
+
+    def written(name: str) -> str:
+        typed = identifier(name) + (f": {types[name]}" if name in types else "")
+        equals = " = " if name in types else "="
+        return typed + (f"{equals}{_number(defaults[name])}" if name in defaults else "")
+
+    ordered = sorted(names, key=defaults.__contains__)
+    return f"def {identifier(program.name)}({', '.join(map(written, ordered))}):"
+
+
+def _annotation(kind: t.Type) -> str:
+    scalar = kind.scalar.replace("real", "float")
+    return "pd.DataFrame" if kind.columns else f"list[{scalar}]" if kind.is_list else scalar
+
+
+def _header(origin: t.Program, program: t.Program) -> list[str]:
+    """The `def` and a docstring that say all that a check of the listing needs."""
+    printed = format_program(replace(program, body=())).splitlines()
+    clauses = [line for line in printed if line.startswith(("bound ", "precondition ", "typical "))]
+    for parameter in (each for each in program.parameters if each.type.columns):
+        alone = format_program(replace(program, parameters=(parameter,), body=())).splitlines()[0]
+        columns = alone.partition("table(")[2].removesuffix("))").replace(": optional ", ": ")
+        clauses.append("columns " + columns.replace("\\", "\\\\").replace('"""', '\\"""'))
+    docstring = (_INDENT + line for line in ('"""', *clauses, '"""'))
+    return [_signature(origin, program, is_typed=True), *docstring]
+
+
+def python_expression(expr: t.Expr, program: t.Program) -> str:
+    return Printer({p.name: p.type for p in program.parameters if p.type.columns}).expression(expr)
 
 
 def in_own_words(code: str, source: str, origin: t.Program) -> str:
@@ -72,7 +117,7 @@ def in_own_words(code: str, source: str, origin: t.Program) -> str:
     return re.sub(r"(?<![.\w])\w+", lambda word: texts.get(word[0], word[0]), code)
 
 
-def _own_lines(source: str, origin: t.Program) -> list[_Line]:
+def _own_lines(source: str, origin: t.Program) -> tuple[int, list[_Line]]:
     definition, beside = parse_definition(source)
     sites = defaultdict(list)
     for site, draw in walk.noise_sites(origin).items():
@@ -80,13 +125,13 @@ def _own_lines(source: str, origin: t.Program) -> list[_Line]:
     texts = source.splitlines()[: max(node.end_lineno or 1 for node in (definition, *beside))]
     first = next(at for at, text in enumerate(texts) if text.strip())
     margin = texts[definition.lineno - 1][: definition.col_offset]
-    return [_Line(text.removeprefix(margin), tuple(sites[at])) for at, text in enumerate(texts, 1)][
-        first:
-    ]
+    lines = [_Line(text.removeprefix(margin), tuple(sites[at])) for at, text in enumerate(texts, 1)]
+    return first + 1, lines[first:]
 
 
 class _Listing:
-    def __init__(self, origin: t.Program, mechanism: t.Program) -> None:
+    def __init__(self, origin: t.Program, mechanism: t.Program, keeps_loops: bool) -> None:
+        self._origin, self._keeps_loops = origin, keeps_loops
         self._notes = origin.python or t.PythonNotes()
         self._program = mechanism = replace(mechanism, body=walk.numbered(mechanism.body))
         self._sites = {draw.id: site for site, draw in walk.noise_sites(mechanism).items()}
@@ -123,12 +168,7 @@ class _Listing:
             yield from self._spelt_loops(walk.inside(statement))
 
     def lines(self) -> list[_Line]:
-        program, defaults = self._program, self._notes.defaults
-        names = [*(p.name for p in program.parameters), *implicit_names(program.guarantee)]
-        plain = [identifier(name) for name in names if name not in defaults]
-        preset = [
-            f"{identifier(name)}={_number(defaults[name])}" for name in names if name in defaults
-        ]
+        program = self._program
         body, ending = raised(program.body, set(self._tables)), t.Return(t.Name(program.output))
         match body:
             case (*_, t.Assign(name, value)) if name == program.output and not isinstance(
@@ -141,13 +181,15 @@ class _Listing:
             start = t.EmptyList() if program.output_type.is_list else walk.constant(0)
             at = next(k for k, s in enumerate(body) if program.output in walk.mentioned_in((s,)))
             body = (*body[:at], t.Assign(program.output, start), *body[at:])
-        opening = _Line(f"def {identifier(program.name)}({', '.join(plain + preset)}):")
+        opening = _Line(_signature(self._origin, program))
         return [opening, *self._block(body, Printer(self._tables))]
 
     def _block(self, block: t.Block, printer: Printer) -> list[_Line]:
         parts: list[tuple[t.Statement, list[_Line]]] = []
         for statement in block:
             lines = self._whole_loop(statement, printer)
+            if lines is None and isinstance(statement, t.While) and not self._keeps_loops:
+                lines = self._on_columns(statement, printer, [earlier for earlier, _ in parts])
             if lines is not None:
                 # The loop's own text starts its totals, so their first values go.
                 for name in walk.assigned_in((statement,)):
@@ -159,7 +201,7 @@ class _Listing:
                     ]
             own = list(self._statement(statement, printer)) if lines is None else lines
             at, inner = (0, [statement]) if lines is None else (-1, walk.statements((statement,)))
-            if own:
+            if own and not own[at].stands_for:
                 own[at] = replace(own[at], stands_for=tuple(s.span.line for s in inner))
             parts.append((statement, own))
         lines = [line for _, own in parts for line in own] or [_Line("pass")]
@@ -171,6 +213,27 @@ class _Listing:
         spelt = self._as_written[loop.id]
         self._arrays |= spelt.keys() & self._sizes.keys()
         return [line for name, text in spelt.items() for line in self._defined(name, text)]
+
+    def _on_columns(
+        self, loop: t.While, printer: Printer, earlier: list[t.Statement]
+    ) -> list[_Line] | None:
+        starts = {}
+        for name in sorted(walk.assigned_in(loop.body) & self._live[loop.id]):
+            last = [each for each in earlier if name in walk.mentioned_in((each,))][-1:]
+            if not (last and isinstance(last[0], t.Assign) and _is_start(last[0], name)):
+                return None
+            starts[name] = last[0].value
+        if not (totals := totals_of(loop, printer, starts)):
+            return None
+        self._arrays |= {name for name in totals if isinstance(starts[name], t.Zeros)}
+        inside = list(walk.statements(loop.body))
+        return [
+            _Line(
+                f"{identifier(name)} = {text}",
+                stands_for=(*_lines_setting(name, inside), loop.span.line),
+            )
+            for name, text in totals.items()
+        ]
 
     def _defined(self, name: str, text: str) -> Iterator[_Line]:
         for node in ast.walk(ast.parse(text, mode="eval")):
@@ -207,12 +270,14 @@ class _Listing:
             return None
         arrays = replace(printer, counter=counter, arrays=frozenset(self._arrays))
         lines = [
-            _Line(f"{d.target} = {printer.draw(d, size)}", (self._sites[d.id],), True)
+            _Line(
+                f"{d.target} = {printer.draw(d, size)}", (self._sites[d.id],), True, (d.span.line,)
+            )
             for d in draws
         ]
         for name, (form, expr) in results.items():
             text = f"{identifier(name)} = {form.format(arrays.expression(expr))}"
-            lines.append(_Line(text, (), bool(draws)))
+            lines.append(_Line(text, (), bool(draws), _lines_setting(name, walk.statements(body))))
         self._arrays |= results.keys()
         return lines
 
@@ -272,6 +337,10 @@ class _Listing:
             case t.While(test, body):
                 yield replace(line, text=f"while {written(test)}:")
                 yield from self._block(body, printer)
+
+
+def _lines_setting(name: str, statements: Iterable[t.Statement]) -> tuple[int, ...]:
+    return tuple(s.span.line for s in statements if isinstance(s, t.Assign) and s.target == name)
 
 
 def _number(value: Fraction | bool) -> str:

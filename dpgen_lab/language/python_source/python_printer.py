@@ -11,6 +11,7 @@ from typing import assert_never
 from ...privacy.distributions import DISTRIBUTIONS
 from .. import tree as t
 from ..lowering import NO_INDEX
+from ..missing import tested_cell
 from ..printer import format_expression
 
 _FUNCTIONS = {
@@ -52,6 +53,8 @@ class Printer:
                 return str(value)
             case t.Name(name):
                 return identifier(name)
+            case t.Index() if cell := tested_cell(expr):
+                return f"pd.isna({self._cell(cell)})"
             case t.Index():
                 names = self._categories(expr)
                 return f"{list(names)!r}.index({self._cell(expr)})" if names else self._cell(expr)

@@ -159,7 +159,9 @@ class Form:
         boxes = {
             site.key: widgets.Checkbox(
                 site.key not in self._given.get("without", ()),
-                description=_label(f"{site.key}: {site.description}"),
+                description=_label(
+                    f"{site.key}: {run.request.gutter.renumbered(site.description)}"
+                ),
                 indent=False,
             )
             for site in run.sketch.sites

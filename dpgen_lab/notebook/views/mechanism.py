@@ -12,8 +12,10 @@ from ...render.failure import failure_view, repair_view
 from ...render.listing import listing
 from ...render.markup import Html, folded, join, note, table, tag
 from ...render.markup import row as table_row
-from ...render.shown import shown
+from ...render.shown import pasteable, shown
+from ..background import Scheduler
 from ..controls import Widget, html, row, set_visible, styled
+from ..run import CellRun
 from .base import View
 
 if TYPE_CHECKING:
@@ -23,6 +25,11 @@ if TYPE_CHECKING:
 
 class MechanismView(View):
     title = "Mechanism"
+
+    def __init__(self, run: CellRun, scheduler: Scheduler, save: Callable[[CellRun], None]) -> None:
+        """`save` puts a run in the cell's ordinary output."""
+        self._save = save
+        super().__init__(run, scheduler)
 
     def build(self) -> list[Widget]:
         self._body, self._copy, self._more = html("program"), html("copy"), html("more")
@@ -47,9 +54,10 @@ class MechanismView(View):
         failed = result is not None and result.mode == "check" and mechanism is None
         set_visible(self._repair, failed and not run.repair_sought and not run.is_unsolved)
         set_visible(self._export, mechanism is not None)
-        self._copy.value = copy_button(shown(mechanism, gutter).text, "Copy") if mechanism else ""
+        cell = mechanism and pasteable(shown(mechanism, gutter), run.request.name)
+        self._copy.value = copy_button(cell, "Copy") if cell else ""
         if run.repair_sought:
-            self._more.value = repair_view(run.repair, actions=True)
+            self._more.value = repair_view(run.repair, gutter, run.request.name)
         if result is None:
             self._body.value = join(self.needs_mechanism("The mechanism"), self._source())
         elif mechanism is None:
@@ -79,7 +87,11 @@ class MechanismView(View):
         if (result := self.run.result) is not None and not self._repair.disabled:
             self._more.value = note("Looking for a repair…")
             work = partial(self.run.seek_repair, result)
-            self.work_for(self._repair, self._more, work, lambda _: self.write())
+            self.work_for(self._repair, self._more, work, lambda _: self._show_repair())
+
+    def _show_repair(self) -> None:
+        self.write()
+        self._save(self.run)
 
 
 def _exports(result: Result, mechanism: Mechanism, name: str) -> Html:

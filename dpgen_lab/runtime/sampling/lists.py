@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..interpreter.environment import Mask
-from ..numbers.exact import Value
+from ..numbers.exact import LARGEST_WHOLE_FLOAT, Value
 from ..numbers.floats import Rounded, floats, is_truth, positions, rounded
 
 _FEWEST_ROWS = 16  # to start with, so that a short list is not copied as it grows
@@ -66,6 +66,11 @@ class LaneList:
         self._longest = len(items)  # no lane is longer
         self._rounding = Rounding()
         self._grow(len(items))
+        if all(type(item) in (int, float) and abs(item) < LARGEST_WHOLE_FLOAT for item in items):
+            for item in {type(item): item for item in items}.values():
+                self._rounding.note(item)
+            self.cells[: len(items)] = np.array(items, float).reshape(-1, 1)
+            return
         for row, item in enumerate(items):
             self._rounding.note(item)
             self.cells[row] = floats(item)

@@ -95,7 +95,7 @@ def _commit(
         for at, amount in enumerate(amounts):
             if each.key is None:
                 assign(each.target, FLOATS.apply("+", run.variables[each.target], amount))
-            else:
+            elif type(amount) is not int or amount:  # most bins of a wide histogram get nothing
                 old = run.read(each.target, at, "")
                 run.store(each.target, at, FLOATS.apply("+", old, amount), mask)
     for target, items, guards, rows in extensions:
@@ -159,6 +159,8 @@ def _by_row(value: Value, rows: int) -> list[Value]:
 
     if type(value) is not Rounded:
         return split(numbers)
+    if value.is_whole and numbers.shape[1] == 1 and abs(numbers).max() <= LARGEST_WHOLE_FLOAT:
+        return split(numbers.astype(np.int64))
     if value.is_whole:
         return [FLOATS.floor(Rounded(number)) for number in split(numbers)]
     slacks = [None] * rows if value.absolute is None else split(value.absolute)

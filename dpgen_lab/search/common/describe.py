@@ -47,20 +47,6 @@ def guarantee_text(program: t.Program) -> str:
     return f"{bound if is_whole else f'({bound})'}-{BUDGETS[program.guarantee.kind].title}"
 
 
-def what_is_hidden(program: t.Program, draw: t.Draw, usage: t.Expr | None) -> str:
-    """Completes "this draw hides", given the most that its shifts add up to."""
-    if draw.is_coin:
-        return "the true answer, as the other could have come from the coins"
-    limit = "" if usage is None else f": at most {format_expression(usage)} over a whole run"
-    public = {parameter.name for parameter in program.parameters if not parameter.private}
-    added, is_threshold = added_to(draw, program.body)
-    if added is None or is_threshold or walk.names_in(added) <= public:
-        return f"how close the private values come to what they are compared with{limit}"
-    is_by_row = any(ADJACENCIES[adjacency.kind].takes_rows for adjacency in program.adjacencies)
-    change = "what one row does to" if is_by_row else "a change in"
-    return f"{change} {format_expression(added)}{limit}"
-
-
 def added_to(draw: t.Draw, block: t.Block) -> tuple[t.Expr | None, bool]:
     """What a draw is first added to, and whether a later loop does that in a test."""
     noise, following = t.Name(draw.target), list(walk.statements(block))

@@ -2,7 +2,7 @@
 
 import { indentService, indentUnit, LanguageSupport, StreamLanguage } from '@codemirror/language';
 import { Compartment, EditorState, Extension, Line, Prec, Text } from '@codemirror/state';
-import { keymap, lineNumbers } from '@codemirror/view';
+import { Decoration, EditorView, keymap, lineNumbers } from '@codemirror/view';
 import { Tag, tags } from '@lezer/highlight';
 
 import { alignElse, breakLine, indentation } from './indent';
@@ -46,20 +46,28 @@ export const dpgenSupport = new LanguageSupport(dpgenLanguage, [
   Prec.highest(keymap.of([{ key: 'Enter', run: breakLine }])),
 ]);
 
-/** The `%%dpgen` line of a cell, if it has one. Comments and blank lines may come first. */
+/** The `%%dpgen` line of a cell, if it has one. Comments and our `%load_ext` may come first. */
 export function magicLine(doc: Text): Line | null {
   for (let number = 1; number <= doc.lines; number++) {
     const line = doc.line(number);
+    if (/^\s*%(?:re)?load_ext\s+dpgen_lab\s*$/.test(line.text)) continue;
     if (/^\s*[^#\s]/.test(line.text)) return MAGIC_LINE.test(line.text) ? line : null;
   }
   return null;
 }
 
+// The themes' colours for a magic are hard to read in the dark, and Python's grammar has none.
+const magicMark = EditorView.decorations.compute(['doc'], ({ doc }) => {
+  const line = magicLine(doc);
+  const mark = Decoration.line({ class: 'dpgen-magic-line' });
+  return line ? Decoration.set(mark.range(line.from)) : Decoration.none;
+});
+
 // Messages count lines as this gutter does. A `def` keeps the kernel's own highlighting.
 const MODES = {
   plain: [],
-  python: lineNumbers(),
-  dpgen: [lineNumbers(), Prec.highest(dpgenSupport)],
+  python: [lineNumbers(), magicMark],
+  dpgen: [lineNumbers(), magicMark, Prec.highest(dpgenSupport)],
 };
 
 function modeOf(doc: Text): Extension {

@@ -28,9 +28,9 @@ const EPSILON = words('epsilon ε ϵ ɛ');
 
 // The words below are also legal variable names, so their place decides what they are.
 const CLAUSES = words('function returns bound precondition typical');
-const TYPES = words('real float int bool list private table category');
+const TYPES = words('real float int bool list private table category optional');
 // Highlighting needs no kernel, so these are copies. A test holds them to the Python tables.
-const BUILTINS = words('len zeros range abs min max floor round clip sqrt exp ln');
+const BUILTINS = words('len zeros range abs min max floor round clip sqrt exp ln missing');
 const ADJACENCIES = words('differ all_differ one_differ monotone add_remove replace_one');
 const DRAWS = words('Lap Gauss Exp Gumbel Flip');
 const BUDGET_NAMES = words('delta δ rho ρ');
@@ -41,11 +41,12 @@ const FOR = /^\s*for\b\s*\(?\s*/i;
 export const MAGIC_LINE = /^\s*%%dpgen(?!\S)/;
 
 const WORD = /while[-_−–‑]priv\b|[\p{L}_][\p{L}\p{M}\p{N}_]*/iuy;
+// The dot is a token too: after plain text, JupyterLab offers every word of the cell to complete.
 const PATTERNS: [TokenKind, RegExp][] = [
   ['comment', /(?:#|\/\/).*/y],
   ['string', /"(?:[^"\\]|\\.)*"?|'[^']*'?/y],
   ['number', /(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?/iy],
-  ['operator', /::|[-+*/:<>=!]=|&&|\|\||[-+*/%<>=!?:^∧∨¬≤≥⩽⩾≠×∗−–·÷≔←∷]/y],
+  ['operator', /::|[-+*/:<>=!]=|&&|\|\||[-+*/%<>=!?:.^∧∨¬≤≥⩽⩾≠×∗−–·÷≔←∷]/y],
   ['plain', /\s+|[^]/uy],
 ];
 
@@ -69,7 +70,10 @@ function wordKind(word: string, before: string, after: string): TokenKind {
   if (lower === 'returns' && /\)\s*$/.test(before)) return 'keyword';
   if (lower === 'do' && /^\s*(?:while|for)/i.test(before)) return 'keyword';
   if (/^\s*function\s+$/i.test(before)) return 'definition';
-  if (TYPES.has(lower) && /(?:(?<!:):|\bprivate|\blist(?:\s+of|\s*\[)?)\s*$/i.test(before))
+  if (
+    TYPES.has(lower) &&
+    /(?:(?<!:):|\bprivate|\boptional|\blist(?:\s+of|\s*\[)?)\s*$/i.test(before)
+  )
     return 'type';
   if (!called) return 'name';
   if (BUILTINS.has(word) || ADJACENCIES.has(lower)) return 'builtin';

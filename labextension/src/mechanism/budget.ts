@@ -29,7 +29,11 @@ function bar(draws: Draw[], total: number): HTMLElement {
 function card(draw: Draw): HTMLElement {
   const facts = [
     ['noise', draw.scale && `${draw.distribution}(${draw.scale})`, 'What it is drawn from'],
-    ['shift', draw.alignment, 'Its alignment: how far the noise moves on a neighbouring input'],
+    [
+      'shift',
+      draw.shift ? '' : draw.alignment,
+      'Its alignment: how far the noise moves on a neighbouring input',
+    ],
     ['total', draw.usage, 'The most that its shifts add up to in one run'],
   ].flatMap(([label, formula, meaning]) => {
     const term = element('dt', 'term', label);
@@ -55,7 +59,7 @@ export function budget(draws: Draw[]): HTMLElement {
     total > 1 + ROUNDING
       ? 'These shares are upper limits and overlap: the proof bounds their total on every run.'
       : 'Moving each draw by its shift makes a neighbouring input give the same output.';
-  const distance = draws.some(draw => draw.alignment.includes('dist('))
+  const distance = draws.some(draw => !draw.shift && draw.alignment.includes('dist('))
     ? ' dist(e) is how far e moves between the two runs.'
     : '';
   return element(

@@ -14,6 +14,8 @@ export interface Draw {
   hides: string;
   scale: string;
   alignment: string;
+  /** The alignment in words. Older records have none. */
+  shift: string;
   usage: string;
   /** Its part of the budget, from 0 to 1. */
   share: number | null;
@@ -32,8 +34,13 @@ export interface Mechanism {
   /** The typical error, and the noise, in words. Older records have neither. */
   accuracy: string;
   noiseWords: string;
+  /** Why it is private, and each output's name and typical error. Older records lack both. */
+  idea: string;
+  errors: string[][];
   warnings: string[];
   source: string;
+  /** What Copy gives: a cell that runs. */
+  copy: string;
   /** The lines' numbers in the cell's gutter. */
   labels: string[];
   added: Set<number>;
@@ -58,6 +65,7 @@ function readDraw(data: Record<string, unknown>, index: number): Draw {
     hides: asText(data.hides),
     scale: asText(data.scale),
     alignment: asText(data.alignment),
+    shift: asText(data.shift),
     usage: asText(data.usage),
     share: share === null ? null : Math.min(1, Math.max(0, share)),
     uses: asLines(data.uses),
@@ -82,8 +90,11 @@ export function readMechanism(value: unknown): Mechanism | null {
     score: asNumber(data.score),
     accuracy: asText(data.accuracy),
     noiseWords: asText(data.noiseWords),
+    idea: asText(data.idea),
+    errors: asList(data.errors).map(row => asList(row).map(asText)),
     warnings: asList(data.warnings).map(asText).filter(Boolean),
     source: asText(data.source),
+    copy: asText(data.copy) || asText(data.source),
     labels: asList(data.labels).map(asText),
     added: new Set(asLines(data.added)),
     changed: new Set(asLines(data.changed)),

@@ -23,7 +23,10 @@ export function highlighted(text: string, draws: Draw[] = []): (Node | string)[]
 
 function alignmentChip(draw: Draw): HTMLElement {
   const name = element('b', 'chip-name', draw.name);
-  const chip = element('span', 'chip', name, ' shift ', element('code', 'formula', draw.alignment));
+  const shift = draw.shift
+    ? [` shifted ${draw.shift}`]
+    : [' shift ', element('code', 'formula', draw.alignment)];
+  const chip = element('span', 'chip', name, ...shift);
   chip.tabIndex = 0;
   return ofDraw(draw, chip);
 }

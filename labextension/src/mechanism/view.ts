@@ -49,6 +49,17 @@ function figures({ draws, noise, noiseWords, score, typical }: Mechanism): strin
   return sentences.filter(Boolean).join(' ');
 }
 
+function details({ errors, idea }: Mechanism): HTMLElement[] {
+  const lines = errors.map(row => element('li', 'error', row.join(': ')));
+  const folded = (title: string, body: HTMLElement) =>
+    element('details', 'details', element('summary', 'summary', title), body);
+  return [
+    errors.length > 1 &&
+      folded('The typical error of each output', element('ul', 'errors', ...lines)),
+    idea !== '' && folded('Why it is private', element('p', 'idea', idea)),
+  ].flatMap(part => part || []);
+}
+
 function footer(mechanism: Mechanism): HTMLElement {
   return element(
     'div',
@@ -59,9 +70,9 @@ function footer(mechanism: Mechanism): HTMLElement {
 }
 
 export function mechanismView(mechanism: Mechanism): HTMLElement {
-  const { draws, source, status } = mechanism;
+  const { draws, copy, status } = mechanism;
   const title = status === 'verified' ? 'Mechanism' : 'Program';
-  const heading = element('div', 'heading', title, markLegend(mechanism), copyButton(source));
+  const heading = element('div', 'heading', title, markLegend(mechanism), copyButton(copy));
   const body = element('div', 'body', element('div', 'program', heading, listing(mechanism)));
   if (draws.length > 0) body.append(budget(draws));
   const warnings = mechanism.warnings.map(text => element('div', 'warning', `⚠ ${text}`));
@@ -71,6 +82,7 @@ export function mechanismView(mechanism: Mechanism): HTMLElement {
     verdict(mechanism),
     ...warnings,
     body,
+    ...details(mechanism),
     footer(mechanism),
   );
   lightDraws(root, draws);

@@ -30,7 +30,7 @@ def solved(name):
 
 def listing_of(result):
     mechanism = result.mechanism
-    return python_listing(result.source, result.program, mechanism.program, mechanism.alignments)
+    return python_listing(result.source, result.program, mechanism.program)
 
 
 @pytest.mark.parametrize("name", EXERCISES)
@@ -43,7 +43,8 @@ def test_an_exercise_gets_its_verdict(name):
     assert ("real numbers" in result.reason) == (result.mode == "check")
     listing = listing_of(result)
     assert set(listing.draws) == set(result.mechanism.alignments)
-    assert all("# aligned" in listing.text.splitlines()[n - 1] for n in listing.draws.values())
+    assert all("(" in listing.text.splitlines()[n - 1] for n in listing.draws.values())
+    compile(listing.runnable, "the copy", "exec")
 
 
 @pytest.mark.parametrize(
@@ -65,11 +66,11 @@ def test_an_exercise_gets_its_verdict(name):
         (
             "add_remove(df)",
             "df['c'] = df.age > 9; return df.groupby('region').c.mean()",
-            "iterrows",
+            ".groupby(",
         ),
         ("add_remove(a)", "return np.cumsum(np.histogram(a, [0, 1, 3])[0])", "np.histogram(a, "),
         ("replace_one(a)", "return np.mean(np.clip(a, 0, 2))", "np.clip(a, 0, 2)"),
-        ("replace_one(a)", "return np.var(np.clip(a, 0, 2))", "np.clip(x, 0, 2) - 1"),
+        ("replace_one(a)", "return np.var(np.clip(a, 0, 2))", ".clip(0, 2) - 1"),
         ("all_differ(a, 1)", "return np.argmax(a)", "np.argmax("),
         ("one_differ(a, 1)", "return [v * 2 for v in a[1:]]", "range(len(a) - 1)"),
     ],

@@ -1,0 +1,185 @@
+"""One small pair of runs, as a table that ends at the output."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..events.reports import TraceStep
+from ..language import tree as t
+from ..language import walk
+from ..language.raising import raised
+from ..search.explaining.examples import Pair, PairFinder, is_alike
+from ..utility.made_up import typical_budget
+from .card import prose
+from .idea import idea
+from .inputs import inputs_view, marked
+from .listing import code, listing
+from .markup import Content, Html, chip, join, note, row, tag, values
+from .names import cell_names, output_text
+from .shown import Shown
+from .wording import count, distinct_values, figure, percent, source_lines, value_text
+
+if TYPE_CHECKING:
+    from ..results.mechanism import Mechanism
+
+MOST_COLUMNS, _MOST_DEFINITIONS = 7, 3
+
+
+def small_pair(mechanism: Mechanism, seed: int = 0) -> Pair | None:
+    budget: dict[str, Any] = typical_budget(mechanism.program, mechanism.typical)
+    finder = PairFinder(
+        mechanism.program,
+        mechanism.noise_free,
+        mechanism.typical,
+        lambda example: mechanism.trace(example=example),
+        lambda public: mechanism.scales(public, **budget),
+    )
+    return finder.find(seed) if mechanism.draws else None
+
+
+def opening(mechanism: Mechanism, pair: Pair | None, text: Shown) -> Html:
+    """The idea, and then the pair of runs that shows it."""
+    sentences = " ".join(idea(mechanism, pair, text.words))
+    return join(
+        tag("p.idea", prose(sentences)), _pair_view(mechanism, pair, text) if pair else None
+    )
+
+
+def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
+    words = text.words
+    draws, names = pair.draws, [each.name for each in mechanism.draws]
+    headings, shows_inputs = _headings(mechanism, pair)
+    by_interest = sorted(range(len(draws)), key=lambda place: not _shift(draws[place]))
+    places = sorted(by_interest[:MOST_COLUMNS])
+    steps, costs = [draws[place] for place in places], _costs(pair)
+    output = words(output_text(mechanism.noise_free, pair.output))
+
+    def noise(step: TraceStep, shift: float) -> Content:
+        if _is_coin(step):
+            return marked(words(value_text(step.value != bool(shift))), bool(shift))
+        moved = f" ({'+' * (shift > 0)}{figure(shift, 6)})" if shift else ""
+        return marked(figure(step.value + shift, 6) + moved, bool(shift))
+
+    def run(side: int, title: str) -> Iterator[Html]:
+        shifts = [side * _shift(step) for step in steps]
+        centres = [None if _is_coin(x) or not x.centres else x.centres[side] for x in steps]
+        drawn = [noise(*each) for each in zip(steps, shifts, strict=True)]
+        if all(centre is None for centre in centres):
+            yield row([tag("b", title), *drawn, tag("b", output)], "run")
+            return
+        before = (
+            None if centre is None else marked(figure(centre, 6), centre != step.centres[0])  # type: ignore[index]
+            for step, centre in zip(steps, centres, strict=True)
+        )
+        after = (
+            None if centre is None else tag("b", figure(round(centre + step.value + shift, 9), 6))
+            for step, centre, shift in zip(steps, centres, shifts, strict=True)
+        )
+        yield row([tag("b", title), *before, None], "run")
+        yield row(["+ noise", *drawn, None])
+        yield row(["= noisy", *after, tag("b", output)])
+
+    def heading(place: int) -> Html:
+        name = draws[place].draw or ""
+        subject = headings[place] and (code(words(headings[place])), " + ")
+        return tag("th", subject, chip(name, names.index(name)))
+
+    head = tag("tr", tag("th"), map(heading, places), tag("th", "output"))
+    spent = (percent(costs[place]) if _shift(draws[place]) else "0" for place in places)
+    total = f"{percent(pair.spent)} of the budget"
+    body = [run(0, "input"), run(1, "neighbour"), row(["cost", *spent, total], "run")]
+    table = tag("div.scroll", tag("table.table.runs-table", tag("thead", head), tag("tbody", body)))
+    public = distinct_values(mechanism.program, pair.values)
+    public = {x: value for x, value in public.items() if x in pair.trace.inputs}
+    remarks = [
+        "A neighbour is an input that differs only as the precondition allows. ",
+        _why_shifted(mechanism, pair, words),
+        f" {count(len(draws) - len(places), 'more draw')} not shown." * (len(draws) > len(places)),
+        (" In both runs, ", values(public), ".") if public and shows_inputs else None,
+    ]
+    inputs = None if shows_inputs else inputs_view(pair.trace, text.is_python)
+    return tag("div.example", inputs, tag("div", _definitions(steps, text), table, note(remarks)))
+
+
+def _definitions(steps: Sequence[TraceStep], text: Shown) -> Content:
+    """The lines that add up the totals in the table, which may not be as the user wrote them."""
+    subjects = {
+        step.subject.partition("[")[0]: text.draws.get(step.draw or "", 0) for step in steps
+    }
+    lines = []
+    for number, line in enumerate(source_lines(text.text), start=1):
+        found = re.match(r"\s*(\w+)(?:\[.*\])? (?:\+= |:= \1 \+ |= .*(?:sum|bincount)\()", line)
+        if found and number < subjects.get(found[1], 0):
+            lines.append(number)
+    if not 0 < len(lines) <= _MOST_DEFINITIONS:
+        return None
+    return listing(text.text, text.labels, draws={}, only=lines)
+
+
+def _why_shifted(mechanism: Mechanism, pair: Pair, words: Callable[[str], str]) -> Content:
+    if is_alike(pair.output, pair.unshifted):
+        return "This pair would agree without the shifts too, but not every pair would."
+    other = words(output_text(mechanism.noise_free, pair.unshifted))
+    return join(
+        "Without the shifts, its output would be ",
+        tag("b", other),
+        ". With them, either input could have given the same output.",
+    )
+
+
+def _is_coin(step: TraceStep) -> bool:
+    return isinstance(step.value, bool)
+
+
+def _shift(step: TraceStep) -> float:
+    return 0 if step.is_undone else step.shift or 0
+
+
+def _costs(pair: Pair) -> list[float]:
+    """Of each draw, as a part of the budget."""
+    costs, spent = [], 0.0
+    for step in pair.trace.steps:
+        if step.draw:
+            costs.append(((step.cost or 0) - spent) / pair.trace.bound)
+        spent = step.cost or 0
+    return costs
+
+
+def _headings(mechanism: Mechanism, pair: Pair) -> tuple[list[str], bool]:
+    """What each draw is added to, and whether those are the private inputs themselves."""
+    inputs: Mapping[str, Any] = {name: pair.trace.inputs[name] for name in pair.trace.neighbour}
+    turns, totals = Counter[str](), Counter(step.draw for step in pair.draws)
+    headings, shown = [], set()
+    for step in pair.draws:
+        site, subject = step.draw or "", "" if _is_coin(step) else step.subject
+        turn = turns[site]
+        turns[site] += 1
+        own = [each.centres[0] for each in pair.draws if each.draw == site and each.centres]
+        lists = (
+            x for x, items in inputs.items() if isinstance(items, list) and items[: len(own)] == own
+        )
+        cell = re.fullmatch(r"(\w+)\[\w+\]", subject)
+        is_item = subject.isidentifier() or cell is not None
+        if subject in inputs:
+            shown.add(subject)
+        elif is_item and own and (name := next(lists, None)) and subject not in pair.values:
+            subject = f"{name}[{turn}]"
+            shown.add(name)
+        elif cell and totals[site] > 1 and _visits_in_order(mechanism, site):
+            labels = cell_names(mechanism.program, cell[1])
+            subject = f"{cell[1]}[{labels[turn] if turn < len(labels) else turn}]"
+        headings.append(f"({subject})" if " ? " in subject else subject)
+    return headings, shown == inputs.keys()
+
+
+def _visits_in_order(mechanism: Mechanism, site: str) -> bool:
+    """Whether the draw is made once in each pass of a `for` that counts up from 0."""
+    draw = walk.noise_sites(mechanism.program)[site]
+    for loop in walk.statements(raised(mechanism.program.body, set())):
+        match loop:
+            case t.While(t.Binary("in", _, t.Call("range", (_,))), body) if draw in body:
+                return True
+    return False
