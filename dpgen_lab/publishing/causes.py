@@ -11,6 +11,7 @@ from ..runtime.inputs.categories import folded
 from ..runtime.inputs.text import nearest_floats, numbers_in
 
 _PLACEHOLDER = re.compile(r"[-?.*_–—]+|#?n/?a|nan|null|none|nil|missing|unknown|refused")
+_SPREADSHEET_ERROR = re.compile(r"#[a-z/0]+[!?]")
 _GROUPED = re.compile(r"[+-]?[\d.]*,[\d,.]+")
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b.*|\d{1,2}:\d\d.*")
 _WITH_A_UNIT = re.compile(r"\D*\d[\d\s,.'’]*\D*")
@@ -21,6 +22,8 @@ def cause_of(text: str, column: t.Column) -> str:
     (number,) = numbers_in([text], nearest_floats)
     if _PLACEHOLDER.fullmatch(plain):
         return "This looks like a mark for a missing value, and counts as one, so no fix is needed."
+    if _SPREADSHEET_ERROR.fullmatch(plain):
+        return "This is a spreadsheet's error. Mend the formula, or leave it to count as missing."
     if plain == folded(column.name):
         return "The file repeats its line of column names. Drop that row."
     if column.categories:

@@ -42,6 +42,7 @@ def test_the_counts(mechanism):
         ({"pay": "1,200"}, "thousands"),
         ({"pay": "$12"}, "a symbol"),
         ({"pay": "n/a"}, "no fix"),
+        ({"pay": "#DIV/0!"}, "spreadsheet"),
         ({"pay": "Pay"}, "repeats"),
         ({"pay": "2020-01-02"}, "date"),
         ({"pay": float("inf")}, "infinite"),

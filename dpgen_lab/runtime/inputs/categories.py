@@ -20,7 +20,7 @@ NOWHERE = -1
 
 
 def folded(text: str) -> str:
-    return unicodedata.normalize("NFC", text.strip()).casefold()
+    return unicodedata.normalize("NFKC", text.strip()).casefold()
 
 
 def _truth(text: str) -> bool | None:
