@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .api.sweeping import sweep
     from .language import Lap, Private, SourceError, within_budget
     from .options import OptionError
+    from .publishing.warning import DataWarning
     from .results.mechanism import Mechanism
     from .results.result import Interrupted, Result
     from .runtime import InputError, ReleaseError, RunError
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Budget",
     "BudgetError",
+    "DataWarning",
     "InputError",
     "Interrupted",
     "Lap",
@@ -51,6 +53,7 @@ _HOMES = {
     "language": ("Lap", "Private", "SourceError", "within_budget"),
     "results.mechanism": ("Mechanism",),
     "options": ("OptionError",),
+    "publishing.warning": ("DataWarning",),
     "results.result": ("Interrupted", "Result"),
     "runtime": ("InputError", "ReleaseError", "RunError"),
     "api.loading": ("load",),

@@ -12,6 +12,7 @@ from .failure import failure_view, repair_view
 from .gutter import Gutter, shifted
 from .inputs import inputs_view
 from .markup import Content, Html, folded, note, tag
+from .published import published_bundle
 from .refutation import audit_view
 from .shown import as_written, pasteable, shown
 from .summary import draw_summaries, plain
@@ -152,4 +153,5 @@ RENDERERS.update(
     Repair=repair_bundle,
     Audit=audit_bundle,
     Budget=budget_bundle,
+    Published=published_bundle,
 )

@@ -18,13 +18,18 @@ from ..language import tree as t
 from ..language.flow import lines_using
 from ..language.guarantees import chosen_names
 from ..privacy.budgets import DELTA, EPSILON, RHO
-from ..publishing.inspection import Inspection, inspection
+from ..publishing.inspection import Inspection, column_label, inspection
+from ..publishing.published import Published
+from ..publishing.publisher import Publisher
+from ..publishing.warning import warn_of_unreadable
 from ..runtime.inputs import length_aliases
+from ..runtime.inputs.checking import read_inputs
 from ..search.common.unparse import Unparser
 from ..search.explaining.roles import what_is_hidden
 from ..search.session import Proved
 from ..sketch.denoise import without_noise
 from ..utility.error import ErrorMeter, ErrorReport
+from .publishing import publisher_of
 
 
 class Mechanism(Displayed):
@@ -120,6 +125,43 @@ class Mechanism(Displayed):
         amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
         with paying(budget, self.program, inputs, amounts) as paid:
             return runtime.release(self.program, inputs, paid, self._proved.clips)
+
+    def publish(
+        self,
+        inputs: Any,
+        epsilon: float | None = None,
+        *,
+        delta: float | None = None,
+        rho: float | None = None,
+        budget: Budget | None = None,
+        check_data: bool = True,
+    ) -> Published:
+        """One release, with labels, intervals and a statement. `inputs` may be the table itself."""
+        inputs, epsilon, delta, rho = self._with_defaults(
+            self._by_name(inputs), epsilon, delta, rho
+        )
+        amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
+        given = {EPSILON: epsilon, DELTA: delta, RHO: rho}
+        if absent := [name for name in chosen_names(self.program.guarantee) if given[name] is None]:
+            wanted = " and ".join(f"{name}=..." for name in absent)
+            raise runtime.InputError(f"publish has no default budget, so it needs {wanted}")
+        with paying(budget, self.program, inputs, amounts) as paid:
+            values = read_inputs(self.program, inputs, paid, may_stay_lazy=True)
+            published = self._publisher.publish(values, paid)
+        if check_data:
+            tables = (each.name for each in self.program.parameters if each.type.is_list)
+            warn_of_unreadable(
+                {
+                    column_label(self.program, table, column): count
+                    for table in tables
+                    for column, count in values[table].unreadable.items()
+                }
+            )
+        return published
+
+    @cached_property
+    def _publisher(self) -> Publisher:
+        return publisher_of(self._proved, self.noise_free, self.typical)
 
     def inspect(self, inputs: Any) -> Inspection:
         """How the data would be read and clipped. It spends nothing, and is not private."""
