@@ -91,6 +91,7 @@ class Screen:
     def tune(self):
         view = self.open("Search")
         view["tune"].value = True
+        view["more-options"].value = True
         return view
 
     @property

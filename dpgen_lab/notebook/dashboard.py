@@ -14,7 +14,6 @@ from ..render.styles import stylesheet
 from ..render.wording import REFUTING, figure
 from .background import Scheduler, Worker
 from .controls import close, html, set_visible, styled
-from .history import tight_limits
 from .outputs import clock, progress_strip
 from .run import CellRun, Request
 from .views.base import View
@@ -154,11 +153,9 @@ class Dashboard:
     def _banner(self, run: CellRun) -> Html:
         notices = map(note, run.request.notices)
         if run.result is not None:
-            # A tuned run's limits are explained below the controls, which must not move about.
-            limits = tight_limits(run, [run]) if run is self.runs[0] else None
             is_empty = run is not self.runs[0] and run.result.stopped and not run.mechanism
             kept = note(f"{run.request.name} keeps its earlier result.") if is_empty else None
-            return join(verdict(run.result, run.request.gutter, clock(run)), limits, kept, notices)
+            return join(verdict(run.result, run.request.gutter, clock(run)), kept, notices)
         if run.error is not None:
             return banner(
                 "error", "✗ Error", run.error, note(f"{run.request.name} keeps its earlier result.")

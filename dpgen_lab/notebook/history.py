@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ..cli.flags import OPTIONS, flags_for
 from ..render.actions import copy_button
 from ..render.card import HEADLINES
 from ..render.listing import code
 from ..render.markup import Content, Html, chip, join, note, row, section, table, tag, warning
-from ..render.wording import figure
+from ..render.wording import error_text, figure, named_errors
 from .run import CellRun
+
+if TYPE_CHECKING:
+    from ..results.mechanism import Mechanism
 
 _LIMITS = {
     "alignment_bounds": "no shift may leave that range, and a proof may need a larger one",
     "scale_bounds": "no coefficient may leave that range, and a scale may need a larger one",
     "scale_parameters": "a scale cannot grow with a parameter that it may not use",
     "without": "a site that is off adds no noise, so the others must hide what it hid",
+    "shares": "a draw with less of the budget needs more noise",
 }
+_MOST_LISTED = 6  # draws, or outputs, of one run
+_NOTICEABLE = 1.005  # a ratio
 
 
 def reproduction(run: CellRun) -> Html:
@@ -33,65 +40,78 @@ def reproduction(run: CellRun) -> Html:
 
 def history(runs: Sequence[CellRun], shown: CellRun) -> Html:
     scored = any(run.result and run.result.score is not None for run in runs)
-    headings = ["run", "options", "verdict", "noise", *["score"] * scored, "time", "scales"]
-    rows = (row(_cells(run, scored), "current" if run is shown else "") for run in reversed(runs))
-    return section("Runs of this cell", table(headings, rows))
+    headings = ["run", "changed", "error", "noise", *["score"] * scored, "draws"]
+    rows = (
+        row(_cells(run, runs[0], scored), "current" if run is shown else "")
+        for run in reversed(runs)
+    )
+    key = note("The error is on made-up data. Noise is the sum of the draws' variances.")
+    return section("Runs of this cell", table(headings, rows), key)
 
 
-def _cells(run: CellRun, scored: bool) -> list[Content]:
+def _cells(run: CellRun, first: CellRun, scored: bool) -> list[Content]:
     result, mechanism = run.result, run.mechanism
     if result is None:
         verdict = "running…" if run.running else "error"
     else:
-        verdict = HEADLINES[result.status].replace(" ", "\N{NO-BREAK SPACE}")
-        verdict += " (stopped)" * (result.stopped is not None)
-    scales = (
-        tag("div.whole", chip(draw.name, index), " ", code(draw.scale))
-        for index, draw in enumerate(mechanism.draws if mechanism else ())
-    )
-    lifted = (f"(no {name})" for name in run.request.lifted_defaults())
+        verdict = HEADLINES[result.status] + " (stopped)" * (result.stopped is not None)
+    changes = [
+        " ".join(flags_for({name: run.request.options.get(name)})) or f"(no {name})"
+        for name in _differences(run, first)
+    ]
     cells: list[Content] = [
         str(run.number),
-        code(" ".join([*run.request.flags(), *lifted]) or "defaults"),
-        verdict,
+        [(tag("div.whole", code(each)) for each in changes or ["as in the cell"])],
+        _errors(mechanism) if mechanism else None,
+        figure(mechanism.noise, 6) if mechanism else None,
     ]
-    cells.append(figure(mechanism.noise, 6) if mechanism else None)
     if scored:
         cells.append(figure(result.score) if result and result.score is not None else None)
-    return [*cells, f"{result.elapsed:.1f}\N{NO-BREAK SPACE}s" if result else None, scales]
+    draws = (
+        tag("div", chip(each.name, index), " ", code(f"{each.distribution}({each.scale})"))
+        for index, each in enumerate(mechanism.draws[:_MOST_LISTED] if mechanism else ())
+    )
+    rest = len(mechanism.draws) - _MOST_LISTED if mechanism else 0
+    return [*cells, [tag("div.whole", verdict), draws, f"and {rest} more" if rest > 0 else None]]
+
+
+def _errors(mechanism: Mechanism) -> Content:
+    if (report := mechanism.error_report) is None:
+        return None
+    each = named_errors(mechanism)
+    if not 1 < len(each) <= _MOST_LISTED:
+        return error_text(report.error, report.is_choice)
+    return (tag("div.whole", f"{name}: {error}") for name, error in each)
+
+
+def _differences(run: CellRun, other: CellRun) -> list[str]:
+    def setting(of: CellRun, name: str) -> list[str]:
+        return flags_for({name: of.request.options.get(name, OPTIONS[name].default)})
+
+    return [name for name in OPTIONS if setting(run, name) != setting(other, name)]
 
 
 def tight_limits(run: CellRun, runs: Sequence[CellRun]) -> Html | None:
-    """Why a run with limits that the user set did worse than it might have, if it did."""
+    """What one of the user's limits cost, by a run that differs in that limit and nothing else."""
     result, options = run.result, run.request.options
-    limits = [name for name in _LIMITS if flags_for({name: options.get(name)})]
-    if result is None or not limits or result.stopped or result.status == "refuted":
+    if result is None or result.stopped or result.status == "refuted" or result.score is not None:
         return None
-    if result.mechanism is None:
-        lead = "Nothing was proved within the limits that you set, which are never widened."
-    else:
-        noise = result.mechanism.noise
-        better = [
-            (other.mechanism.noise, other.number)
-            for other in runs
-            if other.mechanism
-            and other.mechanism.typical == result.mechanism.typical
-            and other.request.options.get("exact", False) == options.get("exact", False)
-            and 0 < other.mechanism.noise < noise / 1.001
-        ]
-        if not better or result.score is not None:
-            bounds = flags_for({name: options[name] for name in limits if name.endswith("bounds")})
-            said = (
-                "The search kept to ",
-                code(" ".join(bounds)),
-                ". Wider bounds may allow less noise.",
-            )
-            return note(said) if bounds else None
-        least, number = min(better)
-        ratio = figure(noise / least, 3)
-        lead = f"Within these limits the noise is {ratio} times that of run {number}."
-    reasons = (
-        join(tag("br"), code(" ".join(flags_for({name: options[name]}))), f": {_LIMITS[name]}.")
-        for name in limits
-    )
-    return warning(lead, reasons)
+    for other in runs:
+        match _differences(run, other):
+            case [name] if name in _LIMITS and (flags := flags_for({name: options.get(name)})):
+                if other.mechanism and (
+                    cost := _cost(result.mechanism, other.mechanism, other.number)
+                ):
+                    return warning(cost, tag("br"), code(" ".join(flags)), f": {_LIMITS[name]}.")
+    return None
+
+
+def _cost(ours: Mechanism | None, theirs: Mechanism, number: int) -> str:
+    if ours is None:
+        return f"Nothing was proved within the limits that you set, unlike in run {number}."
+    measure, ratio = "noise", ours.noise / theirs.noise if theirs.noise else 1
+    if ours.error and theirs.error and ours.error_report and not ours.error_report.is_choice:
+        measure, ratio = "error", ours.error / theirs.error
+    if ratio < _NOTICEABLE:
+        return ""
+    return f"With this limit the {measure} is {figure(ratio, 3)} times that of run {number}."

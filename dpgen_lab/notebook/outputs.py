@@ -10,7 +10,6 @@ from ..render.markup import Content, Html, note, tag
 from ..render.rounds import rounds_table
 from ..render.text import repair_text, result_text
 from ..render.wording import count
-from .history import tight_limits
 from .run import CellRun
 
 _RUNNING = "The search is running, unless its kernel has gone. To stop it, interrupt the kernel."
@@ -29,7 +28,7 @@ def run_bundle(run: CellRun, style: str = "") -> Bundle:
         run.result,
         run.request.gutter,
         notices=run.request.notices,
-        more=[tight_limits(run, [run]), repair],
+        more=repair,
         style=style,
     )
     return bundle | {"text/plain": run_text(run)}

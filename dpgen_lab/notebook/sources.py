@@ -40,6 +40,7 @@ class Source:
         return other is not None and other.name == self.name and other.value is self.value
 
     def study(self, run: CellRun) -> Study:
+        from ..publishing.inspection import inspection
         from ..runtime import InputError
         from ..sketch.denoise import without_noise
         from ..utility.made_up import made_up_inputs, typical_budget
@@ -63,6 +64,9 @@ class Source:
             budget |= {"epsilon": utility.epsilon} if "epsilon" in budget else {}
         elif self.variable:
             inputs, remark = completed(program, inputs, named_inputs(self.value, program))
+            found = inspection(without_noise(result.program), inputs)
+            has_gaps = any([*found.missing.values(), *found.unreadable.values()])
+            remark = str(found).partition("\n\n")[2] if has_gaps else ""
         study = Study(program, without_noise(result.program), inputs, budget, neighbour, mechanism)
         again = partial(_synthesized, result) if result.mode == "synthesize" else None
         return replace(study, remark=remark, synthesize=again)

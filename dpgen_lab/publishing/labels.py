@@ -59,11 +59,15 @@ def _group(shape: Shape, path: tuple[Any, ...]) -> Hashable:
 
 
 def output_names(program: t.Program, inputs: Mapping[str, Any], size: int) -> list[str]:
+    return labels_of(program, inputs, size).names
+
+
+def labels_of(program: t.Program, inputs: Mapping[str, Any], size: int) -> Labelled:
     """For a noise-free program's output of this size. Only the public inputs make a difference."""
     values = read_inputs(
         replace(program, facts=()), inputs, budget_values(program, None, None, None)
     )
-    return labelled(program, possible_outputs(program, public_part(program, values)), size).names
+    return labelled(program, possible_outputs(program, public_part(program, values)), size)
 
 
 def labelled(program: t.Program, possible: Items, size: int) -> Labelled:

@@ -39,6 +39,9 @@ def budget_bundle(budget: Budget) -> Bundle:
         bar(budget.spent / total),
         note(
             f"{figure(budget.spent)} spent on {count(len(releases), 'release')}. ",
+            f"The total meets {budget.guarantee}. "
+            if "delta" in budget.guarantee and budget.unit == "rho"
+            else None,
             f"Of delta = {delta:g}, {budget.delta_remaining:g} is left. " if delta else None,
             f"Kept in {budget.path.name}." if budget.path else "Forgotten when the kernel stops.",
         ),

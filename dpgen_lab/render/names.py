@@ -2,40 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ..language import tree as t
 from ..language import walk
-from ..language.shapes import Leaf, leaves
+from ..language.shapes import leaves
+from ..publishing.labels import labels_of
 from .wording import value_text
 
-
-def _leaves(program: t.Program, count: int) -> list[Leaf]:
-    if program.python and program.python.shape:
-        with suppress(ValueError):  # a list whose length varies need not have the shape
-            return leaves(program.python.shape, count)
-    return []
+_MOST_NAMED, _FEW = 5_000, 8  # outputs
 
 
-def output_names(program: t.Program, count: int) -> list[str]:
-    """A name for each item of a list of this length. It is empty if they have only positions."""
-    paths = [leaf.path for leaf in _leaves(program, count)]
-    if paths == [(place,) for place in range(count)] or not all(paths):
-        return []
-    return [", ".join(map(str, path)) for path in paths]
+class Names(NamedTuple):
+    outputs: Sequence[str] = ()  # of the items of a list; none for many that are only numbered
+    choices: Sequence[str] = ()  # of the values of an output that is one of some names
+
+    def text(self, output: Any) -> str:
+        is_named = not isinstance(output, list) and output in range(len(self.choices))
+        return self.choices[int(output)] if is_named else value_text(output, 6)
 
 
-def choice_names(program: t.Program) -> list[str]:
-    """What each value of the output stands for, if it is one of some names."""
-    found = [] if program.output_type.is_list else _leaves(program, 1)
-    return [str(name) for leaf in found for name in leaf.names]
-
-
-def output_text(program: t.Program, output: Any) -> str:
-    names = choice_names(program)
-    return names[int(output)] if output in range(len(names)) else value_text(output, 6)
+def names_of(program: t.Program, inputs: Mapping[str, Any], count: int) -> Names:
+    """As `publish` has them, for a noise-free program and, if it gives a list, its length."""
+    if not program.output_type.is_list:
+        found = leaves(labels_of(program, inputs, 1).shape, 1)
+        return Names(choices=[str(name) for leaf in found for name in leaf.names])
+    if not 0 < count <= _MOST_NAMED:
+        return Names()
+    names = labels_of(program, inputs, count).names
+    is_numbered = all(name.endswith(f"[{place}]") for place, name in enumerate(names))
+    is_plain = is_numbered and (count > _FEW or program.output_type.scalar == "bool")
+    return Names(() if is_plain else names)
 
 
 def cell_names(program: t.Program, name: str) -> Sequence[str]:

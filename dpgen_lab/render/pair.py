@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..events.reports import TraceStep
@@ -18,7 +18,7 @@ from .idea import idea
 from .inputs import inputs_view, marked
 from .listing import code, listing
 from .markup import Content, Html, chip, join, note, row, tag, values
-from .names import cell_names, output_text
+from .names import cell_names, names_of
 from .shown import Shown
 from .wording import count, distinct_values, figure, percent, source_lines, value_text
 
@@ -55,7 +55,8 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
     by_interest = sorted(range(len(draws)), key=lambda place: not _shift(draws[place]))
     places = sorted(by_interest[:MOST_COLUMNS])
     steps, costs = [draws[place] for place in places], _costs(pair)
-    output = words(output_text(mechanism.noise_free, pair.output))
+    named = names_of(mechanism.noise_free, pair.trace.inputs, 0).text
+    output, unshifted = (_spelt(named(x), text) for x in (pair.output, pair.unshifted))
 
     def noise(step: TraceStep, shift: float) -> Content:
         if _is_coin(step):
@@ -96,7 +97,7 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
     public = {x: value for x, value in public.items() if x in pair.trace.inputs}
     remarks = [
         "A neighbour is an input that differs only as the precondition allows. ",
-        _why_shifted(mechanism, pair, words),
+        _why_shifted(pair, unshifted),
         f" {count(len(draws) - len(places), 'more draw')} not shown." * (len(draws) > len(places)),
         (" In both runs, ", values(public), ".") if public and shows_inputs else None,
     ]
@@ -119,10 +120,13 @@ def _definitions(steps: Sequence[TraceStep], text: Shown) -> Content:
     return listing(text.text, text.labels, draws={}, only=lines)
 
 
-def _why_shifted(mechanism: Mechanism, pair: Pair, words: Callable[[str], str]) -> Content:
+def _spelt(value: str, text: Shown) -> str:
+    return re.sub(r"\b(true|false)\b", lambda x: x[0].title(), value) if text.is_python else value
+
+
+def _why_shifted(pair: Pair, other: str) -> Content:
     if is_alike(pair.output, pair.unshifted):
         return "This pair would agree without the shifts too, but not every pair would."
-    other = words(output_text(mechanism.noise_free, pair.unshifted))
     return join(
         "Without the shifts, its output would be ",
         tag("b", other),

@@ -10,6 +10,7 @@ from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from numbers import Real
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 if TYPE_CHECKING:
     from ..language.tree import Program
@@ -41,6 +42,7 @@ PUBLIC_EXAMPLES = (
 )
 NO_REPAIR = "No proved repair was found."
 _MOST_NAMED, MOST_OUTPUTS = 3, 200  # in the sentence on the error, and in a table
+_NAMED_ERRORS: WeakKeyDictionary[Mechanism, list[tuple[str, str]]] = WeakKeyDictionary()
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -115,14 +117,17 @@ def error_sentence(mechanism: Mechanism) -> str | None:
 
 def named_errors(mechanism: Mechanism) -> list[tuple[str, str]]:
     """Each output's name and typical error, if the outputs have names."""
-    from .names import output_names
+    from ..utility.made_up import made_up_inputs
+    from .names import names_of
 
-    if not mechanism.draws or (report := mechanism.error_report) is None:
+    if not mechanism.draws or (report := mechanism.error_report) is None or not report.by_output:
         return []
-    names = output_names(mechanism.noise_free, len(report.by_output))
-    return [
-        (x, error_text(e, report.is_choice)) for x, e in zip(names, report.by_output, strict=False)
-    ]
+    if mechanism not in _NAMED_ERRORS:
+        inputs = made_up_inputs(mechanism.noise_free, mechanism.typical)
+        names = names_of(mechanism.noise_free, inputs, len(report.by_output)).outputs
+        errors = (error_text(error, report.is_choice) for error in report.by_output)
+        _NAMED_ERRORS[mechanism] = list(zip(names, errors, strict=False))
+    return _NAMED_ERRORS[mechanism]
 
 
 def error_text(error: float, is_choice: bool = False) -> str:

@@ -30,6 +30,7 @@ def install_with_apt():
         return False
     environment = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
     packages = ["--no-install-recommends", "chromium", "fonts-dejavu-core"]
+    packages += ["firefox-esr", "texlive-latex-base"]  # each for one test, which is skipped without
     return all(
         subprocess.run(["apt-get", "-qq", *step], env=environment).returncode == 0
         for step in (["update"], ["install", *packages])

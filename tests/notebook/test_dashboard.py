@@ -320,3 +320,16 @@ def test_deleting_a_cell_closes_its_dashboard(notebook):
     notebook.run(f"%%dpgen b --static\n{SCALAR}", "new", deletedCells=["old"])
     assert live_widgets() == before
     assert isinstance(notebook.names["a"], dpgen_lab.Result)
+
+
+def test_a_limit_is_blamed_only_against_a_run_that_differs_in_nothing_else(notebook):
+    screen = notebook.dashboard("m --scale-parameters own", SVT)
+    assert "a scale cannot grow" not in screen.tune().text
+    tune = screen.tune()
+    tune["option-alignment-bounds"].value = (-5, 5)
+    assert "no shift may leave" not in tune.text
+    tune["option-noise"].value = "best"
+    tune["option-scale-parameters"].value = "any parameter"
+    assert "times that of run" not in tune.text
+    assert "Lap(3 / epsilon)" in Screen(tune["history"]).text
+    assert not tune.find("option-swarm-size")

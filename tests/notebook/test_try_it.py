@@ -117,3 +117,11 @@ def test_adding_up_the_rows_first_changes_no_output(name):
     assert (short is mechanism.program) == (name == "descent")  # its noise reaches the rows
     wanted = sample(mechanism.program, inputs, 1, 5, seed=0)
     assert np.array(sample(short, fewer, 1, 5, seed=0)) == pytest.approx(np.array(wanted))
+
+
+def test_unreadable_cells_are_shown_as_inspect_gives_them(notebook):
+    df = notebook.names["df"] = pd.DataFrame({" Income": ["1,200", "30", None], "region": "east"})
+    _, figures = try_it(notebook, MEAN)
+    report = str(notebook.names["m"].mechanism.inspect(df)).partition("\n\n")[2]
+    assert "'1,200'" in figures()
+    assert " ".join(report.split()) in figures()

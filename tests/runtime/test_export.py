@@ -1,5 +1,8 @@
 import inspect
 import re
+import shutil
+import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,6 +56,22 @@ def test_latex_escapes_everything():
     assert bare.count("{") == bare.count("}")
     assert not set(bare) & set("_%&#^~")
     assert "$<$b$>$" in listing
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_latex_compiles_with_no_package(tmp_path):
+    odd = program("my_é := Lap(2 ^ 2 / epsilon)\nσ2 := x\n数 := σ2\nout := 数 + my_é")
+    listings = [runtime.to_latex(odd, {"my_é": '\\input{secret} % $ & # ~ | ` " \n\n <b>'})]
+    folder = Path(__file__).parents[1] / "programs"
+    for path in sorted([*folder.glob("private/*.dp"), *folder.glob("statistics/*.dp")]):
+        listings.append(runtime.to_latex(parse(path.read_text(encoding="utf-8")), {"eta": "-1"}))
+    body = "\n".join(listings)
+    document = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}\n"
+    (tmp_path / "all.tex").write_text(document, encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
+    assert "Missing character" not in (tmp_path / "all.log").read_text(errors="replace")
 
 
 def test_latex_knows_loops_and_every_draw():

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -18,9 +19,11 @@ from ...cli.flags import (
     read_typical_value,
     value_words,
 )
+from ...events.reports import DrawReport
 from ...options import OptionError
-from ...render.markup import tag
-from ..controls import Widget, html, styled
+from ...render.card import prose
+from ...render.markup import note, tag
+from ..controls import Mute, Widget, close, html, set_visible, styled
 from ..run import CellRun
 
 # Where a bounds slider rests while the search picks the range, and how far it goes.
@@ -33,16 +36,16 @@ _SCALE_CHOICES: dict[str, Any] = {
 }
 _CAPTIONS = {"exact": "Exact split, not whole coefficients"}
 _CUSTOM = "those named below"
-_BOUNDS = {"alignment_bounds": "Alignment bounds (shifts)", "scale_bounds": "Scale bounds"}
-_SWARM = "Swarm (when the search is swarm)"
-_GROUPS = (
-    "Search",
-    "Typical values",
-    *_BOUNDS.values(),
-    "What a scale may use",
-    "Where noise may go",
-    _SWARM,
-)
+_FIRST = ("shares", "without", "noise", "scale_bounds", "typical")  # the rest are under More
+_TITLES = {
+    "shares": "Split of the budget",
+    "without": "Where noise may go",
+    "scale_bounds": "Scale bounds",
+    "typical": "Typical values",
+    "alignment_bounds": "Alignment bounds (shifts)",
+    "scale_parameters": "What a scale may use",
+}
+_LEAST_SHARE, _MOST_SLIDERS = 0.01, 12
 
 
 class Form:
@@ -52,28 +55,52 @@ class Form:
         self, run: CellRun, typical: Mapping[str, Any], changed: Callable[[], None]
     ) -> None:
         self._given = run.request.options
-        self._changed = changed
+        self._mute, self._report = Mute(), changed
         self._readers: dict[str, Callable[[], Any]] = {}
-        groups: dict[str, list[Widget]] = {title: [] for title in _GROUPS}
-        for name in OPTIONS:
+        self._sliders: dict[str, Widget] = {}  # each draw's share
+        self._fields: dict[str, _Field] = {}
+        makers: dict[str, Callable[[], list[Widget]]] = {
+            "shares": self._shares,
+            "typical": lambda: self._typical(typical),
+            "without": lambda: self._sites(run),
+            "scale_parameters": self._scale_parameters,
+            **{name: partial(self._bounds, name) for name in _RANGES},
+        }
+        for name in sorted(OPTIONS, key=lambda name: (*_FIRST, name).index(name)):
             if name in OBJECT_OPTIONS or (run.request.check and name not in _FOR_CHECK):
                 continue
-            if name == "typical":
-                groups["Typical values"] += self._typical(typical)
-            elif name == "without":
-                groups["Where noise may go"] += self._sites(run)
-            elif name == "scale_parameters":
-                groups["What a scale may use"] += self._scale_parameters()
-            elif name in _RANGES:
-                groups[_BOUNDS[name]] += self._bounds(name)
-            else:
-                groups[_SWARM if name.startswith("swarm_") else "Search"].append(self._plain(name))
-        boxes = [
-            widgets.VBox([html("group", tag("p.heading", tag("b", title))), *controls])
-            for title, controls in groups.items()
-            if controls
-        ]
-        self.widget = styled(widgets.Box(boxes), "form")
+            if controls := makers[name]() if name in makers else [self._plain(name)]:
+                self._fields[name] = _Field(name, controls)
+        self.more = styled(widgets.ToggleButton(description="More options"), "more-options")
+        self.more.observe(lambda _: self._arrange(), "value")
+        self._first, self._rest = (styled(widgets.Box(), "form") for _ in range(2))
+        self._first.children = [x.widget for name, x in self._fields.items() if name in _FIRST]
+        self._rest.children = [x.widget for name, x in self._fields.items() if name not in _FIRST]
+        self.widget = widgets.VBox([self._first, self.more, self._rest])
+        self._is_swarm = False
+        self.follow(run)
+
+    def follow(self, run: CellRun) -> None:
+        """Shows what a run came to: how it split the budget, and which options cannot apply."""
+        self._is_swarm = run.request.options.get("search") == "swarm"
+        if run.result is not None and not run.result.stopped:
+            with self._mute():
+                if run.mechanism is not None and "shares" in self._fields:
+                    self._show_shares(run.mechanism.draws)
+            unused = getattr(run.result, "unused_options", {})
+            for name, field in self._fields.items():
+                # One that was given stays in reach, so that it can be taken back.
+                field.explain(unused.get(name, ""), name not in run.request.options)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        set_visible(self._rest, self.more.value)
+        for name, field in self._fields.items():
+            set_visible(field.widget, self._is_swarm or not name.startswith("swarm_"))
+
+    def _changed(self) -> None:
+        if not self._mute.on:
+            self._report()
 
     def options(self) -> dict[str, Any]:
         """The run's options, as the controls now have them."""
@@ -91,7 +118,7 @@ class Form:
 
     def _plain(self, name: str) -> Widget:
         value = self._given.get(name, OPTIONS[name].default)
-        label = name.removeprefix("swarm_").replace("_", " ").capitalize()
+        label = name.replace("_", " ").capitalize()
         if name in CHOICES:
             menu: list[tuple[str, Any]] = [("default", None)] * (OPTIONS[name].default is None)
             menu += [(choice, choice) for choice in CHOICES[name]]
@@ -136,6 +163,56 @@ class Form:
             self._watched(free, name, "free"),
         ]
 
+    def _shares(self) -> list[Widget]:
+        self._is_chosen = widgets.Checkbox(
+            "shares" not in self._given, description="Let the search choose", indent=False
+        )
+        self._split = widgets.VBox()
+
+        def read() -> Any:
+            if self._is_chosen.value or not self._sliders:
+                return None if self._is_chosen.value else self._given.get("shares")
+            return _summing_to_one([slider.value for slider in self._sliders.values()])
+
+        self._readers["shares"] = read
+        return [self._split, self._watched(self._is_chosen, "shares", "free")]
+
+    def _show_shares(self, draws: Sequence[DrawReport]) -> None:
+        if not 1 < len(draws) <= _MOST_SLIDERS:
+            draws = ()
+        if list(self._sliders) != [draw.name for draw in draws]:
+            for slider in self._sliders.values():
+                close(slider)
+            self._sliders = {draw.name: self._share_slider(draw.name) for draw in draws}
+            self._split.children = list(self._sliders.values())
+        total = sum(draw.share for draw in draws) or 1
+        for draw in draws:
+            self._sliders[draw.name].value = draw.share / total
+
+    def _share_slider(self, name: str) -> Widget:
+        slider = widgets.FloatSlider(
+            min=_LEAST_SHARE,
+            max=1 - _LEAST_SHARE,
+            step=0.01,
+            description=name,
+            readout_format=".0%",
+            continuous_update=False,
+        )
+
+        def moved(_: object) -> None:
+            if self._mute.on:
+                return
+            others = [each for each in self._sliders.values() if each is not slider]
+            factor = (1 - slider.value) / sum(each.value for each in others)
+            with self._mute():
+                for each in others:
+                    each.value *= factor
+                self._is_chosen.value = False
+            self._changed()
+
+        slider.observe(moved, "value")
+        return styled(slider, "option-shares")
+
     def _typical(self, typical: Mapping[str, Any]) -> list[Widget]:
         shown = {name: value_words("typical", value)[0] for name, value in typical.items()}
         boxes = {name: _text(name, text, "automatic") for name, text in shown.items()}
@@ -166,6 +243,15 @@ class Form:
             )
             for site in run.sketch.sites
         }
+
+        def unfix_shares(_: object) -> None:
+            """They are for the draws that there were."""
+            if "shares" in self._fields:
+                with self._mute():
+                    self._is_chosen.value = True
+
+        for box in boxes.values():
+            box.observe(unfix_shares, "value")
         self._readers["without"] = lambda: [k for k, box in boxes.items() if not box.value] or None
         return [self._watched(box, "without", key) for key, box in boxes.items()]
 
@@ -195,6 +281,30 @@ class Form:
             self._watched(menu, "scale_parameters"),
             styled(listed, "option-scale-parameters-listed"),
         ]
+
+
+class _Field:
+    """An option's controls, under their title and above any reason why they do not apply."""
+
+    def __init__(self, name: str, controls: list[Widget]) -> None:
+        titles = (
+            [html("group", tag("p.heading", tag("b", _TITLES[name])))] if name in _TITLES else []
+        )
+        self._controls, self._reason = controls, html(f"unused-{name.replace('_', '-')}")
+        self.widget = widgets.VBox([*titles, *controls, self._reason])
+
+    def explain(self, reason: str, may_disable: bool) -> None:
+        self._reason.value = note(prose(reason)) if reason else ""
+        for control in self._controls:
+            for each in getattr(control, "children", [control]):
+                each.disabled = bool(reason) and may_disable
+
+
+def _summing_to_one(shares: list[float]) -> list[float]:
+    rounded = [max(round(share / sum(shares), 2), _LEAST_SHARE) for share in shares]
+    largest = rounded.index(max(rounded))
+    rounded[largest] = round(rounded[largest] + 1 - sum(rounded), 2)
+    return rounded
 
 
 def _text(label: str, value: str, placeholder: str) -> Widget:

@@ -36,18 +36,19 @@ class SearchView(View):
         self.on_change(self._stepper.slider, self.redraw)
         self._tuning = styled(widgets.ToggleButton(description="Tune", icon="sliders"), "tune")
         self.on_change(self._tuning, self._turn)
-        self._controls = row(self._stepper.widget, self._tuning)
+        self._controls = styled(row(self._tuning), "corner")
         self._candidate, self._rounds = html("candidate"), html("rounds")
         self._swarms: Html | None = None
         self._test_chart: tuple[RoundFinished, Html | None] | None = None
         left = widgets.VBox([self._candidate, self._tune.widget])
         right = widgets.VBox([self._tune.history, self._rounds])
         self._turn()
-        return [self._controls, styled(widgets.HBox([left, right]), "panels")]
+        return [self._controls, self._stepper.widget, styled(widgets.HBox([left, right]), "panels")]
 
     def _turn(self) -> None:
         tuning = self._tuning.value
         set_visible(self._candidate, not tuning)
+        self._show_stepper()
         set_visible(self._tune.widget, tuning)
         set_visible(self._tune.history, tuning)
         self._tune.show(self.run, charts=tuning)
@@ -62,7 +63,11 @@ class SearchView(View):
         proved = [n for n, round in enumerate(self.run.rounds, 1) if round.outcome == "proved"]
         self._stepper.set(last, max(proved, default=last))
         set_visible(self._controls, not self.run.running or self._tuning.value)
-        set_visible(self._stepper.widget, not self.run.is_unsolved)
+        self._show_stepper()
+
+    def _show_stepper(self) -> None:
+        is_replay = not (self._tuning.value or self.run.running or self.run.is_unsolved)
+        set_visible(self._stepper.widget, is_replay)
 
     def _so_far(self) -> list[RoundFinished]:
         """The rounds up to the one on show."""

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import ipywidgets as widgets
 
 from ...cli.mistakes import explain
-from ...render.markup import Content, Html, join, note, tag, warning
+from ...render.markup import Content, Html, folded, join, note, tag, warning
 from ...render.wording import PUBLIC_EXAMPLES, count, figure, values_text
 from ..background import Worker
 from ..controls import Widget, html, row, set_choices, set_visible, styled
@@ -34,6 +34,7 @@ _SYMBOLS = {"epsilon": "ε", "delta": "δ", "rho": "ρ"}
 _NOT_PRIVATE = "This view of your own data is not private: do not publish it."
 _NOR_A_CHOICE = " A bound or a value that you choose by looking at it is not private either."
 _ONLY_ONE_SPLIT = "Only the marked split is proved. To prove another, use Tune, under Search."
+_GAPS = "⚠ Some cells are missing or unreadable, which changes even the true answer"
 _MOST_IN_A_MENU = 200
 _CURVE_DELAY = 0.08  # seconds; at once, its work would hold up the sending of the outputs
 
@@ -230,12 +231,11 @@ class TryItView(View):
 
     def _show_outputs(self, study: Study, outputs: Outputs) -> None:
         from ...render.errors import errors_view
-        from ...render.names import choice_names, output_names
+        from ...render.names import names_of
         from ...render.plots.outputs import limits_of, outputs_chart
 
-        assert self.run.result is not None
-        program = self.run.result.program
-        names = output_names(program, outputs.places)
+        sizes = {name: study.public[name] for name in study.lengths if name.isidentifier()}
+        names, choices = names_of(study.noise_free, sizes | study.inputs, outputs.places)
         if outputs.is_choice and not names:  # a list of yes and no is best seen whole
             menu = []
         else:
@@ -247,8 +247,8 @@ class TryItView(View):
         shown, values = outputs.only(place), study.values
         setting = (place, *(value for name, value in values.items() if name not in study.budget))
         held = self._held.setdefault(setting, limits_of(shown))
-        choices = choice_names(program)
-        self._show(self._errors, errors_view(outputs, names, choices))
+        gaps = folded(_GAPS, tag("pre.listing.report", study.remark)) if study.remark else None
+        self._show(self._errors, [gaps, errors_view(outputs, names, choices)])
         chart = outputs_chart(shown, held, names if place is None else [names[place]], choices)
         self._show(self._outputs, chart)
         self._show(self._remarks, self._remarks_on(study, outputs))
@@ -272,7 +272,7 @@ class TryItView(View):
                 "The noise was sized and proved again for the bound that you moved. "
                 "To keep that bound, write it in the cell."
             )
-        return [note(" ".join(sentences)), study.remark and tag("pre.listing", study.remark)]
+        return note(" ".join(sentences))
 
     def _plot(self) -> None:
         from ...render.plots.utility import curve_chart

@@ -54,12 +54,12 @@ class TuneView(View):
                 "A change runs the search again. "
                 f"The variable {run.request.name} follows the run on show."
             )
-            self._message.value = join(
-                note(about),
-                tight_limits(run, runs) if run is not runs[0] else None,
-                reproduction(run),
+            self._message.value = note(about)
+            self.history.value = join(
+                tight_limits(run, runs), history(runs, run), reproduction(run)
             )
-            self.history.value = history(runs, run)
+            if self._form is not None:
+                self._form.follow(run)
         set_choices(self._choice, [f"run {each.number}" for each in runs], runs.index(run))
         set_visible(self._navigation, len(runs) > 1)
 
@@ -81,6 +81,7 @@ class TuneView(View):
         )
         self._slot.children = [self._form.widget]
         if earlier is not None:
+            self._form.more.value = earlier.more.value
             close(earlier.widget)
 
     def _apply(self) -> None:
