@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from ..engine.job import Job
 from ..engine.repair import find_repair
@@ -12,7 +13,9 @@ from ..engine.tasks import check_or_refute, synthesize_and_score
 from ..language import SourceError, decode, parse, walk
 from ..language import tree as t
 from ..options import OptionError, Options
+from ..proof.failures import Failure
 from ..results.result import Mode, Result
+from ..search.verdicts import why_unknown
 
 
 def synthesize(source: str | bytes, **options: Any) -> Result:
@@ -41,13 +44,14 @@ def privatize(
     columns: Mapping[str, object] | str | None = None,
     **options: Any,
 ) -> Result:
-    """`synthesize` for a Python function, or `check` if it draws noise. It is never run."""
-    from ..language.python_source import lower_function
+    """`synthesize` for a Python function, or `check` if it draws noise.
 
-    program, text = lower_function(
-        function, precondition=precondition, bound=bound, private=private, columns=columns
-    )
-    return _run_lowered(program, text, False, options)
+    Once it has been read, the function is run on made-up data to check that reading.
+    """
+    if isinstance(function, str):
+        raise SourceError("Expected a function defined with `def`, but got str.", 1, 1)
+    header = precondition, bound, private, columns
+    return _privatized(function, None, header, False, True, options)
 
 
 def privatize_source(
@@ -55,30 +59,56 @@ def privatize_source(
     namespace: Mapping[str, object] | None = None,
     *,
     check: bool = False,
+    compare: bool = False,
     precondition: str | None = None,
     bound: str | float | None = None,
     private: str | Iterable[str] | None = None,
     columns: Mapping[str, object] | str | None = None,
     **options: Any,
 ) -> Result:
-    """`privatize` for the text of a `def`. With `check`, no noise is added even if it has none."""
-    from ..language.python_source import lower_source
+    """`privatize` for the text of a `def`. With `check`, no noise is added even if it has none.
 
-    program, text = lower_source(
-        source,
-        precondition=precondition,
-        bound=bound,
-        private=private,
-        columns=columns,
-        outer=namespace,
-    )
-    return _run_lowered(program, text, check, options)
+    Only with `compare` is the function run, to check its reading.
+    """
+    header = precondition, bound, private, columns
+    return _privatized(source, namespace, header, check, compare, options)
 
 
-def _run_lowered(program: t.Program, text: str, is_check: bool, options: dict[str, Any]) -> Result:
+def _privatized(
+    source: Callable[..., object] | str,
+    namespace: Mapping[str, object] | None,
+    header: tuple[Any, Any, Any, Any],
+    is_check: bool,
+    compare: bool,
+    keywords: dict[str, Any],
+) -> Result:
+    started, options = time.monotonic(), Options.from_keywords(keywords)
+    from ..language.python_source import OutOfTime, lowered, module_of
+
+    def is_stopped() -> bool:
+        return options.stop is not None and options.stop.is_set()
+
+    def must_stop() -> bool:
+        return time.monotonic() - started > options.timeout or is_stopped()
+
+    try:
+        found = lowered(module_of(source, namespace), *header, must_stop, is_check)
+        program = found.program
+        if compare:
+            from .fidelity import compared
+
+            program = compared(found)
+    except OutOfTime as late:
+        stopped: Literal["stop", "timeout"] = "stop" if is_stopped() else "timeout"
+        mode: Mode = "check" if is_check else "synthesize"
+        reason = why_unknown(Failure(), mode, None, stopped, options.timeout)
+        elapsed, options = time.monotonic() - started, replace(options, on_event=None, stop=None)
+        return Result(
+            reason, late.text, late.program, mode, options=options, elapsed=elapsed, stopped=stopped
+        )
     notes = program.python or t.PythonNotes()
-    mode: Mode = "check" if is_check or notes.draws_noise else "synthesize"
-    result = _run(program, text, mode, options, is_lowered=True)
+    mode = "check" if is_check or notes.draws_noise else "synthesize"
+    result = _run(program, found.text, mode, keywords, time.monotonic() - started)
     if notes.draws_noise and result.status == "verified":
         return replace(result, reason=f"{result.reason} {notes.caveat}")
     return result
@@ -98,14 +128,18 @@ def _parsed(source: str | bytes) -> tuple[t.Program, str]:
 
 
 def _run(
-    program: t.Program, text: str, mode: Mode, keywords: dict[str, Any], is_lowered: bool = False
+    program: t.Program,
+    text: str,
+    mode: Mode,
+    keywords: dict[str, Any],
+    reading_time: float | None = None,
 ) -> Result:
+    """`reading_time` is the seconds that a Python function took to read, if this is one."""
     options = Options.from_keywords(keywords)
     _check_scale_parameters(program, options)
     work = check_or_refute if mode == "check" else synthesize_and_score
-    return replace(
-        Job(program, text, mode, options, work, is_lowered).run(), _find_repair=find_repair
-    )
+    job = Job(program, text, mode, options, work, reading_time is not None, spent=reading_time or 0)
+    return replace(job.run(), _find_repair=find_repair)
 
 
 def _check_scale_parameters(program: t.Program, options: Options) -> None:

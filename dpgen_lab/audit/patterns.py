@@ -60,7 +60,10 @@ class Patterns:
 
     def usual(self) -> Iterator[Pair | None]:
         """The classic pairs: every value at a threshold, and moved as far as is allowed."""
-        for length, count in _USUAL_SIZES:
+        # A count of rows that is compared with a constant changes sides at that length.
+        compared = [c for c in self._constants if c.denominator == 1 and 3 < c <= _LENGTHS[-1]]
+        has_rows = any(ADJACENCIES[each.kind].hides_length for each in self._program.adjacencies)
+        for length, count in (*_USUAL_SIZES, *((int(c), 1) for c in compared[:2] if has_rows)):
             if (setting := self._settings.simple(length, count)) is not None:
                 yield from self._usual_at(setting, _USUAL_BOUNDS)
 

@@ -17,7 +17,7 @@ from .public_values import Setting, constants_in
 
 # What the rows that both inputs share hold, and then the row that differs.
 _USUAL_ROWS = (("low", "high"), ("low", "far up"), ("high", "far down"), ("low", "middle"))
-_WITH_GAPS = (("low", "missing"), ("missing", "high"))
+_WITH_GAPS = (("low", "missing"), ("missing", "high"), ("high", "high"))
 _LEAST_FAR = 1000
 _SHARE_MISSING = 0.25  # of the random cells of an optional column
 

@@ -38,10 +38,11 @@ class Job:
     witness: Witness | None = None
     multiple: float | None = None
     score: float | None = None
+    spent: float = 0.0  # seconds of the timeout that went on reading the program
 
     def __post_init__(self) -> None:
         self._events: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
-        self._watch = Watch(self.options.timeout)
+        self._watch = Watch(self.options.timeout - self.spent)
         self.session = Session(
             self.program, self.text, self.options, self._watch, self._events.put, self.is_lowered
         )
@@ -115,7 +116,7 @@ class Job:
             typical=session.named_typical,
             options=replace(self.options, on_event=None, stop=None),
             events=tuple(session.events),
-            elapsed=session.elapsed,
+            elapsed=session.elapsed + self.spent,
             stopped=stopped,
         )
         if (best := session.best) is not None:

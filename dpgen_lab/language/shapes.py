@@ -57,15 +57,15 @@ def size_of(shape: Shape) -> int | None:
 def leaves(shape: Shape, size: int, path: tuple[Any, ...] = ()) -> list[Leaf]:
     """What each item of a flat list of this size is."""
     if "parts" not in shape:
-        return [Leaf(path, shape["kind"], tuple(map(_label, shape.get("names", ()))))]  # type: ignore[arg-type]
+        return [Leaf(path, shape["kind"], tuple(map(label_from, shape.get("names", ()))))]  # type: ignore[arg-type]
     members = list(_members(shape, size))
     keys: list[tuple[Any, ...]] = [(at,) for at in range(len(members))]
     if shape["kind"] == "frame":
-        columns = list(map(_label, shape["columns"]))
-        rows = map(_label, shape.get("labels", range(len(members) // len(columns))))
+        columns = list(map(label_from, shape["columns"]))
+        rows = map(label_from, shape.get("labels", range(len(members) // len(columns))))
         keys = [(row, column) for row in rows for column in columns]
     elif "labels" in shape:
-        keys = [(_label(label),) for label in shape["labels"]]
+        keys = [(label_from(label),) for label in shape["labels"]]
     found = [
         leaf
         for key, (part, own) in zip(keys, members, strict=True)
@@ -85,7 +85,7 @@ def rebuilt(shape: Shape, output: Any) -> Any:
     for part, size in _members(shape, len(flat)):
         values.append(rebuilt(part, flat[start : start + size]))
         start += size
-    labels = [_label(label) for label in shape["labels"]] if "labels" in shape else None
+    labels = [label_from(label) for label in shape["labels"]] if "labels" in shape else None
     if "index" in shape:
         labels = [rebuilt(shape["index"], item) for item in flat[start:]]
     match shape["kind"]:
@@ -145,13 +145,14 @@ def _leaf_value(shape: Shape, item: Any) -> Any:
         return bool(item >= 0.5)
     whole = round(float(item))
     if kind == "name":
-        return _label(shape["names"][whole]) if 0 <= whole < len(shape["names"]) else None
+        return label_from(shape["names"][whole]) if 0 <= whole < len(shape["names"]) else None
     return max(whole, 0) if kind == "count" else whole
 
 
-def _label(label: Any) -> Any:
+def label_from(label: Any) -> Any:
+    """A label as pandas has it."""
     if isinstance(label, list):
-        return tuple(map(_label, label))
+        return tuple(map(label_from, label))
     if isinstance(label, dict):
         import pandas as pd
 
@@ -170,6 +171,6 @@ def _in_pandas(shape: Shape, values: list[Any], labels: list[Any] | None) -> Any
     index = None if labels is None else axis(labels, shape.get("levels", ()))
     if shape["kind"] == "series":
         return pd.Series(values, index, name=shape.get("name"))
-    columns = axis(list(map(_label, shape["columns"])), shape.get("column_levels", ()))
+    columns = axis(list(map(label_from, shape["columns"])), shape.get("column_levels", ()))
     rows = [values[at : at + len(columns)] for at in range(0, len(values), len(columns))]
     return pd.DataFrame(rows, index, columns)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from .. import runtime
 from ..language import format_expression, walk
@@ -24,6 +26,9 @@ Kind = Literal[
     "length-is-public",
     "narrow-adjacency",
     "mostly-noise",
+    "swapped-bounds",
+    "python-differs",
+    "bounds-found",
 ]
 
 _TRIAL_RUNS = 4  # each on other data, before a program is said to give no answer
@@ -50,6 +55,49 @@ def warnings_for(
     given: Collection[str] = (),
 ) -> tuple[ProgramWarning, ...]:
     """`mechanism` is the proved form of `source`, if any. The user chose the values in `given`."""
+    read = [
+        ProgramWarning(cast(Kind, kind), line, text)
+        for kind, line, text in (source.python.warnings if source.python else ())
+        if mechanism is not None
+    ]
+    return (
+        *read,
+        *_swapped_bounds(source, typical),
+        *_from_trials(source, mechanism, typical, given),
+    )
+
+
+def _swapped_bounds(source: t.Program, typical: Mapping[str, Any]) -> Iterator[ProgramWarning]:
+    assigned = Counter(s.target for s in walk.statements(source.body) if isinstance(s, t.Assign))
+    known = {name: value for name, value in typical.items() if name not in assigned}
+    for statement in source.body:
+        if isinstance(statement, t.Assign) and assigned[statement.target] == 1:
+            with suppress(runtime.InputError, runtime.RunError):
+                if isinstance(statement.value, t.Number | t.Unary | t.Binary):
+                    known[statement.target] = runtime.evaluate(statement.value, known)
+    chosen = {*dict(source.typical), *assigned}
+    found: dict[int, tuple[float, float]] = {}
+    for call in walk.expressions_in(source.body):
+        if isinstance(call, t.Call) and call.function == "clip":
+            bounds = call.arguments[1:]
+            if set().union(*map(walk.names_in, bounds)) <= known.keys() & chosen:
+                with suppress(runtime.InputError, runtime.RunError):
+                    low, high = (float(runtime.evaluate(bound, known)) for bound in bounds)
+                    found |= {call.span.line: (low, high)} if low > high else {}
+    for line, (low, high) in found.items():
+        text = (
+            f"This clips to a lower bound of {low:g} and an upper bound of {high:g}, so every "
+            f"value becomes {high:g}. Put the lower bound first."
+        )
+        yield ProgramWarning("swapped-bounds", line, text)
+
+
+def _from_trials(
+    source: t.Program,
+    mechanism: t.Program | None,
+    typical: Mapping[str, Any],
+    given: Collection[str],
+) -> tuple[ProgramWarning, ...]:
     if any(not (p.private or p.type.is_list or p.name in typical) for p in source.parameters):
         return ()  # the search was stopped before it had typical values
     data = MadeUp(without_noise(source), typical)

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeGuard
 
 from .. import forms
 from .. import tree as t
-from . import indexing, operators, streams
+from . import indexing, nonfinite, operators, streams
 from .calls import invoke, with_column
 from .expressions import ARITHMETIC, Expressions
-from .scalars import FALSE, ONE, TRUE, Placeholder, Refusal, Scalar, scalar
-from .scope import assignments
-from .streams import as_item, as_number, as_stream
-from .values import Groups, Indexer, Library, Stream, Value, Variable, describe
+from .names import FLAG
+from .scalars import FALSE, NONE, Refusal, Scalar, scalar
+from .scope import assignments, names_in
+from .streams import as_item, as_real, as_stream
+from .values import EVERY, Groups, Indexer, Library, Stream, Value, Variable, describe
 from .writer import Contents, Lesson
 
 _ARRAYS = ("array", "series")
-NONE = replace(-ONE, placeholder=Placeholder("None", TRUE))  # no position is -1
 
 
 class Bindings(Expressions):
@@ -35,8 +36,15 @@ class Bindings(Expressions):
         elif isinstance(target, ast.Subscript) and not isinstance(target.slice, ast.Slice):
             with self.at(target):
                 self._store(target, value, None)
+        elif isinstance(target, ast.Attribute) and self._is_a_column(target):
+            key = ast.copy_location(ast.Constant(target.attr), target)
+            self._assign_one(ast.copy_location(ast.Subscript(target.value, key), target), value)
         else:
             raise Refusal("Assign to a name, to an element as in `counts[k]`, or to `df['name']`.")
+
+    def _is_a_column(self, node: ast.Attribute) -> bool:
+        table = self.value(node.value)
+        return isinstance(table, Stream) and table.kind == "frame" and node.attr in table.columns
 
     def bind(self, name: str, place: ast.AST, value: Value) -> None:
         w = self.w
@@ -50,7 +58,8 @@ class Bindings(Expressions):
                 w.views |= {place, base.binding[0]}
                 if w.knows(Lesson.STORE, place):
                     w.reread(Lesson.STORE, base.binding[0])
-            if value.variable is not None or w.knows(Lesson.STORE, place):
+            is_held = value.variable is not None and value.index is None
+            if is_held or w.knows(Lesson.STORE, place):
                 return self.keep(name, value)
             if self._is_shared(base):
                 w.share(base)
@@ -121,19 +130,76 @@ class Bindings(Expressions):
         item = value if isinstance(value, Scalar) else as_item(w, value)
         if item.placeholder:
             w.reread(Lesson.PLACEHOLDER, (home.key, item.placeholder.kind))
+        flags = self._flag_values(home, item)
         w.assign(home.name, item)
         w.known[home.name] = item
+        for flag, holds in flags:
+            w.assign(flag.name, holds)
+            w.known[flag.name] = holds
         for kind in ("None", "inf", "-inf"):
             if w.knows(Lesson.PLACEHOLDER, (home.key, kind)):
                 flag = w.variable("unset", False, (home.key, kind))
                 if w.placeholders.setdefault(home.name, (kind, flag))[0] != kind:
                     raise Refusal("A variable can start as `None` or as one infinity, not as both.")
-                flag, holds = (
-                    w.placeholders[home.name][1],
-                    item.placeholder and item.placeholder.holds,
-                )
-                w.assign(flag.name, holds or FALSE)
-                w.known[flag.name] = holds or FALSE
+                flag = w.placeholders[home.name][1]
+                holds = item.placeholder.holds if item.placeholder else FALSE
+                w.assign(flag.name, holds)
+                w.known[flag.name] = holds
+
+    def _flag_values(self, home: Variable, item: Scalar) -> list[tuple[Variable, Scalar]]:
+        """Where the variable will not be finite. That may read the variable, so it comes first."""
+        w, found = self.w, []
+        conditions = {"nan": nonfinite.is_nan(item), "above": item.above, "below": item.below}
+        for kind, holds in conditions.items():
+            if holds is not None and holds.literal != 0:
+                w.learn(Lesson.NOT_FINITE, (home.key, kind))
+            if w.knows(Lesson.NOT_FINITE, (home.key, kind)):
+                flag = w.variable(FLAG, False, (home.key, kind))
+                flag = w.flags.setdefault(home.name, {}).setdefault(kind, flag)
+                holds = holds or FALSE
+                if holds.fixed is None:
+                    holds = replace(holds, expr=w.start(FLAG, holds).expr)
+                found.append((flag, replace(holds, expr=holds.fixed or holds.expr)))
+        return found
+
+    def is_running_total(self, name: str, written: ast.expr | None = None) -> bool:
+        """Whether a loop over rows carries this number from row to row, and `written` reads it."""
+        loop, home = self.w.row_loop, self.scope.homes.get((name, False))
+        if loop is None or home is None or home is not self.scope.names.get(name):
+            return False
+        is_read = written is None or any(each.id == name for each in names_in([written]))
+        return is_read and (home.name in loop.totals or self.w.version(home.name) < loop.start)
+
+    def accumulate(self, target: ast.Name, value: Value, is_short: bool = False) -> None:
+        """A row that would spoil a running total is left out of it."""
+        w = self.w
+        if w.row_loop and isinstance(value, Scalar):
+            w.row_loop.totals.add(self.home(target.id, False).name)
+        with self._only_if_finite(value):
+            self.bind(target.id, target, _bare(value))
+            if is_short and w.block and isinstance(w.block[-1], t.Assign):
+                w.block[-1] = replace(w.block[-1], is_short=True)
+
+    @contextmanager
+    def _only_if_finite(self, *values: Value) -> Iterator[None]:
+        w = self.w
+        parts = [p for v in values for p in (v.items or () if isinstance(v, Stream) else [v])]
+        special = [p for p in parts if isinstance(p, Scalar) and p.is_special]
+        if not special or w.row_loop is None:
+            yield
+            return
+        before = dict(w.known)
+        w.leaves_out(~nonfinite.is_finite(*special))
+        with w.when(nonfinite.is_finite(*special)):
+            yield
+        w.merge_known(before)
+
+    def append(self, node: ast.expr, item: Value) -> None:
+        w = self.w
+        if isinstance(item, Scalar) and (item.is_bool or item.is_category):
+            return self.extend(node, streams.listed(w, [item]))
+        with self._only_if_finite(item):
+            return self.extend(node, streams.listed(w, [_bare(item) if w.row_loop else item]))
 
     def holds_an_array(self, name: str) -> bool:
         """Whether `name = name + ...` may be done in place: no loop would see the difference."""
@@ -148,6 +214,9 @@ class Bindings(Expressions):
     ) -> None:
         """`target += value`, which changes a list or an array in place."""
         w, op = self.w, ARITHMETIC.get(type(operator))
+        if op is not None and isinstance(target, ast.Attribute):
+            value = operators.arithmetic(w, op, self.value(target), self.value(more))
+            return self._assign_one(target, value)
         if op is None or not isinstance(target, ast.Name | ast.Subscript):
             raise Refusal("Write this as a plain assignment.")
         if isinstance(target, ast.Subscript):
@@ -160,7 +229,9 @@ class Bindings(Expressions):
                 w.change(current.variable)
             return self._update_each(current.variable, op, operand)
         result = operators.arithmetic(w, op, current, operand)
-        if not isinstance(current, Stream) or current.kind == "tuple":
+        if self.is_running_total(target.id):
+            self.accumulate(target, result, is_short=True)
+        elif not isinstance(current, Stream) or current.kind == "tuple":
             self.bind(target.id, target, result)
             if isinstance(last := w.block[-1] if w.block else None, t.Assign):
                 w.block[-1] = replace(last, is_short=True)
@@ -176,11 +247,13 @@ class Bindings(Expressions):
         """Element by element, so that `total += vector` in a loop over rows only adds."""
         w, own = self.w, streams.held_in(self.w, variable)
         result = as_stream(w, operators.arithmetic(w, op, own, operand))
-        if result.masks or not result.stop.is_same(own.stop):
+        if result.masks or result.inner or not result.stop.is_same(own.stop):
             return self._overwrite(variable, result)
 
         def store(position: Scalar) -> None:
-            self._set_element(variable, position, as_item(w, result.at(position)), True)
+            item = result.at(position)
+            with self._only_if_finite(item):
+                self._set_element(variable, position, self._kept(item), True)
 
         if result.items is not None:
             for at in range(len(result.items)):
@@ -242,16 +315,18 @@ class Bindings(Expressions):
 
         if stream.kind == "frame":
             mask, name = (None, key) if isinstance(key, str) else streams.unpacked(w, key, 2)
-            mask = None if mask == indexing.EVERY else mask
+            mask = None if mask == EVERY else mask
             old = indexing.column(w, stream, name) if op or mask else None
             new = (
                 updated(old)
                 if mask is None
                 else invoke(w, Library(".mask"), [old, mask, updated(old)])
             )
-            if not self._replaced(stream, with_column(w, stream, str(name), new)):
+            if not self._replaced(stream, with_column(w, stream, name, new)):
                 raise Refusal("In a loop or a branch, change a table with `df = df.assign(...)`.")
-        elif isinstance(key, Stream):
+        elif stream.inner:
+            self._store_in_matrix(self._variable_of(target.value, stream), key, value, op)
+        elif isinstance(key, Stream) and not (stream.labels is not None and key.kind == "tuple"):
             if not streams.is_mask(w, key) or isinstance(value, Stream):
                 raise Refusal("Several elements can be set only to one number, by a mask.")
             new = as_stream(w, invoke(w, Library(".mask"), [stream, key, updated(stream)]))
@@ -284,12 +359,47 @@ class Bindings(Expressions):
         if stream.labels is not None:
             index = indexing.position_of(w, stream, key)
         elif not stream.is_ordered:
-            raise Refusal(indexing.UNORDERED)
+            raise Refusal(streams.UNORDERED)
         else:
-            index = indexing.from_start(stream, as_number(w, key))
-        place = streams.as_scalar(streams.held_in(w, variable).at(index))
-        item = as_item(w, operators.arithmetic(w, op, place, value) if op else value)
-        self._set_element(variable, index, item, is_short=bool(op))
+            index = indexing.from_start(stream, as_real(w, key))
+        self._store_at(variable, streams.held_in(w, variable), index, value, op)
+
+    def _store_at(
+        self, variable: Variable, cells: Stream, index: Scalar, value: Value, op: str | None
+    ) -> None:
+        w = self.w
+        if w.row_loop is None:
+            index = streams.as_number(w, index)
+        place = streams.as_scalar(cells.at(index.bare))
+        item = operators.arithmetic(w, op, place, value) if op else value
+        with self._only_if_finite(index, item):
+            self._set_element(variable, index.bare, self._kept(item), is_short=bool(op))
+
+    def _store_in_matrix(
+        self, variable: Variable, key: Value, value: Value, op: str | None
+    ) -> None:
+        """One cell, or one row, which is its cells in turn."""
+        w, matrix = self.w, streams.held_in(self.w, variable)
+        keys = list(key.items or ()) if isinstance(key, Stream) and key.kind == "tuple" else [key]
+        keys = keys[:1] if keys[1:] == [EVERY] else keys
+        if len(matrix.inner) > 1 or len(keys) > 2 or not all(isinstance(k, Scalar) for k in keys):
+            raise Refusal("One cell or one row of a matrix can be set here, as in `m[i, j] = x`.")
+        width, cells = matrix.inner[0], streams.flattened(w, matrix)
+        row = indexing.within(w, matrix.stop, as_real(w, keys[0]))
+        if keys[1:]:
+            parts = {indexing.within(w, width, as_real(w, keys[1])): value}
+        else:
+            places = streams.zeros(width, "array")
+            spread = as_stream(w, streams.elementwise(w, [places, value], lambda _, x: x))
+            items = streams.written_out(w, spread).items or ()
+            parts = {scalar(at): self.named("item", item) for at, item in enumerate(items)}
+        for at, part in parts.items():
+            index = nonfinite.marked(row.bare * width + at.bare, [row, at])
+            self._store_at(variable, cells, index, part, op)
+
+    def _kept(self, item: Value) -> Scalar:
+        """As a list holds it. In a loop over rows, it is already known to be finite."""
+        return as_item(self.w, _bare(item) if self.w.row_loop else item)
 
     def _set_element(self, variable: Variable, index: Scalar, item: Scalar, is_short: bool) -> None:
         w = self.w
@@ -298,4 +408,10 @@ class Bindings(Expressions):
         )
         contents = w.known[variable.name]
         assert isinstance(contents, Contents)
+        is_total = is_short and not contents.of_row  # and so not one row's
+        item = replace(item, of_row=False) if is_total else item
         w.known[variable.name] = streams.written_to(contents, [item])
+
+
+def _bare(value: Value) -> Value:
+    return value.bare if isinstance(value, Scalar) else value

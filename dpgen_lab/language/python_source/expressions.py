@@ -6,15 +6,17 @@ import ast
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import partial
 
 from .. import tree as t
 from ..errors import SourceError, suggestion
 from ..limits import MAX_TERMS, check_expression
 from ..spelling import plain_name
-from . import indexing, laziness, operators, outside, streams
-from .calls import attribute, dictionary, invoke, library
-from .names import is_provisional, number_of
+from . import indexing, laziness, operators, outside, queries, recipes, streams
+from .answers import plain
+from .calls import as_frame, attribute, dictionary, invoke, library
+from .names import FLAG, is_provisional, number_of, stem_of
 from .scalars import Placeholder, Refusal, Scalar, scalar
 from .scope import (
     Binding,
@@ -28,7 +30,7 @@ from .scope import (
     written_defaults,
 )
 from .streams import as_scalar, as_test, iterated, listed
-from .values import Function, Groups, Library, Row, Stream, Value, Variable
+from .values import Function, Groups, Library, Row, Slice, Stream, Value, Variable
 from .writer import Contents, Lesson, Writer
 
 ARITHMETIC = {
@@ -54,10 +56,8 @@ _COMPARISONS = {
 _REFUSED: dict[type[ast.expr], str] = {
     ast.BinOp: "Bits cannot be shifted. Multiply or divide by a power of 2.",
     ast.Constant: "The only values are numbers, `True`, `False`, `None`, names and lists of them.",
-    ast.JoinedStr: "A mechanism releases numbers, not text. Format them afterwards.",
     ast.NamedExpr: "`:=` is not supported. Assign in a statement of its own.",
     ast.SetComp: "A set would take its members from the data. Use a list.",
-    ast.Slice: "Arrays have one dimension here. For a column, write `df['age']`.",
 }
 _MAX_STEPS = 4 * MAX_TERMS  # helpers that call each other twice could otherwise take for ever
 
@@ -73,6 +73,7 @@ class Reading:
     stack: list[Scope] = field(default_factory=list)
     live: set[ast.expr] = field(default_factory=set)  # names of lists that a `for` goes over
     steps: int = 0
+    check: Callable[[], None] = lambda: None  # raises when the time is up
 
 
 class Expressions:
@@ -97,6 +98,8 @@ class Expressions:
     def value(self, node: ast.expr) -> Value:
         w = self.w
         self.reading.steps += 1
+        self.reading.check()
+        self.reading.sources.read.add(node)
         with self.at(node):
             if self.reading.steps > _MAX_STEPS:
                 raise Refusal(f"The program is too large: the limit is {MAX_TERMS:,} operators.")
@@ -114,7 +117,8 @@ class Expressions:
 
     def guarded(self, node: ast.expr, stream: Stream) -> Stream:
         if self.w.knows(Lesson.STORE, node):
-            return streams.stored(self.w, stream, "noisy")
+            array = streams.as_array(self.w, stream) if stream.kind == "list" else stream
+            return streams.stored(self.w, array if array.inner else stream, "noisy")
         return laziness.guarded(self.w, node, stream, partial(self.at, node))
 
     def test(self, node: ast.expr) -> Scalar:
@@ -141,7 +145,7 @@ class Expressions:
             case ast.UnaryOp(ast.UAdd(), operand):
                 return value(operand)
             case ast.BinOp(left, ast.MatMult(), right):
-                return invoke(w, Library("numpy.dot"), [value(left), value(right)])
+                return invoke(w, Library("numpy.matmul"), [value(left), value(right)])
             case ast.BinOp(left, op, right) if type(op) in ARITHMETIC:
                 return operators.arithmetic(w, ARITHMETIC[type(op)], value(left), value(right))
             case ast.BoolOp(op, operands):
@@ -154,10 +158,10 @@ class Expressions:
                 )
             case ast.List(items):
                 return listed(w, self._values(items))
-            case ast.Tuple(items) | ast.Set(items):
-                return listed(
-                    w, self._values(items), "set" if isinstance(node, ast.Set) else "tuple"
-                )
+            case ast.Tuple(items):
+                return listed(w, self._values(items), "tuple")
+            case ast.Set(items):
+                return streams.set_of(w, self._values(items))
             case ast.Dict(keys, items) if all(keys):
                 return streams.keyed(w, self._values(list(filter(None, keys))), self._values(items))
             case ast.ListComp(item, clauses) | ast.GeneratorExp(item, clauses):
@@ -166,13 +170,8 @@ class Expressions:
                 return dictionary(w, self._comprehension([key, item], clauses))
             case ast.Lambda():
                 return self.read(self.closure(node), node)
-            case ast.Subscript(subject, ast.Slice(lower, upper, step)):
-                whole = value(subject)
-                return indexing.sliced(
-                    w, whole, *(value(b) if b else None for b in (lower, upper, step))
-                )
-            case ast.Slice(None, None, None):
-                return indexing.EVERY
+            case ast.Slice(lower, upper, step):
+                return Slice(*(value(bound) if bound else None for bound in (lower, upper, step)))
             case ast.Subscript(subject, key):
                 return indexing.subscript(w, value(subject), value(key))
             case ast.Attribute(subject, name):
@@ -184,9 +183,38 @@ class Expressions:
                         outside.from_outside(w, self.reading.sources, name, thing), node
                     )
                 return attribute(w, owner, name)
+            case ast.Call(ast.Attribute(subject, "query"), [text], []):
+                return self._query(node, value(subject), value(text))
             case ast.Call():
                 return self._call(node)
+            case ast.JoinedStr(parts):
+                return "".join(map(self._text, parts))
         raise Refusal(_REFUSED.get(type(node), "This kind of expression is not supported."))
+
+    def _text(self, part: ast.expr) -> str:
+        """A part of an f-string, which can name a column or a key."""
+        match part:
+            case ast.Constant(str(text)):
+                return text
+            case ast.FormattedValue(inner, -1, None):
+                label = streams.label_of(self.value(inner))
+                if isinstance(label, str | Fraction):
+                    return str(plain(label))
+        raise Refusal("A mechanism releases numbers, not text. Format them afterwards.")
+
+    def _query(self, node: ast.Call, subject: Value, text: Value) -> Value:
+        table, masks = as_frame(self.w, subject), self.reading.sources.masks
+        if not isinstance(text, str):
+            raise Refusal(
+                "`query` takes a string that is written out. Write `@name` for a variable."
+            )
+        if (node, text) not in masks:
+            masks[node, text] = queries.mask_of(text, node)
+        scope = Scope(self.scope.module, None, self.scope, self.scope.anchor)
+        scope.names[queries.TABLE] = table
+        return indexing.subscript(
+            self.w, table, Expressions(self.reading, scope).value(masks[node, text])
+        )
 
     def _values(self, nodes: Sequence[ast.expr]) -> list[Value]:
         values: list[Value] = []
@@ -241,11 +269,23 @@ class Expressions:
             if w.knows(Lesson.COPY, node):
                 held = replace(streams.stored(w, held, name), variable=variable, view_of=variable)
             return replace(held, spelling=self._kept_name(node))
-        found = replace(known, expr=t.Name(name, id=w.watch(name, copy_it)), placeholder=None)
-        if is_provisional(name) and known.constant is not None and known.fixed is not None:
+        found = replace(known.bare, expr=t.Name(name, id=w.watch(name, copy_it)), placeholder=None)
+        is_plain = found.constant is not None or stem_of(name) == FLAG
+        if is_provisional(name) and is_plain and known.fixed is not None:
             found = replace(found, expr=known.fixed)
         elif w.knows(Lesson.COPY, node):
             found = replace(found, expr=w.start(name, found).expr)
+        flags = {
+            kind: holds
+            for kind, flag in w.flags.get(name, {}).items()
+            if flag.name in w.known
+            if (holds := as_scalar(self._read_variable(flag, node))).literal != 0
+        }
+        nan = tuple(flags[kind] for kind in flags.keys() & {"nan"})
+        if known.nan and all(each.fixed for each in known.nan):
+            nan = tuple(replace(each, expr=each.fixed or each.expr) for each in known.nan)
+        if flags:
+            found = replace(found, nan=nan, above=flags.get("above"), below=flags.get("below"))
         if name in w.placeholders:
             kind, flag = w.placeholders[name]
             holds = as_scalar(self._read_variable(flag, node))
@@ -322,7 +362,7 @@ class Expressions:
             link = operators.contains(w, right, left)
         elif isinstance(op, ast.Is | ast.IsNot):
             if right is not None:
-                raise Refusal("`is` can test only for `None`. Use `==`.")
+                raise Refusal("`is` can test only for `None`. Use `==`, or `pd.isna` for a gap.")
             link = operators.is_none(left)
         else:
             link = operators.comparison(w, _COMPARISONS[type(op)], left, right)
@@ -388,6 +428,11 @@ class Expressions:
                 self.unpack(inner, part, bind)
         else:
             bind(target, value)
+
+    def recipe(self, name: str, *arguments: Value) -> Value:
+        """A call of one of the statistics that are themselves written in Python."""
+        definition, home = self.reading.sources.helper(getattr(recipes, name))
+        return self._inlined(Closure(definition, Scope(home), {}), self.w.span, arguments, {})
 
     def closure(self, definition: ast.FunctionDef | ast.Lambda) -> Closure:
         if getattr(definition, "decorator_list", None):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 from .. import tree as t
 from .. import walk
@@ -14,46 +15,58 @@ from .answers import common_shape
 from .coercion import coerced, returned_type, types_of
 from .guessing import with_guessed_types
 from .names import is_provisional, printable, stem_of, unused
-from .writer import Writer
+from .writer import Lesson, Writer
 
+_Note = TypeVar("_Note")
 _ON_FLOATS = (
     "This is about the function over the real numbers. NumPy's floating-point noise can leak, "
     "so run it on real data with `mechanism.release`."
-)
-_ON_GROUPS = (
-    " That also gives every category in the declared order, where pandas would leak by sorting "
-    "them or leaving empty ones out."
 )
 _COUNTERS = ("i", "j", "k")
 _UNNAMED_LISTS = ("values", "noisy")
 
 
-def finished(w: Writer, program: t.Program, declared: t.Type | None) -> t.Program:
+def finished(
+    w: Writer, program: t.Program, declared: t.Type | None, check: Callable[[], None]
+) -> t.Program:
     """`program` has the writer's statements as its body. `declared` is the result's annotation."""
-    spellings = list(w.spellings.items())
-    body = _marked(program.body, [name for name, _ in spellings])
-    body = tidying.without_unused(body, w.checks, w.drops_unused)
+    remarks = w.remarks
+    noted = [*w.spellings, *remarks.least_shares, *remarks.failures]
+    body = tidying.without_unused(_marked(program.body, noted), w.checks, w.drops_unused)
     stems = loop_tidying.item_stems(body) | w.stems
     program = with_guessed_types(replace(program, body=body), w.unannotated)
     program = _typed(program, declared)
-    body = loop_tidying.with_first_passes(program.body)
-    body = tidying.inlined(tidying.without_unused(body, w.checks))
-    body = tidying.coalesced(loop_tidying.fused(body, w.sums))
-    body = loop_tidying.with_own_counters(body, types_of(replace(program, body=body)))
-    body = loop_tidying.over_items(body, stems, w.fresh)
-    program = _with_final_names(_with_output(_typed(replace(program, body=body), declared)), stems)
+    steps: list[Callable[[t.Block], t.Block]] = [
+        loop_tidying.with_first_passes,
+        lambda body: tidying.inlined(tidying.without_unused(body, w.checks)),
+        lambda body: loop_tidying.fused(body, w.sums, check),
+        tidying.coalesced,
+        lambda body: loop_tidying.with_own_counters(body, types_of(replace(program, body=body))),
+        lambda body: loop_tidying.over_items(body, stems, w.fresh),
+    ]
+    for step in steps:
+        check()
+        program = replace(program, body=step(program.body))
+    program = _with_final_names(_with_output(_typed(program, declared)), stems)
+    starts = [s for s in walk.statements(program.body) if isinstance(s, t.Assign) and s.id]
+    first = {noted[start.id - 1]: start for start in starts}
+
+    def by_final_name(notes: Mapping[str, _Note]) -> dict[str, _Note]:
+        return {first[name].target: note for name, note in notes.items() if name in first}
+
     texts = {
-        (s.target, s.span): spellings[s.id - 1][1]
-        for s in walk.statements(program.body)
-        if isinstance(s, t.Assign) and s.id
+        (first[n].target, first[n].span): text for n, text in w.spellings.items() if n in first
     }
-    caveat = _ON_FLOATS + _ON_GROUPS * w.has_groups
     notes = t.PythonNotes(
         spellings=texts,
         definitions=w.definitions,
-        caveat=caveat,
-        draws_noise=w.is_checking,
-        shape=common_shape(w.shapes) if w.shapes else None,
+        caveat=_ON_FLOATS,
+        draws_noise=w.knows(Lesson.DRAWS),
+        shape=common_shape(remarks.shapes) if remarks.shapes else None,
+        assumptions=tuple(dict.fromkeys(remarks.assumptions)),
+        warnings=tuple(dict.fromkeys(remarks.warnings)),
+        least_shares=by_final_name(remarks.least_shares),
+        failures=by_final_name(remarks.failures),
     )
     return replace(program, python=notes)
 

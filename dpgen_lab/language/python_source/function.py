@@ -26,7 +26,9 @@ from .finishing import finished, placed
 from .guessing import feeding
 from .header import Header, keyword_lines, read_header, states_adjacency
 from .names import printable, provisional
-from .scalars import Refusal, Scalar, scalar
+from .parameters import Argument
+from .remarks import settled
+from .scalars import Label, Refusal, Scalar, scalar
 from .scope import (
     Module,
     Scope,
@@ -35,14 +37,47 @@ from .scope import (
     assignments,
     defaults_of,
     local_names,
+    names_in,
     written_defaults,
 )
-from .source import Text, outer_names, parse_definition, plain_function, source_of, too_deep
+from .source import (
+    DECORATED,
+    Text,
+    outer_names,
+    parse_definition,
+    plain_function,
+    source_of,
+    too_deep,
+)
 from .statements import Statements, imported, run_helper
 from .values import Value
-from .writer import Lesson, Lessons, Reread, Writer
+from .writer import Lesson, Lessons, Remarks, Reread, Writer
 
 _SHORT_EPSILON = "eps"
+_OF_THE_HEADER = (Lesson.IS_LIST, Lesson.IS_TABLE, Lesson.IS_BUDGET, Lesson.COMPLETE)
+
+
+class OutOfTime(Exception):
+    """Reading was stopped. `program` has the header that was read so far, and no body."""
+
+    def __init__(self, program: t.Program, text: str) -> None:
+        super().__init__()
+        self.program, self.text = program, text
+
+
+@dataclass(frozen=True)
+class Lowered:
+    program: t.Program
+    text: str  # that its spans point into
+    module: Module
+    definition: ast.FunctionDef
+    inputs: dict[str, Argument]  # by the function's own names
+    columns: Mapping[t.Column, tuple[Label, ...]]  # all that are declared
+    statements: list[ast.stmt]  # the definition, with all that stands beside it
+    has_unread_calls: bool
+    remarks: Remarks
+    check: Callable[[], None]  # raises OutOfTime
+    exact: Callable[[], t.Program]  # the same reading, with `Writer.is_exact`
 
 
 def lower_function(
@@ -60,9 +95,8 @@ def lower_function(
     multiple of epsilon) replaces it, `private` names parameters as `Private[...]` would, and
     `columns` gives the type of each column of a table.
     """
-    plain = plain_function(function)
-    module = Module(Text(source_of(plain)), outer_names(plain), defaults_of(plain))
-    return _lowered(module, keyword_lines(precondition, bound), private, columns)
+    found = lowered(module_of(function), precondition, bound, private, columns)
+    return found.program, found.text
 
 
 def lower_source(
@@ -78,27 +112,67 @@ def lower_source(
 
     Beside the function, the text may hold imports, constants and helpers.
     """
-    module = Module(Text(text), outer or {})
-    return _lowered(module, keyword_lines(precondition, bound), private, columns)
+    found = lowered(module_of(text, outer), precondition, bound, private, columns)
+    return found.program, found.text
 
 
-def _lowered(
+def module_of(
+    source: Callable[..., object] | str, outer: Mapping[str, object] | None = None
+) -> Module:
+    if isinstance(source, str):
+        return Module(Text(source), outer or {})
+    plain = plain_function(source)
+    return Module(Text(source_of(plain)), outer_names(plain), defaults_of(plain), plain)
+
+
+def lowered(
     module: Module,
-    keywords: list[str],
+    precondition: str | None,
+    bound: str | float | None,
     private: str | Iterable[str] | None,
     columns: Columns | None,
-) -> tuple[t.Program, str]:
+    must_stop: Callable[[], bool] = lambda: False,
+    as_written: bool = False,
+) -> Lowered:
+    """With `as_written`, nothing is smoothed over or estimated, even if there is no noise."""
+    keywords = keyword_lines(precondition, bound)
     shown = module.text.content + "".join(f"# {line}\n" for line in keywords)
+
+    def check() -> None:
+        if must_stop():
+            raise OutOfTime(first.outline, shown)
+
+    def read(lowering: _Lowering) -> t.Program:
+        with quoting(shown):
+            try:
+                program = split_mixed_appends(lowering.program())
+            except RecursionError:
+                raise too_deep(definition.lineno) from None
+            check_program(program, header="the docstring or the keyword `precondition`")
+        return replace(program, body=walk.numbered(program.body))
+
     with quoting(shown):
         definition, beside = parse_definition(module.text.content)
+        if definition.decorator_list and module.function is None:
+            raise module.text.error(definition.decorator_list[0], DECORATED)
         header = read_header(definition, module.text, keywords, private, columns)
-        try:
-            program = _Lowering(module, definition, beside, header).program()
-        except RecursionError:
-            raise too_deep(definition.lineno) from None
-        program = split_mixed_appends(program)
-        check_program(program, header="the docstring or the keyword `precondition`")
-    return replace(program, body=walk.numbered(program.body)), shown
+    first = _Lowering(module, definition, beside, header, check)
+    first.lessons |= {(Lesson.AS_WRITTEN, None)} if as_written else set()
+    program = read(first)
+
+    def exact() -> t.Program:
+        kept = {each for each in first.lessons if each[0] in _OF_THE_HEADER}
+        return read(_Lowering(module, definition, beside, header, check, True, kept, first.sources))
+
+    statements = sorted([definition, *beside], key=lambda node: node.lineno)
+    used = [node for node in statements if not _is_unused(node, statements, definition)]
+    parts = first.inputs, header.columns, used, first.sources.has_unread_calls(used), first.remarks
+    return Lowered(program, shown, module, definition, *parts, check, exact)
+
+
+def _is_unused(node: ast.stmt, statements: list[ast.stmt], main: ast.FunctionDef) -> bool:
+    is_helper = isinstance(node, ast.FunctionDef) and node is not main
+    return is_helper and all(name.id != getattr(node, "name", "") for name in names_in(statements))
 
 
 @dataclass
@@ -107,8 +181,17 @@ class _Lowering:
     definition: ast.FunctionDef
     beside: list[ast.stmt]
     header: Header
+    check: Callable[[], None]
+    is_exact: bool = False
     lessons: Lessons = field(default_factory=set)
     sources: Sources = field(default_factory=Sources)
+    inputs: dict[str, Argument] = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)
+
+    @property
+    def outline(self) -> t.Program:
+        inputs = [each.parameter for each in self.inputs.values() if each.parameter]
+        return replace(self._assembled(inputs), output="out", body=(t.Skip(),))
 
     def program(self) -> t.Program:
         while True:
@@ -154,13 +237,14 @@ class _Lowering:
     def _read(self) -> Callable[[], t.Program]:
         """One reading. What it returns makes the program, and is called if nothing was learnt."""
         definition, text = self.definition, self.module.text
-        w = Writer(self.lessons, self._assembled(()))
+        w = Writer(self.lessons, self._assembled(()), self.is_exact)
         around = Scope(self.module)
         main = Scope(self.module, definition, around, own=local_names(definition))
         reading = Reading(w, self.sources, main, run_helper, [main])
+        w.recipe = Expressions(reading, around).recipe
         self._read_surroundings(Expressions(reading, around))
         defaults = self._defaults(Expressions(reading, around))
-        if w.is_checking and w.draws:
+        if w.knows(Lesson.DRAWS) and w.draws:
             message = (
                 "Noise that is drawn outside the body is the same in each call. Draw it inside."
             )
@@ -171,6 +255,7 @@ class _Lowering:
                 definition, text, self.header, spelt, defaults, w.budget, self.lessons
             )
         )
+        self.inputs, reading.check = {argument.node.arg: argument for argument in given}, self.check
         inputs = [argument for argument in given if argument.parameter]
         w.header = self._assembled(a.parameter for a in inputs if a.parameter)
         w.unannotated = {spelt[a.node.arg] for a in inputs if a.is_unannotated}
@@ -185,7 +270,9 @@ class _Lowering:
         nodes = [node for node in statements.jumpless.body if not states_adjacency(node)]
         if not statements.block(nodes):
             raise text.error(definition.body[-1], "The function can end here without a `return`.")
-        body = (*w.prologue, *w.block)
+        w.conclude()
+        body = settled(w, (*w.prologue, *w.block), self.check)
+        self.remarks = w.remarks
         facts = [fact for fact in w.facts if not _is_implied(fact, w.budget)]
         program = replace(w.header, body=body, facts=(*w.header.facts, *facts))
         self._find_budget(program)
@@ -260,13 +347,13 @@ class _Lowering:
             raise self.module.text.error(
                 returns, "The result is released, so it cannot be `Private`."
             )
-        program = finished(w, program, written.type if written and written.scalar else None)
+        program = finished(
+            w, program, written.type if written and written.scalar else None, self.check
+        )
         if nones and program.output_type != INT:
             message = "`None` can be returned only in place of a position, as -1. Return a number."
             raise SourceError.at(nones[0], message)
-        program = parameters.with_columns_read(
-            replace(program, body=placed(program.body)), w.tested_columns
-        )
+        program = parameters.with_columns_read(replace(program, body=placed(program.body)))
         typical = self._assembled(program.parameters, is_final=True).typical
         equations = [
             t.Binary("=", t.Name(p.name), _literal(defaults[p.name], p.type), span=p.span)

@@ -105,7 +105,7 @@ def _columns(columns: Columns) -> Mapping[t.Column, tuple[Label, ...]]:
                 return declared_columns(dict(zip(map(str, names), types, strict=True)))
     match parse_clauses(f"function F(rows: table({columns}))", 1):
         case [clauses.Signature(_, (t.Parameter(_, table),))]:
-            return {column: column.categories for column in table.columns}
+            return {column: column.categories for column in table.declared}
     return declared_columns({})
 
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from .names import provisional
 
-RESULT, _RETURNED = provisional("result", 0), provisional("returned", 0)
+RESULT, RETURNED = provisional("result", 0), provisional("returned", 0)
 _Node = TypeVar("_Node", bound=ast.AST)
 _Flags = dict[type[ast.stmt], str]
 
@@ -20,9 +20,9 @@ class Jumpless:
     def __init__(self, body: Sequence[ast.stmt], is_helper: bool) -> None:
         self.exits: dict[ast.stmt, ast.expr] = {}
         self._loops = 0
-        self.body = self._block(body, {ast.Return: _RETURNED} if is_helper else {})
+        self.body = self._block(body, {ast.Return: RETURNED} if is_helper else {})
         if is_helper and body:
-            opening = [_set(_RETURNED, ast.Constant(False), body[0])]
+            opening = [_set(RETURNED, ast.Constant(False), body[0])]
             if not always_leaves(body):
                 opening.append(_set(RESULT, ast.Constant(None), body[0]))
             self.body[:0] = opening

@@ -1,4 +1,4 @@
-"""Keeps a lazy list honest: each of its draws is made once, however often the list is read."""
+"""Keeps a lazy list honest: each of its draws and totals is made once, whatever reads it."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from fractions import Fraction
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 from .scalars import Scalar, offset
-from .values import Stream
+from .values import Stream, Uniform
 from .writer import Lesson, Writer
 
 _Result = TypeVar("_Result")
@@ -22,15 +22,22 @@ def guarded(w: Writer, node: ast.expr, stream: Stream, place: Place) -> Stream:
     if stream.items is not None or stream.variable is not None:
         return stream
     masks = [m if isinstance(m, _Guard) else _Guard(w, node, m, place) for m in stream.masks]
-    return replace(stream, at=_Guard(w, node, stream.at, place), masks=tuple(masks))
+    element = _Guard(w, node, stream.at, place, w.counts_rows(stream.stop))
+    return replace(stream, at=element, masks=tuple(masks))
 
 
 class _Guard(Generic[_Result]):
     def __init__(
-        self, w: Writer, node: ast.expr, element: Callable[[Scalar], _Result], place: Place
+        self,
+        w: Writer,
+        node: ast.expr,
+        element: Callable[[Scalar], _Result],
+        place: Place,
+        is_over_rows: bool = True,
     ) -> None:
         self._w, self._node, self._element, self._place = w, node, element, place
-        self._loops = list(w.loops)
+        self.origin = getattr(element, "origin", element)
+        self._loops, self._is_over_rows = list(w.loops), is_over_rows
         self._drawn: set[Fraction | None] = set()  # positions; None stands for a whole scan
         self._once = w.once(self._worked_out)
 
@@ -42,11 +49,18 @@ class _Guard(Generic[_Result]):
         is_fresh = where not in self._drawn and None not in self._drawn and where is not None
         if self._drawn and not is_fresh and not w.is_probing:
             w.reread(Lesson.STORE, self._node)
-        draws = w.draws
+        draws, passes = w.draws, w.passes
         with self._place(), w.lazily():
             found = self._element(position)
-        if w.draws > draws and not w.is_probing:
-            if not self._is_visited_once(position):
+        is_drawn = w.draws > draws
+        if isinstance(found, Stream) and _draws_lazily(w, found):
+            found, is_drawn = cast(_Result, guarded(w, self._node, found, self._place)), True
+        # A total that is worked out twice would be paid for twice.
+        is_total = w.passes > passes and not self._is_over_rows and _can_be_stored(found)
+        if (is_total or is_drawn) and not w.is_probing:
+            if isinstance(found, Uniform) and not self._is_visited_once(position):
+                w.unless_reread.append(self._node)  # the coin that is made of it can be stored
+            elif not self._is_visited_once(position):
                 w.reread(Lesson.STORE, self._node)
             self._drawn.add(where)
         return found
@@ -57,3 +71,13 @@ class _Guard(Generic[_Result]):
             return loops == self._loops
         counter = loops[-1].counter if loops and loops[:-1] == self._loops else None
         return counter is not None and counter.fixed == offset(position)[0]
+
+
+def _can_be_stored(element: object) -> bool:
+    return isinstance(element, Scalar) or getattr(element, "kind", "") == "array"
+
+
+def _draws_lazily(w: Writer, stream: Stream) -> bool:
+    if stream.items is not None:
+        return any(isinstance(item, Stream) and _draws_lazily(w, item) for item in stream.items)
+    return stream.kind != "frame" and w.knows(Lesson.DRAWS) and w.would_draw(stream.at)

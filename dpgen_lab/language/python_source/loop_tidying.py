@@ -14,6 +14,7 @@ from .names import is_provisional, provisional
 from .tidying import each_block, reads, renamed, rewritten, writes
 
 _ZERO = walk.constant(0)
+_LOOK_BACK = 8  # statements
 
 
 def _counted(block: t.Block | list[t.Statement]) -> Iterator[tuple[int, t.Assign, t.While]]:
@@ -48,9 +49,9 @@ def _conflict(first: t.Block, second: t.Block) -> bool:
     )
 
 
-def fused(body: t.Block, sums: Set[str]) -> t.Block:
+def fused(body: t.Block, sums: Set[str], check: Callable[[], None]) -> t.Block:
     """Totals over the same rows share a loop, and one that was already made is not made again."""
-    fusion = _Fusion(sums, writes(body))
+    fusion = _Fusion(sums, writes(body), check)
     body = each_block(each_block(body, fusion.without_repeats), fusion.merged)
     return renamed(body, fusion.same)
 
@@ -59,6 +60,7 @@ def fused(body: t.Block, sums: Set[str]) -> t.Block:
 class _Fusion:
     sums: Set[str]  # the counters of the loops that only add to totals
     written: Counter[str]
+    check: Callable[[], None]
     same: dict[str, str] = field(default_factory=dict)  # variables that another stands in for
 
     def without_repeats(self, block: t.Block) -> t.Block:
@@ -77,6 +79,7 @@ class _Fusion:
         return tuple(result)
 
     def _is_a_sum(self, statement: t.Statement) -> bool:
+        self.check()
         return isinstance(statement, t.While) and _counter_of(statement) in self.sums
 
     def _repeats(self, earlier: t.Block, later: t.Block) -> bool:
@@ -93,6 +96,7 @@ class _Fusion:
         for statement in renamed(block, self.same):
             result.append(statement)
             if self._is_a_sum(statement):
+                result[-1] = walk.map_blocks(statement, self._shared)
                 self._fuse_last(result)
         return tuple(result)
 
@@ -120,17 +124,28 @@ class _Fusion:
         values: dict[t.Expr, str] = {}
         for original in block:
             (statement,) = renamed((original,), self.same)
-            match result[-1:], statement:
-                case _, t.Assign(name, value) if not changing & {name, *walk.names_in(value)}:
+            match statement:
+                case t.Assign(name, value) if not changing & {name, *walk.names_in(value)}:
                     if values.setdefault(value, name) != name:
                         self.same[name] = values[value]
                         continue
-                case [t.If(test, then, ()) as last], t.If(other, more, ()) if test == other:
-                    if not walk.names_in(test) & walk.assigned_in(then):
-                        result[-1] = replace(last, then=self._shared(then + more))
-                        continue
+                case t.If(test, more, ()) if (at := _same_test(result, statement)) is not None:
+                    then = self._shared(walk.inside(result[at]) + more)
+                    result[at] = t.If(test, then, span=result[at].span)
+                    continue
             result.append(statement)
         return tuple(result)
+
+
+def _same_test(block: list[t.Statement], branch: t.If) -> int | None:
+    """The place of a recent branch with the same test, which this one can join."""
+    for at in reversed(range(len(block))[-_LOOK_BACK:]):
+        earlier = block[at]
+        if isinstance(earlier, t.If) and earlier.test == branch.test and not earlier.otherwise:
+            return None if walk.names_in(branch.test) & walk.assigned_in(earlier.then) else at
+        if _conflict((earlier,), (branch,)):
+            break
+    return None
 
 
 def with_first_passes(body: t.Block) -> t.Block:

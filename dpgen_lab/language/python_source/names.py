@@ -9,6 +9,7 @@ from .. import tree as t
 from ..lexer import checked_name
 from ..spelling import is_reserved
 
+FLAG = "is_gap"  # the stem of the variables that say where another is not a finite number
 _MARK = "#"
 _LONGEST_STEM = 90  # leaves room for a number within the limit on names
 

@@ -7,30 +7,32 @@ from dataclasses import replace
 from fractions import Fraction
 
 from .. import tree as t
-from ..errors import suggestion
 from ..limits import MAX_EXPONENT
-from . import streams
+from . import categories, nonfinite, streams
+from .categories import slot
+from .names import FLAG
 from .scalars import (
     FALSE,
     MIRRORED,
+    NONE,
     ONE,
     TRUE,
-    Label,
+    Placeholder,
     Refusal,
     Scalar,
     apply,
     binary,
-    by_halves,
     choice,
     infinity,
     scalar,
     some,
 )
-from .streams import as_number, as_scalar, as_stream, as_test, elementwise, is_mask, label_of
+from .streams import as_number, as_real, as_scalar, as_stream, as_test, elementwise, label_of
 from .values import Stream, Uniform, Value, describe
 from .writer import Contents, Writer
 
 _LISTS = ("list", "tuple")
+_MASKS = "Join masks with `&`, `|` and `~`, or make them numbers with `.astype(int)`."
 
 
 def arithmetic(w: Writer, op: str, left: Value, right: Value) -> Value:
@@ -44,42 +46,56 @@ def arithmetic(w: Writer, op: str, left: Value, right: Value) -> Value:
         return _repeated(w, as_stream(w, items), as_number(w, times))
     if op in "&|^":
         return elementwise(w, [left, right], lambda a, b: _logical(op, _mask(w, a), _mask(w, b)))
-    # NumPy adds two masks as `or`, where Python would count them.
-    if op in "+-" and all(kinds) and all(is_mask(w, as_stream(w, s)) for s in (left, right)):
-        raise Refusal("Join masks with `&` and `|`, or make them numbers with `.astype(int)`.")
+    if op in "+-" and all(kinds) and all(_is_mask(w, as_stream(w, s)) for s in (left, right)):
+        raise Refusal(_MASKS)
     return elementwise(w, [left, right], lambda a, b: _numeric(w, op, a, b))
 
 
+def _is_mask(w: Writer, stream: Stream) -> bool:
+    return stream.kind != "frame" and streams.is_mask(w, stream)
+
+
 def _numeric(w: Writer, op: str, first: Value, second: Value) -> Scalar:
-    left, right = as_number(w, first), as_number(w, second)
+    left, right = as_real(w, first), as_real(w, second)
+    # NumPy adds two truth values as `or`, where Python would count them.
+    if op in "+-" and left.is_bool and right.is_bool and (left.is_numpy or right.is_numpy):
+        raise Refusal(_MASKS)
     if op == "**":
-        return power(left, right)
+        return power(w, left, right)
     if op == "//":
-        return apply("floor", divided(w, left, right))
-    return divided(w, left, right) if op == "/" else binary(op, left, right)
+        return nonfinite.rising(divided(w, left, right), lambda x: apply("floor", x))
+    if op in "+-":
+        return nonfinite.added(left, right, op)
+    return {"*": nonfinite.multiplied, "/": divided, "mod": nonfinite.remainder}[op](w, left, right)
 
 
 def divided(w: Writer, top: Scalar, bottom: Scalar) -> Scalar:
     """Whether a private count is 0 must not show, and noise may take it below 0."""
-    needs_guard = bottom.is_count and not w.is_checking and not w.is_public(bottom)
-    return top / (apply("max", bottom, 1) if needs_guard else bottom)
+    needs_guard = bottom.is_count and not (w.is_checking or w.is_public(bottom) or bottom.of_row)
+    return nonfinite.divided(w, top, apply("max", bottom, 1) if needs_guard else bottom)
 
 
-def power(base: Scalar, exponent: Scalar) -> Scalar:
+def power(w: Writer, base: Scalar, exponent: Scalar) -> Scalar:
     value = exponent.constant
     if base.expr == t.Call("exp", (ONE.expr,)):
-        return apply("exp", exponent)
+        return nonfinite.exponential(exponent)
     if value is None:
         if (base.constant or 0) <= 0:
-            raise Refusal("An exponent must be a constant, unless the base is a positive one.")
-        return apply("exp", exponent * apply("ln", base))
+            raise Refusal(
+                "An exponent must be a constant, unless the base is a positive one. Write "
+                "`np.exp(y * np.log(x))` for `x ** y`."
+            )
+        return nonfinite.exponential(nonfinite.multiplied(w, exponent, apply("ln", base)))
     if value <= 0:
-        return ONE / power(base, scalar(-value)) if value else ONE
+        return nonfinite.divided(w, ONE, power(w, base, scalar(-value))) if value else ONE
     if value == Fraction(1, 2):
-        return apply("sqrt", base)
+        return nonfinite.root(w, base)
     if value.denominator == 1 and value <= MAX_EXPONENT:
-        return base ** int(value)
-    return Scalar(t.Power(base.expr, value))
+        return (nonfinite.rising if value % 2 else nonfinite.even)(base, lambda x: x ** int(value))
+    if value.denominator != 1 and base.of_row:
+        logarithm = nonfinite.logarithm(w, replace(base, is_numpy=True))
+        return nonfinite.exponential(nonfinite.multiplied(w, exponent, logarithm))
+    return Scalar(t.Power(as_number(w, base).expr, value))
 
 
 def _repeated(w: Writer, items: Stream, times: Scalar) -> Stream:
@@ -111,20 +127,29 @@ def _name_of(read: t.Name | t.Index) -> str:
 
 
 def _logical(op: str, left: Scalar, right: Scalar) -> Scalar:
-    return left & right if op == "&" else left | right if op == "|" else binary("!=", left, right)
+    joined = left & right if op == "&" else left | right if op == "|" else binary("!=", left, right)
+    return replace(joined, is_numpy=left.is_numpy or right.is_numpy)
 
 
 def negated(w: Writer, value: Value) -> Value:
     def of(item: Value) -> Scalar:
         if isinstance(item, Scalar) and item.placeholder and item.placeholder.holds.literal:
             return infinity(item.placeholder.kind == "inf")
-        return -as_number(w, item)
+        if isinstance(item, Scalar) and item.is_bool and item.is_numpy:
+            raise Refusal(_MASKS)
+        return nonfinite.negated(as_real(w, item))
 
     return elementwise(w, [value], of)
 
 
 def inverted(w: Writer, value: Value) -> Value:
-    return elementwise(w, [value], lambda item: ~_mask(w, item))
+    def of(item: Value) -> Scalar:
+        truth, found = _mask(w, item), as_scalar(item)
+        if not found.is_numpy:
+            raise Refusal("`~True` is -2 in plain Python, and this is no array. Write `not`.")
+        return nonfinite.marked(nonfinite.is_present(found) & ~truth, [found])
+
+    return elementwise(w, [value], of)
 
 
 def comparison(w: Writer, op: str, left: Value, right: Value) -> Value:
@@ -133,7 +158,15 @@ def comparison(w: Writer, op: str, left: Value, right: Value) -> Value:
         if op in ("=", "!=") and any(side.items == () for side in sides):
             return binary(op, *(streams.length(w, side) for side in sides))
         raise Refusal("Two lists cannot be compared here. Compare their items, with `zip`.")
-    return elementwise(w, [left, right], lambda a, b: compared(w, op, a, b))
+    kinds = {side.kind for side in (left, right) if isinstance(side, Stream)}
+    if kinds and kinds <= set(_LISTS) and not any(getattr(s, "is_numpy", 0) for s in (left, right)):
+        raise Refusal("A list is not compared item by item. Make it an array, with `np.array`.")
+
+    def of(first: Value, second: Value) -> Value:
+        is_numpy = any(getattr(side, "is_numpy", False) for side in (first, second))
+        return streams.with_kind(compared(w, op, first, second), is_numpy)
+
+    return elementwise(w, [left, right], of)
 
 
 def compared(w: Writer, op: str, left: Value, right: Value) -> Scalar:
@@ -145,10 +178,12 @@ def compared(w: Writer, op: str, left: Value, right: Value) -> Scalar:
         return below if op[0] == "<" else ~below
     if _rank(left) > 1 and not isinstance(left, Uniform):
         if op in MIRRORED:
-            raise Refusal(f"Only `==` and `!=` can be used on {describe(left)}.")
+            raise Refusal(f"Only `==`, `!=` and `isin` can be used on {describe(left)}.")
         same = _is_equal(left, right)
         return same if op == "=" else ~same
     first, second = as_scalar(left), as_scalar(right)
+    if first.is_special or second.is_special:
+        return nonfinite.compared(op, extended(first), extended(second))
     if first.placeholder and first.placeholder.kind != "None":
         holds, outcome = (
             first.placeholder.holds,
@@ -169,6 +204,15 @@ def _finite(value: Scalar) -> Scalar:
     return replace(value, placeholder=None)
 
 
+def extended(value: Scalar) -> Scalar:
+    """A constant infinity, or `None`, in the form that a row's own infinities and gaps have."""
+    if value.placeholder is None:
+        return value
+    kind, holds = value.placeholder.kind, value.placeholder.holds
+    conditions = (holds if kind == own else FALSE for own in ("None", "inf", "-inf"))
+    return nonfinite.marked(_finite(value), [value], *conditions)
+
+
 def _rank(value: Value) -> int:
     """The side of a comparison that ranks higher says how it is done."""
     if isinstance(value, Scalar):
@@ -181,21 +225,13 @@ def _is_equal(left: Value, right: Value) -> Scalar:
     if left is None:
         return is_none(right)
     if isinstance(left, Scalar) and isinstance(right, str):
-        if right not in left.labels:
-            known = map(str, left.labels)
-            raise Refusal(f"{right[:40]!r} is not a declared category.{suggestion(right, known)}")
-        position = Fraction(left.labels.index(right))
-        is_cell = isinstance(left.expr, t.Index) and left.expr.column
-        name = t.Number(position, right if is_cell else None)
-        return left.equals(Scalar(name, t.Number(position)))
+        categories.require_declared(left, [right])
+        return categories.is_among(left, [right])
     if isinstance(left, Scalar) and isinstance(right, Scalar) and right.is_category:
-        position_there, is_there = slot(left.labels, right)
-        return is_there & left.equals(position_there)
+        position, is_there = slot(left.labels, right)
+        return categories.is_known(left) & is_there & left.bare.equals(position)
     if isinstance(left, Scalar) or isinstance(right, Scalar):
-        raise Refusal(
-            "Only a category compares with a name. Declare its names, as in "
-            "`columns={'region': ['east', 'north']}`."
-        )
+        raise Refusal(categories.UNDECLARED)
     return scalar(left == right)
 
 
@@ -205,9 +241,12 @@ def is_none(value: Value) -> Scalar:
     return scalar(value is None)
 
 
-def extreme(w: Writer, function: str, values: Sequence[Value]) -> Scalar:
-    """`min` or `max` of single values, of which some may be infinite."""
+def extreme(w: Writer, function: str, values: Sequence[Value], nan_of: str = "any") -> Scalar:
+    """`min` or `max` of single values, of which some may be infinite or NaN."""
     first, *rest = map(as_scalar, values)
+    if any(value.is_special for value in (first, *rest)):
+        numbers = [as_real(w, extended(value)) for value in (first, *rest)]
+        return nonfinite.extreme(w, function, numbers, nan_of)
     if not any(value.placeholder for value in (first, *rest)):
         return apply(function, *(as_number(w, v) for v in values)) if rest else first
     for other in rest:
@@ -222,35 +261,6 @@ def extreme(w: Writer, function: str, values: Sequence[Value]) -> Scalar:
     return first
 
 
-def slot(labels: tuple[Label, ...], key: Value) -> tuple[Scalar, Scalar]:
-    """The position of a key among labels, and whether it is one of them."""
-    if (label := label_of(key)) is not None:
-        return (scalar(labels.index(label)), TRUE) if label in labels else (scalar(0), FALSE)
-    found = as_scalar(key)
-    if found.is_category:
-        if not set(found.labels) & set(labels):
-            return scalar(0), FALSE
-        is_cell = isinstance(found.fixed, t.Index | t.Name)
-        is_present = TRUE if is_cell else found >= 0
-        if found.labels == labels:
-            return replace(found, labels=()), is_present
-        places = [scalar(labels.index(own) if own in labels else 0) for own in found.labels]
-        absent = some(_is_equal(found, str(own)) for own in found.labels if own not in labels)
-        return by_halves(places, lambda middle: found < middle), is_present & ~absent
-    numbers = [label for label in labels if isinstance(label, Fraction)]
-    if not numbers:
-        return scalar(0), FALSE
-    if found.is_bool and numbers == [0, 1]:
-        return found.number, TRUE
-    ordered = sorted(numbers)
-    if numbers == [numbers[0] + step for step in range(len(numbers))]:
-        whole = apply("floor", found - numbers[0])
-        is_within = (found >= numbers[0]) & (found <= numbers[-1])
-        return whole, is_within & whole.equals(found - numbers[0])
-    places = [scalar(labels.index(number)) for number in ordered]
-    return by_halves(places, lambda at: found < ordered[at]), some(map(found.equals, numbers))
-
-
 def contains(w: Writer, collection: Value, item: Value) -> Scalar:
     stream = as_stream(w, collection)
     if stream.kind == "frame":
@@ -262,10 +272,10 @@ def contains(w: Writer, collection: Value, item: Value) -> Scalar:
     if isinstance(item, Scalar):
         item = w.named("x", item)
     members: Sequence[Value] = stream.items or streams.constants_of(w, stream) or ()
-    labels = tuple(label for member in members if (label := label_of(member)) is not None)
-    is_run = len(labels) > 2 and not isinstance(labels[0], str) and len(labels) == len(members)
-    if is_run and labels == tuple(Fraction(labels[0]) + step for step in range(len(labels))):
-        return slot(labels, item)[1]
+    labels = [label for member in members if (label := label_of(member)) is not None]
+    if isinstance(item, Scalar) and members and len(labels) == len(members):
+        categories.require_declared(item, labels)
+        return categories.is_among(item, labels)
     if stream.items is not None and len(stream.items) <= 4 * streams.FEW:
         return some(compared(w, "=", item, member) for member in stream.items)
     matches = w.start("matches")
@@ -307,22 +317,64 @@ def _merged(
         known: dict[str, Scalar | Contents] = {}
         for block, stream in zip(blocks, (first, second), strict=True):
             with w.inside(block):
-                streams.fill(w, variable, stream)
+                is_table = stream.kind == "frame"
+                cells = (
+                    streams.converted(streams.flattened(w, stream), "array") if is_table else stream
+                )
+                streams.fill(w, variable, cells)
             w.merge_known(known)
             known = {variable.name: w.known[variable.name]}
         return streams.held_in(w, variable)
+    items = _as_scalars(w, values, blocks)
+    holds = [item.placeholder.holds if item.placeholder else FALSE for item in items]
+    result = choice(test, *(_finite(item) for item in items))
+    # A variable that started as `None` is taken to have been tested for that.
+    can_be_none = any(own.literal or own.of_row for own in holds)
+    is_none = choice(test, *holds) if can_be_none else None
+    if any(item.placeholder and item.placeholder.holds.literal for item in items):
+        result = replace(result, labels=items[0].labels or items[1].labels)
+
+    def held(stem: str, merged: Scalar, sides: Sequence[Scalar]) -> Scalar:
+        """Each side is set in its own block, since it may read what that block works out."""
+        if not any(blocks):
+            return merged
+        if stem == FLAG and merged.fixed is not None:
+            return replace(merged, expr=merged.fixed)
+        name = w.fresh(stem)
+        for block, side in zip(blocks, sides, strict=True):
+            with w.inside(block):
+                w.assign(name, side)
+        return replace(merged, expr=t.Name(name))
+
+    result = held("value", result, items)
+    if result.nan and any(blocks):
+        gaps = held(FLAG, some(result.nan), [nonfinite.is_nan(item) for item in items])
+        result = replace(result, nan=(gaps,))
+    return replace(
+        result,
+        above=result.above and held(FLAG, result.above, [i.above or FALSE for i in items]),
+        below=result.below and held(FLAG, result.below, [i.below or FALSE for i in items]),
+        placeholder=Placeholder("None", held(FLAG, is_none, holds)) if is_none else None,
+    )
+
+
+def _as_scalars(
+    w: Writer, values: Sequence[Value], blocks: Sequence[list[t.Statement]]
+) -> list[Scalar]:
+    """The two sides of a choice, as values of one kind."""
+    columns = [column for p in w.header.parameters for column in p.type.columns]
+    is_declared = any(all(v in column.categories for v in values) for column in columns)
+    if not is_declared and (names := categories.united(values)):
+        return names
     items = []
     for block, value in zip(blocks, values, strict=True):
         with w.inside(block):
-            items.append(streams.as_item(w, value))
-    result = choice(test, *items)
-    if not any(blocks):
-        return result
-    name = w.fresh("value")
-    for block, item in zip(blocks, items, strict=True):
-        with w.inside(block):
-            w.assign(name, item)
-    return replace(result, expr=t.Name(name))
+            item = NONE if value is None else value
+            if not isinstance(item, Scalar):
+                item = streams.as_item(w, item)
+            is_infinite = item.placeholder and item.placeholder.kind != "None"
+            items.append(as_real(w, item) if is_infinite else item)
+    return items
 
 
 def either_frame(w: Writer, test: Scalar, first: Stream, second: Stream) -> Stream:
@@ -344,4 +396,4 @@ def either_frame(w: Writer, test: Scalar, first: Stream, second: Stream) -> Stre
         for name, cell in first.columns.items()
         if name in second.columns
     }
-    return streams.frame(first.stop, columns, tuple(masks))
+    return replace(streams.with_columns(first, columns), masks=tuple(masks))

@@ -14,13 +14,14 @@ from ..errors import SourceError
 from ..limits import MAX_DIGITS
 from . import streams
 from .calls import CALLS, GENERATOR, REFUSED
+from .nonfinite import NAN
 from .scalars import Refusal, Scalar, infinity, scalar
 from .scope import Binding, Closure, Scope, Sources
 from .values import Library, Value
 from .writer import Writer
 
 # What these names mean in a text that does not bind them.
-_CUSTOMARY = {
+CUSTOMARY = {
     "np": "numpy",
     "pd": "pandas",
     "math": "math",
@@ -31,14 +32,14 @@ _CUSTOMARY = {
 }
 _DOTTED = [path for path in (*CALLS, *REFUSED) if "." in path.lstrip(".")]
 _PATHS = [*_DOTTED, *(path.removesuffix(".rvs") for path in _DOTTED if path.endswith(".rvs"))]
-_LIBRARIES = {path.partition(".")[0] for path in _PATHS}
+_LIBRARIES = {path.partition(".")[0] for path in _PATHS} - {"dpgen_lab"}
 _GENERATORS = ("Generator", "RandomState", "Random", "SystemRandom")
 _MAX_NESTING = 3
 
 
 def customary(name: str) -> Library | None:
-    if name in _CUSTOMARY or hasattr(builtins, name):
-        return Library(_CUSTOMARY.get(name, name))
+    if name in CUSTOMARY or hasattr(builtins, name):
+        return Library(CUSTOMARY.get(name, name))
     return None
 
 
@@ -47,7 +48,7 @@ def number(value: float, span: t.Span) -> Scalar:
     if isinstance(value, bool):
         return scalar(value)
     if isinstance(value, float) and math.isnan(value):
-        raise Refusal(f"NaN {REFUSED['math.nan']}")
+        return NAN
     # Python refuses to print an integer of thousands of digits.
     size = constants.literal_value(repr(min(abs(value), 10**MAX_DIGITS)), span)
     return scalar(-size if value < 0 else size)
@@ -56,19 +57,34 @@ def number(value: float, span: t.Span) -> Scalar:
 def in_user_module(library: Library, name: str) -> list[object]:
     """The attribute, if this is a module that the table does not cover and that has it."""
     module = sys.modules.get(library.path)
-    if module is None or library.path.partition(".")[0] in _LIBRARIES or name not in vars(module):
+    is_covered = library.path.partition(".")[0] in _LIBRARIES
+    if module is None or is_covered or name not in vars(module):
         return []
     return [vars(module)[name]]
 
 
 def from_outside(w: Writer, sources: Sources, name: str, thing: object) -> Binding:
+    if (path := library_path(thing)) is not None:
+        return Library(path)
+    return _function(w, sources, name, thing) if callable(thing) else _constant(w, name, thing, 0)
+
+
+def library_path(thing: object) -> str | None:
+    """The dotted name of a module, a random generator, or a function that is not the user's."""
     if isinstance(thing, ModuleType):
-        return Library(thing.__name__)
-    if callable(thing):
-        return _function(w, sources, name, thing)
+        return thing.__name__
     if type(thing).__name__ in _GENERATORS and _package(type(thing)) in ("numpy", "random"):
-        return GENERATOR if _package(type(thing)) == "numpy" else Library("random")
-    return _constant(w, name, thing, 0)
+        return GENERATOR.path if _package(type(thing)) == "numpy" else "random"
+    if not callable(thing):
+        return None
+    for path in _PATHS:
+        module, _, attribute = path.rpartition(".")
+        if module in sys.modules and vars(sys.modules[module]).get(attribute) is thing:
+            return path
+    if inspect.isbuiltin(thing) or inspect.isclass(thing) or _package(thing) in _LIBRARIES:
+        path = f"{getattr(thing, '__module__', '')}.{getattr(thing, '__name__', 'function')}"
+        return path.removeprefix("builtins.")
+    return None
 
 
 def _package(thing: object) -> str:
@@ -76,13 +92,6 @@ def _package(thing: object) -> str:
 
 
 def _function(w: Writer, sources: Sources, name: str, thing: object) -> Binding:
-    for path in _PATHS:
-        module, _, attribute = path.rpartition(".")
-        if module in sys.modules and vars(sys.modules[module]).get(attribute) is thing:
-            return Library(path)
-    if inspect.isbuiltin(thing) or type(thing) is type or _package(thing) in _LIBRARIES:
-        path = f"{getattr(thing, '__module__', '')}.{getattr(thing, '__name__', name)}"
-        return Library(path.removeprefix("builtins."))
     if not isinstance(thing, FunctionType) or hasattr(thing, "__wrapped__"):
         raise Refusal(f"`{name}` must be a plain function, with no decorator, to be read.")
     try:
@@ -116,5 +125,6 @@ def _constant(w: Writer, name: str, thing: object, depth: int) -> Value:
     if isinstance(thing, dict):
         return streams.keyed(w, items, [_constant(w, name, x, depth + 1) for x in thing.values()])
     if is_set or is_numpy:
-        return streams.listed(w, items, "set" if is_set else "array")
+        listed = streams.listed(w, items, "set" if is_set else "list")
+        return listed if is_set else streams.as_array(w, listed)
     return streams.listed(w, items, "tuple" if isinstance(thing, tuple) else "list")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from ...privacy.adjacencies import ADJACENCIES
 from .. import clauses, walk
 from .. import tree as t
 from ..errors import suggestion
+from ..missing import flagged_name, missing_test, table_type
 from ..spelling import is_reserved, plain_name
 from . import streams
 from .annotations import Annotation, annotation_of
@@ -65,7 +66,7 @@ def arguments(
         raise text.error(
             starred,
             "Each parameter needs a name, so `*args` and `**kwargs` cannot be used. "
-            "If this is a decorator's wrapper, give it `functools.wraps`.",
+            "If this is a decorator's wrapper, take the decorator off.",
         )
     names = [node.arg for node in arguments_of(definition)]
     for name in header.private:
@@ -119,11 +120,16 @@ def arguments(
                 kind = replace(kind, kind="array")
             if kind.kind == "frame" and not header.columns:
                 raise text.error(node, f"`{node.arg}` is used as a table. {NO_COLUMNS}")
-            columns = header.columns if kind.kind == "frame" else {}
-            declared = replace(kind.type, columns=tuple(columns))
+            holds_rows = name in rules and takes_rows
+            complete = {c for c in header.columns if (Lesson.COMPLETE, (name, c.name)) in lessons}
+            columns = {
+                replace(column, optional=holds_rows and column not in complete): labels
+                for column, labels in (header.columns if kind.kind == "frame" else {}).items()
+            }
+            declared = table_type(columns) if columns else kind.type
             parameter = t.Parameter(name, declared, is_private, span=text.span(node))
             is_unannotated = kind.scalar is None and not columns
-            value = _value(node.arg, name, kind, columns)
+            value = _value(node.arg, name, kind, columns, holds_rows)
             yield Argument(node, value, parameter, is_unannotated, is_shapeless and not kind.kind)
 
 
@@ -134,16 +140,26 @@ def _expressions(clause: clauses.Clause) -> tuple[t.Expr, ...]:
 
 
 def _value(
-    written: str, name: str, kind: Annotation, columns: Mapping[t.Column, tuple[Label, ...]]
+    written: str,
+    name: str,
+    kind: Annotation,
+    columns: Mapping[t.Column, tuple[Label, ...]],
+    holds_rows: bool,
 ) -> Value:
     if kind.kind is None or kind.kind == "generator":
-        return Scalar(t.Name(name), t.Name(name), kind.scalar == "bool")
+        own = t.Name(name)
+        return Scalar(own, own, kind.scalar == "bool", is_whole=kind.scalar == "int")
 
     def cells(column: t.Column) -> Element:
         def at(position: Scalar) -> Scalar:
             fixed = position.fixed and t.Index(name, position.fixed, column.name)
             read = t.Index(name, position.expr, column.name)
-            return Scalar(read, fixed, column.scalar == "bool", columns.get(column, ()))
+            cell = Scalar(read, fixed, column.scalar == "bool", columns.get(column, ()))
+            cell = replace(cell, is_whole=column.scalar == "int", of_row=holds_rows)
+            if not column.optional:
+                return cell
+            gap = Scalar(missing_test(read), fixed and missing_test(fixed), True, of_row=True)
+            return replace(cell, nan=(gap,))
 
         return at
 
@@ -157,20 +173,20 @@ def _value(
     return replace(stream, checks_range=True, spelling=written)
 
 
-def with_columns_read(program: t.Program, tested: Set[tuple[str, str]]) -> t.Program:
-    """Only the columns that are read or tested for gaps, so that other gaps cost no row."""
+def with_columns_read(program: t.Program) -> t.Program:
+    """Only the columns that are read, so that a release needs no others."""
     nodes = walk.expressions_in(program.body)
-    read = {(node.sequence, node.column) for node in nodes if isinstance(node, t.Index)} | set(
-        tested
-    )
+    read = {
+        (node.sequence, flagged_name(node.column) or node.column)
+        for node in nodes
+        if isinstance(node, t.Index)
+    }
 
     def narrowed(parameter: t.Parameter) -> t.Parameter:
-        declared = parameter.type.columns
-        columns = tuple(column for column in declared if (parameter.name, column.name) in read)
-        # A table needs one column. In pandas, one of ints or bools has no gaps.
-        whole = sorted(
-            declared, key=lambda column: column.scalar == "real" or bool(column.categories)
-        )
-        return replace(parameter, type=replace(parameter.type, columns=columns or tuple(whole[:1])))
+        declared = parameter.type.declared if parameter.type.columns else ()
+        columns = [column for column in declared if (parameter.name, column.name) in read]
+        # A table needs one column, though a count of its rows reads none.
+        plain = sorted(declared, key=lambda c: c.scalar == "real" or bool(c.categories))
+        return replace(parameter, type=table_type(columns or plain[:1])) if declared else parameter
 
     return replace(program, parameters=tuple(map(narrowed, program.parameters)))

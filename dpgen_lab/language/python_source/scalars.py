@@ -11,16 +11,49 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
 from itertools import islice
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 from .. import tree as t
 from .. import walk
 from ..builtins import OPERATIONS
 from ..constants import is_literal
 
-Label = str | Fraction
+
+@dataclass(frozen=True)
+class Bin:
+    """The label of a bin of `pd.cut`. An end that is infinite is text."""
+
+    left: Fraction | str
+    right: Fraction | str
+    closed: str
+
+
+class BinName(str):
+    """A name that the user gave to a bin."""
+
+
+@dataclass(frozen=True)
+class NoKey:
+    """The label of the group of rows whose key is missing."""
+
+
+Label = str | Fraction | bool | Bin | NoKey | tuple["Label", ...]
+
+
+class Labels(tuple[Label, ...]):
+    """The index of a Series or table, with the name of each of its levels."""
+
+    levels: tuple[str | None, ...] = ()
+    sources: tuple[object, ...] = ()  # the groupings that pandas would take these from
+
+    def named(self, *levels: str | None) -> Labels:
+        self.levels = levels
+        return self
+
+
 PlaceholderKind = Literal["None", "inf", "-inf"]
 _MAX_FIXED_TERMS = 40  # lengths and bounds are far smaller, and `x = x * x` would double each line
+_MAX_CHAIN = 24
 _FOLDS: dict[str, Callable[..., Any]] = {
     **OPERATIONS,
     "abs": abs,
@@ -29,7 +62,7 @@ _FOLDS: dict[str, Callable[..., Any]] = {
     "floor": lambda x: x // 1,
 }
 _NEUTRAL = {"+": 0, "-": 0, "*": 1, "/": 1}
-_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}
+OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}
 MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
@@ -51,28 +84,47 @@ class Scalar:
     # The same value in terms of what never changes: literals, parameters and loop counters.
     fixed: t.Expr | None = None
     is_bool: bool = False
-    # All that it can be. For names, `expr` is a position among them, or -1 if it is missing.
-    labels: tuple[Label, ...] = ()
+    labels: tuple[Label, ...] = ()  # all that it can be. For names, `expr` is a position among them
     is_count: bool = False
     placeholder: Placeholder | None = None
     found_at: tuple[object, object, Scalar] | None = None  # a maximum's list, block and place
+    length_of: object = None  # the filtered rows that this is the number of
+    is_whole: bool = False
+    is_numpy: bool = False  # NumPy's scalars and Python's differ in `~`, `+` and division by 0
+    of_row: bool = False  # made from the cells of one row
+    # It is NaN if any of `nan` holds, and otherwise +inf or -inf if `above` or `below` does.
+    # A truth value that is missing is false. See nonfinite.py.
+    nan: tuple[Scalar, ...] = ()
+    above: Scalar | None = None
+    below: Scalar | None = None
+
+    @property
+    def is_special(self) -> bool:
+        return bool(self.nan or self.above or self.below)
+
+    @property
+    def bare(self) -> Scalar:
+        """The value where it is finite."""
+        return replace(self, nan=(), above=None, below=None) if self.is_special else self
 
     @property
     def constant(self) -> Fraction | None:
-        return _literal(self.fixed)
+        return None if self.is_special else _literal(self.fixed)
 
     @property
     def literal(self) -> Fraction | None:
         """The constant, if it is written as one."""
-        return _literal(self.expr)
+        return None if self.is_special else _literal(self.expr)
 
     @property
     def is_category(self) -> bool:
-        return bool(self.labels) and isinstance(self.labels[0], str)
+        return not all(map(is_number, self.labels[:1] + self.labels[-1:]))
 
     @property
     def test(self) -> Scalar:
-        truth = self if self.is_bool else binary("!=", self, 0)
+        truth = self.bare if self.is_bool else binary("!=", self.bare, 0)
+        if self.is_special and not self.is_bool:
+            truth = some([*self.nan, self.above or FALSE, self.below or FALSE, truth])
         if self.placeholder is None:
             return truth
         holds = self.placeholder.holds
@@ -80,7 +132,7 @@ class Scalar:
 
     @property
     def number(self) -> Scalar:
-        return choice(self, 1, 0) if self.is_bool else self
+        return replace(choice(self.bare, 1, 0), nan=self.nan) if self.is_bool else self
 
     def equals(self, other: Operand) -> Scalar:
         return binary("=", self, other)
@@ -122,21 +174,27 @@ class Scalar:
         return _joined("or", self, other)
 
     def __neg__(self) -> Scalar:
-        return _built(lambda x: t.Unary("-", x), [self], operator.neg)
+        return _built(lambda x: t.Unary("-", x), [self], operator.neg, keeps_whole=True)
 
     def __invert__(self) -> Scalar:
         if self.is_bool and isinstance(self.expr, t.Unary) and self.expr.op == "not":
-            return Scalar(self.expr.operand, is_bool=True)
-        if isinstance(self.expr, t.Binary) and self.expr.op in _OPPOSITE:
-            opposite = replace(self.expr, op=_OPPOSITE[self.expr.op])
-            fixed = (~Scalar(self.fixed)).expr if self.fixed else None
-            return Scalar(
-                opposite, fixed if self.constant is None else scalar(not self.constant).expr, True
-            )
+            fixed = (~Scalar(self.fixed, is_bool=True)).expr if self.fixed else None
+            return replace(self.bare, expr=self.expr.operand, fixed=fixed)
+        if isinstance(self.expr, t.Binary) and self.expr.op in OPPOSITE:
+            opposite = replace(self.expr, op=OPPOSITE[self.expr.op])
+            fixed = (~Scalar(self.fixed, is_bool=True)).expr if self.fixed else None
+            return replace(self.bare, expr=opposite, fixed=fixed, is_bool=True)
+        if isinstance(self.expr, t.Boolean):
+            return replace(scalar(not self.expr.value), is_numpy=self.is_numpy)
         return _built(lambda x: t.Unary("not", x), [self], operator.not_, is_bool=True)
 
     def __pow__(self, exponent: int) -> Scalar:
-        return _built(lambda x: t.Power(x, Fraction(exponent)), [self], lambda x: x**exponent)
+        return _built(
+            lambda x: t.Power(x, Fraction(exponent)),
+            [self],
+            lambda x: x**exponent,
+            keeps_whole=True,
+        )
 
 
 Operand = Scalar | Fraction | int
@@ -150,7 +208,17 @@ def scalar(value: Operand) -> Scalar:
     exact = Fraction(value)
     size = t.Number(abs(exact)) if is_literal(exact) else walk.constant(abs(exact))
     expr = t.Unary("-", size) if exact < 0 else size
-    return Scalar(expr, expr)
+    return Scalar(expr, expr, is_whole=exact.denominator == 1)
+
+
+def is_number(label: Label | None) -> TypeGuard[Fraction | bool]:
+    return isinstance(label, Fraction | bool)
+
+
+def nans_of(values: Iterable[Scalar]) -> tuple[Scalar, ...]:
+    """The conditions under which one of these is NaN, each once, and in one order."""
+    found = {c.expr: c for value in values for c in value.nan if c.literal != 0}
+    return tuple(sorted(found.values(), key=lambda c: getattr(c.expr, "column", "~")))
 
 
 def _literal(expr: t.Expr | None) -> Fraction | None:
@@ -169,17 +237,22 @@ def _built(
     operands: Iterable[Operand],
     fold: Callable[..., Any] | None = None,
     is_bool: bool = False,
+    keeps_whole: bool = False,
 ) -> Scalar:
     parts = list(map(scalar, operands))
     expr, constants = node(*(part.expr for part in parts)), [part.constant for part in parts]
+    is_numpy = any(part.is_numpy for part in parts)
     if fold and None not in constants and (folded := _folded(fold, constants)):
         is_written_out = all(part.literal is not None for part in parts)
-        return folded if is_written_out else replace(folded, expr=expr)
-    if any(part.fixed is None for part in parts):
-        return Scalar(expr, is_bool=is_bool)
-    fixed = node(*(part.fixed for part in parts))
-    is_large = any(islice(walk.subexpressions(fixed), _MAX_FIXED_TERMS, None))
-    return Scalar(expr, None if is_large else fixed, is_bool)
+        return replace(folded, expr=folded.expr if is_written_out else expr, is_numpy=is_numpy)
+    fixed = None
+    if all(part.fixed is not None for part in parts):
+        fixed = node(*(part.fixed for part in parts))
+        if any(islice(walk.subexpressions(fixed), _MAX_FIXED_TERMS, None)):
+            fixed = None
+    is_whole = keeps_whole and all(part.is_whole or part.is_bool for part in parts)
+    of_row = any(part.of_row for part in parts)
+    return Scalar(expr, fixed, is_bool, is_whole=is_whole, is_numpy=is_numpy, of_row=of_row)
 
 
 def _folded(fold: Callable[..., Any], constants: list[Fraction | None]) -> Scalar | None:
@@ -200,8 +273,8 @@ def binary(op: str, first: Operand, second: Operand) -> Scalar:
         return right.number
     if op in ("+", "-") and right.literal is not None and right.literal < 0:
         return binary("-" if op == "+" else "+", left, -right.literal)
-    operands = [left, right]
-    return _built(lambda a, b: t.Binary(op, a, b), operands, _FOLDS[op], op in t.COMPARISONS)
+    is_test = op in t.COMPARISONS
+    return _built(lambda a, b: t.Binary(op, a, b), [left, right], _FOLDS[op], is_test, op != "/")
 
 
 def _joined(op: str, left: Scalar, right: Scalar) -> Scalar:
@@ -211,34 +284,71 @@ def _joined(op: str, left: Scalar, right: Scalar) -> Scalar:
     return _built(lambda a, b: t.Binary(op, a, b), [left, right], is_bool=True)
 
 
+def chain(join: Callable[[Scalar, Scalar], Scalar], parts: Sequence[Scalar]) -> Scalar:
+    """The parts joined from the left, or in halves where that would be too deep."""
+    if len(parts) <= _MAX_CHAIN:
+        return reduce(join, parts)
+    half = len(parts) // 2
+    return join(chain(join, parts[:half]), chain(join, parts[half:]))
+
+
 def every(tests: Iterable[Scalar]) -> Scalar:
-    return reduce(operator.and_, tests, scalar(True))
+    return chain(operator.and_, [scalar(True), *tests])
 
 
 def some(tests: Iterable[Scalar]) -> Scalar:
-    return reduce(operator.or_, tests, scalar(False))
+    return chain(operator.or_, [scalar(False), *tests])
 
 
 def choice(test: Scalar, first: Operand, second: Operand) -> Scalar:
     then, otherwise = scalar(first), scalar(second)
     if test.literal is not None:
         return then if test.literal else otherwise
-    chosen = _built(t.Conditional, [test, then, otherwise], lambda c, a, b: a if c else b)
-    labels = then.labels if then.labels == otherwise.labels else ()
-    return replace(chosen, is_bool=then.is_bool and otherwise.is_bool, labels=labels)
+    sides = [test, then.bare, otherwise.bare]
+    chosen = _built(t.Conditional, sides, lambda c, a, b: a if c else b, keeps_whole=True)
+    # A side that is always NaN says nothing of what kind of value this is.
+    kinds = [side for side in (then, otherwise) if not any(c.literal for c in side.nan)] or [then]
+    chosen = replace(
+        chosen,
+        is_bool=then.is_bool and otherwise.is_bool,
+        is_whole=all(side.is_whole or side.is_bool for side in kinds),
+        is_numpy=then.is_numpy or otherwise.is_numpy,
+        labels=kinds[0].labels if kinds[0].labels == kinds[-1].labels else (),
+    )
+    if not (then.is_special or otherwise.is_special):
+        return chosen
+
+    def either(own: Scalar | None, other: Scalar | None) -> Scalar | None:
+        if own and other:
+            return own if own.expr == other.expr else choice(test, own, other)
+        return (own and test & own) or (other and ~test & other)
+
+    shared = {c.expr for c in then.nan} & {c.expr for c in otherwise.nan}
+    own, other = ([c for c in side.nan if c.expr not in shared] for side in (then, otherwise))
+    rest = either(some(own) if own else None, some(other) if other else None)
+    nan = (*(c for c in then.nan if c.expr in shared), *([rest] if rest else ()))
+    above, below = either(then.above, otherwise.above), either(then.below, otherwise.below)
+    return replace(chosen, nan=nan, above=above, below=below)
 
 
 def by_halves(options: Sequence[Scalar], is_before: Callable[[int], Scalar], at: int = 0) -> Scalar:
     """One of the options, by tests that halve them, which keeps the expression shallow."""
-    if len(options) == 1:
-        return options[0]
+    first = options[0]
+    if all(other is first or _is_copy(other, first) for other in options):
+        return first
     half = len(options) // 2
     lower, upper = by_halves(options[:half], is_before, at), options[half:]
     return choice(is_before(at + half), lower, by_halves(upper, is_before, at + half))
 
 
+def _is_copy(first: Scalar, second: Scalar) -> bool:
+    return first.literal is not None and first.expr == second.expr and not second.is_special
+
+
 def apply(function: str, *arguments: Operand) -> Scalar:
-    return _built(lambda *parts: t.Call(function, parts), arguments, _FOLDS.get(function))
+    fold, keeps_whole = _FOLDS.get(function), function in ("abs", "min", "max", "clip")
+    found = _built(lambda *parts: t.Call(function, parts), arguments, fold, False, keeps_whole)
+    return replace(found, is_whole=True) if function in ("floor", "round", "trunc") else found
 
 
 def ceiling(value: Scalar) -> Scalar:
@@ -266,3 +376,4 @@ def infinity(is_negative: bool = False) -> Scalar:
 
 
 TRUE, FALSE, ZERO, ONE = scalar(True), scalar(False), scalar(0), scalar(1)
+NONE = replace(-ONE, placeholder=Placeholder("None", TRUE))  # no position is -1

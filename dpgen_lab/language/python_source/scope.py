@@ -12,6 +12,8 @@ from .jumps import Jumpless
 from .source import Text, definition_of, outer_names
 from .values import Value, Variable
 
+_SAFE_METHODS = {"append", "extend", "query", "within_budget"}  # that statements read themselves
+
 
 @dataclass(frozen=True, eq=False)
 class Module:
@@ -20,6 +22,7 @@ class Module:
     text: Text
     outer: Mapping[str, object]
     defaults: Mapping[str, object] = field(default_factory=dict)  # of its one function, if known
+    function: object = None  # the object itself, if there is one
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,8 @@ class Sources:
     def __init__(self) -> None:
         self._helpers: dict[FunctionType, tuple[ast.FunctionDef, Module]] = {}
         self._bodies: dict[ast.AST, Jumpless] = {}
+        self.read: set[ast.AST] = set()  # every expression that some reading came to
+        self.masks: dict[tuple[ast.AST, str], ast.expr] = {}  # of each `query`
 
     def helper(self, function: FunctionType) -> tuple[ast.FunctionDef, Module]:
         if function not in self._helpers:
@@ -73,6 +78,14 @@ class Sources:
             module = Module(text, outer_names(function), defaults_of(function))
             self._helpers[function] = definition, module
         return self._helpers[function]
+
+    def has_unread_calls(self, statements: Iterable[ast.AST]) -> bool:
+        """Whether a method that could do anything stands where no reading came to it."""
+        trees = [*statements, *(definition for definition, _ in self._helpers.values())]
+        calls = (n for tree in trees for n in ast.walk(tree) if isinstance(n, ast.Call))
+        methods = [call.func for call in calls if isinstance(call.func, ast.Attribute)]
+        known = {each.attr for each in methods if each in self.read} | _SAFE_METHODS
+        return any(each.attr not in known for each in methods)
 
     def body(self, definition: ast.FunctionDef, is_helper: bool) -> Jumpless:
         if definition not in self._bodies:

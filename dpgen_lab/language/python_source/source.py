@@ -20,6 +20,11 @@ from ..limits import MAX_BLOCK_DEPTH, MAX_EXPRESSION_DEPTH, check_length
 
 # Python reads on past these, but `str.splitlines` would count each as the end of a line.
 _FALSE_LINE_BREAKS = re.compile("[\v\f\x1c-\x1e\x85\u2028\u2029]")
+_MAX_DECORATORS = 10
+DECORATED = (
+    "A decorator can change what a function gives, and this one cannot be read. Take it off, and "
+    "write what it does in the function or in a helper."
+)
 
 
 class Text:
@@ -59,15 +64,34 @@ class Text:
 
 
 def plain_function(function: object) -> FunctionType:
-    """The function behind a method or behind decorators that use `functools.wraps`."""
-    try:
-        inner = inspect.unwrap(function.__func__ if inspect.ismethod(function) else function)  # type: ignore[arg-type]
-    except ValueError:
-        inner = None
+    """The function behind a method, or behind decorators that do nothing but call it."""
+    inner = function.__func__ if inspect.ismethod(function) else function
+    for _ in range(_MAX_DECORATORS):
+        if _only_passes_on(inner):
+            inner = vars(inner)["__wrapped__"]
+    if hasattr(inner, "__wrapped__"):
+        code = getattr(inspect.unwrap(inner, stop=lambda f: f is not inner), "__code__", None)  # type: ignore[arg-type]
+        raise SourceError(DECORATED, code.co_firstlineno if code else 1, 1)
     if not isinstance(inner, FunctionType) or inner.__code__.co_name == "<lambda>":
         kind = "a lambda" if isinstance(inner, FunctionType) else type(function).__name__
         raise SourceError(f"Expected a function defined with `def`, but got {kind}.", 1, 1)
     return inner
+
+
+def _only_passes_on(wrapper: object) -> bool:
+    """Whether this is `def wrapper(*args, **kwargs): return function(*args, **kwargs)`."""
+    if not isinstance(wrapper, FunctionType) or "__wrapped__" not in vars(wrapper):
+        return False
+    try:
+        definition = parse_definition(Text(source_of(wrapper)).content)[0]
+    except SourceError:
+        return False
+    match definition.body[ast.get_docstring(definition) is not None :]:
+        case [ast.Return(ast.Call(ast.Name(name)) as call)]:
+            is_inner = outer_names(wrapper).get(name) is vars(wrapper)["__wrapped__"]
+            own = ast.unparse(definition.args)
+            return is_inner and own.startswith("*") and ast.unparse(call) == f"{name}({own})"
+    return False
 
 
 def source_of(function: FunctionType) -> str:

@@ -11,12 +11,12 @@ from functools import partial
 from .. import tree as t
 from . import operators, streams
 from .answers import shape_of
-from .bindings import NONE, Bindings
+from .bindings import Bindings
 from .expressions import ARITHMETIC, Reading
-from .jumps import RESULT
-from .scalars import FALSE, TRUE, Refusal, Scalar, every
+from .jumps import RESULT, RETURNED
+from .scalars import FALSE, NONE, TRUE, Refusal, Scalar, every
 from .scope import Binding, Scope, Unsettled, assignments, last_word, names_in
-from .streams import iterated, listed
+from .streams import iterated
 from .values import Library, Stream, Value, Variable
 from .writer import Lesson
 
@@ -34,7 +34,9 @@ def run_helper(reading: Reading, scope: Scope) -> Value:
     statements = Statements(reading, scope)
     *opening, last = statements.jumpless.body or [ast.Pass()]
     match opening[-1:], last:
-        case [ast.Assign([ast.Name(name)], value)], ast.Assign() if name == RESULT:
+        case [ast.Assign([ast.Name(name)], value)], ast.Assign([ast.Name(flag)]) if (
+            name == RESULT and flag == RETURNED
+        ):
             statements.block(opening[:-1])
             return statements.value(value)
     statements.block(statements.jumpless.body)
@@ -70,6 +72,15 @@ class Statements(Bindings):
                 self.scope.names[name] = self.closure(function)
             case ast.Assign([ast.Name(name)], written) if self._is_read_twice(name, written):
                 raise Refusal("A generator can be read only once. Make it a list, with `[...]`.")
+            case ast.Assign([ast.Name(name)], written) if late := self._set_late(name, written):
+                raise Refusal(
+                    f"This generator would see the value that `{late}` is given later. Make it a "
+                    "list, with `[...]`."
+                )
+            case ast.Assign([ast.Name(name) as own], written) if self.is_running_total(
+                name, written
+            ):
+                self.accumulate(own, self.value(written))
             case ast.Assign([ast.Name(name) as own], ast.BinOp(ast.Name(same), op, more)) if (
                 name == same and type(op) in ARITHMETIC and self.holds_an_array(name)
             ):
@@ -90,7 +101,7 @@ class Statements(Bindings):
             case ast.AugAssign():
                 self.update(node.target, node.op, node.value)
             case ast.Expr(ast.Call(ast.Attribute(subject, "append"), [item], [])):
-                self.extend(subject, listed(w, [self.value(item)]))
+                self.append(subject, self.value(item))
             case ast.Expr(ast.Call(ast.Attribute(subject, "extend"), [items], [])):
                 self.extend(subject, iterated(w, self.value(items)))
             case ast.Expr(written):
@@ -118,11 +129,21 @@ class Statements(Bindings):
         return isinstance(node, ast.Raise)
 
     def _is_read_twice(self, name: str, written: ast.expr) -> bool:
-        called = last_word(written.func) if isinstance(written, ast.Call) else None
-        if not (isinstance(written, ast.GeneratorExp) or called in (*_VIEWS, "map", "filter")):
+        if not _is_a_generator(written):
             return False
         reads = [n for n in names_in(self.jumpless.body) if isinstance(n.ctx, ast.Load)]
         return [read.id for read in reads].count(name) > 1
+
+    def _set_late(self, name: str, written: ast.expr) -> str | None:
+        """A variable of a generator that is assigned before the generator is read."""
+        if not _is_a_generator(written):
+            return None
+        names, inner = names_in(self.jumpless.body), names_in([written])
+        own = {n.id for n in inner if isinstance(n.ctx, ast.Store)}
+        last = max(n.lineno for n in names if n.id == name)
+        later = (n for n in names if written.lineno < n.lineno < last and n not in inner)
+        changed = {n.id for n in later if isinstance(n.ctx, ast.Store)} - own
+        return next((n.id for n in inner if n.id in changed), None)
 
     def _is_last_mention(self, node: ast.expr) -> bool:
         """Whether nothing can read this variable of the function again."""
@@ -136,7 +157,7 @@ class Statements(Bindings):
 
     def _return(self, value: Value) -> None:
         w, value = self.w, NONE if value is None else value
-        w.shapes.append(shape_of(w, value))
+        w.remarks.shapes.append(shape_of(w, value))
         if isinstance(value, Stream):
             w.emit(t.Return(streams.whole(w, streams.flattened(w, value))))
             return
@@ -281,6 +302,11 @@ class Statements(Bindings):
         w.emit(t.While(test.expr, tuple(statements)))
         self._finish(node, is_budgeted)
         return bool(test.literal) and node not in self.jumpless.exits and not is_budgeted
+
+
+def _is_a_generator(node: ast.expr) -> bool:
+    called = last_word(node.func) if isinstance(node, ast.Call) else None
+    return isinstance(node, ast.GeneratorExp) or called in (*_VIEWS, "map", "filter")
 
 
 def _is_list(binding: Binding) -> bool:

@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from math import prod
 
-from .. import forms
+from .. import forms, walk
 from .. import tree as t
+from . import nonfinite
 from .scalars import (
     ONE,
     ZERO,
@@ -18,6 +20,8 @@ from .scalars import (
     Scalar,
     apply,
     by_halves,
+    choice,
+    is_number,
     scalar,
 )
 from .values import Element, Groups, Kind, Mask, Row, Stream, Uniform, Value, Variable, describe
@@ -27,6 +31,15 @@ from .writer import Contents, Lesson, Writer
 # constant for the prover. A longer one is put in a variable, to keep the program short.
 FEW = 12
 MAX_ITEMS = 1000
+_IN_A_LINE = 25  # constants of a long table
+UNORDERED = (
+    "Counts by category come in the declared order here, and pandas would sort them by size. Pick "
+    "one by its name or the largest with `.idxmax()`, or add `.sort_index()`."
+)
+FILTERED_KEYS = (
+    "Which of these keys remain would depend on the data. Keep them all, as in "
+    "`counts.where(counts > 10, 0)`."
+)
 _TIGHT = (ast.Name, ast.Call, ast.Subscript, ast.Attribute, ast.List, ast.ListComp)
 
 
@@ -36,20 +49,51 @@ def as_scalar(value: Value) -> Scalar:
     return value
 
 
-def as_number(w: Writer, value: Value) -> Scalar:
-    """A value to do arithmetic with."""
+def as_real(w: Writer, value: Value) -> Scalar:
+    """A value to do arithmetic with, which may be NaN or a row's infinity."""
     found = as_scalar(value)
     if found.is_category:
         raise Refusal("A category is not a number. Compare it with one of its names.")
-    if found.placeholder and found.placeholder.kind != "None":
-        if found.placeholder.holds.literal:
-            raise Refusal("An infinity can be compared or be a bound, but not be computed with.")
-        w.insist(~found.placeholder.holds, "is_finite")
-    return replace(found, placeholder=None) if found.placeholder else found
+    if found.placeholder is None:
+        return found
+    plain = replace(found, placeholder=None)
+    if found.placeholder.kind == "None":
+        return nonfinite.marked(plain, [], found.placeholder.holds)
+    if found.placeholder.holds.literal:
+        raise Refusal("An infinity can be compared or be a bound, but not be computed with.")
+    w.insist(~found.placeholder.holds, "is_finite")
+    return plain
+
+
+def as_number(w: Writer, value: Value) -> Scalar:
+    """A finite number, such as a bound, a size or a scale."""
+    found = as_real(w, value)
+    if found.is_special and not found.is_bool:
+        w.cannot_keep(~nonfinite.is_finite(found))
+    return found.bare
+
+
+def with_kind(value: Value, is_numpy: bool) -> Value:
+    """A number as NumPy's own, or as Python's."""
+    is_other = isinstance(value, Scalar) and value.is_numpy != is_numpy
+    return replace(value, is_numpy=is_numpy) if is_other and isinstance(value, Scalar) else value
+
+
+def add_up(w: Writer, place: Scalar, amount: Scalar, skips_nan: bool = False) -> None:
+    """Add a row's amount to a total if it is finite. pandas itself skips NaN."""
+    w.leaves_out(nonfinite.spoils(amount, skips_nan))
+    with w.when(nonfinite.is_finite(amount)):
+        w.add(place, amount.bare)
 
 
 def is_mask(w: Writer, stream: Stream) -> bool:
-    return getattr(w.probe(stream.at), "is_bool", False)
+    return getattr(sample_of(w, stream), "is_bool", False)
+
+
+def sample_of(w: Writer, stream: Stream) -> Value:
+    """Any one of its innermost elements, to see what kind they are."""
+    found = w.probe(stream.at)
+    return sample_of(w, found) if stream.inner and isinstance(found, Stream) else found
 
 
 def as_test(w: Writer, value: Value) -> Scalar:
@@ -62,10 +106,14 @@ def as_test(w: Writer, value: Value) -> Scalar:
             )
         return length(w, value) > 0
     if isinstance(value, Scalar):
-        return scalar(True) if value.is_category else value.test
+        return ~_is_none(value) if value.is_category else value.test
     if isinstance(value, str | None):
         return scalar(bool(value))
     return as_scalar(value) if isinstance(value, Uniform) else scalar(True)
+
+
+def _is_none(value: Scalar) -> Scalar:
+    return value.placeholder.holds if value.placeholder else scalar(False)
 
 
 def as_constant(value: Value, role: str) -> Fraction:
@@ -93,19 +141,52 @@ def iterated(w: Writer, value: Value) -> Stream:
     if isinstance(value, Groups) and value.pairs:
         return value.pairs()
     stream = as_stream(w, value)
-    return keys(w, stream) if stream.kind == "dict" else stream
+    if stream.kind == "frame":
+        return listed(w, [value_of(name) for name in stream.columns])
+    if stream.kind == "set" and any(label_of(item) is None for item in stream.items or ()):
+        raise Refusal("Only a set of constants can be gone through. Use a list.")
+    if stream.kind not in ("array", "series") or stream.inner:
+        return keys(w, stream) if stream.kind == "dict" else stream
+    # An array gives NumPy's numbers, and a Series gives Python's.
+    is_numpy, element = stream.kind == "array", stream.at
+    items = stream.items and tuple(with_kind(item, is_numpy) for item in stream.items)
+    return replace(stream, at=lambda p: with_kind(element(p), is_numpy), items=items)
 
 
 def keys(w: Writer, stream: Stream) -> Stream:
-    if stream.labels is None:
+    if stream.index is not None:
+        return like(stream, stream.index, "list")
+    if (labels := stream.labels) is None:
         raise Refusal("Only a dict, or a result by category, has keys here.")
-    names = [label if isinstance(label, str) else scalar(label) for label in stream.labels]
-    return replace(listed(w, names), is_ordered=stream.is_ordered)
+    if all(isinstance(label, str) or is_number(label) for label in labels):
+        names = listed(w, [value_of(label) for label in labels])
+    else:
+        names = Stream("list", stream.stop, lambda position: replace(position, labels=labels))
+    return replace(names, is_ordered=stream.is_ordered)
+
+
+def settle_keys(w: Writer, stream: Stream, only_order: bool = False) -> None:
+    """These totals by group are used in a way that does not show which groups pandas has."""
+    for source in getattr(stream.labels, "sources", ()):
+        w.remarks.loose_order.pop(source, None)
+        if not only_order:
+            w.remarks.loose_keys.pop(source, None)
+
+
+def value_of(label: Label) -> Value:
+    if isinstance(label, str):
+        return label
+    return scalar(label) if is_number(label) else replace(ZERO, labels=(label,))
 
 
 def label_of(value: Value) -> Label | None:
-    if isinstance(value, Scalar) and value.constant is not None:
-        return value.labels[int(value.constant)] if value.is_category else value.constant
+    if isinstance(value, Scalar) and value.constant is not None and not value.placeholder:
+        if value.is_category:
+            return value.labels[int(value.constant)]
+        return bool(value.constant) if value.is_bool else value.constant
+    if isinstance(value, Stream) and value.kind == "tuple" and value.items:
+        parts = tuple(part for item in value.items if (part := label_of(item)) is not None)
+        return parts if len(parts) == len(value.items) else None
     return value if isinstance(value, str) else None
 
 
@@ -123,11 +204,47 @@ def listed(
             if not table:
                 with w.inside(w.prologue):
                     table.append(stored(w, stream))
-            return table[0].at(position)
+            found = as_scalar(table[0].at(position))
+            if not position.of_row or found.is_bool or found.is_category:
+                return found
+            # This changes nothing, but saves a proof from trying each entry.
+            numbers = [as_scalar(item).literal or 0 for item in items]
+            return apply("clip", replace(found, of_row=True), min(numbers), max(numbers))
         return _picked(w, items, position)
 
     stream = Stream(kind, scalar(len(items)), at, labels=labels, items=tuple(items))
+    if kind == "array" and items and isinstance(items[0], Stream):
+        stream = replace(stream, inner=shape_of(items[0]))
     return stream
+
+
+def shape_of(array: Stream) -> tuple[Scalar, ...]:
+    return array.stop, *array.inner
+
+
+def nested(w: Writer, array: Stream) -> Stream:
+    """An array whose elements may be arrays, with their shape."""
+    row = array.items[0] if array.items else w.probe(array.at)
+    if not isinstance(row, Stream):
+        return array
+    if row.masks or any(size.fixed is None for size in shape_of(row)):
+        raise Refusal("The rows of a matrix must all have one length, which is known beforehand.")
+    sizes = (replace(size, expr=size.fixed or size.expr) for size in shape_of(row))
+    return replace(array, inner=tuple(sizes))
+
+
+def as_array(w: Writer, value: Value) -> Stream:
+    """As `np.array` has it: a table or a list of lists is a matrix."""
+    stream = as_stream(w, value)
+    if stream.kind == "frame":
+        cells = list(stream.columns.values())
+        rows = like(stream, w.once(lambda p: listed(w, [c(p) for c in cells], "array")), "array")
+        return replace(rows, inner=(scalar(len(cells)),), flat=stream.flat)
+    if stream.kind in ("array", "series") or stream.whole is not None:
+        return converted(stream, "array")
+    if not isinstance(stream.items[0] if stream.items else w.probe(stream.at), Stream):
+        return converted(stream, "array")
+    return nested(w, mapped(w, stream, lambda row: as_array(w, row), "array"))
 
 
 def _picked(w: Writer, items: Sequence[Value], position: Scalar) -> Value:
@@ -139,20 +256,33 @@ def _picked(w: Writer, items: Sequence[Value], position: Scalar) -> Value:
         if len(names) < len(items):
             position = as_scalar(_picked(w, [scalar(names.index(str(i))) for i in items], position))
         return replace(position, labels=names)
-    if len({len(i.items) if isinstance(i, Stream) and i.items else 0 for i in items} - {0}) == 1:
-        rows = [as_stream(w, item).items or () for item in items]
-        return listed(w, [_picked(w, part, position) for part in zip(*rows, strict=False)], "tuple")
+    rows = [item for item in items if isinstance(item, Stream)]
+    if len(rows) == len(items) and len({row.stop.constant for row in rows}) == 1:
+        first = rows[0]
+        if all(row.items is not None for row in rows):
+            parts = zip(*(row.items or () for row in rows), strict=True)
+            return listed(
+                w, [_picked(w, part, position) for part in parts], first.kind, first.labels
+            )
+        if first.stop.constant is not None and not any(row.masks for row in rows):
+            picked = like(first, lambda p: _picked(w, [row.at(p) for row in rows], position))
+            return replace(picked, inner=first.inner)
     scalars = [as_scalar(item) for item in items]
     if any(item.placeholder for item in scalars):
         raise Refusal("A list with an infinity in it can be indexed only by a constant.")
     return by_halves(scalars, lambda middle: position < middle)
 
 
+def set_of(w: Writer, items: Sequence[Value]) -> Stream:
+    members = {item if (label := label_of(item)) is None else label: item for item in items}
+    return listed(w, list(members.values()), "set")
+
+
 def keyed(w: Writer, keys: Sequence[Value], values: Sequence[Value]) -> Stream:
     entries = {label_of(key): value for key, value in zip(keys, values, strict=True)}
     labels = tuple(label for label in entries if label is not None)
-    if len(labels) < len(entries) or len(set(map(type, labels))) > 1:
-        raise Refusal("The keys of a dict must be constants: all strings, or all numbers.")
+    if len(labels) < len(entries):
+        raise Refusal("The keys of a dict must be constants: strings, numbers, or tuples of them.")
     return listed(w, list(entries.values()), "dict", labels)
 
 
@@ -165,23 +295,48 @@ def unpacked(w: Writer, value: Value, count: int) -> Sequence[Value]:
     return [stream.at(scalar(position)) for position in range(count)]
 
 
-def frame(stop: Scalar, columns: Mapping[str, Element], masks: tuple[Mask, ...] = ()) -> Stream:
+def frame(stop: Scalar, columns: Mapping[Label, Element], masks: tuple[Mask, ...] = ()) -> Stream:
     return Stream("frame", stop, lambda position: Row(columns, position), masks, columns=columns)
+
+
+def with_columns(table: Stream, columns: Mapping[Label, Element]) -> Stream:
+    """A table of other columns in the same rows."""
+    return replace(
+        frame(table.stop, columns, table.masks),
+        labels=table.labels,
+        is_ordered=table.is_ordered,
+        column_levels=table.column_levels,
+        index=table.index,
+    )
+
+
+def table_of(w: Writer, results: Mapping[Label, Value]) -> Stream:
+    """A Series of numbers, or a table of results by group."""
+    columns = {name: own for name, own in results.items() if isinstance(own, Stream)}
+    if not columns:
+        return listed(w, list(results.values()), "series", tuple(results))
+    first, *_ = aligned(w, list(columns.values()))
+    return with_columns(first, {name: column.at for name, column in columns.items()})
 
 
 def like(stream: Stream, at: Element, kind: Kind | None = None) -> Stream:
     """Other elements in the same places."""
     kind = kind or stream.kind
-    labels = stream.labels if kind in ("series", "dict") else None
-    return Stream(
-        kind, stream.stop, at, stream.masks, labels, stream.is_ordered, stream.checks_range
+    plain = Stream(
+        kind, stream.stop, at, stream.masks, None, stream.is_ordered, stream.checks_range
     )
+    if kind not in ("series", "dict", "frame"):
+        return plain
+    return replace(plain, labels=stream.labels, name=stream.name, index=stream.index)
 
 
 def converted(stream: Stream, kind: Kind) -> Stream:
     """A copy as another kind of list."""
     copy = like(stream, stream.at, kind)
-    return replace(copy, items=stream.items, whole=stream.whole, columns=stream.columns)
+    copy = replace(copy, items=stream.items, whole=stream.whole, columns=stream.columns)
+    if kind not in ("array", "frame"):
+        return copy
+    return replace(copy, inner=stream.inner, flat=stream.flat, column_levels=stream.column_levels)
 
 
 def mapped(w: Writer, stream: Stream, change: Callable[[Value], Value], kind: Kind) -> Stream:
@@ -191,7 +346,8 @@ def mapped(w: Writer, stream: Stream, change: Callable[[Value], Value], kind: Ki
 def filtered(stream: Stream, mask: Mask) -> Stream:
     masks = (*stream.masks, mask)
     kept = Stream(stream.kind, stream.stop, stream.at, masks, columns=stream.columns)
-    return replace(kept, is_ordered=stream.is_ordered)
+    kept = replace(kept, is_ordered=stream.is_ordered, name=stream.name, inner=stream.inner)
+    return replace(kept, labels=stream.labels, index=stream.index)
 
 
 def combined(
@@ -204,7 +360,14 @@ def combined(
     if short is None or first.masks:
         return replace(result, checks_range=any(s.checks_range for s in streams))
     items = [result.at(scalar(position)) for position in range(len(short))]
-    return replace(listed(w, items, kind, result.labels), is_ordered=first.is_ordered)
+    written = listed(w, [_briefly(w, item) for item in items], kind, result.labels)
+    return replace(written, is_ordered=first.is_ordered, name=result.name, index=result.index)
+
+
+def _briefly(w: Writer, item: Value) -> Value:
+    """A part of a row's vector is repeated in its length, and in all that is made of it."""
+    is_long = isinstance(item, Scalar) and item.of_row and item.fixed is None
+    return w.named("x", item) if is_long and isinstance(item, Scalar) else item
 
 
 def elementwise(w: Writer, operands: Sequence[Value], change: Callable[..., Value]) -> Value:
@@ -215,7 +378,11 @@ def elementwise(w: Writer, operands: Sequence[Value], change: Callable[..., Valu
     if any(stream.kind in ("dict", "set") for stream in streams):
         raise Refusal("A dict or set has no arithmetic. Use a comprehension.")
     if any(stream.kind == "frame" for stream in streams):
-        return _in_each_column(w, operands, streams, change)
+        return _in_each_column(w, operands, change)
+    if any(s.items and isinstance(s.items[0], Stream) and not s.inner for s in streams):
+        return elementwise(w, _as_arrays(w, operands), change)
+    if any(stream.inner for stream in streams):
+        return _broadcast(w, _as_arrays(w, operands), change)
     if any(s.stop.constant != 1 for s in streams):
         operands = [_only(o) if isinstance(o, Stream) else o for o in operands]
     if any(map(is_short, streams)):
@@ -223,25 +390,83 @@ def elementwise(w: Writer, operands: Sequence[Value], change: Callable[..., Valu
     lined_up = aligned(w, [operand for operand in operands if isinstance(operand, Stream)])
 
     def of_elements(*elements: Value) -> Value:
-        remaining = iter(elements)
+        remaining = (with_kind(element, True) for element in elements)
         return change(*(next(remaining) if isinstance(o, Stream) else o for o in operands))
 
     is_series = any(stream.kind == "series" for stream in streams)
     return combined(w, lined_up, of_elements, "series" if is_series else "array")
 
 
-def _in_each_column(
-    w: Writer, operands: Sequence[Value], streams: Sequence[Stream], change: Callable[..., Value]
-) -> Stream:
-    table, *others = streams
-    if others:
-        raise Refusal("Work on one column of the table at a time, as in `df['age']`.")
+def _as_arrays(w: Writer, operands: Sequence[Value]) -> list[Value]:
+    return [as_array(w, o) if isinstance(o, Stream) else o for o in operands]
 
-    def changed(cell: Element) -> Element:
-        return w.once(lambda p: change(*(cell(p) if o is table else o for o in operands)))
 
-    columns = {name: changed(cell) for name, cell in table.columns.items()}
-    return replace(frame(table.stop, columns, table.masks), labels=table.labels)
+def _broadcast(w: Writer, operands: Sequence[Value], change: Callable[..., Value]) -> Value:
+    """Along the first axis of the operands that have the most axes."""
+    arrays = [o for o in operands if isinstance(o, Stream)]
+    depth = max(len(array.inner) for array in arrays)
+    outer = [array for array in arrays if len(array.inner) == depth]
+    if any(len(a.inner) < depth and w.counts_rows(a.stop) for a in arrays) and not any(
+        w.counts_rows(size) for array in outer for size in array.inner
+    ):
+        raise Refusal("NumPy lines up the last axes. For one number in each row, add `[:, None]`.")
+    outer = [array for array in outer if _only(array) is array] or outer
+    fixed = [
+        _only(o) if isinstance(o, Stream) and len(o.inner) == depth and o not in outer else o
+        for o in operands
+    ]
+    fixed = [w.named("value", o) if isinstance(o, Scalar) else o for o in fixed]
+
+    def of_rows(*rows: Value) -> Value:
+        remaining = iter(rows)
+        return elementwise(w, [next(remaining) if o in outer else o for o in fixed], change)
+
+    result = combined(w, aligned(w, outer), of_rows, "array")
+    return nested(w, written_out(w, result) if any(map(_is_of_a_row, fixed)) else result)
+
+
+def written_out(w: Writer, stream: Stream) -> Stream:
+    """Item by item, if their number is a constant."""
+    size = stream.stop.constant
+    if stream.items is not None or stream.masks or size is None or size > MAX_ITEMS:
+        return stream
+    items = [stream.at(scalar(position)) for position in range(int(size))]
+    written = listed(w, items, stream.kind, stream.labels)
+    return replace(written, is_ordered=stream.is_ordered, name=stream.name, index=stream.index)
+
+
+def _in_each_column(w: Writer, operands: Sequence[Value], change: Callable[..., Value]) -> Stream:
+    """As pandas has it: a Series or a list gives one value for each column."""
+    table = next(o for o in operands if isinstance(o, Stream) and o.kind == "frame")
+    names = list(table.columns)
+
+    def part(operand: Value, at: int) -> Value:
+        if not isinstance(operand, Stream):
+            return operand
+        if operand.kind in ("frame", "series"):
+            own = list(operand.columns) if operand.kind == "frame" else list(operand.labels or ())
+            if set(own) != set(names):
+                raise Refusal(
+                    "pandas lines this up with the table's columns, and they have other names. "
+                    "To go by rows, write `table.div(values, axis=0)`, or `add`, `sub` or `mul`."
+                )
+            if operand.kind == "series":
+                return operand.at(scalar(own.index(names[at])))
+            return like(operand, operand.columns[names[at]], "series")
+        array = as_array(w, operand)
+        width = shape_of(array)[-1].constant
+        if len(array.inner) > 1 or width not in (1, len(names)):
+            raise Refusal(f"This table has {len(names)} columns, and needs one value for each.")
+        place = scalar(0 if width == 1 else at)
+        if not array.inner:
+            return array.at(place)
+        return _only(like(array, lambda p: as_stream(w, array.at(p)).at(place)))
+
+    columns = {}
+    for at, name in enumerate(names):
+        parts = [part(operand, at) for operand in operands]
+        columns[name] = w.once(as_stream(w, elementwise(w, parts, change)).at)
+    return with_columns(table, columns)
 
 
 def _only(stream: Stream) -> Value:
@@ -253,7 +478,7 @@ def has_masks(w: Writer, stream: Stream, masks: Sequence[Mask]) -> bool:
     """Whether `stream` has been through each of these filters."""
 
     def is_same(first: Mask, second: Mask) -> bool:
-        if first is second:
+        if getattr(first, "origin", first) is getattr(second, "origin", second):
             return True
         fixed = w.probe(first).fixed
         return fixed is not None and fixed == w.probe(second).fixed
@@ -281,11 +506,15 @@ def aligned(w: Writer, streams: Sequence[Stream]) -> list[Stream]:
         has_same_rows = has_masks(w, other, series[0].masks) and has_masks(
             w, series[0], other.masks
         )
-        if other.labels != series[0].labels or not has_same_rows:
+        if other.labels != series[0].labels or other.index != series[0].index or not has_same_rows:
             raise Refusal(
                 "These Series have different rows, so pandas would fill in NaN. "
                 "Filter the table first, and take both columns from it."
             )
+    if any(s.labels is not None and not s.is_ordered for s in streams):
+        for other in (s for s in streams if s.labels is None and s.is_ordered):
+            if not _is_all_alike(w, other):
+                raise Refusal(UNORDERED)
     first, *others = streams = in_step(w, streams)
     for other in others:
         if not first.stop.is_same(other.stop):
@@ -295,6 +524,17 @@ def aligned(w: Writer, streams: Sequence[Stream]) -> list[Stream]:
                 raise Refusal(f"The lengths must match, but they are {lengths}.")
             w.insist(match, "lengths_match")
     return streams
+
+
+def _is_all_alike(w: Writer, stream: Stream) -> bool:
+    """Whether its order means nothing, as with noise of one scale."""
+
+    def ignores(position: Scalar) -> bool:
+        element = as_scalar(stream.at(position))
+        read = walk.read_in((*w.block, t.Return(element.expr)))
+        return read.isdisjoint(walk.names_in(position.expr))
+
+    return stream.variable is not None or w.probe(ignores)
 
 
 def span_of(stream: Stream) -> Scalar:
@@ -328,15 +568,18 @@ def scan(w: Writer, stream: Stream, only_adds: bool = False) -> Iterator[Scalar]
 
 def length(w: Writer, stream: Stream) -> Scalar:
     if not stream.masks:
-        return replace(span_of(stream), is_count=True)
+        return replace(span_of(stream), is_count=True, is_whole=True)
     count = w.start("count", spelling=spelt("len({})", stream))
     with scan(w, stream, only_adds=True):
         w.add(count, ONE)
-    return replace(count, is_count=True)
+    rows = replace(stream, checks_range=False) if w.counts_rows(stream.stop) else None
+    return replace(count, is_count=True, is_whole=True, length_of=rows)
 
 
 def dense(w: Writer, stream: Stream) -> Stream:
     """The stream with its elements at the positions from 0 on."""
+    if stream.masks and stream.labels is not None:
+        raise Refusal(FILTERED_KEYS)
     return stored(w, stream) if stream.masks else stream
 
 
@@ -350,12 +593,22 @@ def as_item(w: Writer, value: Value) -> Scalar:
     if isinstance(value, Stream | Row):
         raise Refusal(f"A list that is kept holds numbers, but this holds {describe(value)}.")
     found = as_scalar(value)
-    return found if found.is_category else as_number(w, found)
+    if found.is_category:
+        return replace(choice(nonfinite.is_nan(found), -1, found.bare), labels=found.labels)
+    if found.placeholder and found.placeholder.kind == "None":
+        found = replace(found, placeholder=None)  # -1, for no position
+    return as_number(w, found)
 
 
 def fill(w: Writer, variable: Variable, stream: Stream) -> None:
     """Set a list variable, which `stream` does not read unless it is one expression."""
-    if is_one_expression(stream):
+    if stream.inner:
+        rows, *inner = (int(as_constant(size, "A size of this matrix")) for size in _sizes(stream))
+        fill(w, variable, converted(flattened(w, stream), "array"))
+        contents = w.known[variable.name]
+        assert isinstance(contents, Contents)
+        w.known[variable.name] = replace(contents, length=scalar(rows).expr, inner=tuple(inner))
+    elif is_one_expression(stream):
         w.assign(variable.name, whole(w, stream))
         written = stream.items
         items = w.probe(
@@ -368,20 +621,36 @@ def fill(w: Writer, variable: Variable, stream: Stream) -> None:
         extend(w, variable, stream)
 
 
+def _sizes(matrix: Stream) -> tuple[Scalar, ...]:
+    if matrix.masks or matrix.stop.constant is None:
+        raise Refusal(
+            "A matrix of rows cannot be kept from one pass of a loop to the next, or be changed in "
+            "place. Give each step's result a name of its own."
+        )
+    return shape_of(matrix)
+
+
 def is_one_expression(stream: Stream) -> bool:
-    return stream.whole is not None or is_short(stream)
+    is_few = stream.items is not None and len(stream.items) <= FEW
+    return not stream.inner and (stream.whole is not None or is_few)
 
 
 def is_short(stream: Stream) -> bool:
-    return stream.items is not None and len(stream.items) <= FEW
+    """Whether it is handled item by item, as a row's vector is however long it is."""
+    return stream.items is not None and (len(stream.items) <= FEW or _is_of_a_row(stream))
+
+
+def _is_of_a_row(value: Value) -> bool:
+    if isinstance(value, Stream):
+        return any(map(_is_of_a_row, value.items or ()))
+    return isinstance(value, Scalar) and value.of_row
 
 
 def _contents(stream: Stream, items: Sequence[Scalar]) -> Contents:
     size = None if stream.masks else span_of(stream).fixed
-    contents = Contents(
-        stream.kind, size, stream.labels, True, items[0].labels if items else (), stream.is_ordered
-    )
-    return written_to(contents, items)
+    labels = items[0].labels if items else ()
+    contents = Contents(stream.kind, size, stream.labels, True, labels, stream.is_ordered)
+    return written_to(replace(contents, is_whole=True, is_count=True), items)
 
 
 def extend(w: Writer, variable: Variable, stream: Stream) -> None:
@@ -395,8 +664,12 @@ def extend(w: Writer, variable: Variable, stream: Stream) -> None:
         items = [as_item(w, item) for item in stream.items]
         if len(items) > 1 and before.length != ZERO.expr:
             items = [w.named("item", item) for item in items]
-        for item in items:
-            w.assign(name, t.Append(item.expr, t.Name(name)))
+        step = _IN_A_LINE if items[FEW:] and all(i.literal is not None for i in items) else 1
+        for start in range(0, len(items), step):
+            longer: t.Expr = t.Name(name)
+            for item in items[start : start + step]:
+                longer = t.Append(item.expr, longer)
+            w.assign(name, longer)
     if not items:
         return
     if before.length == ZERO.expr:
@@ -409,16 +682,49 @@ def written_to(contents: Contents, items: Sequence[Scalar]) -> Contents:
     is_bool = contents.is_bool and all(item.is_bool for item in items)
     keeps_labels = all(item.labels == contents.element_labels for item in items)
     labels = contents.element_labels if keeps_labels else ()
-    return replace(contents, is_bool=is_bool, element_labels=labels)
+    return replace(
+        contents,
+        is_bool=is_bool,
+        element_labels=labels,
+        is_whole=contents.is_whole and all(item.is_whole or item.is_bool for item in items),
+        is_count=contents.is_count and all(item.is_count for item in items),
+        of_row=contents.of_row or any(item.of_row for item in items),
+        has_no_key=contents.has_no_key or any(isinstance(i.expr, t.Conditional) for i in items),
+    )
 
 
 def stored(w: Writer, stream: Stream, stem: str = "values") -> Stream:
     """The stream, worked out here and now into a new variable."""
     if stream.kind == "frame":
-        raise Refusal("A table is read only as a whole, row by row. Filter it with a mask.")
+        if stream.labels is None:
+            raise Refusal("A table is read only as a whole, row by row. Filter it with a mask.")
+        return as_table(stream, stored(w, flattened(w, stream), stem))
     variable = w.variable(stem, is_list=True)
     fill(w, variable, stream)
-    return held_in(w, variable)
+    return replace(held_in(w, variable), name=stream.name, index=stream.index)
+
+
+def as_table(table: Stream, cells: Stream) -> Stream:
+    """A table with the same labels, whose cells are these, row after row."""
+
+    def column(at: int) -> Element:
+        return lambda position: cells.at(position * len(table.columns) + at)
+
+    columns = {name: column(at) for at, name in enumerate(table.columns)}
+    return replace(with_columns(table, columns), flat=converted(cells, "array"))
+
+
+def as_matrix(cells: Stream, shape: Sequence[int], start: Scalar = ZERO) -> Stream:
+    """The cells from `start` on, row after row."""
+    size, *inner = shape
+
+    def at(position: Scalar) -> Value:
+        first = start + position * prod(inner)
+        return as_matrix(cells, inner, first) if inner else cells.at(first)
+
+    matrix = Stream("array", scalar(size), at, inner=tuple(map(scalar, inner)))
+    is_all = inner and start.literal == 0 and cells.stop.constant == prod(shape)
+    return replace(matrix, flat=cells if is_all else None, view_of=cells.view_of)
 
 
 def held_in(w: Writer, variable: Variable, read: int = 0, length_read: int = 0) -> Stream:
@@ -428,11 +734,36 @@ def held_in(w: Writer, variable: Variable, read: int = 0, length_read: int = 0) 
 
     def at(position: Scalar) -> Scalar:
         item = t.Index(name, position.expr, id=read)
-        return Scalar(item, None, contents.is_bool, contents.element_labels)
+        found = Scalar(item, None, contents.is_bool, contents.element_labels, contents.is_count)
+        found = replace(found, is_whole=contents.is_whole, of_row=contents.of_row)
+        return (
+            replace(found, nan=(found < 0,)) if found.is_category and contents.has_no_key else found
+        )
 
     stop = Scalar(contents.length or t.Length(name, id=length_read), contents.length, is_count=True)
     stream = Stream(contents.kind, stop, at, (), contents.labels, contents.is_ordered, True)
-    return replace(stream, whole=t.Name(name, id=read), variable=variable, view_of=variable)
+    stream = replace(stream, whole=t.Name(name, id=read), view_of=variable)
+    if contents.inner:
+        shape = int(as_constant(stop, "The size of a matrix")), *contents.inner
+        stream = as_matrix(replace(stream, stop=scalar(prod(shape))), shape)
+    return replace(stream, variable=variable)
+
+
+def summed(w: Writer, totals: Stream, amounts: Sequence[Scalar], is_count: bool) -> Stream:
+    """A list of totals, once such amounts have been added to it."""
+    assert totals.variable is not None
+    contents = w.known[totals.variable.name]
+    assert isinstance(contents, Contents)
+    is_count = is_count or all(amount.is_bool or amount.is_count for amount in amounts)
+    is_whole = is_count or all(amount.is_whole for amount in amounts)
+    w.known[totals.variable.name] = replace(contents, is_whole=is_whole, is_count=is_count)
+    return replace(held_in(w, totals.variable), name=totals.name)
+
+
+def sized(size: Scalar, at: Element) -> Stream:
+    """An array of this length. If that is the number of some rows, it stands beside those rows."""
+    rows = size.length_of
+    return like(rows, at, "array") if isinstance(rows, Stream) else Stream("array", size, at)
 
 
 def zeros(size: Scalar, kind: Kind) -> Stream:
@@ -455,7 +786,7 @@ def chained(w: Writer, lists: Stream) -> Stream:
         return joined(w, [as_stream(w, part) for part in lists.items], "list")
     variable = w.variable("values", is_list=True)
     fill(w, variable, listed(w, []))
-    w.known[variable.name] = Contents("list", None, is_bool=True)
+    w.known[variable.name] = Contents("list", None, is_bool=True, is_whole=True, is_count=True)
     with scan(w, lists) as position:
         extend(w, variable, as_stream(w, lists.at(position)))
     return held_in(w, variable)
@@ -463,19 +794,37 @@ def chained(w: Writer, lists: Stream) -> Stream:
 
 def flattened(w: Writer, stream: Stream) -> Stream:
     """A list of numbers, from a tuple that may hold lists too, or from a table by group."""
+    if stream.flat is not None:
+        return stream.flat
+    if stream.kind == "frame" and stream.labels is None and stream.index is None:
+        raise Refusal("A table cannot be released. Return counts, sums or means of it.")
+    if stream.masks and stream.labels is not None:
+        raise Refusal(FILTERED_KEYS)
+    if stream.index is not None:
+        parts = [replace(stream, index=None, labels=()), keys(w, stream)]
+        return joined(w, [flattened(w, part) for part in parts], "list")
     if stream.kind == "frame":
-        if stream.labels is None:
-            raise Refusal("A table cannot be released. Return counts, sums or means of it.")
-        cells = stream.columns.values()
-        return chained(w, like(stream, lambda p: listed(w, [cell(p) for cell in cells]), "list"))
-    if not stream.items or not any(isinstance(item, Stream) for item in stream.items):
+        stream = as_array(w, stream)
+    if stream.items is not None:
+        if not any(isinstance(item, Stream) for item in stream.items):
+            return stream
+        parts = [flattened(w, i) if isinstance(i, Stream) else listed(w, [i]) for i in stream.items]
+        return joined(w, parts, "list")
+    if stream.whole is not None or not isinstance(row := w.probe(stream.at), Stream):
         return stream
-    parts = [flattened(w, i) if isinstance(i, Stream) else listed(w, [i]) for i in stream.items]
-    return joined(w, parts, "list")
+    cells = chained(w, like(stream, lambda p: flattened(w, as_stream(w, stream.at(p))), "list"))
+    sizes = [size.constant for size in (stream.stop, *(stream.inner or shape_of(row)))]
+    if stream.inner and not stream.masks and None not in sizes and cells.variable:
+        contents = w.known[cells.variable.name]
+        assert isinstance(contents, Contents)
+        size = scalar(prod(size or 0 for size in sizes))
+        w.known[cells.variable.name] = replace(contents, length=size.expr)
+        cells = held_in(w, cells.variable)
+    return cells
 
 
 def whole(w: Writer, stream: Stream) -> t.Expr:
-    if is_short(stream):
+    if stream.items is not None and len(stream.items) <= FEW:
         return forms.list_literal([as_item(w, item).expr for item in stream.items or ()], w.span)
     return stream.whole or whole(w, stored(w, stream))
 

@@ -143,9 +143,9 @@ def _can_inline(name: str, value: t.Expr, users: t.Block, count: int) -> bool:
     is_short = len(list(walk.subexpressions(value))) <= _MAX_INLINED_TERMS
     is_whole = t.Name(name) in walk.expressions_in(users)
     is_copied = isinstance(last, t.Assign | t.Return) and last.value == t.Name(name)
-    is_shallow = len(list(walk.expressions_in((last,)))) < 4 * _MAX_INLINED_TERMS or walk.inside(
-        last
-    )
+    held = filter(None, map(walk.expression_of, walk.statements((last,))))
+    sizes = (len(list(walk.subexpressions(e))) for e in held if name in walk.names_in(e))
+    is_shallow = max(sizes, default=0) < 4 * _MAX_INLINED_TERMS
     return (
         count == 1
         and is_whole

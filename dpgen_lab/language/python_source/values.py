@@ -40,18 +40,24 @@ class Stream:
     is_ordered: bool = True  # False where pandas would order it in another way
     checks_range: bool = False  # `at` fails outside the positions, as an index does
     items: tuple[Value, ...] | None = None  # if they are written out one by one
-    columns: Mapping[str, Element] = field(default_factory=dict)
+    columns: Mapping[Label, Element] = field(default_factory=dict)
     steps: tuple[Scalar, Scalar, int] | None = None  # the start, stop and step of a `range`
     whole: t.Expr | None = None  # all of it, as one expression
     variable: Variable | None = None  # where it is held, so that it can be changed
     view_of: Variable | Stream | None = None  # what it shares its elements with
     binding: tuple[Hashable, object] | None = None  # the place that first named it, and its block
     spelling: str | None = None  # as Python, for the listing
+    name: Label | None = None  # of a Series
+    column_levels: tuple[str | None, ...] = ()  # what a table's columns are the values of
+    inner: tuple[Scalar, ...] = ()  # the sizes of an array's further axes
+    flat: Stream | None = None  # the cells of a matrix or table, row after row
+    transpose: Stream | None = None  # if that is what this was made from
+    index: Element | None = None  # of a Series whose labels depend on the data
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    columns: Mapping[str, Element]
+    columns: Mapping[Label, Element]
     position: Scalar
 
 
@@ -61,9 +67,20 @@ class Groups:
 
     values: Stream
     keys: Stream
-    others: tuple[str, ...] = ()  # the columns that are not keys
+    others: tuple[Label, ...] = ()  # the columns that are not keys
     pairs: Callable[[], Stream] | None = None  # what a `for` gets: each key, with its members
     spelling: str | None = None
+    is_observed: bool = True  # pandas leaves out the groups that have no rows
+
+
+@dataclass(frozen=True)
+class Slice:
+    lower: Value = None
+    upper: Value = None
+    step: Value = None
+
+
+EVERY = Slice()
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +110,12 @@ class Function:
     call: Callable[[Sequence[Value], Mapping[str, Value]], Value]
 
 
-Value = Scalar | Stream | Row | Groups | Indexer | Uniform | Library | Function | str | None
+Value = Scalar | Stream | Row | Groups | Slice | Indexer | Uniform | Library | Function | str | None
 
 _KINDS = {"array": "an array", "series": "a Series", "frame": "a table", "either": "a list"}
 _CLASSES = {
     Row: "a row",
+    Slice: "a slice",
     Groups: "a `groupby`",
     Indexer: "`loc` without `[...]`",
     Uniform: "a uniform draw, which can only be compared, as in `random() < p`",

@@ -6,10 +6,15 @@ Each mistake is noted in `Lessons`, and the function is read again until no more
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping, MutableSet, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from fractions import Fraction
+from itertools import islice
+from math import prod
 from typing import Any, TypeVar
 
 from ...privacy.adjacencies import ADJACENCIES
@@ -20,14 +25,17 @@ from ..guarantees import implicit_names
 from ..limits import MAX_STATEMENTS, check_block_depth, check_expression
 from ..loops import for_loop
 from ..shapes import Shape
-from .names import provisional
-from .scalars import ONE, ZERO, Label, PlaceholderKind, Refusal, Scalar, choice, scalar
+from .names import FLAG, provisional
+from .ranges import Knowledge, Range
+from .scalars import ONE, ZERO, Label, PlaceholderKind, Refusal, Scalar, choice, is_number, scalar
 from .values import Kind, Value, Variable
 
-UNNAMED_BIN = "bin"  # of `pd.cut`
 _Result = TypeVar("_Result")
 # Tidying removes most of what is first written, so the exact limit is checked after it.
 _MAX_WRITTEN = 10 * MAX_STATEMENTS
+_SHORT_TEST = 12  # terms
+_LINKS_PER_STACK = 16
+_USUAL_PASSES = 10
 
 
 class Lesson(Enum):
@@ -38,10 +46,14 @@ class Lesson(Enum):
     CARRY = auto()  # this name must be in a variable, as a loop or branch sets it
     VARIES = auto()  # this loop changes that about a list
     PLACEHOLDER = auto()  # this variable starts as `None` or an infinity
+    NOT_FINITE = auto()  # this variable can be NaN, or a row's infinity
+    COMPLETE = auto()  # this column's values go where a gap cannot, so it has none
     IS_LIST = auto()
     IS_TABLE = auto()
     IS_GENERATOR = auto()
     IS_BUDGET = auto()
+    COUNT = auto()  # the function has so many of these
+    AS_WRITTEN = auto()  # no noise is to be added, even if it has none
     DRAWS = auto()  # the function adds noise of its own
 
 
@@ -62,6 +74,30 @@ class Contents:
     is_bool: bool = False
     element_labels: tuple[Label, ...] = ()
     is_ordered: bool = True
+    is_whole: bool = False
+    is_count: bool = False
+    of_row: bool = False
+    has_no_key: bool = False  # a category that is missing is held as -1
+    inner: tuple[int, ...] = ()  # the further axes of a matrix, which is held row after row
+
+
+@dataclass
+class Remarks:
+    """What the user is to be told about a reading."""
+
+    shapes: list[Shape] = field(default_factory=list)  # of what each `return` gives
+    # Variables that hold where a row is left out of a total, and where a gap cannot be kept.
+    left_out: set[str] = field(default_factory=set)
+    unkept: set[str] = field(default_factory=set)
+    # The totals by group whose keys, or their order, pandas would take from the data.
+    loose_keys: dict[object, t.Span] = field(default_factory=dict)
+    loose_order: dict[object, t.Span] = field(default_factory=dict)
+    warnings: list[tuple[str, int, str]] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    least_shares: dict[str, Fraction] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+    has_counts_by_size: bool = False  # which pandas would sort so
+    is_estimate: bool = False  # even with no noise, the program only comes near Python's answer
 
 
 @dataclass(frozen=True)
@@ -77,11 +113,18 @@ class Loop:
     counter: Scalar | None = None
     stop: Scalar | None = None  # if the counter goes from 0 up to this, in ones
     reads: list[_Read] = field(default_factory=list)
+    is_over_rows: bool = False
+    totals: set[str] = field(default_factory=set)  # that rows have been added to
 
 
 class Writer:
-    def __init__(self, lessons: Lessons, header: t.Program) -> None:
+    def __init__(self, lessons: Lessons, header: t.Program, is_exact: bool = False) -> None:
         self.header, self._lessons = header, lessons
+        # To check a reading: nothing is estimated, and a run stops wherever Python would differ.
+        self.is_exact = is_exact
+        self.remarks = Remarks()
+        self.recipe: Callable[..., Value]  # reads a call of a function of recipes.py, by its name
+        self.found_bounds: dict[Hashable, tuple[Any, list[t.Statement]]] = {}
         self.unannotated: set[str] = set()  # parameters that may hold ints or truth values
         self.shapeless: set[str] = set()  # those that may be anything else, too
         self.span = header.span
@@ -96,14 +139,18 @@ class Writer:
         self.spellings: dict[str, str] = {}  # Python for the value of a variable
         self.definitions: dict[str, str] = {}  # Python for the lazy lists that those mention
         self.named_values: dict[str, t.Expr] = {}
-        self.tested_columns: set[tuple[str, str]] = set()  # for gaps, by table and name
-        self.shapes: list[Shape] = []  # of what each `return` gives
-        self.has_groups = False
         self.drops_unused = False  # even what the user named
         self.views: set[Hashable] = set()  # the places of lazy arrays that share elements
         self.placeholders: dict[str, tuple[PlaceholderKind, Variable]] = {}  # with their flags
+        # By variable, and by `nan`, `above` or `below`: where it is not a finite number.
+        self.flags: dict[str, dict[str, Variable]] = {}
         self.budget = implicit_names(header.guarantee)
         self.draws = self.clock = 0
+        self.passes = 0  # loops over rows so far
+        self.unless_reread: list[Hashable] = []  # lists that must be stored
+        self._counts: dict[str, Fraction] = {}
+        self._ranges = Knowledge({})
+        self._links = threading.local()
         self.lazy_since = 0  # when the lazy element that is being worked out was asked for
         self.is_probing = self._has_returned = False
         self.fresh_count = 0
@@ -136,11 +183,61 @@ class Writer:
     @property
     def is_checking(self) -> bool:
         """A verdict is then about the user's own noise, so no failure may be smoothed over."""
-        return self.knows(Lesson.DRAWS)
+        return self.knows(Lesson.DRAWS) or self.knows(Lesson.AS_WRITTEN) or self.is_exact
+
+    @property
+    def rows(self) -> set[str]:
+        """The inputs whose elements are people's rows."""
+        return {a.name for a in self.header.adjacencies if ADJACENCIES[a.kind].takes_rows}
+
+    @property
+    def row_types(self) -> dict[str, t.Type]:
+        return {p.name: p.type for p in self.header.parameters if p.name in self.rows}
+
+    @property
+    def repeats(self) -> Fraction:
+        """About how often what is written here is run."""
+        sizes = (loop.stop.constant if loop.stop else None for loop in self.loops)
+        return Fraction(prod(max(size or _USUAL_PASSES, 1) for size in sizes))
+
+    def counted(self, things: str, weight: Fraction = Fraction(1)) -> Fraction:
+        """Notes one more of these, and gives their number in the whole function, once known."""
+        if not self.is_probing:
+            self._counts[things] = self._counts.get(things, 0) + weight * self.repeats
+        known = (s for lesson, s in self._lessons if lesson is Lesson.COUNT)
+        return max(
+            (s[1] for s in known if isinstance(s, tuple) and s[0] == things), default=Fraction(1)
+        )
+
+    def conclude(self) -> None:
+        """At the end of a reading, learn what only the whole of it shows."""
+        self._lessons |= {(Lesson.STORE, node) for node in self.unless_reread}
+        self._lessons |= {(Lesson.COUNT, pair) for pair in self._counts.items() if pair[1] > 1}
+
+    def would_draw(self, element: Callable[[Scalar], object]) -> bool:
+        before = self.draws
+        return self.probe(lambda position: (element(position), self.draws)[1]) > before
+
+    @property
+    def row_loop(self) -> Loop | None:
+        return next((loop for loop in self.loops if loop.is_over_rows), None)
+
+    def hides_length(self, name: str) -> bool:
+        rules = (ADJACENCIES[a.kind] for a in self.header.adjacencies if a.name == name)
+        return any(rule.hides_length for rule in rules)
+
+    def counts_rows(self, stop: Scalar) -> bool:
+        """Whether a list of this length has an element for each of some rows."""
+        lengths = walk.subexpressions(stop.fixed or stop.expr)
+        return any(
+            node.sequence in self.rows or getattr(self.known.get(node.sequence), "of_row", False)
+            for node in lengths
+            if isinstance(node, t.Length)
+        )
 
     @property
     def takes_rows(self) -> bool:
-        return any(ADJACENCIES[a.kind].takes_rows for a in self.header.adjacencies)
+        return bool(self.rows)
 
     @property
     def block(self) -> list[t.Statement]:
@@ -209,13 +306,14 @@ class Writer:
         name = self.fresh(stem)
         self.assign(name, value)
         self.spell(name, spelling)
-        return Scalar(t.Name(name), is_bool=value.is_bool)
+        return Scalar(t.Name(name), is_bool=value.is_bool, is_numpy=value.is_numpy)
 
     def spell(self, name: str, python: str | None) -> None:
         known = self.known.get(name)
         if python and isinstance(known, Contents) and known.labels is not None:
-            labels = [label if isinstance(label, str) else int(label) for label in known.labels]
-            is_named = known.kind == "series" and labels[:1] != [f"{UNNAMED_BIN} 0"]
+            labels = [int(x) if isinstance(x, Fraction) else x for x in known.labels]
+            is_plain = all(isinstance(x, str) or is_number(x) for x in known.labels)
+            is_named = known.kind == "series" and is_plain
             python = f"{python}.reindex({labels}, fill_value=0).to_numpy()" if is_named else None
         if python:
             self.spellings[name] = python
@@ -227,11 +325,41 @@ class Writer:
     def named(self, stem: str, value: Scalar) -> Scalar:
         """The value in a form that is short enough to repeat."""
         is_cell = isinstance(value.expr, t.Index) and value.expr.column
-        if value.literal is not None or is_cell or isinstance(value.expr, t.Name | t.Length):
+        if value.bare.literal is not None or is_cell or isinstance(value.expr, t.Name | t.Length):
             return value
         self.assign(name := self.fresh(stem), value)
         self.named_values[name] = value.expr
+        if value.of_row:
+            self._ranges.ranges[t.Name(name)] = self.range_of(value)
         return replace(value, expr=t.Name(name))
+
+    def range_of(self, value: Scalar) -> Range:
+        """From its expression alone, which is enough to spare most guards."""
+        self._ranges.rows = self.row_types
+        return self._ranges.range_of(value.expr)
+
+    def flag(self, test: Scalar) -> Scalar:
+        """A test in a form that is short enough to repeat."""
+        is_long = any(islice(walk.subexpressions(test.expr), _SHORT_TEST, None))
+        return self.named(FLAG, test) if is_long else test
+
+    def leaves_out(self, test: Scalar) -> None:
+        """Where this holds, Python would raise or spoil a total, and the row is left out of it."""
+        if self.is_exact:
+            self.insist(~test, "is_finite")
+        else:
+            self._remark(test, self.remarks.left_out)
+
+    def cannot_keep(self, test: Scalar) -> None:
+        """Where this holds, a value is not a finite number, but only one of those will do."""
+        self._remark(test, self.remarks.unkept)
+        if self.is_checking:
+            self.insist(~test, "is_finite")
+
+    def _remark(self, test: Scalar, names: MutableSet[str]) -> None:
+        if test.literal != 0:
+            names.add(name := self.fresh(FLAG))
+            self.assign(name, test)
 
     def draw(self, distribution: str, scale: Scalar, stem: str = "eta") -> Scalar:
         self.draws += 1
@@ -287,6 +415,8 @@ class Writer:
         with self.repeating() as body:
             self.use(stop.expr)
             self.loops[-1].counter = counter
+            self.loops[-1].is_over_rows = self.counts_rows(stop)
+            self.passes += self.loops[-1].is_over_rows
             self.loops[-1].stop = stop if start.constant == 0 and step == 1 else None
             yield counter
         self.emit(for_loop(name, start.expr, stop.expr, tuple(body), step=step)[1])
@@ -296,9 +426,10 @@ class Writer:
         """Around a loop, in which only what every pass keeps true can be relied on."""
         before = dict(self.known)
         flags = [self.placeholders[v.name][1] for v in assigned if v.name in self.placeholders]
+        flags += [flag for v in assigned for flag in self.flags.get(v.name, {}).values()]
         for name in (variable.name for variable in (*assigned, *flags)):
-            if isinstance(known := self.known[name], Scalar):
-                self.known[name] = Scalar(known.expr, None, known.is_bool, known.labels)
+            if isinstance(known := self.known.get(name), Scalar):
+                self.known[name] = replace(_kind_of(known), of_row=known.of_row)
         for name, known in self.known.items():
             lost = {
                 f: v
@@ -311,7 +442,7 @@ class Writer:
         for name, end in self.known.items():
             if name not in entry:
                 self.known[name] = (
-                    replace(end, fixed=None)
+                    replace(end.bare, fixed=None)
                     if isinstance(end, Scalar)
                     else replace(end, length=None)
                 )
@@ -324,6 +455,9 @@ class Writer:
                 ):
                     self.learn(Lesson.VARIES, (loop, self._keys[name], fact))
         self.merge_known(before)
+        for name, known in self.known.items():
+            if isinstance(known, Scalar) and known.of_row and not self.row_loop:
+                self.known[name] = replace(known, of_row=False)
 
     def end_early(self, goes_on: Scalar) -> None:
         """Add a test to the loop that was written last."""
@@ -336,10 +470,11 @@ class Writer:
 
     def probe(self, element: Callable[[Scalar], _Result]) -> _Result:
         """An element at no position in particular, to see what it is. Nothing is written."""
-        was_probing, self.is_probing, draws = self.is_probing, True, self.draws
+        was_probing, self.is_probing, counts = self.is_probing, True, (self.draws, self.passes)
+        written = self._statements
         with self.inside([]):
             found = element(Scalar(t.Name(self.fresh("i")), t.Name(provisional("i", 0))))
-        self.is_probing, self.draws = was_probing, draws
+        self.is_probing, (self.draws, self.passes), self._statements = was_probing, counts, written
         return found
 
     def once(self, element: Callable[[Scalar], _Result]) -> Callable[[Scalar], _Result]:
@@ -347,11 +482,28 @@ class Writer:
         found: dict[Scalar, tuple[_Result, list[t.Statement]]] = {}
 
         def remembered(position: Scalar) -> _Result:
-            if position not in found or not any(b is found[position][1] for b in self.blocks):
-                found[position] = element(position), self.block
+            if position not in found or not self.can_reach(found[position][1]):
+                found[position] = self._link(element, position), self.block
             return found[position][0]
 
         return remembered
+
+    def can_reach(self, block: list[t.Statement]) -> bool:
+        """Whether what was worked out in this block can be read here."""
+        return any(own is block for own in self.blocks)
+
+    def _link(self, element: Callable[[Scalar], _Result], position: Scalar) -> _Result:
+        """Each statement on a lazy list is one more link in a chain of calls, however flat the
+        text. Python limits the depth of each thread, so a long chain goes on in a new one."""
+        depth = getattr(self._links, "depth", 0)
+        if depth == _LINKS_PER_STACK:
+            with ThreadPoolExecutor(1) as pool:
+                return pool.submit(element, position).result()
+        self._links.depth = depth + 1
+        try:
+            return element(position)
+        finally:
+            self._links.depth = depth
 
     def assume(self, condition: Scalar) -> bool:
         """Make a condition part of the precondition, if it is public and every run meets it."""
@@ -391,7 +543,6 @@ class Writer:
 
     def is_public(self, value: Scalar) -> bool:
         parameters = {p.name: p for p in self.header.parameters}
-        hidden = {a.name for a in self.header.adjacencies if ADJACENCIES[a.kind].hides_length}
         if value.fixed is None:
             return False
         for node in walk.subexpressions(value.fixed):
@@ -401,7 +552,7 @@ class Writer:
                         name not in parameters or parameters[name].private
                     ):
                         return False
-                case t.Length(name) if name in hidden:
+                case t.Length(name) if self.hides_length(name):
                     return False
         return True
 
@@ -433,6 +584,8 @@ _UNKNOWN: dict[str, Any] = {
     "labels": (),
     "element_labels": (),
     "is_ordered": False,
+    "is_whole": False,
+    "is_count": False,
 }
 _SHARED = "Two names would share one list, which is then changed. Add `.copy()`."
 
@@ -441,6 +594,12 @@ def _factors(expr: t.Expr) -> list[t.Expr]:
     if isinstance(expr, t.Binary) and expr.op in ("*", "/"):
         return _factors(expr.left) + _factors(expr.right)
     return [expr]
+
+
+def _kind_of(value: Scalar) -> Scalar:
+    """Only what kind of number it is."""
+    kind = Scalar(value.expr, None, value.is_bool, value.labels)
+    return replace(kind, is_whole=value.is_whole or value.is_bool, is_numpy=value.is_numpy)
 
 
 def _common(first: Scalar | Contents, second: Scalar | Contents) -> Scalar | Contents:
@@ -454,10 +613,15 @@ def _common(first: Scalar | Contents, second: Scalar | Contents) -> Scalar | Con
             first.fixed if first.is_same(second) else None,
             all(side.is_bool for side in sides),
             sides[0].labels if sides and sides[0].labels == sides[-1].labels else (),
+            is_whole=all(side.is_whole or side.is_bool for side in sides),
+            is_numpy=first.is_numpy or second.is_numpy,
+            of_row=first.of_row or second.of_row,
         )
     assert isinstance(first, Contents) and isinstance(second, Contents)
     if first.labels != second.labels:
         raise Refusal("A dict or Series must have the same keys on every path.")
+    if first.inner != second.inner:
+        raise Refusal("A matrix must have the same shape on every path.")
     filled = [side for side in (first, second) if side.length != ZERO.expr] or [first]
     return Contents(
         first.kind if first.kind == second.kind else "either",
@@ -466,4 +630,9 @@ def _common(first: Scalar | Contents, second: Scalar | Contents) -> Scalar | Con
         all(side.is_bool for side in filled),
         filled[0].element_labels if filled[0].element_labels == filled[-1].element_labels else (),
         first.is_ordered and second.is_ordered,
+        all(side.is_whole for side in filled),
+        all(side.is_count for side in filled),
+        first.of_row or second.of_row,
+        first.has_no_key or second.has_no_key,
+        first.inner,
     )

@@ -145,6 +145,43 @@ df.loc[«:, 'age'|df.smoker, :»].shape[0] + np.size(a) + np.shape(a)[0]
 np.«where(a > 0)[0]|nonzero(a)[0]|flatnonzero(a[a < 3])|select([a < 0, a < 2], [b, 1], 7)»
 np.searchsorted([0, 1, 3], a«|, side='right'»)
 [collections.Counter(df.region)[r] for r in REGIONS]
+np.«median|nanmedian»(a) + statistics.median(xs) + df.age.median() + df.age.sem()
+np.«quantile|nanquantile»(a, «0.3|[0.1, 1]»)
+np.«percentile|nanpercentile»(a, 80)
+df.age.«quantile([0.25, 0.5])|describe()|cov(df.hours)|corr(df.hours)»
+df[['age', 'hours']].«cov()|corr()|quantile(0.4)|describe()|agg(['min', 'mean'])»
+statistics.«covariance|correlation»(xs, list(b)) if len(xs) > 2 else 0
+np.«cov|corrcoef»(a, b)
+np.polyfit(a, b, «1|2») if len(a) > 4 else []
+df.«region|smoker».nunique() + df.hours.clip(0, 9).nunique()
+df.groupby('region', observed=False).age.sum().«nlargest(2)|nsmallest(1)|sort_values()».sum()
+df.region.value_counts().head(2).sum() + collections.Counter(df.region).most_common(1)[0][1]
+«df.pivot_table(|pd.pivot_table(df, »values='age', index='region', aggfunc='sum', observed=False)
+pd.DataFrame({'n': df.groupby('region', observed=False).size()}).rename(columns={'n': 'm'}).m
+df.drop(columns=['region', 'smoker']).sum().sum() + len(df.columns) + df.age.ndim
+df.age.replace(«20, 1|{0: 5, 10: 0}|[30, 40], np.nan»).fillna(-1)
+np.«isinf|isnan»(a) | np.isnan(math.nan) | pd.isna(pd.NA) | math.isinf(x)
+np.column_stack([a, b]).«sum(axis=0)|mean(axis=1)|max(axis=0)|argmin(axis=1)|T @ a|var(0)|sum()»
+np.«vstack|stack|array»([[1, x], [n, 2]])«.T|.transpose()|.ravel()| @ [x, 1]|[:, 1]|[1][::-1]»
+np.«outer|inner|matmul»([1, x], [n, 2])
+np.«transpose|ravel|diag|trace|linalg.norm»(np.eye(2) * x + np.identity(2)[::-1])
+np.hstack([np.ones((len(a), 1)), a.reshape(-1, 1), b[:, np.newaxis]]).sum(axis=0)
+np.reshape(np.arange(6) * x, (2, -1)) + np.full_like([1.0, 2, 3], n)
+np.linalg.«solve(np.array([[x, 2], [3, n]]), [1, 2])|inv(np.array([[x, 2], [3, n]]))»
+np.linalg.lstsq(df[['age', 'hours']].to_numpy(), a, rcond=None)[0] if len(a) > 4 else []
+np.linalg.norm(np.column_stack([a, b]), «axis=1|1, axis=1, keepdims=True»)
+[df[f'{name}s'].sum() for name in ('hour', 'star')]
+"""
+# These need every group to have rows.
+BY_GROUP = """
+df.groupby('region').age.«median()|describe()|quantile([0.5, 1])|sem()|min()»
+(lambda t: «t / t.sum()|t.div(t.sum(1), axis=0)|t.T|t.stack()»)(pd.crosstab(df.stars, df.smoker))
+pd.crosstab(df.region, df.smoker)«.loc['east']|[True]|.iloc[1, 0]|.to_numpy().T|.shape|.sum()»
+pd.crosstab(df.region, df.smoker, normalize=«True|'index'|'columns'»)
+pd.crosstab(df.region, df.smoker, df.age, aggfunc='sum').fillna(0)
+df.groupby('region')[['age', 'hours']].agg(«['min', 'sum']|{'age': ['sum'], 'hours': ['mean']}»)
+df.query('«age > 20 and not smoker|10 < age <= 60 & region != "east"»').age
+df.query('«stars in [1] or `age` < @n|stars == [2, 3]»').age
 """
 RANDOM = """
 np.random.«laplace|normal|gumbel»(«|x, 2|loc=x, scale=2, size=2|[1, 5], 2»)
@@ -200,6 +237,12 @@ def test_a_call_gives_what_the_library_gives(template):
         assert_same_meaning(example)
 
 
+@pytest.mark.parametrize("template", lines_of(BY_GROUP))
+def test_a_call_on_groups_gives_what_pandas_gives(template):
+    for example in spelt_out(template):
+        assert_same_meaning(example, (7, 15, 23))
+
+
 @pytest.fixture
 def seeded(monkeypatch):
     states, generator = (random.getstate(), np.random.get_state()), np.random.default_rng(0)
@@ -230,7 +273,7 @@ def test_a_draw_has_the_distribution_that_the_library_gives_it(template, seeded)
 
 
 def test_every_entry_has_an_example(entries_used):
-    for template in lines_of(EXACT) + lines_of(RANDOM):
+    for template in lines_of(EXACT) + lines_of(BY_GROUP) + lines_of(RANDOM):
         for example in spelt_out(template):
             program_of(example)  # cached, if the tests above have run
     assert set(CALLS) - entries_used == {"dpgen_lab.language.Lap"}  # which cannot be run

@@ -85,15 +85,15 @@ def test_spans_are_places_in_the_file():
 
 
 def test_a_decorated_method_with_noise_and_awkward_names():
-    def never_called(function):
+    def passing_on(function):
         @functools.wraps(function)
-        def wrapper(*arguments):
-            raise AssertionError
+        def wrapper(*arguments, **keywords):
+            return function(*arguments, **keywords)
 
         return wrapper
 
     class Survey:
-        @never_called
+        @passing_on
         def then(self, mod: Private[int], σ: float, sigma: float, epsilon: float) -> float:
             """bound epsilon"""
             eta = Lap(σ * sigma / epsilon)
@@ -109,6 +109,23 @@ def test_a_decorated_method_with_noise_and_awkward_names():
         "eta := Lap(sigma_2 * sigma / epsilon);",
         "out := mod_ + eta;",
     ]
+
+
+def test_a_decorator_that_does_anything_is_refused():
+    def doubling(function):
+        @functools.wraps(function)
+        def wrapper(*arguments):
+            return 2 * function(*arguments)
+
+        return wrapper
+
+    @doubling
+    def f(x: float) -> float:
+        return x
+
+    for read in (lambda: lower_function(f), lambda: lower_source("@any\ndef f(x):\n    return x")):
+        with pytest.raises(SourceError, match="decorator"):
+            read()
 
 
 def test_a_function_from_an_ipython_cell(tmp_path):
@@ -174,11 +191,11 @@ def test_a_mistake_in_a_keyword_is_shown():
 @pytest.mark.parametrize(
     ("marked", "words"),
     [
-        ("é = q[§1:, 0]", "one dimension"),
+        ("é = q[§1:, 0]", "too many indices"),
         ("q.append(1); §a = q; a.append(2)", "share one list"),
         ("§seen.append(1)", "Unknown name"),
         ("x = §float('-inf') + n", "An infinity"),
-        ("x = §sorted(q)", "by score"),
+        ("x = §sorted(q)", "`.median()`"),
         ("x = §round(n, n)", "must be a constant"),
         ("§print(n)", "no noise"),
         ("for i in range(§n / 2): pass", "whole numbers"),
@@ -199,7 +216,7 @@ def test_what_would_change_meaning_is_refused(marked, words):
     [
         ("def f(x: str) -> int: return x", "A type is"),
         ("def f(x: int) -> list[int]: return x", "declared as a list int"),
-        ("def f(*x: int) -> int: return 1", "functools.wraps"),
+        ("def f(*x: int) -> int: return 1", "needs a name"),
         ("def f(x: Private[int]) -> int: return x", "In the docstring"),
         ("def f(x: int) -> int:\n  if x: return 1", "without a `return`"),
         ("async def f(x: int) -> int: return x", "plain `def`"),

@@ -66,7 +66,7 @@ def test_an_exercise_gets_its_verdict(name):
         (
             "add_remove(df)",
             "df['c'] = df.age > 9; return df.groupby('region').c.mean()",
-            ".groupby(",
+            "value_counts",
         ),
         ("add_remove(a)", "return np.cumsum(np.histogram(a, [0, 1, 3])[0])", "np.histogram(a, "),
         ("replace_one(a)", "return np.mean(np.clip(a, 0, 2))", "np.clip(a, 0, 2)"),
@@ -174,14 +174,14 @@ def test_numpys_nan_for_no_rows_is_a_leak():
 
 
 def middle(values):
-    return np.median(values)
+    return np.sort(values)
 
 
 def test_a_mistake_in_a_helper_is_shown_at_its_call():
     def f(q):
         return middle(q)
 
-    with pytest.raises(SourceError, match=r"at `return np.median\(values\)`.*by score") as caught:
+    with pytest.raises(SourceError, match=r"at `return np.sort\(values\)`.*median") as caught:
         lower_function(f)
     assert caught.value.line == f.__code__.co_firstlineno + 1
 

@@ -101,8 +101,7 @@ def best_price(bids):
 def median_age(ages):
     """precondition add_remove(ages)
     Expect: verified"""
-    candidates = range(101)
-    return min(candidates, key=lambda c: abs((ages < c).sum() - (ages > c).sum()))
+    return np.median(np.clip(ages, 0, 100))
 
 
 def covariance(df):

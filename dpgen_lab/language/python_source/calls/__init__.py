@@ -1,7 +1,21 @@
 """The calls that a function may make. Each is one entry of the table, in one of these files."""
 
-from . import choosing, counting, elementwise, frames, groups, lists, noise, reductions, refused  # noqa: F401
-from .frames import with_column
+from . import (  # noqa: F401
+    choosing,
+    counting,
+    elementwise,
+    extremes,
+    frames,
+    gaps,
+    groups,
+    lists,
+    matrices,
+    moments,
+    noise,
+    ranks,
+    refused,
+)
+from .frames import as_frame, with_column
 from .lists import dictionary
 from .table import CALLS, GENERATOR, REFUSED, attribute, invoke, library
 
@@ -9,6 +23,7 @@ __all__ = [
     "CALLS",
     "GENERATOR",
     "REFUSED",
+    "as_frame",
     "attribute",
     "dictionary",
     "invoke",

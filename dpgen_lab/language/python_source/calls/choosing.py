@@ -15,7 +15,7 @@ from ..scalars import ONE, Refusal, Scalar, choice, scalar
 from ..streams import as_column, as_number, as_scalar, listed
 from ..values import Library, Stream, Value
 from ..writer import Lesson, Writer
-from .lists import progression, size_of
+from .lists import progression, shape_from
 from .noise import coin, drawn
 from .table import call, invoke
 
@@ -115,7 +115,7 @@ def _chosen(w: Writer, options: Stream, weights: Value, size: Value) -> Value:
         noisy = streams.like(scores, lambda p: as_scalar(scores.at(p)) + w.draw(GUMBEL.name, scale))
         return options.at(as_scalar(invoke(w, Library("numpy.argmax"), [noisy])))
 
-    is_single = size is not None and size_of(w, size).constant == 1
+    is_single = size is not None and [each.constant for each in shape_from(w, size)] == [1]
     return listed(w, [one()], "array") if is_single else drawn(w, [], size, one)
 
 

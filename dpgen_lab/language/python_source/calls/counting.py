@@ -4,13 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from itertools import pairwise
 
-from .. import operators, streams
-from ..scalars import ONE, TRUE, ZERO, Refusal, Scalar, apply, by_halves, choice, scalar
-from ..streams import as_column, as_number, as_scalar, as_test, listed, scan
+from .. import nonfinite, operators, streams
+from ..scalars import (
+    ONE,
+    TRUE,
+    ZERO,
+    Bin,
+    BinName,
+    Label,
+    Refusal,
+    Scalar,
+    apply,
+    by_halves,
+    choice,
+    scalar,
+)
+from ..streams import as_column, as_number, as_real, as_scalar, as_test, listed, scan
 from ..values import Element, Stream, Value
-from ..writer import UNNAMED_BIN, Lesson, Writer
+from ..writer import Lesson, Writer
 from .table import call
 
 _DEFAULT_BINS = scalar(10)
@@ -25,37 +39,46 @@ def tally(
     with scan(w, keys, only_adds=True) as position:
         index, is_inside = binning(keys.at(position))
         with w.when(is_inside):
-            w.add(as_scalar(totals.at(index)), as_number(w, amount(position)) if amount else ONE)
-    return totals
+            added = as_real(w, amount(position)) if amount else ONE
+            streams.add_up(w, as_scalar(totals.at(index)), added, keys.kind == "series")
+    return streams.summed(w, totals, [added], is_count=amount is None or stem == "counts")
+
+
+def _as_vector(w: Writer, data: Value) -> Stream:
+    return streams.converted(as_column(w, data), "array")
 
 
 def _weighted(w: Writer, data: Value, weights: Value) -> tuple[Stream, Element | None]:
     if weights is None:
-        return as_column(w, data), None
-    keys, amounts = streams.aligned(w, [as_column(w, data), as_column(w, weights)])
+        return _as_vector(w, data), None
+    keys, amounts = streams.aligned(w, [_as_vector(w, data), _as_vector(w, weights)])
     return keys, amounts.at
 
 
 def _even(w: Writer, low: Scalar, high: Scalar, bins: Scalar) -> _Binning:
     def binning(item: Value) -> tuple[Scalar, Scalar]:
-        x = w.named("x", as_number(w, item))
-        index = apply("floor", (x - low) / ((high - low) / bins))
-        return apply("clip", index, 0, bins - 1), (x >= low) & (x <= high)
+        x = w.named("x", as_real(w, item))
+        index = apply("floor", (x.bare - low) / ((high - low) / bins))
+        is_inside = nonfinite.is_finite(x) & (x.bare >= low) & (x.bare <= high)
+        return apply("clip", index, 0, bins - 1), is_inside
 
     return binning
 
 
 def _passed(w: Writer, edges: Stream, item: Value, op: str) -> Scalar:
-    """How many of the edges, which rise, the item is `op`."""
-    x, known = w.named("x", as_number(w, item)), _known_edges(w, edges)
+    """How many of the edges, which rise, the item is `op`. NumPy puts NaN after them all."""
+    own, known = w.named("x", as_real(w, item)), _known_edges(w, edges)
+    x = replace(own, nan=())
     if known is not None:
         counts = [scalar(count) for count in range(len(known) + 1)]
         short = "<" if op == ">=" else "<="
-        return by_halves(counts, lambda count: operators.compared(w, short, x, known[count - 1]))
-    count = w.start("edges_passed")
-    with scan(w, edges) as position:
-        w.add(count, operators.compared(w, op, x, edges.at(position)))
-    return count
+        count = by_halves(counts, lambda at: operators.compared(w, short, x, known[at - 1]))
+        count = replace(count, labels=tuple(map(Fraction, range(len(counts)))))
+    else:
+        count = replace(w.start("edges_passed"), is_whole=True, of_row=x.of_row)
+        with scan(w, edges) as position:
+            w.add(count, operators.compared(w, op, x, edges.at(position)))
+    return replace(choice(nonfinite.is_nan(own), edges.stop, count), labels=count.labels)
 
 
 def _known_edges(w: Writer, edges: Stream) -> list[Scalar] | None:
@@ -77,11 +100,13 @@ def _between_edges(w: Writer, edges: Stream) -> _Binning:
             return _even(w, known[0], known[-1], edges.stop - 1)
 
     def binning(item: Value) -> tuple[Scalar, Scalar]:
-        x = w.named("x", as_number(w, item))
+        own = w.named("x", as_real(w, item))
+        x = replace(own, nan=())
         ends = (">=", edges.at(ZERO)), ("<=", edges.at(edges.stop - 1))
         above, below = (operators.compared(w, op, x, end) for op, end in ends)
         index = _passed(w, _inner(w, edges), x, ">=")
-        return index if known else apply("clip", index, 0, edges.stop - 2), above & below
+        is_inside = nonfinite.is_present(own) & above & below
+        return index if known else apply("clip", index, 0, edges.stop - 2), is_inside
 
     return binning
 
@@ -114,7 +139,8 @@ def _histogram(
         binning = _even(w, low, high, count)
     keys, amount = _weighted(w, a, weights)
     empty = streams.zeros(replace(count, is_count=True), "array")
-    return listed(w, [tally(w, keys, empty, binning, amount, "counts"), edges], "tuple")
+    counts = tally(w, keys, empty, binning, amount, "totals" if amount else "counts")
+    return listed(w, [counts, edges], "tuple")
 
 
 @call("numpy.bincount")
@@ -128,13 +154,15 @@ def _bincount(w: Writer, x: Value, weights: Value = None, minlength: Value = Non
     w.insist(size >= 1, "has_bins")
 
     def binning(item: Value) -> tuple[Scalar, Scalar]:
-        key = w.named("key", as_number(w, item))
+        own = w.named("key", as_real(w, item))
+        key, is_there = own.bare, nonfinite.is_finite(own)
+        w.leaves_out(~is_there)
         # For a key outside the bins, NumPy raises or makes the list longer. Either is a leak.
-        return key, TRUE if w.is_checking else (key >= 0) & (key < size)
+        return key, is_there if w.is_checking else is_there & (key >= 0) & (key < size)
 
     keys, amount = _weighted(w, x, weights)
     empty = streams.zeros(replace(size, is_count=True), "array")
-    return tally(w, keys, empty, binning, amount, "counts")
+    return tally(w, keys, empty, binning, amount, "totals" if amount else "counts")
 
 
 @call("numpy.digitize")
@@ -161,20 +189,30 @@ def _cut(
     if not known or len(known) < 2:
         raise Refusal("`pd.cut` needs constant edges here, as in `bins=[0, 18, 65, 120]`.")
     is_right, edges = is_set(w, right), listed(w, known)
-    names = tuple(f"{UNNAMED_BIN} {number}" for number in range(len(known) - 1))
-    if labels is not None:
+    ends = [
+        each.placeholder.kind if each.placeholder else each.constant or Fraction(0)
+        for each in known
+    ]
+    closed = "right" if is_right else "left"
+    names: tuple[Label, ...] = tuple(Bin(low, high, closed) for low, high in pairwise(ends))
+    if len(set(ends)) < len(ends):
+        raise Refusal("The edges of bins must rise.")
+    if streams.label_of(labels) is False:
+        names = tuple(map(Fraction, range(len(names))))
+    elif labels is not None:
         given = streams.unpacked(w, labels, len(names))
         if not all(isinstance(name, str) for name in given) or len(set(given)) < len(given):
-            raise Refusal("`labels` are distinct strings here. For numbers, use `np.digitize`.")
-        names = tuple(map(str, given))
+            raise Refusal("`labels` are distinct strings here. For numbers, add `labels=False`.")
+        names = tuple(map(BinName, given))
     opens = ">" if is_right and not is_set(w, include_lowest) else ">="
 
     def band(item: Value) -> Scalar:
-        value = w.named("x", as_number(w, item))
+        own = w.named("x", as_real(w, item))
+        value = replace(own, nan=())
         is_inside = operators.compared(w, opens, value, known[0])
         is_inside &= operators.compared(w, "<=" if is_right else "<", value, known[-1])
-        index = _passed(w, _inner(w, edges), value, ">" if is_right else ">=")
-        return replace(w.named("band", choice(is_inside, index, -1)), labels=names)
+        index = w.named("band", _passed(w, _inner(w, edges), value, ">" if is_right else ">="))
+        return nonfinite.marked(replace(index, labels=names, of_row=own.of_row), [own], ~is_inside)
 
     return streams.mapped(w, as_column(w, x), band, "series")
 

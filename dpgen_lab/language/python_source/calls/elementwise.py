@@ -3,56 +3,75 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
-from ... import tree as t
-from ... import walk
-from .. import operators, streams
+from .. import nonfinite, operators, streams
 from ..indexing import beside, column
-from ..scalars import (
-    FALSE,
-    ONE,
-    ZERO,
-    Refusal,
-    Scalar,
-    apply,
-    ceiling,
-    choice,
-    every,
-    infinity,
-    scalar,
-)
-from ..streams import as_constant, as_number, as_scalar, as_stream, as_test, elementwise
+from ..ranges import Knowledge
+from ..scalars import ONE, ZERO, Refusal, Scalar, apply, ceiling, choice, infinity, scalar
+from ..streams import as_constant, as_real, as_scalar, as_stream, as_test, elementwise
 from ..values import Library, Stream, Value
 from ..writer import Writer
+from .gaps import as_cell
 from .table import call, invoke
 
 _HALF = Fraction(1, 2)
 
 
-def _truncated(w: Writer, value: Value) -> Scalar:
-    x = as_number(w, value)
+def _truncated(x: Scalar) -> Scalar:
     if x.is_bool or x.is_count:
         return x.number
     return apply("trunc", x) if x.constant is None else scalar(int(x.constant))
 
 
-def _of_a_number(names: str, change: Callable[[Scalar], Scalar]) -> None:
-    call(names)(lambda w, x: elementwise(w, [x], lambda item: change(as_number(w, item))))
+def _of_a_number(names: str, change: Callable[[Writer, Scalar], Scalar]) -> None:
+    call(names)(lambda w, x: elementwise(w, [x], lambda item: change(w, as_real(w, item))))
 
 
-_of_a_number("abs math.fabs numpy.abs numpy.absolute numpy.fabs .abs", lambda x: apply("abs", x))
-_of_a_number("math.floor numpy.floor", lambda x: apply("floor", x))
-_of_a_number("math.ceil numpy.ceil", ceiling)
-_of_a_number("math.sqrt numpy.sqrt", lambda x: apply("sqrt", x))
-_of_a_number("math.exp numpy.exp", lambda x: apply("exp", x))
-_of_a_number("numpy.log", lambda x: apply("ln", x))
-_of_a_number("math.log2 numpy.log2", lambda x: apply("ln", x) / apply("ln", 2))
-_of_a_number("math.log10 numpy.log10", lambda x: apply("ln", x) / apply("ln", 10))
-_of_a_number("math.log1p numpy.log1p", lambda x: apply("ln", x + 1))
-_of_a_number("numpy.square", lambda x: x**2)
-_of_a_number("numpy.negative", lambda x: -x)
-_of_a_number("numpy.sign", lambda x: choice(x > 0, 1, choice(x < 0, -1, 0)))
+def _logarithm(base: int | None = None, shift: int = 0) -> Callable[[Writer, Scalar], Scalar]:
+    def of(w: Writer, x: Scalar) -> Scalar:
+        natural = nonfinite.logarithm(w, nonfinite.added(x, scalar(shift)))
+        return nonfinite.rising(natural, lambda own: own / apply("ln", base)) if base else natural
+
+    return of
+
+
+def _sign(w: Writer, x: Scalar) -> Scalar:
+    own = replace(w.named("x", x), nan=())
+    above, below = (nonfinite.compared(op, own, ZERO) for op in "><")
+    return nonfinite.marked(choice(above, 1, choice(below, -1, 0)), [x])
+
+
+_of_a_number(
+    "abs math.fabs numpy.abs numpy.absolute numpy.fabs .abs",
+    lambda w, x: nonfinite.even(x, lambda own: apply("abs", own)),
+)
+_of_a_number(
+    "math.floor numpy.floor", lambda w, x: nonfinite.rising(x, lambda own: apply("floor", own))
+)
+_of_a_number("math.ceil numpy.ceil", lambda w, x: nonfinite.rising(x, ceiling))
+_of_a_number("math.trunc numpy.trunc", lambda w, x: nonfinite.rising(x, _truncated))
+_of_a_number("math.sqrt numpy.sqrt", nonfinite.root)
+_of_a_number("math.exp numpy.exp", lambda w, x: nonfinite.exponential(x))
+_of_a_number("numpy.log", _logarithm())
+_of_a_number("math.log2 numpy.log2", _logarithm(2))
+_of_a_number("math.log10 numpy.log10", _logarithm(10))
+_of_a_number("math.log1p numpy.log1p", _logarithm(shift=1))
+_of_a_number("numpy.square", lambda w, x: nonfinite.even(x, lambda own: own**2))
+_of_a_number("numpy.negative", lambda w, x: nonfinite.negated(x))
+_of_a_number("numpy.sign", _sign)
+
+
+def _arithmetic(op: str) -> Callable[..., Value]:
+    def lower(w: Writer, x: Value, y: Value, *, axis: Value = None) -> Value:
+        if isinstance(x, Stream) and x.kind == "frame" and streams.label_of(axis) in (0, "index"):
+            parts = {n: lower(w, column(w, x, streams.value_of(n)), y) for n in x.columns}
+            return streams.with_columns(x, {n: as_stream(w, own).at for n, own in parts.items()})
+        return elementwise(w, [x, y], lambda *sides: operators.arithmetic(w, op, *sides))
+
+    return lower
+
 
 for _names, _op in {
     "numpy.add .add": "+",
@@ -63,10 +82,6 @@ for _names, _op in {
     "numpy.mod": "mod",
     "pow math.pow numpy.power .pow": "**",
 }.items():
-
-    def _arithmetic(op: str) -> Callable[[Writer, Value, Value], Value]:
-        return lambda w, x, y: elementwise(w, [x, y], lambda *ab: operators.arithmetic(w, op, *ab))
-
     call(_names)(_arithmetic(_op))
 
 for _names, _op in {
@@ -99,22 +114,30 @@ call("numpy.minimum")(
 call("numpy.maximum")(
     lambda w, x, y: elementwise(w, [x, y], lambda *ab: operators.extreme(w, "max", ab))
 )
-call("math.trunc numpy.trunc")(lambda w, x: elementwise(w, [x], lambda a: _truncated(w, a)))
-call("int numpy.int64 numpy.int32")(lambda w, x: _truncated(w, x))
 call("bool")(lambda w, x: as_test(w, x))
+
+
+@call("int numpy.int64 numpy.int32")
+def _int(w: Writer, x: Value) -> Value:
+    """Python raises for an infinity, as for NaN."""
+    number = as_real(w, x)
+    whole = replace(_truncated(number.bare), labels=number.labels)
+    return nonfinite.marked(whole, [number], nonfinite.is_infinite(number))
 
 
 @call("float numpy.float64")
 def _float(w: Writer, x: Value) -> Value:
     if isinstance(x, str) and x.lower().lstrip("+-") in ("inf", "infinity"):
         return infinity(x.startswith("-"))
-    return as_scalar(x).number
+    return nonfinite.NAN if isinstance(x, str) and x.lower() == "nan" else as_scalar(x).number
 
 
 @call("math.log")
 def _log(w: Writer, x: Value, base: Value = None) -> Value:
-    natural = apply("ln", as_number(w, x))
-    return natural if base is None else natural / apply("ln", as_number(w, base))
+    natural = nonfinite.logarithm(w, as_real(w, x))
+    if base is None:
+        return natural
+    return nonfinite.divided(w, natural, nonfinite.logarithm(w, as_real(w, base)))
 
 
 @call("round numpy.round numpy.around numpy.rint .round")
@@ -124,12 +147,12 @@ def _round(w: Writer, x: Value, decimals: Value = None, *, ndigits: Value = None
         raise Refusal("The number of digits must be whole, and at most 20.")
     unit = Fraction(10) ** int(digits)
 
-    def rounded(item: Value) -> Scalar:
+    def rounded(x: Scalar) -> Scalar:
         # The language rounds a half up, and Python rounds it to the even neighbour.
-        value = w.named("x", as_number(w, item) * unit)
+        value = w.named("x", x * unit)
         return (apply("round", value) - (value % 2).equals(_HALF).number) / unit
 
-    return elementwise(w, [x], rounded)
+    return elementwise(w, [x], lambda item: nonfinite.rising(as_real(w, item), rounded))
 
 
 @call("numpy.clip .clip")
@@ -144,13 +167,35 @@ def _clip(
     min: Value = None,
     max: Value = None,
 ) -> Value:
-    def clipped(x: Value, low: Value, high: Value) -> Scalar:
-        bounds = as_scalar(low or infinity(True)), as_scalar(high or infinity())
-        if not any(bound.placeholder for bound in bounds):
-            return apply("clip", *(as_number(w, each) for each in (x, *bounds)))
-        return operators.extreme(w, "min", [operators.extreme(w, "max", [x, bounds[0]]), bounds[1]])
+    bounds = a_min or lower or min, a_max or upper or max
+    is_pandas = isinstance(a, Stream) and a.kind in ("series", "frame")
+    if is_pandas and isinstance(bounds[0], Scalar) and isinstance(bounds[1], Scalar):
+        bounds = _in_order(w, bounds[0], bounds[1])
 
-    return elementwise(w, [a, a_min or lower or min, a_max or upper or max], clipped)
+    def clipped(x: Value, low: Value, high: Value) -> Scalar:
+        least, most = as_scalar(low or infinity(True)), as_scalar(high or infinity())
+        if not any(bound.placeholder or bound.is_special for bound in (least, most)):
+            return nonfinite.clipped(as_real(w, x), as_real(w, least), as_real(w, most))
+        found, nan_of = as_real(w, x), "first" if is_pandas else "any"
+        for function, bound in (("max", low), ("min", high)):
+            found = operators.extreme(w, function, [found, bound], nan_of) if bound else found
+        return found
+
+    return elementwise(w, [a, *bounds], clipped)
+
+
+def _in_order(w: Writer, low: Scalar, high: Scalar) -> tuple[Scalar, Scalar]:
+    """pandas swaps two bounds that are the wrong way round, and NumPy does not."""
+    if low.placeholder or high.placeholder or low.is_special or high.is_special:
+        return low, high
+    rises, known = low <= high, Knowledge({})
+    if rises.constant == 0:
+        raise Refusal("These bounds are the wrong way round. The lower one comes first.")
+    for fact in w.header.facts:
+        known.assume(fact)
+    if (rises.fixed and known.decided(rises.fixed)) or w.assume(rises):
+        return low, high
+    return w.named("low", apply("min", low, high)), w.named("high", apply("max", low, high))
 
 
 @call("numpy.flatnonzero")
@@ -178,20 +223,35 @@ def _select(w: Writer, condlist: Value, choicelist: Value, default: Value = ZERO
 def where(w: Writer, condition: Value, x: Value = None, y: Value = None) -> Value:
     if x is y is None:
         return _nonzero(w, condition)
-    return elementwise(
-        w, [condition, x, y], lambda c, a, b: operators.chosen(w, c, lambda: a, lambda: b)
-    )
+    found = _either(w, condition, x, y)
+    return streams.as_array(w, found) if isinstance(found, Stream) else found
+
+
+def _either(w: Writer, condition: Value, x: Value, y: Value) -> Value:
+    def of(test: Value, first: Value, second: Value) -> Value:
+        return operators.chosen(w, test, lambda: as_cell(first), lambda: as_cell(second))
+
+    return elementwise(w, [condition, x, y], of)
+
+
+def _mask_of(w: Writer, series: Value, cond: Value) -> tuple[Stream, Stream]:
+    own, mask = as_stream(w, series), as_stream(w, cond)
+    if own.kind == "frame" or own.inner:
+        return own, mask
+    own, mask = beside(w, own, mask)
+    return own, streams.like(own, mask.at)
 
 
 @call(".where")
-def _series_where(w: Writer, series: Value, cond: Value, other: Value) -> Value:
-    own, mask = beside(w, as_stream(w, series), as_stream(w, cond))
-    return where(w, streams.like(own, mask.at), own, other)
+def _series_where(w: Writer, series: Value, cond: Value, other: Value = None) -> Value:
+    own, mask = _mask_of(w, series, cond)
+    return _either(w, mask, own, other)
 
 
 @call(".mask")
-def _series_mask(w: Writer, series: Value, cond: Value, other: Value) -> Value:
-    return _series_where(w, series, operators.inverted(w, cond), other)
+def _series_mask(w: Writer, series: Value, cond: Value, other: Value = None) -> Value:
+    own, mask = _mask_of(w, series, cond)
+    return _either(w, mask, other, own)
 
 
 @call(".between")
@@ -211,62 +271,30 @@ def _between(
 
 @call("numpy.isin .isin")
 def _isin(w: Writer, element: Value, values: Value) -> Value:
-    members = streams.converted(streams.iterated(w, values), "list")
+    given = as_stream(w, values)
+    members = streams.converted(
+        given if given.kind == "set" else streams.iterated(w, given), "list"
+    )
     return elementwise(w, [element], lambda item: operators.contains(w, members, item))
 
 
 @call(".astype")
 def cast(w: Writer, a: Value, dtype: Value) -> Value:
     name = (dtype.path if isinstance(dtype, Library) else str(dtype)).removeprefix("numpy.")
-    if dtype is None or name == "category":
+    if dtype is None or name in ("category", "boolean"):
         return a
     for plain in ("int", "float", "bool"):
         if name.lower().startswith(plain) and not name.endswith(("8", "16")):
-            if plain == "float" and isinstance(a, Stream) and not streams.is_mask(w, a):
+            is_array = isinstance(a, Stream) and a.kind != "frame"
+            if (
+                plain == "float"
+                and is_array
+                and isinstance(a, Stream)
+                and not streams.is_mask(w, a)
+            ):
                 return streams.converted(a, a.kind)
             return elementwise(w, [a], lambda item: invoke(w, Library(plain), [item]))  # noqa: B023
     raise Refusal("A `dtype` is `int`, `float` or `bool` here.")
-
-
-def _is_missing(w: Writer, item: Value) -> Scalar:
-    """A missing cell never reaches the function, as long as its column is declared."""
-    found = as_scalar(item)
-    cells = (e for e in walk.subexpressions(found.fixed or found.expr) if isinstance(e, t.Index))
-    w.tested_columns |= {(cell.sequence, cell.column) for cell in cells}
-    return ~operators.slot(found.labels, found)[1] if found.is_category else FALSE
-
-
-@call("math.isnan numpy.isnan pandas.isna pandas.isnull .isna .isnull")
-def _isna(w: Writer, x: Value) -> Value:
-    return elementwise(w, [x], lambda item: _is_missing(w, item))
-
-
-@call("pandas.notna pandas.notnull .notna .notnull math.isfinite numpy.isfinite")
-def _notna(w: Writer, x: Value) -> Value:
-    def is_present(item: Value) -> Scalar:
-        placeholder = as_scalar(item).placeholder
-        return ~placeholder.holds if placeholder else ~_is_missing(w, item)
-
-    return elementwise(w, [x], is_present)
-
-
-@call(".dropna")
-def dropna(w: Writer, data: Value, *, subset: Value = None) -> Stream:
-    stream = as_stream(w, data)
-    names = getattr(subset, "items", None) or ([subset] if subset else stream.columns)
-    cells = [column(w, stream, name).at for name in names] or [stream.at]
-
-    def is_whole(position: Scalar) -> Scalar:
-        return every(~_is_missing(w, cell(position)) for cell in cells)
-
-    if w.probe(is_whole).literal:
-        return streams.converted(stream, stream.kind)
-    return streams.filtered(stream, is_whole)
-
-
-@call(".fillna numpy.nan_to_num")
-def _fillna(w: Writer, data: Value, value: Value = None, *, nan: Value = None) -> Value:
-    return streams.converted(data, data.kind) if isinstance(data, Stream) else data
 
 
 call(".item")(lambda w, x: as_scalar(x))

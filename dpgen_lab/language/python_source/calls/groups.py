@@ -4,103 +4,200 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from itertools import product
 from math import prod
+from typing import cast
 
-from .. import indexing, operators, streams
-from ..scalars import ZERO, Label, Refusal, Scalar, choice, every, scalar
-from ..streams import as_column, as_number, as_scalar, as_stream, listed, scan, spelt
-from ..values import Groups, Kind, Stream, Value
+from .. import categories, indexing, nonfinite, operators, streams
+from ..scalars import (
+    TRUE,
+    ZERO,
+    Bin,
+    BinName,
+    Label,
+    Labels,
+    NoKey,
+    Refusal,
+    Scalar,
+    choice,
+    every,
+    scalar,
+)
+from ..streams import as_column, as_scalar, as_stream, listed, scan, spelt
+from ..values import Element, Groups, Kind, Library, Stream, Value
 from ..writer import Writer
 from .counting import is_set, tally
-from .table import call
+from .table import call, invoke
+
+MAX_GROUPS = 10_000
 
 
-def _labels(w: Writer, keys: Stream) -> tuple[Label, ...]:
+def labels_of(w: Writer, keys: Stream) -> Labels:
     key = as_scalar(w.probe(keys.at))
     if not (key.labels or key.is_bool):
+        name = keys.name if isinstance(keys.name, str) and keys.name.isidentifier() else "stars"
         raise Refusal(
-            "The groups would come from the private data, which gives them away. Declare them, "
-            "as in `columns={'stars': [1, 2, 3]}`, or make bins with `pd.cut` or `np.histogram`."
+            "The groups would come from the private data, which gives them away. Make bins with "
+            f"`pd.cut`, or list them: a line `columns {{'{name}': [1, 2, 3]}}` in the docstring, "
+            "or the same dict as `columns=` of `privatize`."
         )
-    w.has_groups = True
-    return key.labels or (Fraction(0), Fraction(1))
+    levels = getattr(key.labels, "levels", None) or (
+        keys.name if isinstance(keys.name, str) else None,
+    )
+    labels = Labels(key.labels or (False, True)).named(*levels)
+    labels.sources = (keys,)
+    return labels
+
+
+def _is_cut(labels: Labels) -> bool:
+    return isinstance(labels[0], Bin | BinName)
+
+
+def _with_a_group_for_gaps(w: Writer, keys: Stream) -> Stream:
+    """As `dropna=False` has it."""
+    if not as_scalar(w.probe(keys.at)).nan:
+        return keys
+    labels = labels_of(w, keys)
+
+    def key(item: Value) -> Scalar:
+        position, is_there = categories.slot(labels, replace(as_scalar(item), nan=()))
+        is_gap = nonfinite.is_nan(as_scalar(item))
+        found = replace(choice(is_gap, len(labels), position), labels=(*labels, NoKey()))
+        return nonfinite.marked(found, [], ~is_gap & ~is_there)
+
+    return streams.mapped(w, keys, key, "series")
 
 
 def _joint(w: Writer, keys: Sequence[Stream]) -> Stream:
     """One category for each combination of these, of which the last varies fastest."""
     if len(keys) == 1:
         return keys[0]
-    labels = [_labels(w, key) for key in keys]
-    if not 0 < prod(map(len, labels)) <= streams.MAX_ITEMS or not keys:
-        raise Refusal(f"There can be from 1 to {streams.MAX_ITEMS:,} groups.")
-    names = tuple(repr(tuple(map(str, each))) for each in product(*labels))
+    labels = [labels_of(w, key) for key in keys]
+    if not 0 < prod(map(len, labels)) <= MAX_GROUPS or not keys:
+        raise Refusal(
+            f"There can be from 1 to {MAX_GROUPS:,} groups. Use fewer keys, or wider bins."
+        )
+    names = Labels(product(*labels)).named(*(level for own in labels for level in own.levels))
 
     def combination(*values: Value) -> Scalar:
-        slots, position = list(map(operators.slot, labels, values)), ZERO
+        slots, position = list(map(categories.slot, labels, values)), ZERO
         for own, (index, _) in zip(labels, slots, strict=True):
             position = position * len(own) + index
         is_there = every(is_there for _, is_there in slots)
-        return replace(w.named("group", choice(is_there, position, -1)), labels=names)
+        return nonfinite.marked(replace(position, labels=names), [], ~is_there)
 
-    return streams.combined(w, streams.aligned(w, keys), combination, "series")
+    widest = max(keys, key=lambda key: len(key.masks))
+    keys = [streams.like(widest, indexing.beside(w, widest, key)[1].at, "series") for key in keys]
+    return replace(streams.combined(w, keys, combination, "series"), name=None)
+
+
+def _totals(
+    w: Writer, groups: Groups, amount: Element | None, stem: str, kind: Kind, is_ordered: bool
+) -> Stream:
+    labels = labels_of(w, groups.keys)
+    empty = replace(streams.zeros(scalar(len(labels)), kind), labels=labels, is_ordered=is_ordered)
+    keys = streams.like(groups.values, groups.keys.at, "series")
+    return tally(w, keys, empty, lambda key: categories.slot(labels, key), amount, stem)
+
+
+def _note_keys(w: Writer, groups: Groups, is_ordered: bool = True) -> None:
+    """pandas gives only the groups that have rows, unless it knows them from `pd.cut`."""
+    labels = labels_of(w, groups.keys)
+    if w.is_probing:
+        return
+    if groups.is_observed or not _is_cut(labels):
+        w.remarks.loose_keys[groups.keys] = w.span
+        if w.is_exact:
+            sizes = _totals(w, groups, None, "sizes", "series", True)
+            with scan(w, sizes) as position:
+                w.insist(as_scalar(sizes.at(position)) > 0, "has_rows")
+    if not is_ordered and labels[1:]:
+        w.remarks.has_counts_by_size = True
+        w.remarks.loose_order[groups.keys] = w.span
 
 
 def by_group(
     w: Writer,
     groups: Groups,
-    term: Callable[[Scalar], Scalar] | None,
+    amount: Callable[[Value], Scalar] | None,
     stem: str,
     spelling: str | None = None,
     kind: Kind = "series",
     is_ordered: bool = True,
 ) -> Stream:
-    """For each group, the sum of a term of its values, or without a term their number."""
-    labels = _labels(w, groups.keys)
-    empty = replace(streams.zeros(scalar(len(labels)), kind), labels=labels, is_ordered=is_ordered)
-    values = as_column(w, groups.values) if term else groups.values
-    amount = term and (lambda position: term(as_number(w, values.at(position))))
-    keys = streams.like(values, groups.keys.at, "series")
-    totals = tally(w, keys, empty, lambda key: operators.slot(labels, key), amount, stem)
-    if totals.variable and spelling:
+    """For each group, the sum of an amount for each of its values, or else their number."""
+    values = as_column(w, groups.values) if amount else groups.values
+    totals = _totals(w, groups, amount and (lambda p: amount(values.at(p))), stem, kind, is_ordered)
+    assert totals.variable is not None
+    _note_keys(w, groups, is_ordered)
+    if spelling:
         w.spell(totals.variable.name, spelt(spelling, groups))
-    return totals
+    return replace(totals, name=values.name)
 
 
 def for_each_group(w: Writer, groups: Groups, change: Callable[[Value, Stream], Value]) -> Stream:
     """A Series of `change` of each group's key and members."""
-    labels = _labels(w, groups.keys)
+    labels = labels_of(w, groups.keys)
+    _note_keys(w, groups)
+    places = Stream("series", scalar(len(labels)), lambda position: position, labels=labels)
 
-    def of_group(key: Value) -> Value:
-        is_member = as_stream(w, operators.comparison(w, "=", groups.keys, key))
-        return change(key, indexing.masked(w, groups.values, is_member))
+    def of_group(position: Value) -> Value:
+        at = as_scalar(position)
 
-    keys = listed(w, [label if isinstance(label, str) else scalar(label) for label in labels])
-    return replace(streams.mapped(w, keys, of_group, "series"), labels=labels)
+        def is_member(key: Value) -> Scalar:
+            if at.constant is not None and not as_scalar(key).is_bool:
+                return categories.is_among(as_scalar(key), [labels[int(at.constant)]])
+            own, is_there = categories.slot(labels, key)
+            return is_there & own.equals(at)
+
+        members = streams.mapped(w, groups.keys, is_member, "series")
+        return change(streams.keys(w, places).at(at), indexing.masked(w, groups.values, members))
+
+    each = streams.written_out(w, places) if len(labels) <= streams.FEW else places
+    return replace(streams.mapped(w, each, of_group, "series"), name=groups.values.name)
 
 
 @call(".groupby")
-def _groupby(
+def groupby(
     w: Writer,
     data: Value,
     by: Value,
     *,
-    observed: Value = None,
-    sort: Value = None,
-    dropna: Value = None,
+    observed: Value = TRUE,
+    sort: Value = TRUE,
+    dropna: Value = TRUE,
 ) -> Groups:
     values, given = as_stream(w, data), getattr(by, "items", None)
     keys = [k if isinstance(k, Stream) else indexing.column(w, values, k) for k in given or [by]]
-    others = {name: cell for name, cell in values.columns.items() if name not in (given or [by])}
+    keys = keys if is_set(w, dropna) else [_with_a_group_for_gaps(w, key) for key in keys]
+    others = tuple(name for name in values.columns if name not in (given or [by]))
     whole, key = indexing.beside(w, values, _joint(w, keys))
-    _labels(w, key)
+    labels_of(w, key)
+    groups = Groups(whole, key, others, is_observed=is_set(w, observed) or not is_set(w, sort))
 
     def pairs() -> Stream:
-        each = for_each_group(w, Groups(whole, key), lambda *pair: listed(w, pair, "tuple"))
+        each = for_each_group(w, groups, lambda *pair: listed(w, pair, "tuple"))
         return streams.converted(each, "list")
 
-    return Groups(whole, key, tuple(others), pairs)
+    return replace(groups, pairs=pairs)
+
+
+def value_counts(w: Writer, keys: Stream, is_sorted: bool = True, is_keyed: bool = True) -> Stream:
+    """Without `is_keyed`, nothing will show which of the groups pandas would have."""
+    groups = Groups(keys, keys, spelling=keys.spelling, is_observed=False)
+    if not is_keyed:
+        return _totals(w, groups, None, "counts", "array", True)
+    is_ordered = not is_sorted and _is_cut(labels_of(w, keys))
+    counts = by_group(w, groups, None, "counts", "{}.value_counts()", is_ordered=is_ordered)
+    return replace(counts, name="count")
+
+
+def _shares(w: Writer, counts: Stream) -> Value:
+    everyone = w.start("total")
+    with scan(w, counts) as position:
+        w.add(everyone, as_scalar(counts.at(position)))
+    shares = as_stream(w, operators.arithmetic(w, "/", counts, replace(everyone, is_count=True)))
+    return replace(shares, name="proportion")
 
 
 @call(".value_counts")
@@ -110,21 +207,24 @@ def _value_counts(
     subset: Value = None,
     *,
     normalize: Value = None,
-    sort: Value = None,
-    dropna: Value = None,
+    sort: Value = TRUE,
+    dropna: Value = TRUE,
 ) -> Value:
+    if isinstance(data, Groups):
+        keys = _joint(w, [data.keys, as_column(w, data.values)])
+        counts = replace(value_counts(w, keys), is_ordered=False)
+        if not is_set(w, normalize):
+            return counts
+        return replace(stacked(w, _normalized(w, unstack(w, counts), "index")), is_ordered=False)
     keys = as_stream(w, data)
     if keys.kind == "frame":
-        groups = _groupby(w, keys, subset or listed(w, list(keys.columns)))
-    else:
-        groups = Groups(keys, keys, spelling=keys.spelling)
-    counts = by_group(w, groups, None, "counts", "{}.value_counts()", is_ordered=False)
-    if not is_set(w, normalize):
-        return counts
-    everyone = w.start("total")
-    with scan(w, counts) as position:
-        w.add(everyone, as_scalar(counts.at(position)))
-    return operators.arithmetic(w, "/", counts, replace(everyone, is_count=True))
+        names = subset or listed(w, [streams.value_of(name) for name in keys.columns])
+        keys = groupby(w, keys, names, dropna=dropna).keys
+        keys = streams.like(as_stream(w, data), keys.at, "series") if keys.name is None else keys
+    elif not is_set(w, dropna):
+        keys = _with_a_group_for_gaps(w, keys)
+    counts = value_counts(w, keys, is_set(w, sort))
+    return _shares(w, counts) if is_set(w, normalize) else counts
 
 
 @call("collections.Counter")
@@ -133,13 +233,103 @@ def _counter(w: Writer, iterable: Value) -> Value:
     return by_group(w, Groups(keys, keys), None, "counts", kind="dict", is_ordered=False)
 
 
+def _normalized(w: Writer, table: Stream, way: Value) -> Stream:
+    if way not in ("index", "columns"):
+        return streams.as_table(table, as_stream(w, _shares(w, streams.flattened(w, table))))
+    sums = invoke(w, Library(".sum"), [table, scalar(int(way == "index"))])
+    return as_stream(w, invoke(w, Library(".div"), [table, sums], {"axis": way}))
+
+
 @call("pandas.crosstab")
-def _crosstab(w: Writer, index: Value, columns: Value, *, dropna: Value = None) -> Value:
-    keys = _joint(w, [as_column(w, index), as_column(w, columns)])
-    return _unstack(w, by_group(w, Groups(keys, keys), None, "counts"))
+def _crosstab(
+    w: Writer,
+    index: Value,
+    columns: Value,
+    values: Value = None,
+    *,
+    aggfunc: Value = None,
+    normalize: Value = None,
+    dropna: Value = TRUE,
+) -> Value:
+    rows = (
+        index.items
+        if isinstance(index, Stream) and index.kind == "list" and index.items
+        else [index]
+    )
+    keys = [as_column(w, key) for key in (*rows, columns)]
+    if not is_set(w, dropna):  # what pandas then does with a gap depends on its version
+        keys = [streams.mapped(w, key, lambda item: _complete(w, item), "series") for key in keys]
+    groups = groupby(w, values or keys[0], listed(w, keys), observed=dropna)
+    if (values is None) != (aggfunc is None):
+        raise Refusal("`values` and `aggfunc` go together.")
+    cells = (
+        invoke(w, Library(".agg"), [groups, aggfunc])
+        if values
+        else by_group(w, groups, None, "counts")
+    )
+    table = unstack(w, cells)
+    return _normalized(w, table, normalize) if is_set(w, normalize) else table
+
+
+def _complete(w: Writer, item: Value) -> Value:
+    found = as_scalar(item)
+    w.cannot_keep(nonfinite.is_nan(found))
+    return found
+
+
+@call(".pivot_table pandas.pivot_table")
+def _pivot_table(
+    w: Writer,
+    data: Value,
+    values: Value = None,
+    index: Value = None,
+    columns: Value = None,
+    aggfunc: Value = "mean",
+    *,
+    fill_value: Value = None,
+    observed: Value = TRUE,
+) -> Value:
+    def keys(given: Value) -> Sequence[Value]:
+        return getattr(given, "items", None) or ([] if given is None else [given])
+
+    if index is None or keys(columns)[1:] or (columns and isinstance(values or aggfunc, Stream)):
+        raise Refusal(
+            "Write this as `pivot_table(values='age', index='region', columns='smoker')`, with at "
+            "most one name for `columns`, and then one for `values`."
+        )
+    groups = groupby(w, data, listed(w, [*keys(index), *keys(columns)]), observed=observed)
+    if values is not None:
+        names = values if columns else listed(w, sorted(map(str, keys(values))))
+        groups = cast(Groups, indexing.subscript(w, groups, names))
+    found = invoke(w, Library(".agg"), [groups, aggfunc])
+    return unstack(w, found, fill_value=fill_value) if columns else found
 
 
 @call(".unstack")
-def _unstack(w: Writer, series: Value, *, fill_value: Value = None) -> Value:
-    """A grid is its rows one after another, so only the labels go."""
-    return replace(streams.converted(as_column(w, series), "array"), is_ordered=False)
+def unstack(w: Writer, series: Value, *, fill_value: Value = None) -> Stream:
+    """The last level of the index becomes the columns. The cells stay in their order."""
+    cells = as_column(w, series)
+    pairs = [label for label in cells.labels or () if isinstance(label, tuple)]
+    rows = list(dict.fromkeys(label[0] if len(label) == 2 else label[:-1] for label in pairs))
+    names = list(dict.fromkeys(label[-1] for label in pairs))
+    if not pairs or len(rows) * len(names) != len(pairs) or cells.masks:
+        raise Refusal("`unstack` takes totals by two keys, as in `df.groupby(['a', 'b']).size()`.")
+    if fill_value is not None and streams.label_of(fill_value) != 0:
+        raise Refusal("A group with no rows is 0 here, so `fill_value` can only be 0.")
+    *levels, last = getattr(cells.labels, "levels", None) or (None, None)
+    table = streams.frame(scalar(len(rows)), dict.fromkeys(names, cells.at))
+    labels = Labels(rows).named(*levels)
+    labels.sources = getattr(cells.labels, "sources", ())
+    table = replace(table, labels=labels, column_levels=(last,))
+    return streams.as_table(table, replace(cells, is_ordered=True))
+
+
+@call(".stack")
+def stacked(w: Writer, table: Value) -> Stream:
+    if not (isinstance(table, Stream) and table.kind == "frame" and table.labels is not None):
+        raise Refusal("`stack` takes a table by group, such as a `crosstab`.")
+    rows: list[tuple[Label, ...]] = [r if isinstance(r, tuple) else (r,) for r in table.labels]
+    labels = Labels((*row, name) for row in rows for name in table.columns)
+    levels = *getattr(table.labels, "levels", ()), *(table.column_levels or (None,))
+    cells = streams.flattened(w, table)
+    return Stream("series", scalar(len(labels)), cells.at, labels=labels.named(*levels))

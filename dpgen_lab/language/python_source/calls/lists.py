@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
+from math import prod
 
-from .. import indexing, operators, streams
+from .. import categories, indexing, operators, streams
 from ..scalars import ONE, ZERO, Refusal, Scalar, ceiling, least, scalar
 from ..streams import as_column, as_number, as_stream, as_test, converted, iterated, listed
-from ..values import Kind, Stream, Value
+from ..values import Kind, Slice, Stream, Value
 from ..writer import Writer
 from .elementwise import cast
 from .table import call, invoke
@@ -66,12 +67,16 @@ def _zip(w: Writer, first: Value, *others: Value, strict: Value = None) -> Value
 @call("itertools.pairwise")
 def _pairwise(w: Writer, iterable: Value) -> Value:
     stream = converted(streams.dense(w, iterated(w, iterable)), "list")
-    return _zip(w, stream, indexing.sliced(w, stream, ONE, None, None))
+    return _zip(w, stream, indexing.sliced(w, stream, Slice(ONE)))
 
 
 @call("numpy.diff")
 def _diff(w: Writer, a: Value) -> Value:
-    stream = streams.dense(w, as_column(w, a))
+    stream = iterated(w, streams.dense(w, streams.as_array(w, a)))
+    if stream.inner or not stream.is_ordered:
+        raise Refusal(
+            "This takes one row or column at a time." if stream.inner else streams.UNORDERED
+        )
     at = stream.at
     return Stream(
         "array", stream.stop - 1, lambda p: operators.arithmetic(w, "-", at(p + 1), at(p))
@@ -79,10 +84,10 @@ def _diff(w: Writer, a: Value) -> Value:
 
 
 call("reversed")(
-    lambda w, x: indexing.sliced(w, converted(iterated(w, x), "list"), None, None, -ONE)
+    lambda w, x: indexing.sliced(w, converted(iterated(w, x), "list"), Slice(step=-ONE))
 )
 call("numpy.flip")(
-    lambda w, m: indexing.sliced(w, converted(as_column(w, m), "array"), None, None, -ONE)
+    lambda w, m: indexing.sliced(w, converted(as_column(w, m), "array"), Slice(step=-ONE))
 )
 
 
@@ -108,60 +113,91 @@ def _copy_as(kind: Kind) -> Callable[..., Value]:
 
 call("list")(_copy_as("list"))
 call("tuple")(_copy_as("tuple"))
-call(".tolist .to_list")(lambda w, a: converted(as_column(w, a), "list"))
+
+
+@call(".tolist .to_list")
+def _to_list(w: Writer, a: Value) -> Value:
+    stream = as_column(w, a)
+    if stream.inner:
+        return streams.mapped(w, stream, lambda row: _to_list(w, row), "list")
+    return converted(iterated(w, converted(stream, "series")), "list")
+
+
 call(".copy numpy.copy copy.copy copy.deepcopy")(
     lambda w, a: converted(as_stream(w, a), as_stream(w, a).kind)
 )
 
 
-@call("numpy.array .flatten")
+@call("numpy.array")
 def _array(w: Writer, object: Value, dtype: Value = None) -> Stream:
-    return as_stream(w, cast(w, converted(as_column(w, object), "array"), dtype))
+    return as_stream(w, cast(w, streams.as_array(w, object), dtype))
 
 
-@call("numpy.asarray .to_numpy .ravel")
+@call("numpy.asarray .to_numpy")
 def _as_array(w: Writer, a: Value, dtype: Value = None) -> Value:
-    stream = as_column(w, a)
+    stream = as_stream(w, a)
     return replace(_array(w, stream, dtype), view_of=indexing.viewed(stream))
 
 
-call("pandas.Series")(lambda w, data: converted(as_column(w, data), "series"))
+@call("pandas.Series")
+def _series(w: Writer, data: Value, index: Value = None) -> Value:
+    values = converted(as_column(w, data), "series")
+    if index is None:
+        return values
+    keys = streams.written_out(w, iterated(w, index)).items
+    if keys is None or values.labels is not None:
+        raise Refusal("`index` takes a list of constants here. To pick by label, use `reindex`.")
+    return converted(streams.keyed(w, keys, streams.unpacked(w, values, len(keys))), "series")
 
 
-def size_of(w: Writer, shape: Value) -> Scalar:
-    if isinstance(shape, Stream):
-        if not shape.items or len(shape.items) != 1:
-            raise Refusal(
-                "Arrays have one dimension here. For a grid, index by `row * width + column`."
-            )
-        shape = shape.items[0]
-    return as_number(w, shape)
+@call("pandas.DataFrame")
+def _data_frame(w: Writer, data: Value) -> Value:
+    parts = data.items or () if isinstance(data, Stream) and data.kind == "dict" else ()
+    if not parts or not all(isinstance(p, Stream) and p.kind == "series" for p in parts):
+        raise Refusal("This takes a dict of Series here, as in `pd.DataFrame({'mean': means})`.")
+    return streams.table_of(w, dict(zip(as_stream(w, data).labels or (), parts, strict=True)))
+
+
+def shape_from(w: Writer, shape: Value) -> list[Scalar]:
+    sizes = shape.items if isinstance(shape, Stream) else [shape]
+    if not sizes:
+        raise Refusal("A shape is a number, or a tuple of numbers that is written out.")
+    return [as_number(w, size) for size in sizes]
+
+
+def filled(w: Writer, shape: Sequence[Scalar], one: Callable[[], Value]) -> Stream:
+    """An array of this shape, with each element made anew."""
+    size, *inner = shape
+    array = streams.sized(size, lambda _: filled(w, inner, one) if inner else one())
+    return replace(array, inner=tuple(inner))
 
 
 @call("numpy.full")
 def _full(w: Writer, shape: Value, fill_value: Value, dtype: Value = None) -> Value:
-    size, item = size_of(w, shape), streams.as_scalar(cast(w, fill_value, dtype))
-    if item.literal == 0 and not item.is_bool:
-        return streams.zeros(size, "array")
-    return Stream("array", size, lambda _: item)
+    sizes, item = shape_from(w, shape), streams.as_scalar(cast(w, fill_value, dtype))
+    if item.literal != 0 or item.is_bool or item.placeholder:
+        return filled(w, sizes, lambda: item)
+    if not sizes[1:]:
+        return streams.zeros(sizes[0], "array")
+    known = [int(size.constant) for size in sizes if size.constant is not None]
+    if len(known) < len(sizes):
+        return filled(w, sizes, lambda: item)
+    return streams.as_matrix(streams.zeros(scalar(prod(known)), "array"), known)
+
+
+def _like(item: Scalar | None) -> Callable[..., Value]:
+    def lower(w: Writer, a: Value, fill_value: Value = item, *, dtype: Value = None) -> Value:
+        array = streams.as_array(w, a)
+        return _full(w, listed(w, [streams.length(w, array), *array.inner]), fill_value, dtype)
+
+    return lower
 
 
 call("numpy.zeros numpy.empty")(lambda w, shape, dtype=None: _full(w, shape, ZERO, dtype))
 call("numpy.ones")(lambda w, shape, dtype=None: _full(w, shape, ONE, dtype))
-call("numpy.zeros_like")(
-    lambda w, a, dtype=None: _full(w, streams.length(w, as_column(w, a)), ZERO, dtype)
-)
-call("numpy.ones_like")(
-    lambda w, a, dtype=None: _full(w, streams.length(w, as_column(w, a)), ONE, dtype)
-)
-
-
-@call("numpy.concatenate")
-def _concatenate(w: Writer, arrays: Value) -> Value:
-    parts = as_stream(w, arrays).items
-    if not parts:
-        raise Refusal("Write the arrays out, as in `np.concatenate([a, b])`.")
-    return streams.joined(w, [as_column(w, part) for part in parts], "array")
+call("numpy.full_like")(_like(None))
+call("numpy.zeros_like")(lambda w, a, dtype=None: _like(ZERO)(w, a, dtype=dtype))
+call("numpy.ones_like")(lambda w, a, dtype=None: _like(ONE)(w, a, dtype=dtype))
 
 
 @call("numpy.append")
@@ -175,7 +211,7 @@ call(".keys")(lambda w, mapping: streams.keys(w, as_stream(w, mapping)))
 
 @call(".items")
 def _items(w: Writer, mapping: Value) -> Value:
-    stream = as_stream(w, mapping)
+    stream = as_column(w, mapping)
     pair = [streams.keys(w, stream), converted(stream, "list")]
     return streams.combined(w, pair, lambda *both: listed(w, both, "tuple"), "list")
 
@@ -183,17 +219,29 @@ def _items(w: Writer, mapping: Value) -> Value:
 @call(".get")
 def _get(w: Writer, mapping: Value, key: Value, default: Value = None) -> Value:
     stream = as_stream(w, mapping)
-    streams.keys(w, stream)
-    position, is_there = operators.slot(stream.labels or (), key)
-    if default is None:
-        return indexing.subscript(w, stream, key)
+    if stream.labels is None or stream.masks:
+        raise Refusal("`get` takes a dict, or a result by category, here.")
+    position, is_there = categories.slot(stream.labels, key)
+    if default is not None:
+        streams.settle_keys(w, stream)
+    if getattr(key, "of_row", False) and all(
+        isinstance(i, Scalar | str) for i in stream.items or [0]
+    ):
+        found = replace(indexing.looked_up(w, stream, key), nan=())
+        return operators.chosen(w, is_there, lambda: found, lambda: default)
     return operators.chosen(w, is_there, lambda: stream.at(position), lambda: default)
 
 
 @call("dict")
-def dictionary(w: Writer, pairs: Value = None) -> Value:
+def dictionary(w: Writer, pairs: Value = None, /, **named: Value) -> Value:
+    if named and pairs is not None:
+        raise Refusal("`dict` takes pairs or keywords here, not both.")
+    if named:
+        return streams.keyed(w, list(named), list(named.values()))
     stream = as_stream(w, pairs or listed(w, []))
-    if stream.labels is not None:
+    if stream.labels is not None and stream.kind != "frame":
+        return converted(stream, "dict")
+    if stream.index is not None:
         return converted(stream, "dict")
     size = stream.stop.constant
     if size is None or stream.masks or size > streams.MAX_ITEMS:
@@ -212,4 +260,11 @@ def _fromkeys(w: Writer, iterable: Value, value: Value) -> Value:
 @call(".to_dict")
 def _to_dict(w: Writer, data: Value, orient: Value = None) -> Value:
     stream = as_stream(w, data)
-    return converted(stream, "list") if orient == "records" else dictionary(w, stream)
+    if stream.kind != "frame" and orient is None:
+        return dictionary(w, stream)
+    if stream.labels is None and orient == "records":
+        return converted(stream, "list")
+    if stream.labels is None or orient is not None:
+        raise Refusal("This takes a table by group, or `'records'` for the rows of the data.")
+    names = [streams.value_of(name) for name in stream.columns]
+    return streams.keyed(w, names, [dictionary(w, indexing.column(w, stream, n)) for n in names])

@@ -6,30 +6,32 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ....privacy.distributions import COIN, EXPONENTIAL, GAUSSIAN, GUMBEL, LAPLACE, Distribution
-from .. import streams
+from .. import nonfinite, streams
 from ..scalars import ONE, ZERO, Refusal, Scalar
 from ..streams import as_number
 from ..values import Stream, Uniform, Value
 from ..writer import Lesson, Writer
-from .lists import size_of
+from .lists import filled, shape_from
 from .table import GENERATOR, call
 
 
 def drawn(w: Writer, parameters: list[Value], size: Value, one: Callable[..., Value]) -> Value:
     """One draw, or one for each element if there is a size or a parameter is an array."""
     w.learn(Lesson.DRAWS)
+    parameters = [streams.as_array(w, p) if isinstance(p, Stream) else p for p in parameters]
     if size is None:
         return streams.elementwise(w, parameters, one)
-    places = Stream("array", size_of(w, size), lambda _: ZERO)
     if not any(isinstance(parameter, Stream) for parameter in parameters):
-        return streams.like(places, lambda _: one(*parameters))
+        return filled(w, shape_from(w, size), lambda: one(*parameters))
+    places = filled(w, shape_from(w, size), lambda: ZERO)
     return streams.elementwise(w, [places, *parameters], lambda _, *own: one(*own))
 
 
 def _shifted(distribution: Distribution) -> Callable[..., Value]:
     def lower(w: Writer, loc: Value = ZERO, scale: Value = ONE, size: Value = None) -> Value:
         def one(centre: Value, spread: Value) -> Scalar:
-            return as_number(w, centre) + w.draw(distribution.name, as_number(w, spread))
+            middle = streams.as_real(w, centre)
+            return nonfinite.added(middle, w.draw(distribution.name, as_number(w, spread)))
 
         if isinstance(scale, Scalar):
             w.assume_positive(scale)
@@ -43,7 +45,10 @@ call("numpy.random.laplace scipy.stats.laplace.rvs")(_laplace)
 call("numpy.random.normal scipy.stats.norm.rvs")(_normal)
 call("numpy.random.gumbel")(_shifted(GUMBEL))
 call("numpy.random.exponential")(lambda w, scale=ONE, size=None: _exponential(w, ZERO, scale, size))
-call("numpy.random.standard_normal numpy.random.randn")(lambda w, size=None: _normal(w, size=size))
+call("numpy.random.standard_normal")(lambda w, size=None: _normal(w, size=size))
+call("numpy.random.randn")(
+    lambda w, *size: _normal(w, size=streams.listed(w, size) if size else None)
+)
 call("random.gauss random.normalvariate")(lambda w, mu=ZERO, sigma=ONE: _normal(w, mu, sigma))
 call("random.expovariate")(lambda w, lambd=ONE: _exponential(w, ZERO, ONE / as_number(w, lambd)))
 call("dpgen_lab.language.Lap")(
