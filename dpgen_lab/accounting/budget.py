@@ -204,19 +204,20 @@ def _exact(value: Any) -> Fraction | None:
 
 def _adjacencies(program: t.Program, inputs: Mapping[str, Any]) -> Adjacencies:
     found = []
-    for each in program.adjacencies:
+    for each in program.stated:
         distance = runtime.evaluate(each.distance, inputs)  # which reads no other input
         is_implied = ADJACENCIES[each.kind].takes_rows and distance == 1
-        found.append((each.kind, each.name, "" if is_implied else f"{float(distance):.15g}"))
+        name = f"{each.name}.{each.person}" if each.person else each.name
+        found.append((each.kind, name, "" if is_implied else f"{float(distance):.15g}"))
     return tuple(found)
 
 
 def _mixed_adjacencies(releases: Sequence[Release]) -> str:
     # What a program calls its input makes no difference.
-    distinct: dict[frozenset[tuple[str, str]], str] = {}
+    distinct: dict[frozenset[tuple[str, bool, str]], str] = {}
     for each in releases:
         if each.adjacencies:
-            key = frozenset((kind, distance) for kind, _, distance in each.adjacencies)
+            key = frozenset((kind, "." in name, reach) for kind, name, reach in each.adjacencies)
             distinct.setdefault(key, each.adjacency)
     if len(distinct) < 2:
         return ""

@@ -26,10 +26,12 @@ def measurement(
 ) -> Any:
     """`release` makes one release at `cost`, given `public` and the rows."""
     dp = _opendp()
-    if [ADJACENCIES[each.kind].takes_rows for each in program.adjacencies] != [True]:
+    if [ADJACENCIES[each.kind].takes_rows and not each.person for each in program.adjacencies] != [
+        True
+    ]:
         raise runtime.ReleaseError(
             "to_opendp needs a mechanism with one private list or table, under add_remove or "
-            "replace_one."
+            "replace_one of rows."
         )
     (adjacency,) = program.adjacencies
     (rows,) = (each for each in program.parameters if each.private)

@@ -125,4 +125,4 @@ def _checked(text: str, seed: int, typical: Mapping[str, Any]) -> Result:
 
 
 def _claim(program: t.Program) -> tuple[object, ...]:
-    return program.parameters, program.bound, program.adjacencies, program.facts
+    return program.parameters, program.bound, program.adjacencies, program.facts, program.views

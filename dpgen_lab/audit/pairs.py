@@ -69,8 +69,8 @@ def checked_pair(
 
     Unless the program fixes them, its claim comes to about `bound` and `delta`.
     """
-    names = [parameter.name for parameter in program.parameters]
-    private = [adjacency.name for adjacency in program.adjacencies]
+    names = [parameter.name for parameter in program.given]
+    private = [adjacency.name for adjacency in program.stated]
     amount = float(f"{bound / float(program.bound):.2g}")
     budget = budget_within_facts(program, {EPSILON: amount, RHO: amount, DELTA: delta}, inputs)
     try:
@@ -81,7 +81,7 @@ def checked_pair(
     except (runtime.InputError, OverflowError):
         return None
     complete = {name: first.get(name, here[name]) for name in names}
-    if here == there or not all(_adjacent(each, complete, moved) for each in program.adjacencies):
+    if here == there or not all(_adjacent(each, complete, moved) for each in program.stated):
         return None
     return Pair(complete, moved, Claim(budget, claimed_cost(program, budget)))
 
@@ -113,6 +113,9 @@ def _plain(value: Any) -> Any:
 def _adjacent(adjacency: t.Adjacency, here: Mapping[str, Any], there: Mapping[str, Any]) -> bool:
     rule, distance = ADJACENCIES[adjacency.kind], runtime.evaluate(adjacency.distance, here)
     shorter, longer = sorted((items_of(side[adjacency.name]) for side in (here, there)), key=len)
+    if person := adjacency.person:
+        added = {row[person] for row in longer} - {row[person] for row in shorter}
+        return len(added) == 1 and [row for row in longer if row[person] not in added] == shorter
     if rule.hides_length:
         rest = iter(longer)
         return len(longer) - len(shorter) <= distance and all(row in rest for row in shorter)

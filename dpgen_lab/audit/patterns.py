@@ -91,7 +91,7 @@ class Patterns:
         levels = [0, *self._thresholds(setting, "real", "real", "int"), *self._constants]
         level = chance.choice(levels)
         sides = {}
-        for adjacency in self._program.adjacencies:
+        for adjacency in self._program.stated:
             rule = ADJACENCIES[adjacency.kind]
             if rule.takes_rows:
                 sides[adjacency.name] = RowPairs(self._program, adjacency, setting).random(chance)
@@ -109,7 +109,7 @@ class Patterns:
         """`pair` with some values shifted alike on both sides, and perhaps another epsilon."""
         chance = self._chance
         inputs, neighbour = dict(pair.inputs), dict(pair.neighbour)
-        adjacency = chance.choice(self._program.adjacencies)
+        adjacency = chance.choice(self._program.stated)
         name = adjacency.name
         if self._types[name].scalar != "bool" and not ADJACENCIES[adjacency.kind].takes_rows:
             shift = self._step(adjacency, inputs, 1) * chance.choice((-3, -2, -1, 1, 2, 3))
@@ -127,7 +127,7 @@ class Patterns:
         return checked_pair(self._program, inputs, neighbour, bound, float(pair.claim.cost.delta))
 
     def _usual_at(self, setting: Setting, bounds: Sequence[float]) -> Iterator[Pair | None]:
-        adjacencies = self._program.adjacencies
+        adjacencies = self._program.stated
         kinds = {self._types[each.name].scalar for each in adjacencies}
         level = next(iter(self._thresholds(setting, *sorted(kinds - {"bool"}))), 0)
         rules = [ADJACENCIES[each.kind] for each in adjacencies]

@@ -19,6 +19,7 @@ from .public_values import Setting, constants_in
 _USUAL_ROWS = (("low", "high"), ("low", "far up"), ("high", "far down"), ("low", "middle"))
 _WITH_GAPS = (("low", "missing"), ("missing", "high"), ("high", "high"))
 _LEAST_FAR = 1000
+_FEW_ROWS, _MANY_ROWS = 6, 400  # of one person
 _SHARE_MISSING = 0.25  # of the random cells of an optional column
 
 
@@ -37,9 +38,15 @@ class RowPairs:
         self._shared = max(int(setting.get(f"len({adjacency.name})", 1)) - 1, 0)
         scalars = {name: value for name, value in setting.items() if not isinstance(value, list)}
         marks = Landmarks(program, scalars).marks
+        tables = [adjacency.name, *(view.name for view in program.views)]
         self._marks = {
-            column: marks[Field(adjacency.name, column.name)] for column in self._type.declared
+            column: [mark for name in tables for mark in marks.get(Field(name, column.name), ())]
+            for column in self._type.declared
         }
+        self._person = adjacency.person
+        if self._person:  # with more rows than any view keeps
+            reaches = (runtime.evaluate(each.distance, setting) for each in program.adjacencies)
+            self._at_once = min(max(2 * int(max(reaches)), _FEW_ROWS), _MANY_ROWS)
         self._constants = constants_in(program)
         # An unclipped value must stand out from the noise, however large that is.
         literals = [e.value for e in walk.expressions_in(program.body) if isinstance(e, t.Number)]
@@ -56,7 +63,10 @@ class RowPairs:
 
         patterns = usual_rows(self._type)
         row, changed = (self._row(partial(at, level)) for level in patterns[number % len(patterns)])
-        return self._sides([row] * self._shared, row, changed, 0)
+        added = [changed] * self._at_once
+        if self._person and number % 2:
+            added = [self._in_category(changed, place) for place in range(self._at_once)]
+        return self._sides([row] * self._shared, row, added, 0)
 
     def random(self, chance: random.Random) -> list[Any]:
         def cell(column: t.Column) -> Any:
@@ -70,7 +80,19 @@ class RowPairs:
         kinds = [self._row(cell) for _ in range(chance.choice((1, 1, 2, 5)))]
         place = chance.choice((0, self._shared, chance.randint(0, self._shared)))
         rows = chance.choices(kinds, k=self._shared)
-        return self._sides(rows, self._row(cell), self._row(cell), place)
+        before, added = self._row(cell), [self._row(cell)] * self._at_once
+        if self._person:
+            added = [self._row(cell) for _ in range(chance.randint(1, self._at_once))]
+        return self._sides(rows, before, added, place)
+
+    def _in_category(self, row: dict[str, Any], place: int) -> dict[str, Any]:
+        """Successive places go through every combination of the categories and bools."""
+        row = dict(row)
+        for column in self._marks:
+            if choices := column.categories or ((False, True) if column.scalar == "bool" else ()):
+                place, chosen = divmod(place, len(choices))
+                row[column.name] = choices[chosen]
+        return row
 
     def _levels(self, column: t.Column) -> dict[str, Any]:
         places = [mark.value for mark in self._marks[column]]
@@ -100,6 +122,9 @@ class RowPairs:
         cells = {column.name: cell(column) for column in self._marks}
         return cells if self._type.columns else cells[""]
 
-    def _sides(self, shared: list[Any], before: Any, after: Any, place: int) -> list[Any]:
-        middles = ([], [after] * self._at_once) if self._resizes else ([before], [after])
+    def _sides(self, shared: list[Any], before: Any, added: list[Any], place: int) -> list[Any]:
+        if self._person:
+            shared = [row | {self._person: number} for number, row in enumerate(shared, 1)]
+            added = [row | {self._person: 0} for row in added]
+        middles = ([], added) if self._resizes else ([before], added[:1])
         return [[*shared[:place], *middle, *shared[place:]] for middle in middles]

@@ -86,7 +86,7 @@ def _variants(program: t.Program, pair: Pair) -> Iterator[Pair | None]:
         return changed(lambda other, value: edit(value) if other == name else value)
 
     lengths = sorted({len(value) for value in inputs.values() if isinstance(value, list)})
-    tables = [each.name for each in program.adjacencies if ADJACENCIES[each.kind].takes_rows]
+    tables = [each.name for each in program.stated if ADJACENCIES[each.kind].takes_rows]
     for name in tables:
         edits = _row_edits(inputs[name], pair.neighbour[name])
         yield from (editing(name, edit) for edit in edits)
@@ -144,7 +144,7 @@ def _levelled(program: t.Program, pair: Pair, *, to_zero: bool) -> Pair | None:
     """The same moves with the first threshold at 0: from 0 too, or else with all shifted alike."""
     thresholds = thresholds_in(program, "real")
     inputs, neighbour = pair.inputs | dict.fromkeys(thresholds[:1], 0), dict(pair.neighbour)
-    for each in program.parameters:
+    for each in program.given:
         if not each.private or each.type.scalar == "bool":
             continue
         sides = [list(map(runtime.rational, items_of(side[each.name]))) for side in pair.both]

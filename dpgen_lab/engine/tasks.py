@@ -8,6 +8,7 @@ from typing import Any
 
 from ..language import tree as t
 from ..language import walk
+from ..language.people import require_limited
 from ..runtime import checked_inputs
 from ..search import audit_starts
 from ..search.dispatch import Check, check_saved, rescale, synthesize
@@ -67,6 +68,7 @@ def check_by(certificate: Certificate, job: Job) -> None:
 
 def synthesize_and_score(job: Job) -> None:
     session, utility = job.session, job.options.utility
+    require_limited(job.program, job.text, in_python=job.is_lowered)
     session.open({} if utility is None else _example_values(utility, session))
     synthesize(session)
     if session.best is not None and utility is not None:

@@ -16,6 +16,7 @@ from . import tree as t
 from .errors import SourceError, suggestion
 from .lowering import NO_INDEX
 from .missing import table_type
+from .people import REDUCTIONS
 
 _SCALARS: dict[str, t.Scalar] = {
     "real": "real",
@@ -128,6 +129,30 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
 
     def typical(self, meta: Meta, *equations: t.Expr) -> clauses.Typical:
         return clauses.Typical(equations, span=_span(meta))
+
+    def view(self, meta: Meta, name: Token, rows: t.Expr, *parts: dict[str, Any]) -> t.View:
+        match rows:
+            case t.Call(function, (t.Name(source), limit)) if function.lower() == "first":
+                options = {key: value for part in parts for key, value in part.items()}
+                return t.View(str(name), source, limit, span=_span(meta), **options)
+        message = "Write `first(t, 3)` for the first three rows that each person has in `t`."
+        raise SourceError.at(rows.span, message)
+
+    def view_where(self, meta: Meta, test: t.Expr) -> dict[str, Any]:
+        return {"where": test}
+
+    def view_by(self, meta: Meta, *columns: Token) -> dict[str, Any]:
+        return {"by": tuple(map(str, columns))}
+
+    def view_with(self, meta: Meta, *totals: t.Reduction) -> dict[str, Any]:
+        return {"totals": totals}
+
+    def reduction(self, meta: Meta, name: Token, total: t.Expr) -> t.Reduction:
+        match total:
+            case t.Call(function, (value, *test)) if function in REDUCTIONS and len(test) < 2:
+                return t.Reduction(str(name), function, value, *test, span=_span(meta))
+        message = "A total is `sum(x)`, `least(x)` or `greatest(x)`, with any test after the `x`."
+        raise SourceError.at(total.span, message)
 
     def block(self, meta: Meta, *statements: t.Statement) -> t.Block:
         return statements

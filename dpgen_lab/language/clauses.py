@@ -44,7 +44,7 @@ class Typical(t.Node):
     equations: tuple[t.Expr, ...]
 
 
-Clause = Signature | Returns | Bound | Precondition | Typical
+Clause = Signature | Returns | Bound | Precondition | Typical | t.View
 _Single = TypeVar("_Single", Signature, Returns, Bound)
 _DEFAULT_BOUND = Fraction(1), t.Guarantee()
 
@@ -80,6 +80,7 @@ def assemble(clauses: Sequence[Clause], body: t.Block) -> t.Program:
         typical=typical_values(equations, parameters, guarantee),
         body=body,
         guarantee=guarantee,
+        views=tuple(clause for clause in clauses if isinstance(clause, t.View)),
         span=returns.span,
     )
 
@@ -102,6 +103,11 @@ def _adjacency(condition: t.Expr) -> t.Adjacency | None:
     match condition.arguments:
         case (t.Name(name), distance) if rule.change != "replace":
             return t.Adjacency(rule.name, name, distance, span=condition.span)
+        case (t.Index(name, t.Name(""), person),) if rule.hides_length:
+            return t.Adjacency(rule.name, name, walk.constant(1), person, span=condition.span)
+        case (t.Index(name, _, person), *_) if person:
+            message = f"To protect all the rows of one person, write `add_remove({name}.{person})`."
+            raise SourceError.at(condition.span, message)
         case (t.Name(name),) if rule.takes_rows:
             return t.Adjacency(rule.name, name, walk.constant(1), span=condition.span)
     wanted = "a private parameter" if rule.takes_rows else "a private parameter and a distance"

@@ -128,6 +128,9 @@ class ExpressionChecker:
 
     def _column(self, expr: t.Index) -> None:
         columns = self.types[expr.sequence].columns
+        if self.types[expr.sequence].column(expr.column).is_person:
+            message = f"`{expr.column}` says whose row this is, so a program cannot read it."
+            raise SourceError.at(expr.span, message)
         if any(column.name == expr.column for column in columns):
             return
         names = [column.name for column in columns if not column.is_hidden]

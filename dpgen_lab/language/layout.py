@@ -11,7 +11,7 @@ from .spelling import RESERVED
 from .tree import COMPARISONS, Span
 
 NEWLINE, INDENT, DEDENT = "_NEWLINE", "_INDENT", "_DEDENT"
-CLAUSES = ("function", "returns", "bound", "precondition", "typical")
+CLAUSES = ("function", "returns", "bound", "precondition", "typical", "rows")
 ASSIGNMENTS = (":=", "+=", "-=", "*=", "/=", "=")
 
 _CLOSER = {"(": ")", "[": "]"}

@@ -35,6 +35,10 @@ def lowered(program: t.Program) -> t.Program:
     return program
 
 
+def lowered_expression(program: t.Program, expr: t.Expr) -> t.Expr:
+    return _Desugaring(program).expression(expr, {})
+
+
 class _Desugaring:
     """`rows` gives the table of each row variable that is in scope."""
 

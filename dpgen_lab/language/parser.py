@@ -10,9 +10,10 @@ from . import walk
 from .checker import check_program
 from .clauses import Clause
 from .errors import quoting
-from .limits import check_expression
+from .limits import check_expression, check_size
 from .lowering import lowered
 from .mixed_appends import split_mixed_appends
+from .people import with_views
 from .spelling import decode
 
 
@@ -20,7 +21,8 @@ def parse(text: str | bytes) -> t.Program:
     """The program in `text`, type-checked and within the limits. Raises only SourceError."""
     source = decode(text)
     with quoting(source):
-        program = split_mixed_appends(lowered(_read(source, "program")))
+        check_size(written := _read(source, "program"))
+        program = split_mixed_appends(lowered(with_views(written)))
         check_program(program)
     return replace(program, body=walk.numbered(program.body))
 

@@ -71,7 +71,8 @@ def format_type(kind: t.Type) -> str:
         cells = f"category({names})" if names else column.scalar
         return f"{_field(column.name)}: {'optional ' * column.optional}{cells}"
 
-    return f"table({', '.join(map(declared, kind.declared))})" if kind.columns else str(kind)
+    columns = [column for column in kind.declared if not column.is_person] or kind.declared
+    return f"table({', '.join(map(declared, columns))})" if kind.columns else str(kind)
 
 
 def _assignment(statement: t.Assign) -> str:
@@ -95,27 +96,40 @@ def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=not text.isprintable())
 
 
+def format_view(view: t.View) -> str:
+    def total(each: t.Reduction) -> str:
+        arguments = ", ".join(format_expression(e) for e in (each.value, each.where) if e)
+        return f"{_field(each.name)} = {each.function}({arguments})"
+
+    parts = [f"rows {view.name} = first({view.source}, {format_expression(view.limit)})"]
+    parts += [f"where {format_expression(view.where)}"] if view.where else []
+    parts += [f"by {', '.join(map(_field, view.by))}"] if view.by else []
+    parts += [f"with {', '.join(map(total, view.totals))}"] if view.totals else []
+    return " ".join(parts)
+
+
 def _adjacency(adjacency: t.Adjacency) -> str:
+    if adjacency.person:
+        return f"{adjacency.kind}({adjacency.name}.{_field(adjacency.person)})"
     if ADJACENCIES[adjacency.kind].takes_rows and adjacency.distance == walk.constant(1):
         return f"{adjacency.kind}({adjacency.name})"
     return f"{adjacency.kind}({adjacency.name}, {format_expression(adjacency.distance)})"
 
 
 def _header_lines(program: t.Program) -> Iterator[str]:
-    parameters = (
-        f"{p.name}: {'private ' * p.private}{format_type(p.type)}" for p in program.parameters
-    )
+    parameters = (f"{p.name}: {'private ' * p.private}{format_type(p.type)}" for p in program.given)
     yield f"function {program.name}({', '.join(parameters)})"
     yield f"returns {program.output}: {program.output_type}"
     yield f"bound {format_bound(program)}"
-    conditions = list(map(_adjacency, program.adjacencies))
+    conditions = list(map(_adjacency, program.stated))
     alone = len(conditions) + len(program.facts) == 1
     conditions += [_operand(fact, _CONDITIONAL if alone else _NOT) for fact in program.facts]
     if conditions:
         yield f"precondition {' and '.join(conditions)}"
-    if program.typical:
-        values = (f"{key} = {_constant(value)}" for key, value in program.typical)
+    derived = {f"len({view.name})" for view in program.views}
+    if values := [f"{k} = {_constant(value)}" for k, value in program.typical if k not in derived]:
         yield f"typical {', '.join(values)}"
+    yield from map(format_view, program.views)
 
 
 def _block_lines(block: t.Block, margin: str) -> Iterator[str]:

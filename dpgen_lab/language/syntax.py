@@ -15,6 +15,7 @@ from .layout import ASSIGNMENTS, CLAUSES, tokenize
 from .lexer import NAME, STRING, SYMBOL, Token
 from .syntax_errors import syntax_error
 
+_MAY_NAME_A_LIST = ("for", "skip", "where", "by", "with", *CLAUSES)
 # lark builds a parser with `ast`, which Python 3.11 cannot run on two threads at once.
 _building = threading.Lock()
 
@@ -71,7 +72,7 @@ def read(text: str, rule: str) -> Any:
 def _is_named(word: Token, following: Token) -> bool:
     """Whether a word that could be a keyword is being assigned or declared."""
     is_declared = word.text.lower() == "private" and following.is_symbol(":", ",")
-    is_indexed = word.text.lower() in ("for", "skip", *CLAUSES) and following.is_symbol("[")
+    is_indexed = word.text.lower() in _MAY_NAME_A_LIST and following.is_symbol("[")
     return is_declared or is_indexed or following.is_symbol(*ASSIGNMENTS)
 
 

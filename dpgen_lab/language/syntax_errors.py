@@ -31,6 +31,7 @@ _FROM_OTHER_LANGUAGES = {
     "print": "There is no `print`. A program releases the variable that `returns` names.",
 }
 _CLAUSE_EXAMPLES = {
+    "rows": "rows visits = first(t, 3)",
     "function": "function Name(T: real, q: private list real)",
     "returns": "returns out: list bool",
     "bound": "bound 2 * epsilon",

@@ -36,6 +36,7 @@ class Column:
     scalar: Scalar
     categories: tuple[str, ...] = ()
     optional: bool = False  # a cell may be missing; see missing.py
+    is_person: bool = False  # it says whose row this is, and no program reads it
 
     @property
     def is_hidden(self) -> bool:
@@ -295,6 +296,32 @@ class Adjacency(Node):
     kind: str  # a key of privacy/adjacencies.py
     name: str
     distance: Expr
+    person: str = ""  # a column: all the rows that share one value of it come or go together
+
+
+@dataclass(frozen=True)
+class Reduction(Node):
+    """A column of a view: the sum, least or greatest of `value`, over a group's rows."""
+
+    name: str
+    function: str
+    value: Expr
+    where: Expr | None = None
+
+
+@dataclass(frozen=True)
+class View(Node):
+    """Of the rows that meet `where`, the first `limit` of each group; see people.py.
+
+    A group is one person's rows with the same cells in the columns `by`.
+    """
+
+    name: str
+    source: str
+    limit: Expr
+    where: Expr | None = None
+    by: tuple[str, ...] = ()
+    totals: tuple[Reduction, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -337,3 +364,14 @@ class Program(Node):
     body: Block
     guarantee: Guarantee = Guarantee()
     python: PythonNotes | None = field(default=None, compare=False, repr=False)
+    views: tuple[View, ...] = ()
+
+    @property
+    def given(self) -> tuple[Parameter, ...]:
+        """The parameters that a caller supplies. The others stand for views."""
+        return tuple(p for p in self.parameters if all(p.name != v.name for v in self.views))
+
+    @property
+    def stated(self) -> tuple[Adjacency, ...]:
+        """The adjacencies of the precondition. The others follow from them, for views."""
+        return tuple(a for a in self.adjacencies if all(a.name != v.name for v in self.views))

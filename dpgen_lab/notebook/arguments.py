@@ -146,7 +146,7 @@ def _task(task: Any) -> Program:
 
 def named_inputs(data: Any, program: Program) -> dict[str, Any]:
     """`data` by parameter. It is a dict of inputs already, or the one private input."""
-    private = [parameter for parameter in program.parameters if parameter.private]
+    private = [parameter for parameter in program.given if parameter.private]
     is_table = len(private) == 1 and bool(private[0].type.columns)
     if not isinstance(data, Mapping) or (is_table and private[0].name not in data):
         if len(private) != 1:

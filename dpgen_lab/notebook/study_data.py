@@ -15,9 +15,10 @@ from ..language import tree as t
 from ..privacy.adjacencies import ADJACENCIES
 from ..runtime import InputError
 from ..runtime.inputs import length_aliases
+from ..runtime.inputs.checking import read_inputs
 from ..runtime.inputs.columns import Rows
 from ..runtime.inputs.frames import read_rows
-from ..utility.made_up import neighbour_of
+from ..utility.made_up import neighbour_of, typical_budget
 
 Inputs = dict[str, Any]  # as `Sampler` takes them; a made-up table is a dict of columns
 
@@ -30,7 +31,7 @@ def offered_variables(program: t.Program, namespace: Mapping[str, Any]) -> dict[
 
     Each comes with the reason why it does not fit, or with "".
     """
-    private, offered = [each for each in program.parameters if each.private], {}
+    private, offered = [each for each in program.given if each.private], {}
     for name, value in list(namespace.items()):
         if name.startswith("_") or not private:
             continue
@@ -85,10 +86,13 @@ def completed(program: t.Program, made_up: Inputs, given: Mapping[str, Any]) -> 
     public = {p.name: made_up[p.name] for p in program.parameters if not p.private}
     inputs = {k: v for k, v in public.items() if k not in length_aliases(program)} | dict(given)
     rules, remarks = {each.name: ADJACENCIES[each.kind] for each in program.adjacencies}, []
-    for p in (each for each in program.parameters if each.type.is_list):
+    for p in (each for each in program.given if each.type.is_list):
         rows = read_rows(p, inputs[p.name], rules.get(p.name), may_stay_lazy=False)
         inputs[p.name] = rows
         remarks += [f"{rows.repairs}."] * bool(rows.repairs)
+    if any(view.name not in inputs for view in program.views):
+        values = read_inputs(program, inputs, typical_budget(program, {}))
+        inputs |= {view.name: values[view.name] for view in program.views}
     return inputs, " ".join(remarks)
 
 

@@ -63,6 +63,7 @@ class Cause(IntEnum):
     MIXED_NOISE = auto()
     UNFILLED_LEDGER = auto()
     NEEDS_UTILITY = auto()
+    UNLIMITED_PERSON = auto()
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def inspection(program: t.Program, inputs: Mapping[str, Any]) -> Inspection:
     """`program` is free of noise."""
     values = read_inputs(program, inputs, budget_values(program, None, None, None))
     tables = {name: rows for name, rows in values.items() if isinstance(rows, Rows)}
-    private = {each.name: ADJACENCIES[each.kind] for each in program.adjacencies}
+    private = {each.name: ADJACENCIES[each.kind] for each in program.stated}
     missing, unreadable = {}, {}
     lines = [
         "This report is not private: it shows the data. Do not share it, or save it with results."
@@ -61,7 +61,10 @@ def inspection(program: t.Program, inputs: Mapping[str, Any]) -> Inspection:
                 f"{_outcome(column, private[name].hides_length)}"
             )
             lines += (_wrapped(each) for each in _explanations(column, gaps, missing[label]))
-    given_values = {name: value for name, value in values.items() if name in inputs}
+    for view in program.views:
+        before, after = len(tables[view.source]), len(tables[view.name])
+        lines += ["", f"Of the {before:,} rows of {view.source}, {view.name} keeps {after:,}."]
+    given_values = {p.name: values[p.name] for p in program.parameters}
     if clipping := list(_clipping(program, given_values, inputs)):
         lines += ["", "Clipping:", *clipping]
     return Inspection(missing, unreadable, "\n".join(lines))
@@ -69,7 +72,7 @@ def inspection(program: t.Program, inputs: Mapping[str, Any]) -> Inspection:
 
 def column_label(program: t.Program, table: str, column: str) -> str:
     """A list goes by its own name, and a column by its table's too if there are several."""
-    tables = [each for each in program.parameters if each.private and each.type.is_list]
+    tables = [each for each in program.given if each.private and each.type.is_list]
     return f"{table}.{column}" if column and len(tables) > 1 else column or table
 
 

@@ -25,7 +25,8 @@ def statement_of(noise_free: t.Program, mechanism: t.Program, public: Mapping[st
     amounts = " and ".join(f"{k} = {v:.6g}" for k, v in guarantee_of(mechanism, public).items())
     kind = "zero-concentrated " * (mechanism.guarantee.kind == CONCENTRATED.name)
     sentences = [f"These results were released with {kind}differential privacy, at {amounts}."]
-    sentences += (_protection(mechanism, each, public) for each in mechanism.adjacencies)
+    sentences += (_protection(mechanism, each, public) for each in mechanism.stated)
+    sentences += dict.fromkeys(_limit(view, public) for view in mechanism.views if not view.totals)
     draws = walk.noise_sites(mechanism).values()
     if noise := dict.fromkeys(DISTRIBUTIONS[draw.distribution].title for draw in draws):
         sentences.append(
@@ -43,6 +44,11 @@ def statement_of(noise_free: t.Program, mechanism: t.Program, public: Mapping[st
 def _protection(program: t.Program, adjacency: t.Adjacency, public: Mapping[str, Any]) -> str:
     rule, name = ADJACENCIES[adjacency.kind], adjacency.name
     reach = f"{float(runtime.evaluate(adjacency.distance, public)):.10g}"
+    if adjacency.person:
+        return (
+            f"A person is taken to be all the rows of {name} with one value of {adjacency.person}, "
+            "and it is hidden whether they are in it."
+        )
     if rule.hides_length:
         rows = "one row" if reach == "1" else f"at most {reach} rows"
         return f"A person is taken to be {rows} of {name}, and it is hidden whether they are in it."
@@ -54,10 +60,17 @@ def _protection(program: t.Program, adjacency: t.Adjacency, public: Mapping[str,
     return f"What is hidden is any change in which {rule.describe(name, reach)}."
 
 
+def _limit(view: t.View, public: Mapping[str, Any]) -> str:
+    limit = runtime.evaluate(view.limit, public)
+    rows = "row" if limit == 1 else f"{limit} rows"
+    within = f" for each {' and '.join(view.by)}" if view.by else ""
+    return f"Where rows were limited, each person's first {rows}{within} counted."
+
+
 def _missing_cells(program: t.Program) -> list[str]:
     kinds = {each.name: each.type for each in program.parameters}
     sentences = []
-    for adjacency in (each for each in program.adjacencies if ADJACENCIES[each.kind].takes_rows):
+    for adjacency in (each for each in program.stated if ADJACENCIES[each.kind].takes_rows):
         names = [c.name or "value" for c in kinds[adjacency.name].declared if not c.optional]
         outcome = "had it read as 0, false or the first category"
         if ADJACENCIES[adjacency.kind].hides_length:

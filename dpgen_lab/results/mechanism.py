@@ -146,7 +146,7 @@ class Mechanism(Displayed):
             wanted = " and ".join(f"{name}=..." for name in absent)
             raise runtime.InputError(f"publish has no default budget, so it needs {wanted}")
         with paying(budget, self.program, inputs, amounts) as paid:
-            values = read_inputs(self.program, inputs, paid, may_stay_lazy=True)
+            values = read_inputs(self.program, inputs, paid, for_release=True)
             published = self._publisher.publish(values, paid)
         if check_data:
             tables = (each.name for each in self.program.parameters if each.type.is_list)
@@ -170,15 +170,15 @@ class Mechanism(Displayed):
 
     def _by_name(self, inputs: Any) -> Any:
         """The one private input may be given by itself."""
-        private = [each.name for each in self.program.parameters if each.private]
+        private = {each.name: each.type for each in self.program.given if each.private}
         if len(private) != 1:
             return inputs
-        (kind,) = (each.type for each in self.program.parameters if each.private)
+        ((name, kind),) = private.items()
         if isinstance(inputs, Mapping) and (
             not kind.columns or inputs.keys() & {each.name for each in self.program.parameters}
         ):
             return inputs
-        return {private[0]: inputs}
+        return {name: inputs}
 
     def to_opendp(
         self,

@@ -6,10 +6,12 @@ from collections.abc import Callable
 from functools import partial
 
 from ...language import tree as t
+from ...language.people import unlimited_read
 from ...logic import terms as T
 from ...logic.terms import Term
 from ...privacy.adjacencies import ADJACENCIES
 from ..expressions import length_key, sort_of
+from ..failures import Cause, Unprovable
 from ..inputs import Movement
 from .claims import Claims
 from .values import PLACE, Items, at_index
@@ -27,6 +29,8 @@ class Data:
 
     def __init__(self, claims: Claims) -> None:
         self._claims, inputs = claims, claims.inputs
+        if (read := unlimited_read(inputs.program)) is not None:
+            raise Unprovable(Cause.UNLIMITED_PERSON, read.span.line, read.sequence)
         self.scalars: dict[str, Term] = {}
         self.lists: dict[str, Items] = {}  # a table has one for each column, and one for itself
         # By a private symbol or function: the neighbour's value, from this one and the index.

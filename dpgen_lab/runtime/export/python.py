@@ -21,6 +21,7 @@ from .python_helpers import DRAWS, MODULE_NAMES, preamble
 
 _ANNOTATIONS = {"real": "float", "int": "int", "bool": "bool"}
 _READERS = {"real": "_real", "int": "_whole", "bool": "bool"}
+_REDUCTIONS = {"sum": "sum", "least": "min", "greatest": "max"}
 _INDENT = "    "
 _WIDTH = 88
 
@@ -67,7 +68,7 @@ class _Writer:
     def _signature(self) -> str:
         name = _spelling(self._program.name, MODULE_NAMES | set(dir(builtins)))
         lines = [f"def {name}("]
-        for parameter in self._program.parameters:
+        for parameter in self._program.given:
             scalar = _ANNOTATIONS[parameter.type.scalar]
             scalar = "dict" if parameter.type.columns else scalar
             annotation = f"Sequence[{scalar}]" if parameter.type.is_list else scalar
@@ -87,7 +88,9 @@ class _Writer:
         budget = format_bound(program)
         moves = [
             ADJACENCIES[each.kind].describe(self._names[each.name], self._distance(each.distance))
-            for each in program.adjacencies
+            if not each.person
+            else "all the rows with one value in the person's column are added or removed"
+            for each in program.stated
         ]
         paragraphs = [
             f"In neighbouring inputs, {'; '.join(moves)}." if moves else "No input is private.",
@@ -106,7 +109,7 @@ class _Writer:
     def _reading(self) -> Iterator[str]:
         program = self._program
         rules = {each.name: ADJACENCIES[each.kind] for each in program.adjacencies}
-        for parameter in (*program.parameters, *self._budget):
+        for parameter in (*program.given, *self._budget):
             name, kind = self._names[parameter.name], parameter.type
             rule = rules.get(parameter.name)
             leave_out = f"leave_out={rule is not None and rule.hides_length}"
@@ -123,9 +126,28 @@ class _Writer:
                 read = self._outer(_READERS[kind.scalar])
                 value = f"[{read}(item) for item in {name}]" if kind.is_list else f"{read}({name})"
             yield f"{name} = {value}"
+        yield from map(self._view, program.views)
         yield f"rng = {self._outer('Random')}() if rng is None else rng"
 
+    def _view(self, view: t.View) -> str:
+        row = self._names[view.source]
+
+        def of_row(expr: t.Expr | None) -> str:
+            return f"lambda {row}: {self._text(expr or t.Boolean(True))}"
+
+        (person,) = (c.name for c in self._types[view.name].declared if c.is_person)
+        totals = (
+            f"{each.name!r}: ({self._outer(_REDUCTIONS[each.function])}, {of_row(each.value)}, "
+            f"{of_row(each.where)})"
+            for each in view.totals
+        )
+        parts = [row, self._text(view.limit), repr([person, *view.by]), of_row(view.where)]
+        call = f"{self._outer('_first')}({', '.join(parts)}, {{{', '.join(totals)}}})"
+        return f"{self._names[view.name]} = {call}"
+
     def _kind(self, column: t.Column) -> str:
+        if column.is_person:
+            return self._outer("str")
         return (
             repr(column.categories)
             if column.categories

@@ -75,10 +75,14 @@ def _place(value, names: tuple[str, ...]) -> int | None:
 
 
 def _cell(value, kind):
-    """`kind` is float, int, bool, or the names of a category. An unreadable value gives None."""
+    """`kind` is float, int, bool, str or a category's names. An unreadable value gives None."""
     if isinstance(kind, tuple):
         return _place(value, kind)
     number = _number(value)
+    if kind is str:  # whose row it is
+        text = "" if value is None or str(value) in ("nan", "<NA>") else str(value).strip()
+        is_plain = number is not None and text.lstrip("+-").replace(".", "", 1).isdigit()
+        return str(Fraction(text)) if is_plain else text or None
     if number is None or kind is float:
         return number
     return kind(number) if kind(number) == number else None
@@ -106,6 +110,28 @@ def _rows(table, kinds: dict, leave_out: bool, optional: Sequence[str] = ()) -> 
         for row in (dict(zip(kinds, each)) for each in cells)
         if not (leave_out and any(row[name] is None for name in row.keys() - optional))
     ]
+
+
+def _first(rows: list[dict], limit: int, keys: list[str], where, totals: dict) -> list[dict]:
+    """The first rows of each group that meet `where`, with totals over all of the group's."""
+
+    def value_of(function, row):
+        try:
+            return function(row)
+        except (ArithmeticError, ValueError):
+            return None
+
+    groups, kept = {}, []
+    for row in rows:
+        if value_of(where, row) and not any(row.get(("missing", key)) for key in keys):
+            group = groups.setdefault(tuple(row[key] for key in keys), [])
+            group.append(row)
+            kept += [(dict(row), group)] * (len(group) <= limit)
+    for name, (combine, value, test) in totals.items():
+        for row, group in kept:
+            values = [value_of(value, each) for each in group if value_of(test, each)]
+            row[name] = combine([each for each in values if each is not None] or [0])
+    return [row for row, _ in kept]
 
 
 def _items(items, kind, leave_out: bool) -> list:

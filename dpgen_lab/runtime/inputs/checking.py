@@ -19,6 +19,7 @@ from ..numbers.exact import exact, rational, to_float
 from .cells import checked_scalar
 from .columns import Rows
 from .frames import read_rows
+from .views import derived
 
 _LONGEST_SHOWN = 10**15  # a larger whole number is shown as a float
 
@@ -81,18 +82,24 @@ def read_inputs(
     budget: Mapping[str, Any],
     *,
     supplied: Collection[str] = (),
-    may_stay_lazy: bool = False,
+    for_release: bool = False,
 ) -> dict[str, Any]:
-    """An exact scalar or `Rows` for each name of the budget, and each parameter but `supplied`."""
+    """An exact scalar or `Rows` for each name of the budget, and each parameter but `supplied`.
+
+    A lazy frame stays lazy only for a release. Other callers may give a view's rows themselves.
+    """
     if not isinstance(inputs, Mapping):
         raise InputError("inputs must be a dict from parameter names to values")
     _refuse_unknown_names(program, inputs)
+    for name in (view.name for view in program.views if for_release and view.name in inputs):
+        if not isinstance(inputs[name], Rows):
+            raise InputError(f"{name} is worked out from the data, so it cannot be given")
     wanted = [each for each in program.parameters if each.name not in supplied]
     rules = {each.name: ADJACENCIES[each.kind] for each in program.adjacencies}
     values: dict[str, Any] = {
         each.name: inputs[each.name]
         if isinstance(inputs[each.name], Rows)  # read already, for many runs at many settings
-        else read_rows(each, inputs[each.name], rules.get(each.name), may_stay_lazy)
+        else read_rows(each, inputs[each.name], rules.get(each.name), for_release)
         if each.type.is_list
         else checked_scalar(each.name, inputs[each.name], each.type.scalar)
         for each in wanted
@@ -101,10 +108,17 @@ def read_inputs(
     for name, sequence in length_aliases(program).items():
         if sequence in values and name not in supplied:
             values.setdefault(name, len(values[sequence]))
-    if missing := [f"{each.name} ({each.type})" for each in wanted if each.name not in values]:
+    if missing := [
+        f"{each.name} ({each.type})"
+        for each in wanted
+        if each.name not in values and each in program.given
+    ]:
         raise InputError(f"{program.name} needs a value for {', '.join(missing)}")
     values |= {name: exact(value) for name, value in budget.items()}
     _check_precondition(program, values, set(supplied))
+    types = {each.name: each.type for each in program.parameters}
+    for view in (view for view in program.views if view.name not in values):
+        values[view.name] = derived(view, types[view.name], values)
     return values
 
 
@@ -121,11 +135,11 @@ def length_aliases(program: t.Program) -> dict[str, str]:
 
 
 def _refuse_unknown_names(program: t.Program, inputs: Mapping[str, Any]) -> None:
-    names = [each.name for each in program.parameters]
+    names = [each.name for each in program.given]
     for name in inputs:
         if name in chosen_names(program.guarantee):
             raise InputError(f"{name} is not one of the inputs; pass it as {name}=...")
-        if name not in names:
+        if all(name != each.name for each in program.parameters):
             close = difflib.get_close_matches(str(name), names, n=1)
             hint = f"did you mean {close[0]}?" if close else f"it takes {', '.join(names)}"
             raise InputError(f"{program.name} has no parameter {name!r}; {hint}")

@@ -18,6 +18,7 @@ from ..numbers.floats import NEAREST, Rounded
 from .cells import is_machine_number
 from .series import Held
 
+_LARGEST = np.finfo(float).max
 _Result = TypeVar("_Result")
 
 
@@ -50,9 +51,11 @@ class Rows:
         arrays: dict[str, NDArray[Any]],
         gaps: Mapping[str, Gaps] | None = None,
         repairs: str = "",
+        persons: NDArray[Any] | None = None,
     ) -> None:
         self.type = kind
         self.gaps = gaps or {}  # by column, among the rows as they were given
+        self.persons = persons  # whom the numbers in a person's column stand for
         self._repairs = repairs
         self._arrays = arrays
         self._size = max(map(len, arrays.values()), default=0)
@@ -63,6 +66,9 @@ class Rows:
     def map(self, function: Callable[[Rows], _Result]) -> list[_Result]:
         """The function's result for each part that is in memory at once, in order."""
         return [function(self)]
+
+    def in_memory(self) -> Rows:
+        return self
 
     @property
     def unreadable(self) -> Counter[str]:
@@ -98,7 +104,7 @@ class Rows:
         if array.dtype == bool:
             return array
         if array.dtype == object:
-            array = np.array(list(map(to_float, array)))
+            array = np.array(list(map(to_float, array))).clip(-_LARGEST, _LARGEST)
         return _as_value(array.astype(float, copy=False), self.type.column(column))
 
     def fits_floats(self, column: str) -> bool:

@@ -15,6 +15,7 @@ from .cells import WANTED
 from .columns import Gaps, Rows
 from .engines import source_of
 from .lazy import LazyRows
+from .persons import persons_in
 from .series import held, require_own_type
 from .tables import columns_in
 
@@ -41,14 +42,19 @@ def _in_memory(parameter: t.Parameter, rule: Neighbouring | None, value: Any) ->
     name, kind = parameter.name, parameter.type
     forgives = rule is not None and rule.takes_rows
     given = columns_in(name, value, _names(kind)) if kind.columns else {"": value}
-    arrays, gaps = {}, {}
+    arrays: dict[str, Any] = {}
+    gaps, persons = {}, None
     for column in kind.declared:
         label = f"the column {column.name!r} of {name}" if column.name else name
-        cells = held(label, given[column.name])
+        cells = held(label, given[column.name], by_distinct=column.is_person)
         if not (forgives or kind.columns):
             require_own_type(label, cells, column.scalar)
-        array, fit = cells.read(column)
-        if fit is not True:
+        if column.is_person:
+            array, persons = persons_in(cells)
+            fit = array.min(initial=0) >= 0 or array >= 0
+        else:
+            array, fit = cells.read(column)
+        if not np.all(fit):
             if not (forgives or column.optional):
                 wanted = "one of its categories" if column.categories else WANTED[column.scalar]
                 raise InputError(
@@ -58,13 +64,13 @@ def _in_memory(parameter: t.Parameter, rule: Neighbouring | None, value: Any) ->
             array = np.where(fit, array, np.zeros((), array.dtype))
         arrays[column.name] = array
         if column.optional:
-            is_missing = np.zeros(len(array), bool) if fit is True else gaps[column.name].at
+            is_missing = np.zeros(len(array), bool) if np.all(fit) else ~fit
             arrays[flag_name(column.name)] = is_missing
     if len(set(map(len, arrays.values()))) > 1:
         raise InputError(f"the columns of {name} must all have the same length")
     required = [key for key in gaps if not kind.column(key).optional]
     if rule is None or not required:
-        return Rows(kind, arrays, gaps)
+        return Rows(kind, arrays, gaps, persons=persons)
     is_broken = reduce(np.logical_or, (gaps[key].at for key in required))
     outcome = "had it read as 0, false or the first category"
     if rule.hides_length:
@@ -74,4 +80,4 @@ def _in_memory(parameter: t.Parameter, rule: Neighbouring | None, value: Any) ->
         f"{np.count_nonzero(is_broken):,} of the {len(is_broken):,} rows of {name} have a "
         f"missing or unreadable value{where}, and {outcome}"
     )
-    return Rows(kind, arrays, gaps, repairs)
+    return Rows(kind, arrays, gaps, repairs, persons)

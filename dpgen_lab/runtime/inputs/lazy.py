@@ -7,11 +7,13 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ...language import tree as t
 from .columns import Rows
 from .engines import Source
+from .persons import united
 
 _Result = TypeVar("_Result")
 
@@ -36,6 +38,9 @@ class LazyRows(Rows):
         self._counts = sum(lengths), sum(unreadable, Counter())
         return list(results)
 
+    def in_memory(self) -> Rows:
+        return self._collected
+
     def array(self, column: str) -> NDArray[Any]:
         return self._collected.array(column)
 
@@ -57,6 +62,13 @@ class LazyRows(Rows):
 
     @cached_property
     def _collected(self) -> Rows:
-        rows = self._read(self._source.whole())
-        self._counts = len(rows), rows.unreadable
-        return rows
+        """Each part is read where it is, so that only numbers are ever held in full."""
+        kind = self.type
+        names = [column.name for column in kind.columns] or [""]
+        parts = self.map(lambda rows: ({name: rows.array(name) for name in names}, rows.persons))
+        for column in (column for column in kind.columns if column.is_person):
+            places, _ = united([keys for _, keys in parts if keys is not None])
+            for (arrays, _), own in zip(parts, places, strict=True):
+                arrays[column.name] = own[arrays[column.name]]
+        columns = ((name, [arrays.pop(name) for arrays, _ in parts]) for name in names)
+        return Rows(kind, {name: np.concatenate(pieces) for name, pieces in columns})

@@ -86,7 +86,8 @@ def _written(cell: Any) -> str:
     return kind_of(cell)
 
 
-def held(label: str, value: Any) -> Held:
+def held(label: str, value: Any, *, by_distinct: bool = False) -> Held:
+    """`by_distinct` lists each text once, as happens anyway if the first ones repeat."""
     if getattr(value, "ndim", 1) != 1:
         raise InputError(f"{label} must have one dimension, not {value.ndim}")
     if isinstance(value, list | tuple | range):
@@ -96,10 +97,10 @@ def held(label: str, value: Any) -> Held:
     import narwhals as nw
 
     if nw.dependencies.is_pandas_series(value) or nw.dependencies.is_pandas_index(value):
-        return _of_pandas(value)
+        return _of_pandas(value, by_distinct)
     series = nw.from_native(value, series_only=True, pass_through=True)
     if isinstance(series, nw.Series):
-        return _of_series(series)
+        return _of_series(series, ARRAYS, by_distinct)
     for method in ("to_pylist", "tolist", "to_list"):
         if hasattr(value, method) and isinstance(items := getattr(value, method)(), list):
             return Held(items, ARRAYS)
@@ -117,7 +118,7 @@ def _of_array(array: NDArray[Any], origin: Origin) -> Held:
     return Held(items, origin, is_null=is_null)
 
 
-def _of_pandas(series: Any) -> Held:
+def _of_pandas(series: Any, by_distinct: bool = False) -> Held:
     import pandas as pd
 
     dtype = series.dtype
@@ -135,10 +136,10 @@ def _of_pandas(series: Any) -> Held:
         import narwhals as nw
 
         arrow = nw.from_native(series.array.__arrow_array__(), series_only=True)
-        return _of_series(arrow, PANDAS)
+        return _of_series(arrow, PANDAS, by_distinct)
     objects = series.to_numpy(object)
     with suppress(ArithmeticError, TypeError, ValueError):  # some cells cannot be hashed
-        if _is_repetitive(objects[:_SAMPLE].tolist()):
+        if by_distinct or _is_repetitive(objects[:_SAMPLE].tolist()):
             # Among nothing but strings, pandas 2 takes two that agree up to a NUL for the same.
             is_old = pd.__version__.startswith("2.")
             codes, distinct = pd.factorize(np.append(objects, [None]) if is_old else objects)
@@ -147,7 +148,7 @@ def _of_pandas(series: Any) -> Held:
     return Held(objects.tolist(), PANDAS)
 
 
-def _of_series(series: Any, origin: Origin = ARRAYS) -> Held:
+def _of_series(series: Any, origin: Origin, by_distinct: bool) -> Held:
     import narwhals as nw
 
     dtype = series.dtype
@@ -159,7 +160,8 @@ def _of_series(series: Any, origin: Origin = ARRAYS) -> Held:
         return Held(filled, origin, is_null=series.is_null().to_numpy())
     if dtype in (nw.Categorical, nw.Enum, nw.Date):
         series = series.cast(nw.String)
-    if series.dtype != nw.String or not _is_repetitive(series.head(_SAMPLE).to_list()):
+    is_text = series.dtype == nw.String and len(series) > 0
+    if not (is_text and (by_distinct or _is_repetitive(series.head(_SAMPLE).to_list()))):
         return Held(series.to_list(), origin)
     if series.implementation.is_pyarrow():  # in one pass
         encoded = series.to_native().dictionary_encode().combine_chunks()

@@ -40,7 +40,7 @@ def release(
     `clips` are those of its proof. Without any, every loop goes row by row.
     """
     budget = budget_values(program, None, None, None) if budget is None else budget
-    values = read_inputs(program, inputs, budget, may_stay_lazy=True)
+    values = read_inputs(program, inputs, budget, for_release=True)
     hidden = {each.name for each in program.adjacencies if ADJACENCIES[each.kind].hides_length}
     lists = {name for name, value in values.items() if isinstance(value, Rows)}
     lengths = {name: len(values[name]) for name in lists - hidden}

@@ -73,7 +73,9 @@ def adjacency_text(program: t.Program) -> str:
     flags = {p.name for p in program.parameters if p.type.scalar == "bool"}
     moves = [
         ADJACENCIES[a.kind].describe(a.name, format_expression(a.distance), is_flag=a.name in flags)
-        for a in program.adjacencies
+        if not a.person
+        else f"all the rows of {a.name} with one value of {a.person} are added or removed"
+        for a in program.stated
     ]
     if len(moves) > 2:
         moves = [f"{'; '.join(moves[:-1])};", moves[-1]]
