@@ -152,7 +152,8 @@ class _ColumnPrinter(Printer):
             case t.Index() if cell := tested_cell(expr):
                 return f"{self._cell(cell)}.isna()"
             case t.Index() if names := self._categories(expr):
-                return f"pd.Index({list(names)!r}).get_indexer({self._cell(expr)})"
+                places = {name: place for place, name in enumerate(names)}
+                return f"{self._cell(expr)}.map({places!r})"
             case t.Unary("not", t.Index() as flag) if cell := tested_cell(flag):
                 return f"{self._cell(cell)}.notna()"
             case t.Unary("not", operand):

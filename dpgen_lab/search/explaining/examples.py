@@ -33,6 +33,7 @@ _DATA_SETS = 3
 _NOISE = (0.2, 0.1, 0.45, -0.15, 0.3, -0.05, 0.25, 0.15)  # in scales: small, and with no ties
 # Scores in units of what one person can change: a close race, and near misses of a threshold.
 _RACE, _MISSES = (3, 5, 4, 2, 3, 1), ((-1, -2, -1, -3, 0, -2), (-1, -2, 0, 1, -1, 2))
+_NOTICEABLE, _TELLING = 0.3, 0.7  # parts of the budget that a pair spends
 _ROUNDING = 1e-6
 
 Noise = Mapping[str, Sequence[float]]
@@ -73,10 +74,10 @@ class PairFinder:
             noise = self._noise(values, seed)
             for inputs in self._inputs(values, seed):
                 with suppress(runtime.InputError, runtime.RunError):
-                    if pair := self._pair(values, inputs, noise):
+                    for pair in self._pairs(values, inputs, noise):
                         found.append(pair)
-                        if _merit(pair) >= (True, 1):
-                            break
+                        if _merit(pair) >= (True, _TELLING):
+                            return pair
         return max(found, key=_merit, default=None)
 
     def _small_values(self) -> dict[str, Any]:
@@ -149,17 +150,33 @@ class PairFinder:
                     return adjacency.name, int(reach) if reach == int(reach) else float(reach)
         return None
 
-    def _pair(self, values: Mapping[str, Any], inputs: dict[str, Any], noise: Noise) -> Pair | None:
+    def _pairs(
+        self, values: Mapping[str, Any], inputs: dict[str, Any], noise: Noise
+    ) -> Iterator[Pair]:
         output = self._output(inputs, noise)  # first, as it fails soon if the draws are too many
-        neighbour = self._hardest_neighbour(values, inputs, noise)
-        if neighbour is None:
-            farthest = neighbour_of(self.noise_free, inputs)
-            rules = {each.name: ADJACENCIES[each.kind] for each in self.program.adjacencies}
-            neighbour = {
-                name: _rounded(x) if name in rules and rules[name].takes_rows else x
-                for name, x in farthest.items()
-            }
-        trace = self.trace(Example(inputs, neighbour, noise))
+        for neighbour in self._neighbours(values, inputs, noise):
+            if pair := self._pair(values, Example(inputs, neighbour, noise), output):
+                yield pair
+                if pair.spent >= _NOTICEABLE:
+                    return
+
+    def _neighbours(
+        self, values: Mapping[str, Any], inputs: dict[str, Any], noise: Noise
+    ) -> Iterator[dict[str, Any]]:
+        if hardest := self._hardest_neighbour(values, inputs, noise):
+            yield hardest
+            return
+        rules = {each.name: ADJACENCIES[each.kind] for each in self.program.adjacencies}
+        farthest = neighbour_of(self.noise_free, inputs)
+        yield farthest | {x: _rounded(farthest[x]) for x, rule in rules.items() if rule.takes_rows}
+        # That row may be one that the program filters out, unlike one of the input's own.
+        tables = [name for name, rule in rules.items() if rule.hides_length]
+        for row in range(_LENGTHS[0] if tables else 0):
+            yield inputs | {name: _with_row_again(inputs[name], row) for name in tables}
+
+    def _pair(self, values: Mapping[str, Any], example: Example, output: Any) -> Pair | None:
+        inputs, neighbour, noise = dict(example.inputs), dict(example.neighbour), example.noise
+        trace = self.trace(example)
         if not trace.steps or trace.failure:
             return None
         shifted, turns = {site: list(items) for site, items in noise.items()}, Counter[str]()
@@ -284,6 +301,12 @@ def _merit(pair: Pair) -> tuple[bool, float]:
 def is_alike(one: Any, other: Any) -> bool:
     """Whether two outputs differ by rounding at most."""
     return np.shape(one) == np.shape(other) and bool(np.allclose(one, other, _ROUNDING, _ROUNDING))
+
+
+def _with_row_again(table: Any, row: int) -> Any:
+    if isinstance(table, Mapping):
+        return {name: _with_row_again(cells, row) for name, cells in table.items()}
+    return [*table, *table[row : row + 1]]
 
 
 def _rounded(value: Any) -> Any:
