@@ -58,7 +58,9 @@ def condensed(program: t.Program, inputs: Inputs, **options: Any) -> tuple[t.Pro
         kept.append(t.Parameter(given, kind))
         starts += _appended(given, name) if kind.is_list else [t.Assign(name, t.Name(given))]
     body = walk.numbered((*starts, *after))
-    return replace(program, parameters=tuple(kept), adjacencies=(), facts=(), body=body), known
+    return replace(
+        program, parameters=tuple(kept), adjacencies=(), facts=(), body=body, views=()
+    ), known
 
 
 def _is_data(parameter: t.Parameter) -> bool:

@@ -30,6 +30,7 @@ _GRAMMAR = {
     "category": 'region: category("north", "south")\nOne of these names. It reads as its position.',
     "optional": "age: optional real\nA column whose cells may be missing.",
     "missing": "missing(p.age)\nWhether a cell of an optional column is missing.",
+    "rows": "rows visits = first(t, 3)\nUnder add_remove(t.user): each person's first three rows.",
     "for": "for x in q, or for i in range(n)\nA loop over a list, a table or whole numbers.",
     "range": "range(n), range(a, b)\nThe whole numbers from 0, or from a, short of the end.",
     "while": "while (i < len(q))\nA loop.",

@@ -90,10 +90,14 @@ def completed(program: t.Program, made_up: Inputs, given: Mapping[str, Any]) -> 
         rows = read_rows(p, inputs[p.name], rules.get(p.name), may_stay_lazy=False)
         inputs[p.name] = rows
         remarks += [f"{rows.repairs}."] * bool(rows.repairs)
-    if any(view.name not in inputs for view in program.views):
-        values = read_inputs(program, inputs, typical_budget(program, {}))
-        inputs |= {view.name: values[view.name] for view in program.views}
-    return inputs, " ".join(remarks)
+    return _with_views(program, inputs), " ".join(remarks)
+
+
+def _with_views(program: t.Program, inputs: Inputs) -> Inputs:
+    if all(view.name in inputs for view in program.views):
+        return inputs
+    values = read_inputs(program, inputs, typical_budget(program, {}))
+    return inputs | {view.name: values[view.name] for view in program.views}
 
 
 def as_given(value: Any, rows: slice = slice(None)) -> Any:
@@ -174,7 +178,10 @@ def with_parameter(program: t.Program, inputs: Inputs, name: str, value: float) 
     lists = [p.name for p in program.parameters if p.type.is_list]
     resized = next((x for x in lists if name == f"len({x})" or aliases.get(name) == x), None)
     if resized is None:
-        return changed | {name: value}
+        # A view of real rows may depend on the value; a made-up one stands alone.
+        stale = {each.name for each in program.views if isinstance(inputs[each.source], Rows)}
+        kept = {key: item for key, item in changed.items() if key not in stale}
+        return _with_views(program, kept | {name: value})
     if value < 0:
         raise InputError(f"{name} cannot be negative")
 

@@ -16,7 +16,7 @@ from ..language.raising import raised
 from .wording import source_lines
 
 _LINE = re.compile(r"\b([Ll]ine) (\d+)\b")
-_STRUCTURE = ("function", "returns", "bound", "precondition", "typical", "else")
+_STRUCTURE = ("function", "returns", "bound", "precondition", "typical", "rows", "else")
 _WORD = re.compile(r"\w+|[^\w\s]")
 
 
@@ -60,7 +60,7 @@ class Gutter:
         for place, line in enumerate(shown):
             word = line.partition(" ")[0]
             if not origins.get(place) and word in _STRUCTURE and ":=" not in line:
-                start = last if word == "else" else 0
+                start = last if word in ("else", "rows") else 0
                 found = (n for n, own in enumerate(written, 1) if n > start and _has(own, word))
                 origins[place] = next(found, 0) if word == "else" or not self.is_python else 0
             if origin := origins.get(place):

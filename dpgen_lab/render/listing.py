@@ -14,9 +14,9 @@ from ..privacy.distributions import DISTRIBUTIONS
 from .markup import Content, Html, chip, draw_class, tag
 from .wording import source_lines
 
-CLAUSES = ("function", "returns", "bound", "precondition", "typical")
+CLAUSES = ("function", "returns", "bound", "precondition", "typical", "rows")
 KEYWORDS = (*CLAUSES, *sorted(RESERVED - {"while_priv"}), "while-priv", "for", "in", "private")
-_BOLD = frozenset({*KEYWORDS, *DISTRIBUTIONS, "assert", "def"})
+_BOLD = frozenset({*KEYWORDS, *DISTRIBUTIONS, "assert", "def"} - {"rows"})  # a common name too
 _TOKEN = re.compile(r'(?P<comment>(#|//).*)|"[^"]*"|while-priv|[^\W\d]\w*|[^\w#/"]+|.')
 # In the text that `_plain_code` gives.
 _DRAW = re.compile(rf"(\S+) := (?:\( )*(?i:{'|'.join(DISTRIBUTIONS)}) \(")

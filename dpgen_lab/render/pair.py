@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..events.reports import TraceStep
+from ..events.reports import Trace, TraceStep
 from ..language import tree as t
 from ..language import walk
 from ..language.raising import raised
@@ -101,8 +102,20 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
         f" {count(len(draws) - len(places), 'more draw')} not shown." * (len(draws) > len(places)),
         (" In both runs, ", values(public), ".") if public and shows_inputs else None,
     ]
-    inputs = None if shows_inputs else inputs_view(pair.trace, text.is_python)
+    inputs = None if shows_inputs else inputs_view(_as_read(mechanism, pair.trace), text.is_python)
     return tag("div.example", inputs, tag("div", _definitions(steps, text), table, note(remarks)))
+
+
+def _as_read(mechanism: Mechanism, trace: Trace) -> Trace:
+    """Without the tables that views are taken from, which made-up views do not follow."""
+    unread = {view.source for view in mechanism.program.views} - walk.read_in(
+        mechanism.program.body
+    )
+    ours, theirs = (
+        {name: value for name, value in side.items() if name not in unread}
+        for side in (trace.inputs, trace.neighbour)
+    )
+    return replace(trace, inputs=ours, neighbour=theirs)
 
 
 def _definitions(steps: Sequence[TraceStep], text: Shown) -> Content:

@@ -125,3 +125,18 @@ def test_unreadable_cells_are_shown_as_inspect_gives_them(notebook):
     report = str(notebook.names["m"].mechanism.inspect(df)).partition("\n\n")[2]
     assert "'1,200'" in figures()
     assert " ".join(report.split()) in figures()
+
+
+def test_a_limit_on_a_persons_rows_can_be_moved(notebook):
+    notebook.names["df"] = pd.DataFrame({"user": np.arange(12_000) // 6, "spend": 1.0})
+    source = """function F(k: int, t: private table(spend: real)) returns out: real
+precondition add_remove(t.user) and k >= 1
+typical k = 2
+rows visits = first(t, k)
+for p in visits
+  out += clip(p.spend, 0, 5)"""
+    view, figures = try_it(notebook, source)
+    assert figure(figures(), "True answer") == 4000
+    view["parameter"].value = "k"
+    view["value"].value = 4
+    assert figure(figures(), "True answer") == 8000

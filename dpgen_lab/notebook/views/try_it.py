@@ -144,6 +144,8 @@ class TryItView(View):
         movable = {k: v for k, v in study.values.items() if not isinstance(v, bool)}
         if source.name != MADE_UP:  # only made-up data has a length to choose
             movable = {k: v for k, v in movable.items() if k not in study.lengths}
+        for view in study.program.views:  # the program reads only the view
+            movable.pop(f"len({view.source})", None)
         self._moved = {name: value for name, value in self._moved.items() if name in movable}
         for name, value in list(self._moved.items()):
             if not study.allows(name, value):
@@ -267,6 +269,8 @@ class TryItView(View):
                 "The figure in the verdict is from noise alone, at the cell's own values, and is "
                 f"an average over {which} made-up data sets."
             )
+        if study.program.views:
+            sentences.append("Even the true answer is of the rows that are kept for each person.")
         if study.moved:
             sentences.append(
                 "The noise was sized and proved again for the bound that you moved. "

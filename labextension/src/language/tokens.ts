@@ -28,7 +28,7 @@ const EPSILON = words('epsilon ε ϵ ɛ');
 
 // The words below are also legal variable names, so their place decides what they are.
 const CLAUSES = words('function returns bound precondition typical');
-const TYPES = words('real float int bool list private table category optional');
+const TYPES = words('real float int bool list private table category optional text');
 // Highlighting needs no kernel, so these are copies. A test holds them to the Python tables.
 const BUILTINS = words('len zeros range abs min max floor round clip sqrt exp ln missing');
 const ADJACENCIES = words('differ all_differ one_differ monotone add_remove replace_one');
@@ -67,6 +67,8 @@ function wordKind(word: string, before: string, after: string): TokenKind {
   if (lower === 'in' && FOR.test(before) && /^\S+\s+$/.test(before.replace(FOR, '')))
     return 'keyword';
   if (BUDGET_NAMES.has(lower) && /^\s*bound\b/i.test(before)) return 'builtin';
+  if (lower === 'rows' && before.trim() === '' && /^\s+\w+\s*=/.test(after)) return 'keyword';
+  if (/^(?:where|by|with)$/.test(lower) && /^\s*rows\s+\w+\s*=/i.test(before)) return 'keyword';
   if (lower === 'returns' && /\)\s*$/.test(before)) return 'keyword';
   if (lower === 'do' && /^\s*(?:while|for)/i.test(before)) return 'keyword';
   if (/^\s*function\s+$/i.test(before)) return 'definition';
