@@ -33,6 +33,7 @@ class Shape(TypedDict, total=False):
     name: Any  # of a Series
     levels: list[str | None]  # the names of the index
     column_levels: list[str | None]
+    is_reset: bool  # a frame's index has been made its first columns
 
 
 @dataclass(frozen=True)
@@ -173,4 +174,5 @@ def _in_pandas(shape: Shape, values: list[Any], labels: list[Any] | None) -> Any
         return pd.Series(values, index, name=shape.get("name"))
     columns = axis(list(map(label_from, shape["columns"])), shape.get("column_levels", ()))
     rows = [values[at : at + len(columns)] for at in range(0, len(values), len(columns))]
-    return pd.DataFrame(rows, index, columns)
+    table = pd.DataFrame(rows, index, columns)
+    return table.reset_index(allow_duplicates=True) if shape.get("is_reset") else table

@@ -22,6 +22,8 @@ def numbers_of(value: Any, shape: Shape) -> list[float]:
     if is_name or isinstance(value, str) or not np.iterable(value):
         return [_number(value, shape)]
     if isinstance(value, pd.DataFrame) and "labels" in shape and "columns" in shape:
+        if shape.get("is_reset"):
+            value = value.set_index(list(value.columns[: -len(shape["columns"])]))
         row: Shape = {"kind": "series", "labels": shape["columns"], "parts": parts}
         rows = {key: value.iloc[at] for at, key in enumerate(value.index)}
         return _by_label(rows, shape["labels"], [row])

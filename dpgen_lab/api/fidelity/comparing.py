@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,8 @@ from .inputs import Trial, trials
 from .noise import with_stand_ins
 from .sandbox import CannotRun, Sandbox
 
-_MOST_WORK = 250_000  # operations of the program, over all the trials
-_USUAL_ROWS, _FEW_ROWS = 24, 5
+_MOST_WORK = 400_000  # operations of the program, over all the trials
+_SIZES, _USUAL_ROWS, _ENOUGH_ROWS = (200, 24, 12, 5), 24, 12
 _MOST_PASSES = 2_000  # of a loop that does not count
 _NUDGE = Fraction(1, 10**7)
 _IN_DECLARED_ORDER = (
@@ -42,11 +42,20 @@ def compared(found: Lowered) -> t.Program:
     first = comparison.exact if found.remarks.is_estimate else found.program
     if first is None or found.program.python is None:
         return found.program
-    rows = _USUAL_ROWS if _work(first.body, _USUAL_ROWS) < _MOST_WORK / 4 else _FEW_ROWS
-    affordable = range(int(_MOST_WORK / _work(first.body, rows)))
+    affordable = [rows for rows in _SIZES if _work(first.body, rows) <= _MOST_WORK]
+    if not affordable:
+        return found.program
+    rows = next(
+        (n for n in affordable if n <= _USUAL_ROWS and _work(first.body, n) < _MOST_WORK / 2),
+        affordable[-1],
+    )
+    rows = max(rows, min(affordable[0], _ENOUGH_ROWS))
     with suppress(CannotRun):
-        for _, trial in zip(affordable, trials(found, rows), strict=False):
+        for trial in islice(trials(found, rows), int(_MOST_WORK / _work(first.body, rows))):
             comparison.make(first, trial)
+        if not comparison.has_agreed and affordable[0] > rows:  # some group may have been empty
+            for trial in islice(trials(found, affordable[0]), 1):
+                comparison.make(first, trial)
     notes = found.program.python
     if comparison.is_reordered:
         notes = replace(notes, assumptions=(*notes.assumptions, _IN_DECLARED_ORDER))
@@ -70,6 +79,7 @@ def _work(block: t.Block, rows: int) -> float:
 class _Comparison:
     found: Lowered
     is_reordered: bool = False
+    has_agreed: bool = False
 
     @cached_property
     def exact(self) -> t.Program | None:
@@ -83,9 +93,12 @@ class _Comparison:
         if (ours := self._ours(program, trial)) is None:
             return
         theirs = self._theirs(trial)
-        if theirs is None or _agree(ours, theirs) or self.exact is None:
+        if theirs is not None and not _agree(ours, theirs) and program is not self.exact:
+            if self.exact is not None:
+                self.make(self.exact, trial)
             return
-        if (ours := self._ours(self.exact, trial)) is None or _agree(ours, theirs):
+        if theirs is None or _agree(ours, theirs):
+            self.has_agreed |= theirs is not None
             return
         in_order = self._theirs(trial, is_categorical=True)
         is_shuffled = self.found.remarks.has_counts_by_size and _agree(sorted(ours), sorted(theirs))
@@ -93,7 +106,7 @@ class _Comparison:
             self.is_reordered = True
             return
         # On a tie, floats and real numbers can fall on different sides of a test.
-        nearby = (self._ours(_nudged(self.exact, way), trial) for way in (_NUDGE, -_NUDGE))
+        nearby = (self._ours(_nudged(program, way), trial) for way in (_NUDGE, -_NUDGE))
         if all(other is not None and _agree(other, ours, 1e-4) for other in nearby):
             raise self._refusal(ours, theirs)
 

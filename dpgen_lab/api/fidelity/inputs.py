@@ -17,10 +17,9 @@ from ...language.python_source import Lowered
 
 _BUDGET = {"epsilon": 0.75, "delta": 0.01, "rho": 0.25}
 _TRIES = 40  # to meet the precondition
-_MOST_ROWS = 60
 _GAPS = 0.2  # of the cells of an optional column
-# The number of rows, whether there are gaps, and the stand-in for each uniform draw.
-_TRIALS = ((24, False, 0.3), (24, True, 0.004), (7, False, 0.8), (12, True, 0.55))
+# The part of the rows that it has, whether there are gaps, and the stand-in for each uniform draw.
+_TRIALS = ((1, False, 0.3), (1, True, 0.004), (0.3, False, 0.8), (0.5, True, 0.55))
 
 
 @dataclass(frozen=True)
@@ -30,15 +29,15 @@ class Trial:
     uniform: float
 
 
-def trials(found: Lowered, most_rows: int = _MOST_ROWS) -> Iterator[Trial]:
+def trials(found: Lowered, rows: int) -> Iterator[Trial]:
     program, rng = found.program, random.Random(0)
     budget = runtime.checked_budget(program, *(_chosen(program, name) for name in _BUDGET))
     maker = _Maker(found, rng)
-    for rows, has_gaps, uniform in _TRIALS:
+    for part, has_gaps, uniform in _TRIALS:
         for attempt in range(_TRIES):
-            values = maker.values(min(rows, most_rows), has_gaps, is_typical=attempt % 4 == 3)
+            values = maker.values(math.ceil(part * rows), has_gaps, is_typical=attempt % 4 == 3)
             if _meets_the_precondition(program, values | dict(budget)):
-                yield Trial(values, {name: float(part) for name, part in budget.items()}, uniform)
+                yield Trial(values, {name: float(own) for name, own in budget.items()}, uniform)
                 break
 
 

@@ -28,6 +28,7 @@ from ...language.python_source.streams import MAX_ITEMS
 from .noise import stand_ins
 
 _MOST_LINES = 300_000
+_PRINT_AT_NAN = ("numpy.linalg.lstsq", "numpy.polyfit")  # LAPACK does, before NumPy raises
 _PREFIXES = {path[:at] for path in CALLS for at, each in enumerate(path) if each == "." and at}
 
 
@@ -66,7 +67,8 @@ class Sandbox:
             return self._noise[path]
         module, _, name = path.rpartition(".")
         if path in CALLS:
-            return getattr(importlib.import_module(module or "builtins"), name)
+            own = getattr(importlib.import_module(module or "builtins"), name)
+            return _without_gaps(own) if path in _PRINT_AT_NAN else own
         if name == within_budget.__name__:
             return within_budget
         is_users = module not in _PREFIXES and module in sys.modules
@@ -161,6 +163,16 @@ class _Library:
 
     def __getattr__(self, name: str) -> Any:
         return self._sandbox.member(f"{self._path}.{name}")
+
+
+def _without_gaps(fit: Callable[..., Any]) -> Callable[..., Any]:
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for given in (*arguments, *keywords.values()):
+            if np.ndim(given) and not (np.asarray_chkfinite(given, float) != 0).any():
+                raise ValueError
+        return fit(*arguments, **keywords)
+
+    return checked
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -36,6 +36,8 @@ def shape_of(w: Writer, value: Value) -> Shape:
         shape["labels"] = [plain(label) for label in labels]
     if value.kind in ("series", "frame") and any(getattr(labels, "levels", ())):
         shape["levels"] = list(getattr(labels, "levels", ()))
+    if value.kind == "frame" and getattr(labels, "is_reset", False):
+        shape["is_reset"] = True
     if value.kind == "series" and isinstance(value.name, str):
         shape["name"] = value.name
     open_sizes = [size_of(part) for part in shape["parts"]].count(None)

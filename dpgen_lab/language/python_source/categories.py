@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import groupby, pairwise
 
 from .. import tree as t
+from .. import walk
 from ..errors import suggestion
 from . import nonfinite
+from .ranges import SOME_BOUND, Knowledge, Range
 from .scalars import (
     FALSE,
     TRUE,
@@ -23,8 +26,8 @@ from .scalars import (
     scalar,
     some,
 )
-from .streams import FEW, as_scalar, label_of, listed
-from .values import Value
+from .streams import FEW, MAX_ITEMS, as_real, as_scalar, label_of, listed
+from .values import Stream, Value
 from .writer import Writer
 
 _LISTED = 3  # a run of up to so many labels is tested one by one, which reads better
@@ -150,3 +153,33 @@ def looked_up(w: Writer, key: Scalar, labels: Sequence[Label], items: Sequence[S
     is_absent = is_among(position, absent) | (key.placeholder.holds if key.placeholder else FALSE)
     found = replace(found, of_row=key.of_row or found.of_row)
     return nonfinite.marked(found, [key], is_absent)
+
+
+def range_of(w: Writer, stream: Stream) -> Range:
+    """Of an element. It is infinite only where a row can plainly make it as large as it likes."""
+
+    def look(position: Scalar) -> Range:
+        tests = [mask(position) for mask in stream.masks]
+        x = as_real(w, stream.at(position)).number
+        known = Knowledge(w.row_types, SOME_BOUND)
+        block = (*w.block, *(t.Return(each.expr) for each in (*tests, x)))
+        for name in walk.read_in(block):
+            if (value := getattr(w.known.get(name), "constant", None)) is not None:
+                known.ranges[t.Name(name)] = Range(value, value)
+        known.run(tuple(w.block))
+        for test in tests:
+            known.assume(test.expr)
+        return known.range_of(x.expr)
+
+    return w.probe(look)
+
+
+def possible_values(w: Writer, stream: Stream) -> tuple[Label, ...]:
+    """All that an element can be, if that is declared, or is a few whole numbers."""
+    sample = as_scalar(w.probe(stream.at))
+    if sample.labels or sample.is_bool:
+        return sample.labels or (False, True)
+    found = range_of(w, stream)
+    if not (sample.is_whole and found.is_stated and found.high - found.low < MAX_ITEMS):
+        return ()
+    return tuple(map(Fraction, range(math.ceil(found.low), math.floor(found.high) + 1)))

@@ -25,7 +25,7 @@ from .scalars import (
     scalar,
 )
 from .streams import UNORDERED, as_constant, as_number, as_real, as_stream, as_test, label_of
-from .values import EVERY, Element, Groups, Indexer, Row, Slice, Stream, Value, Variable
+from .values import EVERY, Element, Function, Groups, Indexer, Row, Slice, Stream, Value, Variable
 from .writer import Lesson, Writer
 
 NO_COLUMNS = (
@@ -47,6 +47,8 @@ def subscript(w: Writer, subject: Value, key: Value) -> Value:
         return replace(subject, values=values, others=tuple(values.columns), pairs=None)
     if isinstance(subject, Indexer):
         return _located(w, subject, key)
+    if isinstance(key, Function):
+        key = key.call([subject], {})
     if isinstance(key, str) and isinstance(subject, Scalar):
         w.guess(subject, Lesson.IS_TABLE)
     stream = as_stream(w, subject)
@@ -134,6 +136,7 @@ def _located(w: Writer, indexer: Indexer, key: Value) -> Value:
     subject = indexer.subject
     is_pair = isinstance(key, Stream) and key.kind == "tuple" and subject.kind == "frame"
     rows, columns = streams.unpacked(w, key, 2) if is_pair else (key, EVERY)
+    rows = rows.call([subject], {}) if isinstance(rows, Function) else rows
     if columns != EVERY:
         if indexer.is_positional and subject.labels is None:
             raise Refusal("The places of the columns are not declared. Pick them by name.")
@@ -250,7 +253,7 @@ def within(w: Writer, size: Scalar, index: Scalar) -> Scalar:
 
 def element(w: Writer, stream: Stream, key: Value, is_in_range: bool = False) -> Value:
     if not (stream.is_ordered or is_in_range or label_of(key) is None):
-        raise Refusal(UNORDERED)
+        stream = _by_size(stream)
     if stream.kind == "set":
         raise Refusal("A set has no order. Use a list.")
     stream = streams.dense(w, stream)
@@ -269,6 +272,12 @@ def element(w: Writer, stream: Stream, key: Value, is_in_range: bool = False) ->
     if isinstance(found, Stream):
         return streams.elementwise(w, [streams.written_out(w, found)], of_the_row)
     return of_the_row(found)
+
+
+def _by_size(stream: Stream) -> Stream:
+    if stream.by_size is None:
+        raise Refusal(UNORDERED)
+    return stream.by_size()
 
 
 def _element(w: Writer, stream: Stream, index: Scalar, is_in_range: bool) -> Value:
@@ -304,8 +313,7 @@ def sliced(w: Writer, stream: Stream, part: Slice, is_positional: bool = False) 
     lower, upper, step = part.lower, part.upper, part.step
     if part == EVERY:
         return replace(streams.converted(stream, stream.kind), view_of=viewed(stream))
-    if not stream.is_ordered:
-        raise Refusal(UNORDERED)
+    stream = stream if stream.is_ordered else _by_size(stream)
     if stream.kind in ("frame", "dict", "set") or (stream.kind == "series" and not is_positional):
         raise Refusal("Only a list or an array can be sliced. On a column, call `.to_numpy()`.")
     stride = Fraction(1) if step is None else as_constant(step, "The step of a slice")

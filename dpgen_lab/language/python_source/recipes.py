@@ -42,9 +42,10 @@ def exact_quantile(values, share):
     low = high = 0
     for x in values:
         below = sum(1 for other in values if other < x)
-        if below <= math.floor(place) < sum(1 for other in values if other <= x):
+        at_most = sum(1 for other in values if other <= x)
+        if below <= math.floor(place) < at_most:
             low = x
-        if below <= math.ceil(place) < sum(1 for other in values if other <= x):
+        if below <= math.ceil(place) < at_most:
             high = x
     return low + (high - low) * (place - math.floor(place))
 

@@ -44,6 +44,7 @@ class Labels(tuple[Label, ...]):
     """The index of a Series or table, with the name of each of its levels."""
 
     levels: tuple[str | None, ...] = ()
+    is_reset: bool = False  # in a table, they are its first columns
     sources: tuple[object, ...] = ()  # the groupings that pandas would take these from
 
     def named(self, *levels: str | None) -> Labels:

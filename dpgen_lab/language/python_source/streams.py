@@ -422,7 +422,7 @@ def _broadcast(w: Writer, operands: Sequence[Value], change: Callable[..., Value
         return elementwise(w, [next(remaining) if o in outer else o for o in fixed], change)
 
     result = combined(w, aligned(w, outer), of_rows, "array")
-    return nested(w, written_out(w, result) if any(map(_is_of_a_row, fixed)) else result)
+    return nested(w, written_out(w, result) if any(map(is_of_a_row, fixed)) else result)
 
 
 def written_out(w: Writer, stream: Stream) -> Stream:
@@ -637,12 +637,12 @@ def is_one_expression(stream: Stream) -> bool:
 
 def is_short(stream: Stream) -> bool:
     """Whether it is handled item by item, as a row's vector is however long it is."""
-    return stream.items is not None and (len(stream.items) <= FEW or _is_of_a_row(stream))
+    return stream.items is not None and (len(stream.items) <= FEW or is_of_a_row(stream))
 
 
-def _is_of_a_row(value: Value) -> bool:
+def is_of_a_row(value: Value) -> bool:
     if isinstance(value, Stream):
-        return any(map(_is_of_a_row, value.items or ()))
+        return any(map(is_of_a_row, value.items or ()))
     return isinstance(value, Scalar) and value.of_row
 
 

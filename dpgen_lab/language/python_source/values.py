@@ -52,6 +52,7 @@ class Stream:
     inner: tuple[Scalar, ...] = ()  # the sizes of an array's further axes
     flat: Stream | None = None  # the cells of a matrix or table, row after row
     transpose: Stream | None = None  # if that is what this was made from
+    by_size: Callable[[], Stream] | None = None  # in the order that pandas has it
     index: Element | None = None  # of a Series whose labels depend on the data
 
 
@@ -70,6 +71,7 @@ class Groups:
     others: tuple[Label, ...] = ()  # the columns that are not keys
     pairs: Callable[[], Stream] | None = None  # what a `for` gets: each key, with its members
     spelling: str | None = None
+    is_reset: bool = False  # `as_index=False`
     is_observed: bool = True  # pandas leaves out the groups that have no rows
 
 
@@ -98,6 +100,14 @@ class Uniform:
     below: Callable[[Scalar], Scalar]
 
 
+@dataclass(frozen=True, eq=False)
+class Accessor:
+    """Such as `.str`, which has only methods."""
+
+    name: str
+    methods: Mapping[str, Function]
+
+
 @dataclass(frozen=True)
 class Library:
     """A module, or something in one, by its dotted name. A built-in has no dot."""
@@ -110,12 +120,14 @@ class Function:
     call: Callable[[Sequence[Value], Mapping[str, Value]], Value]
 
 
-Value = Scalar | Stream | Row | Groups | Slice | Indexer | Uniform | Library | Function | str | None
-
+Value = (
+    Scalar | Stream | Row | Groups | Slice | Indexer | Uniform | Accessor | Library | Function
+) | (str | None)
 _KINDS = {"array": "an array", "series": "a Series", "frame": "a table", "either": "a list"}
 _CLASSES = {
     Row: "a row",
     Slice: "a slice",
+    Accessor: "`.str` without a method",
     Groups: "a `groupby`",
     Indexer: "`loc` without `[...]`",
     Uniform: "a uniform draw, which can only be compared, as in `random() < p`",

@@ -170,6 +170,14 @@ np.reshape(np.arange(6) * x, (2, -1)) + np.full_like([1.0, 2, 3], n)
 np.linalg.«solve(np.array([[x, 2], [3, n]]), [1, 2])|inv(np.array([[x, 2], [3, n]]))»
 np.linalg.lstsq(df[['age', 'hours']].to_numpy(), a, rcond=None)[0] if len(a) > 4 else []
 np.linalg.norm(np.column_stack([a, b]), «axis=1|1, axis=1, keepdims=True»)
+«sorted([x, n, 1.25])|sorted({'b': x, 'a': 9}.items(), key=lambda p: -p[1])[0][1]|np.sort([x, 2])»
+np.argsort([x, 9, -7.25]).tolist() + np.array([n, 0.25]).argsort().tolist() + [np.ptp(a)]
+np.tanh(a) + math.tanh(x) + scipy.special.expit(b)
+np.histogram(a, [-3, 0, 6], density=True)[0]
+df.region.str.«startswith('n')|contains('ea')|endswith('th', na=False)|len()».sum()
+(df.region.str.upper() == 'EAST').sum()
+df.pipe(lambda d, c: d.loc[lambda e: e.age > c], 20).reset_index(drop=True).hours.sum(skipna=True)
+pd.to_numeric(df.age, errors='coerce').sum() + df.select_dtypes('number').sum().sum()
 [df[f'{name}s'].sum() for name in ('hour', 'star')]
 """
 # These need every group to have rows.
@@ -178,6 +186,14 @@ df.groupby('region').age.«median()|describe()|quantile([0.5, 1])|sem()|min()»
 (lambda t: «t / t.sum()|t.div(t.sum(1), axis=0)|t.T|t.stack()»)(pd.crosstab(df.stars, df.smoker))
 pd.crosstab(df.region, df.smoker)«.loc['east']|[True]|.iloc[1, 0]|.to_numpy().T|.shape|.sum()»
 pd.crosstab(df.region, df.smoker, normalize=«True|'index'|'columns'»)
+df.groupby('region').age.«transform('mean')|get_group('east')|sum().to_frame()|agg([np.sum, min])»
+df.groupby('region', as_index=False).«age.sum().age|size()['size']|sum(numeric_only=True).hours»
+df.groupby('stars').size().reset_index(name='n').n
+df.groupby(df.hours.clip(0, 1)).age.sum()
+df.region.value_counts().iloc[«0]|:2].values[:»]
+pd.get_dummies(df.region«|, drop_first=True, dtype=int»).sum()
+pd.crosstab(df.region, df.smoker, margins=True)
+df.pivot_table(index='region', values=['hours', 'age'], aggfunc=['sum', 'max'])
 pd.crosstab(df.region, df.smoker, df.age, aggfunc='sum').fillna(0)
 df.groupby('region')[['age', 'hours']].agg(«['min', 'sum']|{'age': ['sum'], 'hours': ['mean']}»)
 df.query('«age > 20 and not smoker|10 < age <= 60 & region != "east"»').age

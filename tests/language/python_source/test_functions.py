@@ -191,7 +191,7 @@ def test_a_mistake_in_a_keyword_is_shown():
 @pytest.mark.parametrize(
     ("marked", "words"),
     [
-        ("é = q[§1:, 0]", "too many indices"),
+        ("é = §q[1:, 0]", "too many indices"),
         ("q.append(1); §a = q; a.append(2)", "share one list"),
         ("§seen.append(1)", "Unknown name"),
         ("x = §float('-inf') + n", "An infinity"),

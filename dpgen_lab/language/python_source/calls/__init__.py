@@ -14,6 +14,8 @@ from . import (  # noqa: F401
     noise,
     ranks,
     refused,
+    sorting,
+    text,
 )
 from .frames import as_frame, with_column
 from .lists import dictionary

@@ -15,7 +15,7 @@ from ... import tree as t
 from ... import walk
 from ...guarantees import amount_of
 from .. import nonfinite, streams
-from ..ranges import SOME_BOUND, Knowledge, Range
+from ..categories import range_of
 from ..scalars import ONE, TRUE, ZERO, Scalar, apply, choice, is_number, scalar
 from ..streams import as_real, as_scalar
 from ..values import Groups, Stream, Value
@@ -48,25 +48,6 @@ AS_IT_IS = Span(ZERO, ONE)
 def is_estimated(w: Writer, stream: Stream) -> bool:
     """Whether these are people's rows, in a function that noise is to be added to."""
     return w.counts_rows(stream.stop) and not w.is_checking and not stream.inner
-
-
-def range_of(w: Writer, stream: Stream) -> Range:
-    """Of an element. It is infinite only where a row can plainly make it as large as it likes."""
-
-    def look(position: Scalar) -> Range:
-        tests = [mask(position) for mask in stream.masks]
-        x = as_real(w, stream.at(position)).number
-        known = Knowledge(w.row_types, SOME_BOUND)
-        block = (*w.block, *(t.Return(each.expr) for each in (*tests, x)))
-        for name in walk.read_in(block):
-            if (value := getattr(w.known.get(name), "constant", None)) is not None:
-                known.ranges[t.Name(name)] = Range(value, value)
-        known.run(tuple(w.block))
-        for test in tests:
-            known.assume(test.expr)
-        return known.range_of(x.expr)
-
-    return w.probe(look)
 
 
 def with_values(data: Value, values: Stream) -> Value:

@@ -23,9 +23,9 @@ from ..scalars import (
     scalar,
 )
 from ..streams import as_column, as_number, as_real, as_scalar, as_test, listed, scan
-from ..values import Element, Stream, Value
+from ..values import Element, Library, Stream, Value
 from ..writer import Lesson, Writer
-from .table import call
+from .table import call, invoke
 
 _DEFAULT_BINS = scalar(10)
 # Given an element: the bin that it falls in, and whether it falls in any.
@@ -119,6 +119,7 @@ def _histogram(
     range: Value = None,
     *,
     weights: Value = None,
+    density: Value = None,
 ) -> Value:
     if range is None or isinstance(bins, Stream):
         if not isinstance(bins, Stream):
@@ -140,6 +141,10 @@ def _histogram(
     keys, amount = _weighted(w, a, weights)
     empty = streams.zeros(replace(count, is_count=True), "array")
     counts = tally(w, keys, empty, binning, amount, "totals" if amount else "counts")
+    if is_set(w, density):
+        shares = operators.arithmetic(w, "/", counts, invoke(w, Library(".sum"), [counts]))
+        widths = invoke(w, Library("numpy.diff"), [edges])
+        return listed(w, [operators.arithmetic(w, "/", shares, widths), edges], "tuple")
     return listed(w, [counts, edges], "tuple")
 
 

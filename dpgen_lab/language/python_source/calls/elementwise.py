@@ -63,6 +63,21 @@ _of_a_number("numpy.negative", lambda w, x: nonfinite.negated(x))
 _of_a_number("numpy.sign", _sign)
 
 
+def _logistic(w: Writer, x: Scalar) -> Scalar:
+    return nonfinite.divided(
+        w, ONE, nonfinite.added(ONE, nonfinite.exponential(nonfinite.negated(x)))
+    )
+
+
+_of_a_number("scipy.special.expit", _logistic)
+_of_a_number(
+    "math.tanh numpy.tanh",
+    lambda w, x: nonfinite.rising(
+        _logistic(w, nonfinite.rising(x, lambda v: v * 2)), lambda v: v * 2 - 1
+    ),
+)
+
+
 def _arithmetic(op: str) -> Callable[..., Value]:
     def lower(w: Writer, x: Value, y: Value, *, axis: Value = None) -> Value:
         if isinstance(x, Stream) and x.kind == "frame" and streams.label_of(axis) in (0, "index"):

@@ -163,6 +163,10 @@ def _extremes(function: str) -> None:
 
 _extremes("max")
 _extremes("min")
+reduction(
+    "numpy.ptp",
+    lambda w, a: operators.arithmetic(w, "-", _extreme(w, "max", a), _extreme(w, "min", a)),
+)
 
 
 def index_of(w: Writer, data: Value, value: Value) -> Value:

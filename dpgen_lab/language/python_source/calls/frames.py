@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from .. import indexing, streams
 from ..scalars import TRUE, ZERO, Label, Labels, Refusal, Scalar, chain, scalar
@@ -14,6 +15,7 @@ from .counting import is_set
 from .extremes import index_of
 from .gaps import as_cell
 from .groups import for_each_group
+from .sorting import ranked
 from .table import attribute, call, invoke
 from .totals import by_column, size
 
@@ -54,7 +56,7 @@ def _assign(w: Writer, df: Value, /, **columns: Value) -> Value:
 
 
 call(".loc", is_property=True)(lambda w, data: Indexer(as_stream(w, data), False))
-call(".iloc", is_property=True)(lambda w, data: Indexer(as_stream(w, data), True))
+call(".iloc", is_property=True)(lambda w, data: Indexer(ranked(w, as_stream(w, data)), True))
 call(".empty", is_property=True)(lambda w, data: streams.length(w, as_stream(w, data)).equals(0))
 call(".itertuples")(lambda w, df, index=None: converted(as_frame(w, df), "list"))
 call(".ndim", is_property=True)(
@@ -95,7 +97,9 @@ def _shape_of(w: Writer, a: Value) -> Value:
 @call(".size", is_property=True)
 def _size(w: Writer, data: Value) -> Value:
     if isinstance(data, Groups):
-        return Function(lambda *_: size(w, data))
+        if data.is_reset:
+            return Function(lambda *_: _reset_index(w, size(w, data), name="size"))
+        return Function(lambda *_: replace(as_stream(w, size(w, data)), name=data.values.name))
     return _number_of_cells(w, data)
 
 
@@ -117,6 +121,8 @@ def _values(w: Writer, data: Value) -> Value:
 @call(".index", is_property=True)
 def _index(w: Writer, data: Value) -> Value:
     stream = as_stream(w, data)
+    if by_size := ranked(w, stream).by_size:
+        return replace(streams.keys(w, stream), by_size=lambda: streams.keys(w, by_size()))
     if stream.kind not in ("series", "frame"):
         return Function(
             lambda given, _: index_of(w, stream, *streams.unpacked(w, listed(w, given), 1))
@@ -188,9 +194,13 @@ def _agg(w: Writer, data: Value, func: Value = None, /, **named: Value) -> Value
         table = data.values if isinstance(data, Groups) else as_stream(w, data)
         if table.kind == "frame" and not isinstance(data, Groups):
             return by_column(w, data, lambda own: _agg(w, own, func))
-        if not all(isinstance(how, str) for how in func.items):
+        names = [
+            how.path.rpartition(".")[2] if isinstance(how, Library) else how for how in func.items
+        ]
+        # What NumPy's `std` and `var` divide by here depends on the version of pandas.
+        if not all(isinstance(n, str) for n in names) or {"std", "var"} & {*names} - {*func.items}:
             raise Refusal("Name each of these by a string, as in `.agg(['mean', 'std'])`.")
-        return _side_by_side(w, {str(how): _agg(w, data, how) for how in func.items}, True)
+        return _side_by_side(w, {str(how): _agg(w, data, how) for how in names}, True)
     if isinstance(func, str):
         found = attribute(w, data, func)
         return invoke(w, found, []) if isinstance(found, Function) else found
@@ -262,6 +272,51 @@ def _sort_index(w: Writer, series: Value, *, ascending: Value = TRUE) -> Value:
         raise Refusal("Leave this sort out, and make it on the published value.")
     streams.settle_keys(w, stream, only_order=True)
     return replace(converted(stream, stream.kind), is_ordered=True)
+
+
+@call(".to_frame")
+def _to_frame(w: Writer, series: Value, name: Value = None) -> Stream:
+    stream = as_column(w, series)
+    return streams.with_columns(
+        stream, {streams.label_of(name) or stream.name or Fraction(0): stream.at}
+    )
+
+
+@call(".reset_index")
+def _reset_index(w: Writer, data: Value, *, name: Value = None, drop: Value = None) -> Value:
+    stream = as_stream(w, data)
+    if stream.labels is None and stream.index is None:
+        if not is_set(w, drop):
+            raise Refusal("The place of a row is private. Add `drop=True`.")
+        return converted(stream, stream.kind)
+    if is_set(w, drop) or stream.labels is None:
+        raise Refusal("Leave this out, and call it on the published value.")
+    table = stream if stream.kind == "frame" else _to_frame(w, stream, name)
+    labels = Labels(stream.labels)
+    vars(labels).update(getattr(stream.labels, "__dict__", {}), is_reset=True)
+    return replace(table, labels=labels)
+
+
+@call(".pipe")
+def _pipe(w: Writer, data: Value, func: Value, /, *arguments: Value, **keywords: Value) -> Value:
+    return invoke(w, func, [data, *arguments], keywords)
+
+
+@call(".select_dtypes")
+def _select_dtypes(w: Writer, df: Value, include: Value) -> Value:
+    kinds = getattr(include, "items", None) or [include]
+    if any(kind not in ("number", Library("numpy.number")) for kind in kinds):
+        raise Refusal("Only `select_dtypes('number')` can be read. Pick other columns by name.")
+    table = as_frame(w, df)
+    samples = {name: streams.as_scalar(w.probe(cell)) for name, cell in table.columns.items()}
+    kept = [name for name, cell in samples.items() if not (cell.is_bool or cell.is_category)]
+    return streams.with_columns(table, {name: table.columns[name] for name in kept})
+
+
+@call("pandas.to_numeric")
+def _to_numeric(w: Writer, arg: Value, errors: Value = None) -> Value:
+    """Text that spells a number is read as one anyway, and any other text as missing."""
+    return streams.mapped(w, as_column(w, arg), lambda x: streams.as_real(w, x), "series")
 
 
 @call(".rename")

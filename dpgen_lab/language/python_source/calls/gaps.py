@@ -66,7 +66,7 @@ def _then(cell: Element, change: Callable[[Value], Value]) -> Element:
     return lambda position: change(cell(position))
 
 
-def _filled(item: Value, value: Value) -> Value:
+def filled(item: Value, value: Value) -> Value:
     if not isinstance(item, Scalar) or not item.nan:
         return item
     own = replace(item, nan=())
@@ -77,22 +77,22 @@ def _filled(item: Value, value: Value) -> Value:
         own, value = names
     elif isinstance(value, str):
         raise Refusal(f"These are numbers, and {value!r} is not one. Fill them with a number.")
-    filled = choice(nonfinite.is_nan(item), operators.extended(as_scalar(value)), own)
+    found = choice(nonfinite.is_nan(item), operators.extended(as_scalar(value)), own)
     is_listed = label_of(value) in item.labels
-    return replace(filled, labels=item.labels) if is_listed and not item.is_category else filled
+    return replace(found, labels=item.labels) if is_listed and not item.is_category else found
 
 
 @call(".fillna")
 def _fillna(w: Writer, data: Value, value: Value) -> Value:
     if not (isinstance(data, Stream) and data.kind == "frame" and getattr(value, "labels", None)):
-        return elementwise(w, [data, value], _filled)
+        return elementwise(w, [data, value], filled)
     assert isinstance(value, Stream)
-    filled = {
+    changed = {
         name: as_stream(w, _fillna(w, column(w, data, key), value.at(scalar(at)))).at
         for at, name in enumerate(value.labels or ())
         for key in [streams.value_of(name)]
     }
-    return streams.with_columns(data, {**data.columns, **filled})
+    return streams.with_columns(data, {**data.columns, **changed})
 
 
 @call("numpy.nan_to_num")
@@ -111,7 +111,7 @@ def _nan_to_num(
         )
         for end, value in ((found.above, posinf), (found.below, neginf)):
             plain = choice(end, as_scalar(value), plain) if end and value else plain
-        return _filled(replace(plain, nan=found.nan), nan)
+        return filled(replace(plain, nan=found.nan), nan)
 
     return elementwise(w, [streams.as_array(w, x) if isinstance(x, Stream) else x], of)
 

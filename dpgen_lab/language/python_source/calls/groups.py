@@ -33,18 +33,18 @@ MAX_GROUPS = 10_000
 
 
 def labels_of(w: Writer, keys: Stream) -> Labels:
-    key = as_scalar(w.probe(keys.at))
-    if not (key.labels or key.is_bool):
+    if not (possible := categories.possible_values(w, keys)):
         name = keys.name if isinstance(keys.name, str) and keys.name.isidentifier() else "stars"
         raise Refusal(
             "The groups would come from the private data, which gives them away. Make bins with "
-            f"`pd.cut`, or list them: a line `columns {{'{name}': [1, 2, 3]}}` in the docstring, "
+            "`pd.cut`, clip whole numbers to a short range, or list the groups: "
+            f"a line `columns {{'{name}': [1, 2, 3]}}` in the docstring, "
             "or the same dict as `columns=` of `privatize`."
         )
-    levels = getattr(key.labels, "levels", None) or (
+    levels = getattr(possible, "levels", None) or (
         keys.name if isinstance(keys.name, str) else None,
     )
-    labels = Labels(key.labels or (False, True)).named(*levels)
+    labels = Labels(possible).named(*levels)
     labels.sources = (keys,)
     return labels
 
@@ -166,6 +166,7 @@ def groupby(
     observed: Value = TRUE,
     sort: Value = TRUE,
     dropna: Value = TRUE,
+    as_index: Value = TRUE,
 ) -> Groups:
     values, given = as_stream(w, data), getattr(by, "items", None)
     keys = [k if isinstance(k, Stream) else indexing.column(w, values, k) for k in given or [by]]
@@ -174,6 +175,8 @@ def groupby(
     whole, key = indexing.beside(w, values, _joint(w, keys))
     labels_of(w, key)
     groups = Groups(whole, key, others, is_observed=is_set(w, observed) or not is_set(w, sort))
+
+    groups = replace(groups, is_reset=not is_set(w, as_index))
 
     def pairs() -> Stream:
         each = for_each_group(w, groups, lambda *pair: listed(w, pair, "tuple"))
@@ -209,7 +212,10 @@ def _value_counts(
     normalize: Value = None,
     sort: Value = TRUE,
     dropna: Value = TRUE,
+    bins: Value = None,
 ) -> Value:
+    if bins is not None:
+        data = invoke(w, Library("pandas.cut"), [data, bins], {"include_lowest": TRUE})
     if isinstance(data, Groups):
         keys = _joint(w, [data.keys, as_column(w, data.values)])
         counts = replace(value_counts(w, keys), is_ordered=False)
@@ -250,6 +256,7 @@ def _crosstab(
     aggfunc: Value = None,
     normalize: Value = None,
     dropna: Value = TRUE,
+    margins: Value = None,
 ) -> Value:
     rows = (
         index.items
@@ -268,7 +275,24 @@ def _crosstab(
         else by_group(w, groups, None, "counts")
     )
     table = unstack(w, cells)
+    if is_set(w, margins):
+        if values is not None or is_set(w, normalize) or rows[1:]:
+            raise Refusal("`margins` takes plain counts by two keys here. Work the rest out apart.")
+        return _with_margins(w, table)
     return _normalized(w, table, normalize) if is_set(w, normalize) else table
+
+
+def _with_margins(w: Writer, table: Stream) -> Stream:
+    labels = Labels((*(table.labels or ()), "All")).named(*getattr(table.labels, "levels", ()))
+    parts = {name: streams.like(table, cell, "series") for name, cell in table.columns.items()}
+    parts["All"] = as_stream(w, invoke(w, Library(".sum"), [table, scalar(1)]))
+
+    def longer(part: Stream) -> Stream:
+        cells = streams.written_out(w, part).items or ()
+        return listed(w, [*cells, invoke(w, Library(".sum"), [part])], "series", labels)
+
+    found = streams.table_of(w, {name: longer(part) for name, part in parts.items()})
+    return replace(found, column_levels=table.column_levels)
 
 
 def _complete(w: Writer, item: Value) -> Value:
@@ -302,7 +326,15 @@ def _pivot_table(
         names = values if columns else listed(w, sorted(map(str, keys(values))))
         groups = cast(Groups, indexing.subscript(w, groups, names))
     found = invoke(w, Library(".agg"), [groups, aggfunc])
-    return unstack(w, found, fill_value=fill_value) if columns else found
+    if columns or not (isinstance(aggfunc, Stream) and aggfunc.labels is None):
+        return unstack(w, found, fill_value=fill_value) if columns else found
+    table, order = as_stream(w, found), list(aggfunc.items or ())
+    pairs = sorted(
+        cast(list[tuple[Label, str]], list(table.columns)), key=lambda p: order.index(p[1])
+    )
+    return streams.with_columns(
+        table, {(how, name): table.columns[name, how] for name, how in pairs}
+    )
 
 
 @call(".unstack")
@@ -333,3 +365,36 @@ def stacked(w: Writer, table: Value) -> Stream:
     levels = *getattr(table.labels, "levels", ()), *(table.column_levels or (None,))
     cells = streams.flattened(w, table)
     return Stream("series", scalar(len(labels)), cells.at, labels=labels.named(*levels))
+
+
+@call(".get_group")
+def _get_group(w: Writer, groups: Value, name: Value) -> Value:
+    if not isinstance(groups, Groups):
+        raise Refusal("`get_group` comes after `groupby`.")
+    return indexing.masked(
+        w, groups.values, as_stream(w, operators.comparison(w, "=", groups.keys, name))
+    )
+
+
+@call(".transform")
+def _transform(w: Writer, groups: Value, func: Value) -> Value:
+    if not isinstance(groups, Groups) or groups.values.kind == "frame" or not isinstance(func, str):
+        raise Refusal("Write this as `df.groupby('region')['age'].transform('mean')`.")
+    found = as_stream(w, invoke(w, Library(".agg"), [replace(groups, is_reset=False), func]))
+    streams.settle_keys(w, found)
+    totals = found if found.variable else streams.stored(w, found)
+    return streams.like(
+        groups.values, w.once(lambda p: indexing.looked_up(w, totals, groups.keys.at(p)))
+    )
+
+
+@call("pandas.get_dummies")
+def _get_dummies(w: Writer, data: Value, *, drop_first: Value = None, dtype: Value = None) -> Value:
+    keys = as_column(w, data)
+    _note_keys(w, Groups(keys, keys))
+
+    def flags(label: Label) -> Element:
+        return lambda position: categories.is_among(as_scalar(keys.at(position)), [label])
+
+    columns = {label: flags(label) for label in labels_of(w, keys)[is_set(w, drop_first) :]}
+    return invoke(w, Library(".astype"), [streams.with_columns(keys, columns), dtype])

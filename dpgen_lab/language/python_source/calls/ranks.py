@@ -1,4 +1,4 @@
-"""Statistics of order: quantiles, the ends of a column, and the largest few of some totals.
+"""Statistics of order: quantiles, the ends of a column, and its distinct values.
 
 One row can move a quantile by any amount, so noise cannot be added to one. The program instead
 counts the rows at each of some public candidates, and chooses the candidate by its rank.
@@ -14,17 +14,17 @@ from itertools import count as numbers_from
 from itertools import pairwise
 
 from ... import tree as t
-from .. import indexing, operators, streams
-from ..scalars import ONE, TRUE, ZERO, Label, Labels, Refusal, Scalar, apply, scalar
+from .. import operators, streams
+from ..categories import possible_values, range_of
+from ..scalars import ONE, TRUE, ZERO, Label, Refusal, Scalar, apply, scalar
 from ..streams import as_column, as_number, as_real, as_scalar, as_stream, listed
-from ..values import Groups, Library, Slice, Stream, Value
+from ..values import Groups, Stream, Value
 from ..writer import Writer
 from . import bounds
-from .counting import is_set, tally
+from .counting import tally
 from .groups import for_each_group, labels_of, stacked, value_counts
 from .moments import mean, root, variance
-from .refused import SORTS_ROWS
-from .table import call, invoke
+from .table import call
 from .totals import by_column, count, finite_part, reduction, total
 
 _CANDIDATES = 1200  # at most, on a grid of round numbers
@@ -32,7 +32,7 @@ _STEPS = 2048  # between bounds that are not constants
 _MARGIN = 20  # noise scales by which an extreme stops short of the last row
 _SORTED = 8  # more quantiles than this are only kept from falling
 _HALF = Fraction(1, 2)
-_MIDDLE, _FIRST_FEW = scalar(_HALF), scalar(5)
+_MIDDLE = scalar(_HALF)
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,8 @@ class _Grid:
 
 
 def _grid(w: Writer, stream: Stream) -> _Grid:
-    stream = (
-        stream
-        if bounds.range_of(w, stream).is_finite
-        else bounds.within_labels(w, stream) or stream
-    )
-    sample, found = as_real(w, w.probe(stream.at)).number, bounds.range_of(w, stream)
+    stream = stream if range_of(w, stream).is_finite else bounds.within_labels(w, stream) or stream
+    sample, found = as_real(w, w.probe(stream.at)).number, range_of(w, stream)
     if found.is_stated:
         low, high = Fraction(found.low), Fraction(found.high)
         powers = numbers_from(0 if sample.is_whole else -20)
@@ -254,71 +250,13 @@ def _distinct(w: Writer, data: Value) -> Value:
     if isinstance(data, Groups):
         return for_each_group(w, data, lambda _, members: _distinct(w, members))
     stream = as_column(w, data)
-    sample = as_scalar(w.probe(stream.at))
-    if not (sample.labels or sample.is_bool):
-        found = bounds.range_of(w, stream)
-        if not (sample.is_whole and found.is_stated and found.high - found.low < streams.MAX_ITEMS):
-            raise Refusal(
-                "Counting distinct values needs a list of all that there can be. Declare the "
-                "column as a category, or clip whole numbers to a range of up to 1,000."
-            )
-        labels = tuple(map(Fraction, range(int(found.low), int(found.high) + 1)))
-        stream = streams.mapped(w, stream, lambda x: replace(as_scalar(x), labels=labels), "series")
+    if not possible_values(w, stream):
+        raise Refusal(
+            "Counting distinct values needs a list of all that there can be. Declare the column as "
+            "a category, or clip whole numbers to a range of up to 1,000."
+        )
     counts = value_counts(w, stream, is_keyed=False)
     return total(w, operators.comparison(w, ">", counts, ZERO))
 
 
 reduction(".nunique", _distinct, names_too=True)
-
-
-def _leaders(w: Writer, data: Value, n: Value, sign: int) -> Stream:
-    stream = as_column(w, data)
-    if stream.labels is None or stream.masks:
-        raise Refusal(
-            "The largest rows are single people's values. This takes totals by category, as in "
-            "`df['region'].value_counts().nlargest(3)`. For a high value, use `.quantile(0.99)`."
-        )
-    labels = stream.labels
-    size = len(labels) if n is None else min(int(streams.as_constant(n, "`n`")), len(labels))
-    if size < 1:
-        raise Refusal("`n` must be at least 1.")
-    values = stream if stream.variable else streams.stored(w, stream)
-    scores = values if sign > 0 else streams.stored(w, as_stream(w, operators.negated(w, values)))
-    scores = replace(streams.converted(scores, "array"), is_ordered=True)
-    if w.is_exact:  # pandas breaks ties by the order of the rows
-        for at in range(len(labels)):
-            same = operators.comparison(w, "=", scores, scores.at(scalar(at)))
-            w.insist(as_scalar(total(w, same)) < 2, "has_no_ties")
-    places = as_stream(w, w.recipe("leaders", scores, scalar(size)))
-    chosen = [w.named("place", as_scalar(places.at(scalar(at)))) for at in range(size)]
-    items = [w.named("value", as_scalar(values.at(place))) for place in chosen]
-    named = Labels(labels).named(*getattr(labels, "levels", ()))
-    index = listed(w, [replace(place, labels=named, is_count=False) for place in chosen])
-    return replace(listed(w, items, "series"), index=index.at, name=stream.name)
-
-
-call(".nlargest")(lambda w, series, n=_FIRST_FEW: _leaders(w, series, n, 1))
-call(".nsmallest")(lambda w, series, n=_FIRST_FEW: _leaders(w, series, n, -1))
-
-
-@call(".sort_values")
-def _sort_values(w: Writer, series: Value, *, ascending: Value = TRUE) -> Value:
-    if not (isinstance(series, Stream) and series.kind == "series" and series.labels):
-        raise Refusal(SORTS_ROWS)
-    return _leaders(w, series, None, -1 if is_set(w, ascending) else 1)
-
-
-@call(".most_common")
-def _most_common(w: Writer, counter: Value, n: Value = None) -> Value:
-    return invoke(w, Library(".items"), [_leaders(w, counter, n, 1)])
-
-
-@call(".head")
-def _head(w: Writer, data: Value, n: Value = _FIRST_FEW) -> Value:
-    if isinstance(data, Stream) and data.kind == "series" and not data.is_ordered:
-        return _leaders(w, data, n, 1)
-    if isinstance(data, Stream) and data.kind == "series" and (data.labels or data.index):
-        return indexing.sliced(w, streams.written_out(w, data), Slice(None, n), is_positional=True)
-    raise Refusal(
-        "The first rows are particular people's. Pick rows with a mask: `df[df.age > 40]`."
-    )

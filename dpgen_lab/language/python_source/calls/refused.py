@@ -8,7 +8,7 @@ SORTS_ROWS = (
 )
 
 for _names, _reason in {
-    "sorted numpy.sort numpy.argsort .sort .argsort .rank": f"cannot be read. {SORTS_ROWS}",
+    ".sort .rank": f"cannot be read. {SORTS_ROWS}",
     "pandas.qcut": (
         "takes its edges from the private data. Give edges of your own, as in "
         "`pd.cut(df['age'], [0, 30, 60, 120])`."
@@ -16,7 +16,7 @@ for _names, _reason in {
     "heapq.nlargest": "sorts. For the largest totals, use `.nlargest(3)` or `max(d, key=d.get)`.",
     "set numpy.unique .unique collections.defaultdict": (
         "takes its keys from the private data, which gives them away. Count keys that are known "
-        "beforehand: `df['region'].value_counts()`, or `np.bincount(values, minlength=k)`."
+        "beforehand, with `df['region'].value_counts()` or `.nunique()`."
     ),
     ".tail numpy.random.shuffle numpy.random.permutation random.shuffle": (
         "picks rows by their place. Pick them with a mask: `df[df.age > 40]`."
@@ -25,7 +25,7 @@ for _names, _reason in {
         "takes a fixed number of rows, so that one row can push another out. Give each row a "
         "chance of its own: `df[np.random.random(len(df)) < 0.1]`."
     ),
-    ".shift .diff .rolling .ffill .bfill .interpolate .transform .cumcount": (
+    ".shift .diff .rolling .ffill .bfill .interpolate .cumcount": (
         "makes each row depend on others. Use a total in a later line, as in "
         "`df['age'].fillna(df['age'].mean())`."
     ),
@@ -33,10 +33,7 @@ for _names, _reason in {
     ".merge .join pandas.merge pandas.concat pandas.read_csv open": (
         "makes a new table. Do that beforehand, and pass the table in."
     ),
-    ".str .dt": "is not supported. Make the column beforehand, and declare it in `columns`.",
-    ".reset_index": (
-        "is not needed: a result keeps its labels. Call it on the published value instead."
-    ),
+    ".dt": "is not supported. Make the column beforehand, and declare it in `columns`.",
     "print": "would show a value that has no noise. Take it out, or return the value.",
     ".pop .remove .insert .clear .reverse": (
         "moves the items of a list. Build a new one, with a slice or a comprehension."

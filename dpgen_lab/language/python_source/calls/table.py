@@ -10,13 +10,13 @@ import difflib
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from ..indexing import NO_COLUMNS, subscript
 from ..scalars import Refusal, Scalar
 from ..streams import with_kind
-from ..values import Function, Groups, Library, Row, Stream, Value, describe
+from ..values import Accessor, Function, Groups, Library, Row, Stream, Value, describe
 from ..writer import Lesson, Writer
 
 _Lowering = TypeVar("_Lowering", bound=Callable[..., Value])
@@ -89,6 +89,10 @@ def library(w: Writer, path: str) -> Value:
 def attribute(w: Writer, subject: Value, name: str) -> Value:
     if isinstance(subject, Library):
         return library(w, f"{subject.path}.{name}")
+    if isinstance(subject, Accessor):
+        if name not in subject.methods:
+            raise Refusal(f"`{subject.name}` has `{'`, `'.join(subject.methods)}` here.")
+        return subject.methods[name]
     table = subject.values if isinstance(subject, Groups) else subject
     method = f".{name}"
     is_known = method in CALLS or method in REFUSED
@@ -104,7 +108,14 @@ def attribute(w: Writer, subject: Value, name: str) -> Value:
         raise _unknown(method)
     if CALLS[method].is_property:
         return CALLS[method].lower(w, subject)
-    return Function(lambda given, named: invoke(w, Library(method), [subject, *given], named))
+
+    def lower(given: Sequence[Value], named: Mapping[str, Value]) -> Value:
+        if not (isinstance(subject, Groups) and subject.is_reset):
+            return invoke(w, Library(method), [subject, *given], named)
+        found = invoke(w, Library(method), [replace(subject, is_reset=False), *given], named)
+        return invoke(w, Library(".reset_index"), [found])
+
+    return Function(lower)
 
 
 def _shown(name: str) -> str:
@@ -133,5 +144,5 @@ def _is_real(family: str, name: str) -> bool:
         return name in dir(sys.modules.get(family))
     pandas, numpy = sys.modules.get("pandas"), sys.modules.get("numpy")
     owners = [sys.modules["builtins"], list, dict, str]
-    owners += [pandas.DataFrame, pandas.Series] if pandas else []
+    owners += [pandas.DataFrame, pandas.Series, pandas.core.groupby.GroupBy] if pandas else []
     return any(name in dir(owner) for owner in (*owners, numpy and numpy.ndarray))

@@ -231,6 +231,7 @@ def _reduced(
     *,
     keepdims: Value = None,
     numeric_only: Value = None,
+    skipna: Value = TRUE,
     **keywords: Value,
 ) -> Value:
     def of(data: Value) -> Value:
@@ -238,6 +239,8 @@ def _reduced(
             data = streams.converted(data, "series")
         return streams.with_kind(of_list(w, data, **keywords), name[0] == "." or "numpy" in name)
 
+    if not is_set(w, skipna):
+        raise Refusal("A NaN in a total would give one person away. Leave `skipna=False` out.")
     way = streams.label_of(axis)
     if axis is not None and way is None:
         raise Refusal("`axis` must be a constant here.")
