@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -22,6 +22,7 @@ _ONE_SIDED = [noise.option for noise in DISTRIBUTIONS.values() if noise.is_one_s
 NOISES = (LAPLACE.option, GAUSSIAN.option, *_ONE_SIDED, "best")
 MAX_QUERY_LENGTH = 10_000
 MAX_SWARM_SIZE = 10_000
+_LEAST_SHARE = 1e-6
 
 
 class OptionError(ValueError):
@@ -71,6 +72,11 @@ class Options:
         "for those in the draw's own cost, which gives the textbook scales. By default any.",
     )
     without: Sequence[str] = _option((), "Noise sites of the sketch to leave off, such as s1.")
+    shares: Sequence[float] | None = _option(
+        None,
+        "Each draw's part of the budget, in the order of the mechanism's draws, such as 0.8 0.2. "
+        "By default the split with the least error.",
+    )
     timeout: float = _option(300.0, "Seconds after which the best proved mechanism is returned.")
     swarm_size: int = _option(50, "Particles in a swarm.")
     swarm_iterations: int = _option(500, "Most iterations of one swarm.")
@@ -129,6 +135,7 @@ class Options:
             raise OptionError("on_event must be a function of one event.")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise OptionError("executor must be a concurrent.futures executor or a Dask client.")
+        self._shares()
         without = (self.without,) if isinstance(self.without, str) else tuple(self.without)
         object.__setattr__(self, "without", without)
 
@@ -141,6 +148,21 @@ class Options:
         if not least <= int(value) <= most:
             raise OptionError(f"{name} must be from {least} to {most}, not {value!r}.")
         object.__setattr__(self, name, int(value))
+
+    def _shares(self) -> None:
+        if self.shares is None:
+            return
+        is_list = isinstance(self.shares, Iterable) and not isinstance(self.shares, str | Mapping)
+        shares = tuple(self.shares) if is_list else ()
+        if not shares or not all(_is_finite(share) and share >= _LEAST_SHARE for share in shares):
+            raise OptionError(
+                f"shares must be positive numbers, one for each draw, not {self.shares!r}."
+            )
+        if sum(shares) > 1 + _LEAST_SHARE:
+            raise OptionError(
+                f"shares add up to {sum(shares):g}, which is more than the budget, 1."
+            )
+        object.__setattr__(self, "shares", tuple(map(float, shares)))
 
     def _range(self, name: str) -> None:
         value = getattr(self, name)

@@ -23,6 +23,7 @@ _PAIR = rf"({_NAME}|len\({_NAME}\))=[^,=]+"
 _NAMES = rf"{_NAME}(,{_NAME})*"
 _LISTS = {  # option: the pattern of one word, its name in the help, and an example
     "typical": (rf"{_PAIR}(,{_PAIR})*,?", "NAME=VALUE", "N=20"),
+    "shares": (r"[\d.]+([eE]-?\d+)?(,[\d.]+)*,?", "SHARE", "0.8 0.2"),
     "without": (r"s\d+(,s\d+)*,?", "SITE", "s1"),
     "scale_parameters": (
         rf"{_NAMES},?|{_NAME}(#\d+)?=({_NAMES})?",
@@ -161,7 +162,8 @@ def number(word: str) -> int | float:
 
 def options_from(flags: argparse.Namespace) -> dict[str, Any]:
     """The plain options that were given, as keywords for `synthesize` and `check`."""
-    readers = {"typical": _typical, "without": _split, "scale_parameters": read_scale_parameters}
+    readers: dict[str, Any] = {"typical": _typical, "without": _split, "shares": _shares}
+    readers["scale_parameters"] = read_scale_parameters
     given = {name: getattr(flags, name) for name in OPTIONS if name not in OBJECT_OPTIONS}
     return {
         name: readers[name](value) if name in readers else value
@@ -172,6 +174,13 @@ def options_from(flags: argparse.Namespace) -> dict[str, Any]:
 
 def _split(words: Sequence[str]) -> list[str]:
     return [part for word in words for part in word.split(",") if part]
+
+
+def _shares(words: Sequence[str]) -> list[float]:
+    try:
+        return list(map(float, _split(words)))
+    except ValueError:
+        raise OptionError("Write the shares as numbers, like this: --shares 0.8 0.2") from None
 
 
 def _typical(words: Sequence[str]) -> dict[str, Any]:

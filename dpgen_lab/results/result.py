@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ from ..language import tree as t
 from ..options import Options
 from ..proof.failures import Failure
 from ..search.common.describe import assumptions_of
+from ..search.steering import declined_options, unused_options
 from ..utility.warnings import ProgramWarning, warnings_for
 from .marks import Mark
 from .mechanism import Mechanism
@@ -84,7 +85,22 @@ class Result(Displayed):
         if self.status == "mismatch":
             return ()
         mechanism = self.mechanism.program if self.mechanism else None
-        return warnings_for(self.program, mechanism, self.typical, self.options.typical or ())
+        found = warnings_for(self.program, mechanism, self.typical, self.options.typical or ())
+        return (*found, *self._declined_options())
+
+    @property
+    def unused_options(self) -> dict[str, str]:
+        """The options that can do nothing for this program, each with the reason."""
+        if self.mechanism is None:
+            return {}
+        return unused_options(self.mechanism._proved, self.options, is_check=self.mode == "check")
+
+    def _declined_options(self) -> Iterator[ProgramWarning]:
+        if self.mechanism is not None:
+            proved, is_check = self.mechanism._proved, self.mode == "check"
+            for name, why in declined_options(proved, self.options, is_check=is_check).items():
+                text = f"The option {name} was not followed. {why}"
+                yield ProgramWarning("option-unused", self.program.span.line or 1, text)
 
     def audit(self, seed: int | None = 0) -> Audit:
         """Measure the privacy loss by sampling. It can catch a leak, but proves nothing."""

@@ -19,6 +19,7 @@ from ..proof.induction.conditions import site_scales
 from ..proof.induction.layout import Layout
 from ..proof.induction.prover import Certificate, prove
 from ..proof.induction.relational import RelationalProgram
+from ..proof.inputs import Inputs
 from .aligning.cegis import Cegis, Proposal
 from .aligning.selectors import selector_choices
 from .bounding.cost_check import CostCheck
@@ -137,10 +138,16 @@ def check_certificate(session: Session, certificate: Certificate) -> None:
         for fact in reversed(certificate.usage)
         if fact.op == "le" and (amount := relational.used(site) - fact.args[0]).is_public
     }
+    noise = noise_at_typical(session, program)
+    session.submit(Candidate(program, certificate, usage, noise=noise), session.text)
+
+
+def noise_at_typical(session: Session, program: t.Program) -> float:
+    """The sum of the variances of a program that induction covers."""
+    relational = RelationalProgram(Layout(program), Inputs(program), Alignment())
     at_typical, variances = Valuation(session.typical), NoisePlan(program).variances
     scales = site_scales(relational).items()
-    noise = sum(variances[site] * float(at_typical.of(scale)) ** 2 for site, scale in scales)
-    session.submit(Candidate(program, certificate, usage, noise=noise), session.text)
+    return sum(variances[site] * float(at_typical.of(scale)) ** 2 for site, scale in scales)
 
 
 def _why_overspent(context: SearchContext, costs: CostCheck) -> Failure:

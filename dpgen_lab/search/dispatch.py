@@ -7,31 +7,41 @@ finds nothing, and of two mechanisms the one with less error stays.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from fractions import Fraction
 
-from ..events import Notice
+from gmpy2 import mpq
+
+from ..events.reports import Trace
 from ..language import tree as t
 from ..language import walk
 from ..options import Options
 from ..privacy.budgets import BUDGETS
+from ..privacy.distributions import LAPLACE
+from ..proof.expressions import Evaluator
 from ..proof.failures import Failure
 from ..proof.induction.layout import is_covered
+from ..proof.induction.prover import Certificate as InductionCertificate
 from ..proof.summary.certificate import Certificate as SummaryCertificate
 from . import synthesis
-from .checking import Checker, check_certificate
-from .session import Certificate, Session
+from .checking import Checker, check_certificate, noise_at_typical
+from .common.candidates import Candidate
+from .common.publics import Valuation
+from .session import Certificate, Proved, Session
 from .shape import Shape
+from .steering import shares_by_draw, with_scale
+from .summary.counterexamples import counterexample
 from .summary.diagnosis import diagnosed
 from .summary.proving import SummaryProver
+from .summary.sizing import ScaleWriter
 from .summary.synthesis import SummarySynthesis, rescale_by_summaries
 
-_OF_INDUCTION = ("without", "alignment_bounds", "scale_bounds", "scale_parameters", "query_length")
+_OF_INDUCTION = ("alignment_bounds", "scale_parameters", "query_length", "utility")
+_OF_BOTH = ("without", "scale_bounds")
 
 
-def _is_tuned(session: Session) -> list[str]:
-    """The options that the user has set, of those that only the search by induction has."""
-    unset = Options()
-    return [n for n in _OF_INDUCTION if getattr(session.options, n) != getattr(unset, n)]
+def _sets_any(options: Options, names: tuple[str, ...]) -> bool:
+    return any(getattr(options, name) != getattr(Options(), name) for name in names)
 
 
 def _is_settled(session: Session, shape: Shape) -> bool:
@@ -48,30 +58,52 @@ def _is_settled(session: Session, shape: Shape) -> bool:
 
 
 def synthesize(session: Session) -> None:
+    _search(session)
+    best = session.best
+    if best and session.options.shares and not isinstance(best.certificate, SummaryCertificate):
+        _split_by_hand(session, best, best.certificate)
+
+
+def _search(session: Session) -> None:
     program, options = session.program, session.options
     noise = options.noise_under(is_pure=BUDGETS[program.guarantee.kind].gaussian is None)
     has_ledger = any(getattr(s, "budgeted", False) for s in walk.statements(program.body))
     may_induct = is_covered(program) and noise != "gaussian"
-    if has_ledger or (may_induct and (_is_tuned(session) or options.utility is not None)):
+    if has_ledger or (may_induct and _sets_any(options, _OF_INDUCTION)):
         synthesis.synthesize(session)
         return
-    if tuned := _is_tuned(session):
-        session.emit(Notice(f"This program is proved by summaries, which ignore {tuned[0]}."))
+    # Sites and bounds are those of the search that goes first, so then the other has no turn.
+    is_limited = _sets_any(options, _OF_BOTH)
     summaries, shape = SummarySynthesis(session), Shape(program)
     if may_induct and shape.suits_synthesis_by_induction:
         synthesis.synthesize(session)
+        if is_limited:
+            return
         if not _is_settled(session, shape) or summaries.has_other_noise:
             summaries.run(announces=False)
     else:
         summaries.run(announces=True)
-        if may_induct and not summaries.has_fine_design:
+        if may_induct and not summaries.has_fine_design and not options.without:
             held = session.best
             synthesis.synthesize(session)
             new = session.best
-            if held and new and not summaries.is_better(new.written, held.written):
+            if held and new and not summaries.judge.is_better(new.written, held.written):
                 session.best, session.caveat = held, ""
     if session.best is None:
         summaries.report_failure()
+
+
+def _split_by_hand(session: Session, best: Proved, certificate: InductionCertificate) -> None:
+    """An alignment does not depend on the scales, so the same certificate proves the new ones."""
+    program, writer = best.written, ScaleWriter(session.publics)
+    if walk.noise_sites(program).keys() - best.usage.keys():
+        return  # a ledger pays for some draws
+    for site, share in shares_by_draw(session.options, program).items():
+        program = with_scale(program, site, writer.laplace(best.usage[site], mpq(1 / share)))
+    session.best = None
+    noise = noise_at_typical(session, program)
+    candidate = Candidate(program, certificate, best.usage, best.site_keys, noise)
+    session.submit(replace(candidate, noise_choice=best.noise_choice))
 
 
 class Check:
@@ -99,7 +131,25 @@ class Check:
         if not isinstance(outcome, Failure):
             session.accept(outcome)
         elif not (is_covered(session.program) and self._shape.is_stream):
-            session.fail(diagnosed(outcome, session.program))
+            failure = diagnosed(outcome, session.program)
+            session.fail(replace(failure, trace=self._pair_of_runs()))
+
+    def _pair_of_runs(self) -> Trace | None:
+        """Only Laplace noise at a public scale has a price that needs no proof to work out."""
+        session, draws = self._session, walk.noise_sites(self._session.program)
+        inputs, at_typical = session.publics.inputs, Valuation(session.typical)
+        prices = {}
+        for site, draw in draws.items():
+            if (
+                draw.distribution != LAPLACE.name
+                or walk.names_in(draw.scale) - inputs.symbols.keys()
+            ):
+                return None
+            scale = Evaluator(inputs.types, inputs.symbols).number(draw.scale)
+            if not scale.is_public or at_typical.of(scale) <= 0:
+                return None
+            prices[site] = float(1 / at_typical.of(scale * inputs.allowance))
+        return counterexample(session.program, session.named_typical, prices)
 
     def provable_multiple(self) -> Fraction | None:
         found = (

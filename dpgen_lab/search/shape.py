@@ -10,10 +10,10 @@ from itertools import permutations
 
 from ..language import tree as t
 from ..language import walk
+from .summary.algebra.flags import FlagCounter
+from .summary.cuts import telling_tests
 from .summary.editing import Editor
-from .summary.flag_counting import FlagCounter
 from .summary.leaks import AMOUNT, added_by
-from .summary.placement import telling_tests
 
 
 class Shape:

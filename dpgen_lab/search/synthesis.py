@@ -14,7 +14,7 @@ from ..events import Notice, RoundFinished, SketchReady
 from ..events.reports import SiteReport
 from ..language import format_program, walk
 from ..language import tree as t
-from ..options import OptionError, Options
+from ..options import Options
 from ..proof.failures import Cause, Failure
 from ..proof.induction.layout import Layout
 from ..sketch.instrument import Choice, Sketch
@@ -25,6 +25,7 @@ from .fallback import Fallback
 from .parallel import run_in_order
 from .session import Session
 from .sketch_search import search_sketch
+from .steering import require_known_sites
 
 _MOST_WHOLE_SKETCHES = 8  # beyond this, independent parts are searched one by one
 _MOST_SCORED_SKETCHES = 48
@@ -77,10 +78,7 @@ def rescale(session: Session) -> None:
 
 def _announce(session: Session, space: SketchSpace) -> None:
     keys, without = [site.key for site in space.sites], session.options.without
-    if unknown := [key for key in without if key not in keys]:
-        raise OptionError(
-            f"without names {unknown[0]!r}, but the sites are: {', '.join(keys) or 'none'}."
-        )
+    require_known_sites(session.options, keys)
     sites = tuple(
         SiteReport(s.key, s.line, s.describe(), s.key not in without) for s in space.sites
     )

@@ -20,6 +20,10 @@ class Names:
         twin._taken = set(self._taken)
         return twin
 
+    def release(self, names: set[str]) -> None:
+        """These may be given out again."""
+        self._taken -= names
+
     def fresh(self, stem: str) -> str:
         """`stem` itself if it is free."""
         if stem in self._taken:

@@ -29,6 +29,7 @@ Kind = Literal[
     "swapped-bounds",
     "python-differs",
     "bounds-found",
+    "option-unused",
 ]
 
 _TRIAL_RUNS = 4  # each on other data, before a program is said to give no answer

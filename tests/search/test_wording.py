@@ -29,7 +29,7 @@ def test_advice_on_noise_is_only_for_one_who_wrote_it():
         (SCALAR + DRAW + "if (x > 0)\n  return eta", 5, "x > 0 can be true for one input"),
         (SCALAR + DRAW + "y := 1 / x\nout := eta", 5, "whether 1 / x stops with an error"),
         (SCALAR + DRAW + "out := x * x + eta", 4, "how much the noise for eta has to hide"),
-        (SCALAR + DRAW + "out := 3 * x + eta", 4, "(up to 3 for eta); raise the scales"),
+        (SCALAR + DRAW + "out := 3 * x + eta", 4, "(up to 3 for eta); larger scales would pay"),
         (read("broken", "svt_scale_ignores_n"), 10, "multiply the scale by N"),
     ],
     ids=["output", "test", "error", "unbounded", "too little", "growing"],

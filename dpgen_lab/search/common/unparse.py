@@ -128,6 +128,8 @@ class Unparser:
         return t.Binary("/", _product(above), _product(below)) if below else _product(above)
 
     def _formula(self, term: Term, negated: bool = False) -> t.Expr:
+        if (meant := T.negation(term) if negated else term) in self._known:
+            return self._known[meant]
         if term.op == "truth":
             return t.Boolean(term.data != negated)
         if term.op == "not":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import replace
 from functools import cached_property
 
@@ -131,17 +131,6 @@ class Editor:
     def swap(self, old: t.Statement, *new: t.Statement) -> None:
         self.change(lambda s: new if s.id == old.id else None)
 
-    def remove(self, old: t.Statement) -> None:
-        """An `if` that is left with nothing to do goes too."""
-
-        def without(statement: t.Statement) -> t.Block | None:
-            if isinstance(statement, t.If) and not statement.then:
-                test = t.Unary("not", statement.test)
-                return (t.If(test, statement.otherwise),) if statement.otherwise else ()
-            return () if statement.id == old.id else None
-
-        self.change(without)
-
 
 def plus(expr: t.Expr, noise: t.Expr) -> t.Expr:
     return t.Binary("+", expr, noise)
@@ -158,6 +147,37 @@ def swapped(statement: t.Statement, change: Callable[[t.Expr], t.Expr | None]) -
 
 def replaced(statement: t.Statement, old: t.Expr, new: t.Expr) -> t.Statement:
     return swapped(statement, lambda expr: new if expr == old else None)
+
+
+def trimmed(block: t.Block, wanted: Set[str]) -> t.Block:
+    """Just the statements of a block that these variables depend on."""
+    return without_empty_arms(sliced(block, lambda _: False, set(wanted))[0])
+
+
+def without_empty_arms(block: t.Block) -> t.Block:
+    def tidy(statement: t.Statement) -> t.Block:
+        if isinstance(statement, t.If) and not statement.then:
+            swapped = replace(statement, test=negated(statement.test), then=statement.otherwise)
+            return (replace(swapped, otherwise=()),) if statement.otherwise else ()
+        return () if isinstance(statement, t.Skip) else (statement,)
+
+    return walk.map_statements(block, tidy)
+
+
+def negated(test: t.Expr) -> t.Expr:
+    return test.operand if isinstance(test, t.Unary) else t.Unary("not", test)
+
+
+def renamed(block: t.Block, names: Mapping[str, str]) -> t.Block:
+    """With these scalar variables called by other names."""
+    reads: dict[str, t.Expr] = {old: t.Name(new) for old, new in names.items()}
+
+    def rename(statement: t.Statement) -> t.Block:
+        if isinstance(statement, t.Assign | t.Draw):
+            statement = replace(statement, target=names.get(statement.target, statement.target))
+        return (walk.map_expression(statement, lambda expr: walk.substituted(expr, reads)),)
+
+    return walk.map_statements(block, rename)
 
 
 def resolved(expr: t.Expr, before: t.Block) -> t.Expr:

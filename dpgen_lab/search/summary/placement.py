@@ -1,341 +1,263 @@
-"""The placements of noise that an expert would weigh: on totals, at the leaks, on the inputs."""
+"""The placements of noise that an expert would weigh: a form of the program, and a cut of it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Set
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
-from ...language import format_expression, variable_types, walk
 from ...language import tree as t
-from ...language.loops import counting
+from ...language import variable_types, walk
+from ...language.lifting import aggregates
 from ...privacy.adjacencies import ADJACENCIES
+from ...proof.failures import Unprovable
 from ...sketch.guards import Guards
 from ...sketch.input_noise import input_noise_sketch
-from .differencing import Differencer
-from .editing import Editor, plus, replaced, swapped
-from .flag_counting import FlagCounter, MarginKeeper
-from .leaks import AMOUNT, Leaks, Marks, added_by
+from ..common.unparse import Unparser, Unwritable
+from . import cuts
+from .algebra.differences import with_running_sums
+from .algebra.flags import FlagCounter, MarginKeeper
+from .algebra.means import Limits, limits_of_means, with_means_clipped
+from .algebra.normal_form import in_normal_form
+from .algebra.rebasing import Rebased, Rebaser
+from .algebra.totals import Reading
+from .editing import Editor, renamed
 from .noisy_tests import NoisyTests
-from .old_ranges import Ranges
-from .rebasing import Additions, rebase
-from .rephrasing import rephrased
+from .proving import SummaryProver
+from .ranges import range_after_loops
 
-Policy = Literal[
-    "totals",
-    "rebased",
-    "leaks",
-    "result",
-    "counts",
-    "margins",
-    "changes",
-    "inputs",
-    "cells",
-    "range",
-]
-# These put noise on the totals of a program that computes the same in another way.
-_REWRITERS: dict[Policy, type[FlagCounter | Differencer]] = {
-    "counts": FlagCounter,
-    "margins": MarginKeeper,
-    "changes": Differencer,
-}
+_MANY_CELLS = 8  # whose noise adds up in a total, which may then do better with a draw of its own
+_CENTRED = (
+    "The loop takes an offset from what each row adds, so that one row moves the total less. "
+    "The offsets are added back after the noise."
+)
+
+
+class Site(NamedTuple):
+    """A value that noise may be added to, and the line of the source that it belongs to."""
+
+    hides: str
+    line: int
 
 
 @dataclass(frozen=True)
 class Placement:
     """A program with its draws, whose scales all stand at 1."""
 
-    policy: Policy
+    description: str
     program: t.Program
-    hides: Mapping[str, str]  # for each draw, what it is added to
-    totals: Mapping[str, tuple[int, str]]  # for each draw on a total, its loop's id and its name
+    sites: Mapping[str, Site] = field(default_factory=dict)  # by draw
+    # Given the draws that had no proof or nothing to hide, the same placement without their totals.
+    retried: Callable[[Set[str]], Iterator[Placement]] | None = None
+    note: str = ""  # for the user, if it wins
+    is_centred: bool = False
+    is_on_result: bool = False  # so its error is the same on any data
+    is_coarse: bool = False  # it makes little use of what the program does
+    is_last_resort: bool = False  # worth sizing only if nothing finer has a proof
+    is_for_many_totals: bool = False  # noisy max and the sparse vector already pay once for those
+    # Made-up data would flatter the placements in the program as written, so they give way to it.
+    supersedes: bool = False
+    is_as_written: bool = True
+
+
+class _Form:
+    """A program that gives the source's answer, and what is known of its totals."""
+
+    def __init__(self, program: t.Program, prover: SummaryProver) -> None:
+        self.program, self._prover = in_normal_form(program), prover
+
+    @cached_property
+    def _reading(self) -> Reading | None:
+        try:
+            return Reading(self._prover.claims(self.program))
+        except Unprovable:
+            return None
+
+    @cached_property
+    def _rebaser(self) -> Rebaser | None:
+        reading = self._reading if aggregates(self.program) else None
+        return None if reading is None else Rebaser(self.program, reading, self._prover.adviser)
+
+    @cached_property
+    def means(self) -> Limits:
+        if self._rebaser is None or self._reading is None:
+            return {}
+        return limits_of_means(self._reading, self._rebaser.range_of)
+
+    @property
+    def output_range(self) -> tuple[t.Expr, t.Expr] | None:
+        run, name = self._reading, self.program.output
+        if run is None or name not in run.store:
+            return None
+        ends = range_after_loops(run.store[name], run, self._prover.adviser)
+        if ends is None or not all(end.is_public for end in ends):
+            return None
+        return Unparser(run.claims.inputs).expr(ends[0]), Unparser(run.claims.inputs).expr(ends[1])
+
+    def rebased(self, left_alone: Set[str] = frozenset(), *, is_disjoint: bool = True) -> Rebased:
+        try:
+            if self._rebaser is not None:
+                return self._rebaser.rebased(left_alone, is_disjoint=is_disjoint)
+        except Unwritable:
+            pass
+        return Rebased(self.program)
 
 
 class Placer:
+    """`agrees` says whether a noise-free program gives the source's answers on some data."""
+
     def __init__(
-        self, source: t.Program, watch: Callable[[t.Program], Additions], *, coins: bool
+        self,
+        source: t.Program,
+        prover: SummaryProver,
+        agrees: Callable[[t.Program], bool],
+        *,
+        coins: bool,
     ) -> None:
-        self._source, self._watch, self._coins = source, watch, coins
+        self._source, self._prover, self._agrees, self._coins = source, prover, agrees, coins
+        self._kinds = [ADJACENCIES[adjacency.kind] for adjacency in source.adjacencies]
         self.could_use_coin = False
 
-    def placements(
-        self, policy: Policy, skipped: Set[tuple[int, str]] = frozenset()
-    ) -> Iterator[Placement]:
-        """One or, if a loop compares with a threshold, another with noise on that too."""
-        kinds = [ADJACENCIES[adjacency.kind] for adjacency in self._source.adjacencies]
-        if policy == "inputs" and not any(kind.takes_rows for kind in kinds):
-            yield Placement(policy, input_noise_sketch(self._source).program, {}, {})
-        if policy == "cells" and not any(kind.hides_length for kind in kinds):
-            yield from _on_clipped_cells(Editor(self._source))
-        if policy == "range":
-            yield from _on_range(Editor(self._source))
-        if policy in ("inputs", "cells", "range"):
-            return
+    def placements(self) -> Iterator[Placement]:
+        """Of two with the same error, the earlier is preferred."""
+        form, is_slow = self._form, cuts.multiplies_totals(self._source)
+        yield from self._for_flags()
+        for each in self._cut("Noise where the data would get out", form, form.program):
+            yield replace(each, is_last_resort=is_slow)
+        yield from self._for_totals()
+        for each in self._cut("Noise on the result", form, form.program, is_on_result=True):
+            yield replace(each, is_last_resort=is_slow, is_on_result=True)
+        yield from self.on_inputs()
+        if not any(kind.hides_length for kind in self._kinds):
+            yield from self._coarse("Noise on each clipped value", cuts.on_clipped_cells)
+
+    def last_resorts(self) -> Iterator[Placement]:
+        if limits := self._form.output_range:
+            cut = partial(cuts.on_range, limits=limits)
+            yield from self._coarse("Noise for the whole range of the result", cut)
+
+    def on_inputs(self) -> Iterator[Placement]:
+        if not any(kind.takes_rows for kind in self._kinds):
+            program = input_noise_sketch(self._source).program
+            sites = _sites(program, dict.fromkeys(walk.noise_sites(program), "an input"))
+            yield Placement("Noise on the inputs", program, sites, is_coarse=True)
+
+    @cached_property
+    def _form(self) -> _Form:
+        return _Form(self._source, self._prover)
+
+    def _for_flags(self) -> Iterator[Placement]:
         source = self._source
-        if policy in _REWRITERS:
-            source = replace(source, body=_REWRITERS[policy](source).block(source.body))
-            if source == self._source:
-                return
-        source = rephrased(source)
+        for rewriter, description in (
+            (FlagCounter, "Noise on a count of what the loop looks for"),
+            (MarginKeeper, "Noise on how near the loop comes to what it looks for"),
+        ):
+            if (body := rewriter(source).block(source.body)) != source.body:
+                form = _Form(replace(source, body=body), self._prover)
+                for each in self._on_totals(description, form, form.rebased()):
+                    # Noise on each item does as well only while few items are near the threshold.
+                    yield replace(each, supersedes=rewriter is MarginKeeper, is_as_written=False)
+
+    def _for_totals(self) -> Iterator[Placement]:
+        form, description = self._form, "Noise on each finished total"
+        rebased = form.rebased()
+        is_changed = rebased.program != form.program and self._agrees(rebased.program)
+        for each in self._on_totals(description, form, Rebased(form.program)):
+            # Over rows, a basis is never the worse, unless some total cannot take noise.
+            is_spare = is_changed and all(kind.takes_rows for kind in self._kinds)
+            yield replace(each, is_last_resort=is_spare)
+        if is_changed:
+            description = "Noise on totals that one row moves less"
+            yield from self._on_totals(description, form, rebased)
+            if rebased.most_cells > _MANY_CELLS:
+                yield from self._on_totals(description, form, form.rebased(is_disjoint=False))
+        compared = cuts.only_compared(form.program)
+        totals = cuts.totals_in(form.program)
+        if totals & compared and totals - compared:
+            description = "Noise on the totals that are released, and in the tests of the others"
+            if (partly := form.rebased(compared)).program == form.program or self._agrees(
+                partly.program
+            ):
+                yield from self._on_totals(description, form, partly, compared)
+        if (running := with_running_sums(form.program)) != form.program and self._agrees(running):
+            description = "Noise on how each total differs from the one before"
+            for each in self._on_totals(description, form, Rebased(running)):
+                yield replace(each, is_for_many_totals=True)
+
+    def _on_totals(
+        self, description: str, form: _Form, rebased: Rebased, skipped: Set[str] = frozenset()
+    ) -> Iterator[Placement]:
+        for each in self._cut(description, form, rebased.program, skipped):
+
+            def retried(unfit: Set[str], each: Placement = each) -> Iterator[Placement]:
+                totals = {each.sites[draw].hides for draw in unfit & each.sites.keys()}
+                if totals := (totals & walk.assigned_in(rebased.program.body)) - skipped:
+                    yield from self._on_totals(description, form, rebased, {*skipped, *totals})
+
+            note = _CENTRED if rebased.is_centred else ""
+            yield replace(each, retried=retried, note=note, is_centred=rebased.is_centred)
+
+    def _cut(
+        self,
+        description: str,
+        form: _Form,
+        program: t.Program,
+        skipped: Set[str] | None = None,
+        *,
+        is_on_result: bool = False,
+    ) -> Iterator[Placement]:
+        """With `skipped`, all other totals get noise. Whatever then still gets out does too.
+
+        There is one placement or, if a loop has a threshold, another with noise on that as well.
+        """
         for thresholds in (False, True):
-            editor = Editor(source)
-            restoring = rebase(editor, _fellows(editor), self._watch) if policy == "rebased" else {}
-            if policy == "rebased" and not restoring:
-                return
-            has_totals = policy in ("totals", "rebased", *_REWRITERS)
-            totals = _on_totals(editor, skipped, restoring) if has_totals else {}
+            editor = Editor(program)
+            if skipped is not None:
+                cuts.on_totals(editor, skipped)
+                cuts.on_lengths(editor)
             tests = NoisyTests(editor, thresholds=thresholds, coins=self._coins)
-            if policy == "result" and not _on_result(editor, tests):
+            if is_on_result and not cuts.on_result(editor, tests):
                 return
-            _on_leaks(editor, tests)
-            noisy = Guards(source).kept_in(editor.program)
-            noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
+            cuts.on_leaks(editor, tests)
+            noisy = with_means_clipped(Guards(form.program).kept_in(editor.program), form.means)
             self.could_use_coin |= tests.could_use_coin
-            yield _in_order(Placement(policy, noisy, editor.hides, totals))
+            yield _placement(description, noisy, editor.hides)
             if not tests.could_use_threshold:
                 return
 
+    def _coarse(self, description: str, cut: Callable[[Editor], bool]) -> Iterator[Placement]:
+        if cut(editor := Editor(self._source)):
+            noisy = Guards(self._source).kept_in(editor.program)
+            placement = _placement(description, noisy, editor.hides)
+            yield replace(placement, is_coarse=True, is_last_resort=True)
 
-def _in_order(placement: Placement) -> Placement:
+
+def _placement(description: str, noisy: t.Program, hides: Mapping[str, str]) -> Placement:
     """With its draws numbered from the top."""
-    names = dict(zip(walk.noise_sites(placement.program), placement.hides, strict=True))
-    reads: dict[str, t.Expr] = {old: t.Name(new) for old, new in names.items()}
-
-    def rename(statement: t.Statement) -> t.Statement:
-        if isinstance(statement, t.Draw):
-            return replace(statement, target=names[statement.target])
-        own = walk.map_expression(statement, lambda expr: walk.substituted(expr, reads))
-        return walk.map_blocks(own, lambda block: tuple(map(rename, block)))
-
-    return Placement(
-        placement.policy,
-        replace(placement.program, body=tuple(map(rename, placement.program.body))),
-        {names[old]: what for old, what in placement.hides.items()},
-        {names[old]: total for old, total in placement.totals.items()},
-    )
+    names = dict(zip(walk.noise_sites(noisy), hides, strict=True))
+    noisy = replace(noisy, body=renamed(noisy.body, names))
+    noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
+    return Placement(description, noisy, _sites(noisy, {names[d]: h for d, h in hides.items()}))
 
 
-def _on_clipped_cells(editor: Editor) -> Iterator[Placement]:
-    """A row may hold anything, so its values can take noise only once they are clipped."""
-    leaks, loops = editor.leaks, list(_innermost_first(editor.program.body))
-    for statement in walk.statements(loops[0].body if len(loops) == 1 else ()):
-        clips = (e for e in walk.expressions_in((statement,)) if isinstance(e, t.Call))
-        clips = (e for e in clips if e.function == "clip" and AMOUNT in leaks.of(e, statement))
-        for clip in dict.fromkeys(clips) if isinstance(statement, t.Assign) else ():
-            draw, noise = editor.draw(format_expression(clip))
-            current = editor.places[statement.id][-1]
-            editor.swap(current, draw, replaced(current, clip, plus(clip, noise)))
-    if editor.hides and not editor.leaks.at_end:
-        noisy = Guards(leaks.program).kept_in(editor.program)
-        noisy = replace(noisy, output_type=variable_types(noisy)[noisy.output])
-        yield Placement("cells", noisy, editor.hides, {})
+def _sites(program: t.Program, hides: Mapping[str, str]) -> dict[str, Site]:
+    order = list(walk.statements(program.body))
+    places = {id(statement): place for place, statement in enumerate(order)}
 
+    def line_of(draw: t.Draw, hidden: str) -> int:
+        before, after = order[: places[id(draw)]][::-1], order[places[id(draw)] :]
+        users = (
+            s for s in after if draw.target in walk.names_in(walk.expression_of(s) or t.EmptyList())
+        )
+        makers = (s for s in before if getattr(s, "target", "") == hidden)
+        return _first_line([*users, *makers, *after, *before])
 
-def _on_range(editor: Editor) -> Iterator[Placement]:
-    """However a number was picked from clipped values, it lies in their range."""
-    program, output = editor.program, t.Name(editor.program.output)
-    limits = Ranges(program).of(output)
-    if limits and AMOUNT in editor.leaks.at_end and not editor.leaks.returned:
-        draw, noise = editor.draw(output.name)
-        if not program.output_type.is_list:
-            last = t.Assign(output.name, plus(t.Call("clip", (output, *limits)), noise))
-            editor.set_body((*program.body, draw, last))
-            noisy = replace(editor.program, output_type=t.Type("real"))
-            yield Placement("range", noisy, editor.hides, {})
-
-
-def _fellows(editor: Editor) -> dict[int, list[str]]:
-    """By the id of each innermost loop, its totals, if there is something to take them from."""
-    lengths = {e for e in walk.expressions_in(editor.program.body) if isinstance(e, t.Length)}
-    counts_rows = any(editor.leaks.of(e, s) for e in lengths for s in editor.readers_of(e))
-    found: dict[int, list[str]] = {}
-    for loop in _innermost_first(editor.program.body):
-        if not any(isinstance(s, t.While | t.Return) for s in walk.statements(loop.body)):
-            names = [name for name in _totals_of(editor, loop) if _only_adds_to(name, loop)]
-            found |= {loop.id: names} if len(names) + counts_rows > 1 else {}
-    return found
-
-
-def _on_totals(
-    editor: Editor, skipped: Set[tuple[int, str]], restoring: Mapping[int, t.Block]
-) -> dict[str, tuple[int, str]]:
-    """Noise on each private total as soon as it is finished, and on each private length."""
-    draws = {}
-    for found in _innermost_first(editor.program.body):
-        loop, block = editor.places[found.id][-1], list[t.Statement]()
-        assert isinstance(loop, t.While)
-        for name in _totals_of(editor, loop):
-            if (loop.id, name) not in skipped:
-                block += editor.noise_on(name)
-                draws[next(reversed(editor.hides))] = loop.id, name
-        if block := [*block, *restoring.get(loop.id, ())]:
-            editor.put(loop, after=tuple(block))
-    _on_lengths(editor)
-    return draws
-
-
-def _innermost_first(block: t.Block) -> Iterator[t.While]:
-    for statement in block:
-        yield from _innermost_first(walk.inside(statement))
-        if isinstance(statement, t.While):
-            yield statement
-
-
-def _only_adds_to(name: str, statement: t.Statement) -> bool:
-    own = (
-        s
-        for s in walk.statements((statement,))
-        if (e := walk.expression_of(s)) and name in walk.names_in(e) | {getattr(s, "target", "")}
-    )
-    return all(getattr(s, "target", None) == name and _adds_afresh(s, name) for s in own)
-
-
-def _adds_afresh(statement: t.Statement, name: str) -> bool:
-    """Whether it adds to a total an amount that is not read from that total's other cells."""
-    value = added_by(statement)
-    cells = (e for e in walk.subexpressions(value or t.EmptyList()) if isinstance(e, t.Index))
-    return value is not None and len({e for e in cells if e.sequence == name}) <= 1
-
-
-def _totals_of(editor: Editor, loop: t.While) -> Iterator[str]:
-    leaks, outer = editor.leaks, editor.loops_round(loop)
-    writes = [s for s in walk.statements(loop.body) if isinstance(s, t.Assign)]
-    form = counting(loop, leaks.types)
-    for name in dict.fromkeys(write.target for write in writes if write.id in editor.bearing):
-        kind, marks = leaks.types[name], leaks.reaching[loop.id].get(name, frozenset())
-        if AMOUNT not in marks or name not in editor.live[loop.id] or kind.scalar == "bool":
-            continue
-        if (form and name == form.counter) or (kind.is_list and not _only_adds_to(name, loop)):
-            continue
-        later = (s for s in editor.neighbours(loop)[1] if name in walk.mentioned_in((s,)))
-        goes_on = [*outer[-1:], *(s for s in [next(later, None)] if isinstance(s, t.While))]
-        if not any(_only_adds_to(name, other) for other in goes_on):
-            yield name
-
-
-def _on_lengths(editor: Editor) -> None:
-    """One noisy copy of each private length serves for all but the loops that go up to it."""
-    copies: dict[str, t.Name] = {}
-    lengths = (e for e in walk.expressions_in(editor.program.body) if isinstance(e, t.Length))
-    readers = {length: {s.id for s in editor.readers_of(length)} for length in set(lengths)}
-    for top in editor.program.body:
-        for name in walk.assigned_in((top,)):
-            copies.pop(name, None)
-        for statement in walk.statements((top,)):
-            for expr in walk.expressions_in((walk.map_blocks(statement, lambda _: ()),)):
-                if not isinstance(expr, t.Length) or statement.id not in readers[expr]:
-                    continue
-                if not editor.leaks.of(expr, statement):
-                    continue
-                if expr.sequence not in copies and expr.sequence not in walk.assigned_in((top,)):
-                    draw, noise = editor.draw(format_expression(expr))
-                    copies[expr.sequence] = t.Name(editor.names.fresh("size"))
-                    editor.put(
-                        top, before=(draw, t.Assign(copies[expr.sequence].name, plus(expr, noise)))
-                    )
-                if (copy := copies.get(expr.sequence)) is not None:
-                    current = editor.places[statement.id][-1]
-                    editor.swap(current, replaced(current, expr, copy))
-
-
-def _on_result(editor: Editor, tests: NoisyTests) -> bool:
-    """Noise on the finished output, if it is numbers or a flag, and there is one way to finish."""
-    program, marks = editor.program, editor.leaks.at_end
-    if marks and not editor.leaks.returned and program.output_type == t.Type("bool"):
-        editor.set_body((*program.body, t.Assign(program.output, t.Name(program.output))))
-        tests.on_flag(t.Name(program.output), editor.program.body[-1])
-        return True
-    if AMOUNT not in marks or editor.leaks.returned or program.output_type.scalar == "bool":
-        return False
-    last = program.body[-1]
-    if (
-        isinstance(last, t.Assign)
-        and last.target == program.output
-        and not program.output_type.is_list
-    ):
-        _on_values(editor, last, editor.leaks)
-    else:
-        editor.set_body((*program.body, *editor.noise_on(program.output)))
-    return True
-
-
-def _on_leaks(editor: Editor, tests: NoisyTests) -> None:
-    """Noise in each test whose outcome gets out, and then on each amount that does."""
-    done: set[int] = set()
-    while test := next((test for test in telling_tests(editor) if test not in done), None):
-        done.add(test)
-        tests.add(*editor.leaks.tests[test])
-    output, leaks = editor.program.output, editor.leaks
-    if AMOUNT in leaks.at_end and not _is_built_by_appends(editor.program):
-        if leaks.returned:
-            editor.set_body((*editor.program.body, *editor.noise_on(output)))
-        else:
-            _on_result(editor, tests)
-    leaks, appends = editor.leaks, _is_built_by_appends(editor.program)
-    for statement in _releases(editor.program):
-        if isinstance(statement, t.Return) or appends:
-            # Noise on one answer matters to another only if that reads the output.
-            rereads = any(output in walk.names_in(item) for item in _items(statement.value)[0])
-            _on_values(editor, statement, editor.leaks if rereads else leaks)
-
-
-def _releases(program: t.Program) -> list[t.Assign | t.Return]:
-    found = (s for s in walk.statements(program.body) if isinstance(s, t.Assign | t.Return))
-    return [s for s in found if isinstance(s, t.Return) or s.target == program.output]
-
-
-def _items(expr: t.Expr) -> tuple[list[t.Expr], t.Expr]:
-    """The values that an expression puts out, and the list that it adds them to, if any."""
-    items: list[t.Expr] = []
-    while isinstance(expr, t.Append):
-        items, expr = [expr.item, *items], expr.sequence
-    return items, expr
-
-
-def _is_built_by_appends(program: t.Program) -> bool:
-    starts = (_items(statement.value)[1] for statement in _releases(program))
-    return program.output_type.is_list and all(
-        s in (t.Name(program.output), t.EmptyList()) for s in starts
-    )
-
-
-def multiplies_totals(program: t.Program) -> bool:
-    """Whether two private values are multiplied, or one raised to a power, after the last loop."""
-    leaks, loops = Leaks(program), [s for s in program.body if isinstance(s, t.While)]
-    after = program.body[program.body.index(loops[-1]) + 1 :] if loops else ()
-    for statement in walk.statements(after):
-        for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList()):
-            is_product = isinstance(expr, t.Power) or getattr(expr, "op", "") == "*"
-            if is_product and all(AMOUNT in leaks.of(e, statement) for e in walk.children(expr)):
-                return True
-    return False
-
-
-def telling_tests(editor: Editor) -> list[int]:
-    """The ids of the private tests whose outcomes get out."""
-    leaks, program = editor.leaks, editor.program
-    groups: list[Marks] = [leaks.at_end, *leaks.returned.values()]
-    if _is_built_by_appends(program):
-        groups += [leaks.of(item, s) for s in _releases(program) for item in _items(s.value)[0]]
-    # A test that only picks among amounts is hidden by their noise.
-    telling = {
-        m.test for marks in groups for m in marks if m.kind == "course" or AMOUNT not in marks
+    return {
+        name: Site(hides[name], line_of(draw, hides[name]))
+        for name, draw in walk.noise_sites(program).items()
     }
-    return [test for test in leaks.tests if test in telling]
 
 
-def _on_values(editor: Editor, statement: t.Assign | t.Return, leaks: Leaks) -> None:
-    items, start = _items(statement.value)
-    is_list = editor.program.output_type.is_list
-    is_built = isinstance(start, t.Name) and start.name in walk.assigned_in(editor.program.body)
-    is_whole = is_list and is_built and not _is_built_by_appends(editor.program)
-    if is_whole and isinstance(start, t.Name) and AMOUNT in leaks.of(start, statement):
-        editor.put(statement, before=editor.noise_on(start.name))
-    draws, noisy = [], {}
-    for value in items if is_list else [start]:
-        if AMOUNT in leaks.of(value, statement):
-            draw, noise = editor.draw(format_expression(value))
-            draws.append(draw)
-            noisy[value.id] = plus(value, noise)
-    if draws:
-        editor.swap(statement, *draws, swapped(statement, lambda e: noisy.get(e.id)))
+def _first_line(statements: Sequence[t.Statement]) -> int:
+    return next((each.span.line for each in statements if each.span.line), 0)

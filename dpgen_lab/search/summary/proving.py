@@ -25,7 +25,6 @@ from .analysis import Analysis
 from .diagnosis import in_source
 from .drafting import Draft, Strategy, needs_clips, strategies
 from .explaining import explain
-from .rebasing import Additions
 from .story import story_of
 from .tracing import trace
 
@@ -42,18 +41,16 @@ class SummaryProver:
 
     def __init__(self, session: Session) -> None:
         self._session, self.point = session, Valuation(session.typical)
-        self._adviser = SolverAdviser(session.publics, session.typical)
+        self.adviser = SolverAdviser(session.publics, session.typical)
         self._answers: dict[tuple[Term, ...], Answer] = {}
         self._least_overspent: float | None = None  # as a multiple of the budget
 
-    def additions(self, program: t.Program) -> Additions:
-        return Additions(
-            Claims(Inputs(program), self._session.solver, self._answers), self._adviser
-        )
+    def claims(self, program: t.Program) -> Claims:
+        """For the search's own questions, whose answers are kept."""
+        return Claims(Inputs(program), self._session.solver, self._answers)
 
     def _draft(self, program: t.Program, strategy: Strategy) -> Draft:
-        claims = Claims(Inputs(program), self._session.solver, self._answers)
-        return Draft(claims, strategy, self._adviser)
+        return Draft(self.claims(program), strategy, self.adviser)
 
     def analyses(self, written: t.Program) -> tuple[list[Analysis], Failure]:
         """One for each strategy under which the two runs agree, whatever the scales."""

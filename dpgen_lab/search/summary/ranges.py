@@ -15,6 +15,7 @@ from ...logic import terms as T
 from ...logic.rewrite import Substitution, rebuild, subterms
 from ...logic.terms import Term
 from ...proof.summary.claims import Claims
+from ...proof.summary.run import Run
 from ...proof.summary.values import is_hidden
 from .adviser import SolverAdviser, rounded_up
 
@@ -23,6 +24,7 @@ _Interval = tuple[Term | None, Term | None]  # None stands for no limit on that 
 
 _ANYTHING: _Interval = (None, None)
 _MOST_AT_CORNERS = 4  # atoms of a polynomial, whose corners double with each
+_MOST_WIDENINGS = 5
 _MOST_ASKED = 150  # parts of a term that is worth a question to the solver
 
 
@@ -35,9 +37,38 @@ def range_of(
     parts = subterms((term,))
     if (found and not _reads_twice(parts)) or len(parts) > _MOST_ASKED:
         return found
-    if found is None and any(map(_is_curved, parts)):
+    if found is None and any(map(is_curved, parts)):
         return None
     return _by_solver(term, given, claims, adviser) or found
+
+
+def range_after_loops(term: Term, run: Run, adviser: SolverAdviser) -> Range | None:
+    """Also where loops carry values, if each stays within the limits that its first steps reach."""
+    claims, limits = run.claims, dict[Term, _Interval]()
+    carried = [each for _, each in run.definitions.values()]
+    for _ in range(_MOST_WIDENINGS):
+        intervals = _Intervals(claims, limits)
+        steps = (each.after if limits else each.start for each in carried)
+        wider = {
+            each.before: intervals.hull([intervals.of(each.start), intervals.of(step)])
+            for each, step in zip(carried, steps, strict=True)
+        }
+        moving = {own for own, interval in wider.items() if limits.get(own) != interval}
+        limits = wider
+    # What still moves, and whatever reads that, may go on moving.
+    while (
+        unsettled := {c.before for c in carried if moving.intersection(subterms((c.after,)))}
+        - moving
+    ):
+        moving |= unsettled
+    given = [
+        T.between(low, part, high)
+        for part in subterms((term,))
+        if part.op == "apply" and (own := claims.function_of(part).term) not in moving
+        for low, high in [limits.get(own, _ANYTHING)]
+        if low and high
+    ]
+    return range_of(term, given, claims, adviser)
 
 
 def _by_solver(
@@ -62,7 +93,7 @@ def _reads_twice(parts: Iterable[Term]) -> bool:
     return any(count > 1 and is_hidden(arg) for arg, count in reads.items())
 
 
-def _is_curved(term: Term) -> bool:
+def is_curved(term: Term) -> bool:
     if term.op == "sum":
         return any(sum(map(is_hidden, monomial)) > 1 for monomial, _ in term.data)
     return term.op in ("times", "inverse", "root", "exp", "ln") and is_hidden(term)
@@ -76,7 +107,7 @@ class _Intervals:
     def given(self, formula: Term) -> _Intervals:
         """With what a formula says of single atoms."""
         known = dict(self._limits)
-        for atom, (low, high) in _limits_in(formula):
+        for atom, (low, high) in limits_in(formula):
             old = known.get(atom, _ANYTHING)
             known[atom] = self._meet(old, (low, high))
         return self if known == self._limits else _Intervals(self._claims, known)
@@ -99,7 +130,7 @@ class _Intervals:
             return self._of_polynomial(term)
         if term.op == "ite":
             test, then, otherwise = term.args
-            return self._hull([self._under(test, then), self._under(T.negation(test), otherwise)])
+            return self.hull([self._under(test, then), self._under(T.negation(test), otherwise)])
         (low, high), *rest = (self._found[arg] for arg in term.args)
         match term.op:
             case "max":
@@ -124,7 +155,7 @@ class _Intervals:
         return _ANYTHING
 
     def _under(self, test: Term, arm: Term) -> _Interval:
-        limited = {atom for atom, _ in _limits_in(test)}
+        limited = {atom for atom, _ in limits_in(test)}
         if not is_hidden(arm) or limited.isdisjoint(subterms((arm,))):
             return self._found[arm]
         return self.given(test).of(arm)
@@ -139,7 +170,7 @@ class _Intervals:
                 degrees = [1]
             if max(degrees) == 1:
                 corners = (dict(zip(atoms, corner, strict=True)) for corner in product(*points))
-                return self._hull([(v, v) for v in (Substitution(c)(term) for c in corners)])
+                return self.hull([(v, v) for v in (Substitution(c)(term) for c in corners)])
         ends = [self._of_monomial(monomial, c) for monomial, c in term.data]
         lows, highs = ([pair[side] for pair in ends] for side in (0, 1))
         return _total(lows), _total(highs)
@@ -156,14 +187,14 @@ class _Intervals:
             low, high = (end and end * first[0] for end in second)
             return (low, high) if first[0].value >= 0 else (high, low)
         corners = [a and b and a * b for a in first for b in second]
-        return self._hull([(corner, corner) for corner in corners])
+        return self.hull([(corner, corner) for corner in corners])
 
     def _size(self, interval: _Interval) -> _Interval:
         low, high = interval
         least = self._any(self._most, self._any(self._most, low, high and -high), T.ZERO)
         return least, _both(self._most, low and -low, high)
 
-    def _hull(self, intervals: Sequence[_Interval]) -> _Interval:
+    def hull(self, intervals: Sequence[_Interval]) -> _Interval:
         lows, highs = (dict.fromkeys(each[side] for each in intervals) for side in (0, 1))
         return (
             None if None in lows else reduce(self._least, filter(None, lows)),
@@ -209,7 +240,7 @@ def _vertex(quadratic: Term, atom: Term) -> Term | None:
     return T.scaled(at[0] - at[2], 1 / (2 * bend)) if bend else None
 
 
-def _limits_in(formula: Term) -> Iterator[tuple[Term, _Interval]]:
+def limits_in(formula: Term) -> Iterator[tuple[Term, _Interval]]:
     """The comparisons of one hidden atom with a shared value, among a formula's conjuncts."""
     for part in formula.args if formula.op == "and" else (formula,):
         test = part.args[0] if part.op == "not" else part

@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
-from math import ceil, floor, log10
+from math import ceil, floor, inf, log10
 
 import numpy as np
 
 from ...language import tree as t
 from ...language import walk
+from ...proof.failures import Cause, Unprovable
 from ..common.swarm import SwarmOwner, SwarmRun, minimise
 
 _ROUND_STEPS = (Fraction(1), Fraction(1, 2))
@@ -22,7 +23,10 @@ _LEAST_STAKE = 1e-9  # of the largest, so that no scale is infinite
 _WIDEST_RATIO = 4.0  # the logarithm of how far a swarm may take a share from an even one
 _SCORED_PARTICLES, _SCORED_ITERATIONS = 8, 8  # each particle is a simulation
 
+_HALVINGS = 60
+
 Shares = Sequence[float]
+Limits = tuple[Fraction, Fraction | float]  # on 1 / share, of which the upper may be infinite
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,33 @@ class BudgetSplit:
             minimise(owner, run, lambda swarm: np.array([cost(shares(p)) for p in swarm]))[0]
         )
 
-    def multipliers(self, shares: Shares, *, exact: bool = False) -> list[Fraction]:
-        """Round numbers near to 1 / share, whose inverses add up to at most 1."""
+    def multipliers(
+        self, shares: Shares, *, exact: bool = False, limits: Sequence[Limits] = ()
+    ) -> list[Fraction]:
+        """Round numbers near to 1 / share, within any limits, whose inverses add up to at most 1.
+
+        Raises Unprovable if there are none.
+        """
+        free = self._rounded(shares, exact)
+        if all(low <= m <= high for m, (low, high) in zip(free, limits, strict=False)):
+            return free
+        if sum(1 / high if high else inf for _, high in limits) > 1:
+            most = len(limits) ** (1 / (3 - self.power))
+            raise Unprovable(Cause.SCALE_BOUNDS, detail=f" to reach {ceil(most * 100) / 100:g}")
+
+        def held(factor: float) -> list[Fraction]:
+            wanted = (_rounded_up(factor / share, exact) for share in shares)
+            return [min(max(m, low), high) for m, (low, high) in zip(wanted, limits, strict=True)]  # type: ignore[misc]
+
+        # What a limit takes from one draw, or leaves over, is spread over the others in proportion.
+        too_small, enough = 1e-9, 1e9
+        for _ in range(_HALVINGS):
+            factor = (too_small * enough) ** 0.5
+            fits = sum(1 / m for m in held(factor)) <= 1
+            too_small, enough = (too_small, factor) if fits else (factor, enough)
+        return held(enough)
+
+    def _rounded(self, shares: Shares, exact: bool) -> list[Fraction]:
         best = [1 / share for share in shares]
         # The stakes for which these shares are the best.
         own = BudgetSplit(tuple(share ** (self.power + 1) for share in shares), self.power)
@@ -85,6 +114,11 @@ class BudgetSplit:
         return chosen
 
 
+def _rounded_up(value: float, exact: bool) -> Fraction:
+    step = Fraction(10) ** (floor(log10(value)) + 1 - (_EXACT_DIGITS if exact else _DIGITS))
+    return ceil(value / step) * step
+
+
 def is_linear_in_noise(program: t.Program) -> bool:
     """Whether each draw's effect on the output is the same whatever the data."""
     noisy = {draw.target for draw in walk.noise_sites(program).values()}
@@ -98,6 +132,8 @@ def is_linear_in_noise(program: t.Program) -> bool:
                 return False
             case t.Binary("/" | "mod") if parts[1]:
                 return False
+            case t.Call("clip") if not expr.id:  # it only keeps a mean in its range
+                pass
             case t.Power() | t.Call() if any(parts):
                 return False
     return True

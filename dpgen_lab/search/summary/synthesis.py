@@ -3,58 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from fractions import Fraction
 
-from ...events import RoundFinished, SketchReady
-from ...language import SourceError, format_program, walk
+from ...events import Outcome, RoundFinished, SketchReady
+from ...events.reports import SiteReport
+from ...language import SourceError, format_program, parse, walk
 from ...language import tree as t
-from ...options import OptionError
 from ...privacy.distributions import COIN, GAUSSIAN, LAPLACE, Distribution
 from ...proof.failures import Cause, Failure, Unprovable
 from ...sketch.denoise import without_draws
-from ...utility.error import ErrorMeter
 from ..common.describe import unscaled_text
 from ..common.wording import problem_of
 from ..scaling.one_sided import ONE_SIDED
 from ..session import Proved, Session
+from ..steering import require_known_sites, shares_by_draw
 from .analysis import Analysis
+from .counterexamples import counterexample, differing_outputs
+from .designs import CLEARLY_LESS, Design, Judge, Sizer, with_multipliers
 from .diagnosis import diagnosed
-from .placement import Placement, Placer, Policy, multiplies_totals
+from .placement import Placement, Placer, Site
 from .proving import SummaryProver
-from .splitting import BudgetSplit, Shares, is_linear_in_noise
 
-_POLICIES: dict[Policy, str] = {
-    "counts": "Noise on a count of what the loop looks for",
-    "margins": "Noise on how near the loop comes to what it looks for",
-    "leaks": "Noise where the data would get out",
-    "totals": "Noise on each finished total",
-    "rebased": "Noise on each total, with an offset taken from each row",
-    "changes": "Noise on how each total differs from the one before",
-    "result": "Noise on the result",
-    "inputs": "Noise on the inputs",
-    "cells": "Noise on each clipped value",
-    "range": "Noise for the whole range of the result",
-}
-_REBASED = (
-    "The loop takes an offset from what each row adds, so that one row moves the total less. "
-    "The offsets are added back after the noise."
-)
-_COARSE = ("inputs", "cells", "range")
-# A later design must beat an earlier one by this factor, as errors are measured by simulation.
-_CLEARLY_LESS = 0.96
-# And by this, for noise on every input to replace several draws in a stream of answers.
-# Their advantage grows with the stream, and the errors are measured at one length only.
+# Noise on every input must beat several draws in a stream of answers by this factor. Their
+# advantage grows with the stream, and the errors are measured at one length only.
 _FAR_LESS = 0.75
 _MOST_RETRIES = 3  # of the totals, each without one that could not take noise
-
-
-@dataclass(frozen=True)
-class Design:
-    placement: Placement
-    noise: Distribution
-    analysis: Analysis
-    program: t.Program
+_PLAIN_TO_SEE = (Cause.OUTPUT_DIFFERS, Cause.OUTPUT_WITHOUT_NOISE, Cause.UNCLIPPED)
 
 
 def _answers_in_a_loop(program: t.Program) -> bool:
@@ -68,8 +43,11 @@ class SummarySynthesis:
         self._session, self._prover = session, SummaryProver(session)
         self._options, self._inputs = session.options, session.publics.inputs
         self._noise = session.options.noise_under(is_pure=self._inputs.gaussian_allowance is None)
-        self._placer = Placer(session.program, self._prover.additions, coins=self._noise == "best")
-        self._losses: dict[t.Program, float] = {}
+        self.judge = Judge(session)
+        self._sizer = Sizer(session, self.judge)
+        coins = self._noise == "best"
+        self._placer = Placer(session.program, self._prover, self._agrees, coins=coins)
+        self._keys: dict[Site, str] = {}  # as the option `without` names them
         self.failure = Failure()
         self.has_fine_design = False  # one that does better than put noise on the inputs
 
@@ -81,36 +59,14 @@ class SummarySynthesis:
         )
         return GAUSSIAN in self._noises() or has_flags
 
-    @cached_property
-    def _meter(self) -> ErrorMeter:
-        session = self._session
-        return ErrorMeter(
-            session.program, session.named_typical, self._options.seed, session.watch.check
-        )
-
-    def loss(self, program: t.Program) -> float:
-        """The error on made-up data or, under the user's utility, minus the score."""
-        if program not in self._losses:
-            session, utility = self._session, self._options.utility
-            self._losses[program] = (
-                self._meter.error(program)
-                if utility is None
-                else -float(
-                    utility.scores(
-                        program, session.program, seed=self._options.seed, check=session.watch.check
-                    )[0]
-                )
-            )
-        return self._losses[program]
-
-    def is_better(self, program: t.Program, other: t.Program, by: float = _CLEARLY_LESS) -> bool:
-        loss, mark = self.loss(program), self.loss(other)
-        return loss < mark - (1 - by) * abs(mark) or (mark == float("inf") > loss)
+    def _agrees(self, rewritten: t.Program) -> bool:
+        """No proof sees whether a rewrite keeps the answer, so that is tried on made-up data."""
+        return self.judge.meter.agrees(rewritten)
 
     def _displaces(self, design: Design, held: t.Program) -> bool:
-        is_crude = design.placement.policy in _COARSE and len(walk.noise_sites(held)) > 1
+        is_crude = design.placement.is_coarse and len(walk.noise_sites(held)) > 1
         is_crude &= _answers_in_a_loop(self._session.program)
-        return self.is_better(design.program, held, _FAR_LESS if is_crude else _CLEARLY_LESS)
+        return self.judge.is_better(design.program, held, _FAR_LESS if is_crude else CLEARLY_LESS)
 
     def run(self, *, announces: bool) -> None:
         """Makes the best design the session's best, unless that is about as good already."""
@@ -119,33 +75,23 @@ class SummarySynthesis:
         # Induction has already weighed every place for noise in a stream of answers.
         is_stream = session.best is not None and _answers_in_a_loop(session.program)
         is_weighed = is_stream and not (self.has_other_noise or session.caveat)
-        placements = list(self._placements(("inputs",) if is_weighed else _POLICIES))
-        # A product of totals has no bound as a rule, and the solver is slow to say so.
-        late = ("cells", "range", *("leaks", "result") * multiplies_totals(session.program))
-        first = [p for p in placements if p.policy not in (*late, "changes")]
+        placements = _distinct(
+            self._placer.on_inputs() if is_weighed else self._placer.placements()
+        )
         if announces:
-            self._announce((first or placements)[0])
+            self._announce(placements)
         session.stage("search")
-        designs = [design for placement in first for design in self._designs(placement)]
-        # Noise on each item does as well as a margin's only while few items are near the threshold.
-        if any(design.placement.policy == "margins" for design in designs):
-            designs = [d for d in designs if d.placement.policy in ("counts", "margins")]
-        if all(design.placement.policy in _COARSE for design in designs):
-            rest = (placement for placement in placements if placement.policy in late)
-            designs[:0] = [design for placement in rest for design in self._designs(placement)]
-        # Noisy max and the sparse vector already pay once for any number of totals.
-        if not any(design.analysis.moves for design in designs):
-            designs += [d for p in placements if p.policy == "changes" for d in self._designs(p)]
-        self.has_fine_design = any(design.placement.policy not in _COARSE for design in designs)
+        if announces:
+            self._try_without_noise()
+        designs = self._all_designs(placements, is_weighed)
+        self.has_fine_design = any(not design.placement.is_coarse for design in designs)
         if self.has_fine_design:
             # Noise on every input shows no error only where the made-up data cannot show any.
             designs = [
-                d for d in designs if d.placement.policy not in _COARSE or self.loss(d.program)
+                d for d in designs if not d.placement.is_coarse or self.judge.loss(d.program)
             ]
         while designs:
-            best = designs[0]
-            for design in designs[1:]:
-                best = design if self.is_better(design.program, best.program) else best
+            best = self.judge.best_of(designs)
             if (held := session.best) and not self._displaces(best, held.written):
                 own = replace(best, noise=LAPLACE, program=held.written)
                 why = self._why_this_noise(own, designs)
@@ -160,53 +106,76 @@ class SummarySynthesis:
             designs.remove(best)
         self.has_fine_design = False
 
-    def _placements(self, policies: Iterable[Policy]) -> Iterator[Placement]:
-        seen = set()
-        for policy in policies:
-            for placement in self._placer.placements(policy):
-                if (text := unscaled_text(placement.program)) not in seen:
-                    seen.add(text)
-                    yield placement
+    def _all_designs(self, placements: list[Placement], is_weighed: bool) -> list[Design]:
+        def designs_of(chosen: Iterable[Placement]) -> list[Design]:
+            return [design for placement in chosen for design in self._designs(placement)]
 
-    def _announce(self, placement: Placement) -> None:
-        if self._options.without:
-            raise OptionError(
-                "without names sites of a sketch, but this program has none to leave off."
-            )
-        self._session.emit(
-            SketchReady(unscaled_text(placement.program), (), self._session.named_typical)
+        designs = designs_of(
+            p for p in placements if not (p.is_last_resort or p.is_for_many_totals)
         )
+        if any(design.placement.supersedes for design in designs):
+            designs = [design for design in designs if not design.placement.is_as_written]
+        if not is_weighed and all(design.placement.is_coarse for design in designs):
+            rest = [placement for placement in placements if placement.is_last_resort]
+            designs[:0] = designs_of((*rest, *self._placer.last_resorts()))
+        if not any(design.analysis.moves for design in designs):
+            designs += designs_of(p for p in placements if p.is_for_many_totals)
+        return designs
 
-    def _designs(
-        self,
-        placement: Placement,
-        retries: int = _MOST_RETRIES,
-        skipped: frozenset[tuple[int, str]] = frozenset(),
-    ) -> Iterator[Design]:
+    def _announce(self, placements: list[Placement]) -> None:
+        """The sites of the likeliest placement come first."""
+        ordered = sorted(placements, key=lambda p: (p.is_last_resort, p.retried is None))
+        sites = dict.fromkeys(site for each in ordered for site in each.sites.values())
+        self._keys = {site: f"s{number}" for number, site in enumerate(sites, 1)}
+        require_known_sites(self._options, list(self._keys.values()))
+        reports = tuple(
+            SiteReport(key, line, f"{hides} on line {line}", key not in self._options.without)
+            for (hides, line), key in self._keys.items()
+        )
+        text = unscaled_text(ordered[0].program)
+        self._session.emit(SketchReady(text, reports, self._session.named_typical))
+
+    def _try_without_noise(self) -> None:
+        session = self._session
+        text = format_program(session.program)
+        if found := differing_outputs(parse(text), session.named_typical):
+            why = f"No noise. {found.summary}"
+            session.emit(RoundFinished(0, text, {}, "counterexample", why, counterexample=found))
+
+    def _designs(self, placement: Placement, retries: int = _MOST_RETRIES) -> Iterator[Design]:
+        left_off = {
+            d for d, s in placement.sites.items() if self._keys.get(s) in self._options.without
+        }
+        program = placement.program
+        if left_off:
+            program = replace(program, body=without_draws(program.body, left_off))
         try:
-            analyses, failure = self._prover.analyses(placement.program)
+            analyses, failure = self._prover.analyses(program)
         except SourceError as error:
             analyses, failure = [], Failure(Cause.INVALID_SKETCH, detail=error.message)
-        drawn = set(walk.noise_sites(placement.program))
-        idle = drawn - set(analyses[0].sites) if analyses else {failure.subject}
+        drawn = set(walk.noise_sites(program))
+        unfit = drawn - set(analyses[0].sites) if analyses else {failure.subject}
         if not analyses:
-            failure = replace(
-                failure, subject=placement.hides.get(failure.subject, failure.subject)
-            )
-            self.failure |= failure
-            why = f"{_POLICIES[placement.policy]}: {problem_of(failure)}."
-            self._session.emit(
-                RoundFinished(0, unscaled_text(placement.program), {}, "infeasible", why)
-            )
-        if (
-            retries
-            and placement.policy != "rebased"
-            and (unfit := {placement.totals[site] for site in idle & placement.totals.keys()})
-        ):
-            for other in self._placer.placements(placement.policy, skipped | unfit):
-                yield from self._designs(other, retries - 1, skipped | unfit)
-        elif analyses:
+            self._report_failure(placement, program, failure)
+            self.failure |= Failure(Cause.SITES_LEFT_OFF) if left_off else Failure()
+        others = list(placement.retried(unfit)) if retries and placement.retried else []
+        for other in others:
+            yield from self._designs(other, retries - 1)
+        if analyses and not others:
             yield from self._sized(placement, analyses)
+
+    def _report_failure(self, placement: Placement, program: t.Program, failure: Failure) -> None:
+        if site := placement.sites.get(failure.subject):
+            failure = replace(failure, subject=site.hides)
+        self.failure |= failure
+        why, found = f"{placement.description}: {problem_of(failure)}.", None
+        # A shift for which no limit was found may well have one, and no pair of runs could tell.
+        if diagnosed(failure, self._session.program).cause in _PLAIN_TO_SEE:
+            found = counterexample(parse(format_program(program)), self._session.named_typical)
+        outcome: Outcome = "counterexample" if found else "infeasible"
+        why = f"{placement.description}. {found.summary}" if found else why
+        text = unscaled_text(program)
+        self._session.emit(RoundFinished(0, text, {}, outcome, why, counterexample=found))
 
     def _sized(self, placement: Placement, analyses: list[Analysis]) -> Iterator[Design]:
         has_coins = any(c.is_counted for group in analyses[0].groups for c in group.units)
@@ -214,41 +183,15 @@ class SummarySynthesis:
             usable = [a for a in analyses if noise is not GAUSSIAN or not (a.moves or has_coins)]
             if noise is GAUSSIAN and self._inputs.gaussian_allowance is None:
                 self.failure |= Failure(Cause.GAUSSIAN_NEEDS_DELTA, subject="you asked for")
-            elif usable:
-                analysis = min(usable, key=lambda analysis: analysis.difficulty)
-                try:
-                    program = self._best_split(analysis, noise, placement.policy == "rebased")
-                    yield Design(placement, noise, analysis, program)
-                except Unprovable as refusal:
-                    self.failure |= refusal.failure
-
-    def _best_split(self, analysis: Analysis, noise: Distribution, is_centred: bool) -> t.Program:
-        options, plan = self._options, analysis.with_noise(noise)
-        is_shared = len(analysis.groups) > 1
-        weighs = is_shared and options.utility is None
-        split = analysis.split(plan, self._meter.weights(analysis.program) if weighs else {})
-
-        def written(shares: Shares) -> t.Program:
-            sized = analysis.mechanism(plan, split.multipliers(shares, exact=options.exact))
-            idle = walk.noise_sites(sized).keys() - analysis.sites  # they have nothing to hide
-            return replace(sized, body=without_draws(sized.body, idle)) if idle else sized
-
-        if is_shared and options.utility is not None:
-            return written(split.by_swarm(self._session, lambda shares: self.loss(written(shares))))
-        best = (
-            split.by_swarm(self._session, None)
-            if is_shared and options.search == "swarm"
-            else split.shares()
-        )
-        if not is_shared or is_linear_in_noise(analysis.program):
-            return written(best)
-        # Made-up data is nearer the middle than real data, and a guessed cut may empty a group.
-        guessed = self._session.publics.guessed_reals & walk.read_in(self._session.program.body)
-        if is_centred or guessed:
-            return written(split.shares(0))
-        # A draw's weight then depends on data that is only made up, so go at most half-way to it.
-        even, halfway = written(split.shares(0)), written(BudgetSplit(tuple(best), 0).shares(0.5))
-        return halfway if self.is_better(halfway, even) else even
+                continue
+            if noise is GAUSSIAN and usable and usable[0].draft.has_lengths:
+                # The squares of a vector's parts add up to less than their sizes would suggest.
+                usable = self._prover.analyses(usable[0].with_noise(noise).sketch)[0]
+            try:
+                for analysis in sorted(usable, key=lambda analysis: analysis.difficulty)[:1]:
+                    yield self._sizer.design(placement, analysis, noise)
+            except Unprovable as refusal:
+                self.failure |= refusal.failure
 
     def _noises(self) -> list[Distribution]:
         if self._noise == GAUSSIAN.option:
@@ -257,39 +200,38 @@ class SummarySynthesis:
         return [ONE_SIDED.get(self._noise, LAPLACE), *[GAUSSIAN] * may_be_gaussian]
 
     def _report_loser(self, design: Design, best: Design) -> None:
-        own, least = self.loss(design.program), self.loss(best.program)
-        why = f"its error is {own:.3g}, against {least:.3g} for the best"
-        score = None
+        own, least = self.judge.loss(design.program), self.judge.loss(best.program)
+        why, score = f"its error is {own:.3g}, against {least:.3g} for the best", None
         if self._options.utility is not None:
             why, score = f"it scores {-own:.6g}, against {-least:.6g} for the best", -own
-        text = format_program(design.program)
-        self._session.emit(
-            RoundFinished(
-                0,
-                text,
-                {},
-                "outranked",
-                f"{_POLICIES[design.placement.policy]}: {why}.",
-                None,
-                score,
-            )
-        )
+        elif own < CLEARLY_LESS * least:
+            why = f"its error is {own:.3g} while every cell is full, but far more if some are empty"
+        text, why = format_program(design.program), f"{design.placement.description}: {why}."
+        self._session.emit(RoundFinished(0, text, {}, "outranked", why, None, score))
 
     def _submit(self, design: Design, rivals: list[Design]) -> bool:
-        self._session.stage("prove")
-        outcome = self._prover.proved(design.program)
+        session = self._session
+        session.stage("prove")
+        program = design.program if self._options.shares is None else self._by_hand(design)
+        outcome = self._prover.proved(program)
         if isinstance(outcome, Failure):
             self.failure |= outcome
             why = f"The prover refused it: {problem_of(outcome)}."
-            self._session.emit(
-                RoundFinished(0, format_program(design.program), {}, "unproved", why)
-            )
+            session.emit(RoundFinished(0, format_program(program), {}, "unproved", why))
             return False
-        self._session.caveat = ""
-        why = _REBASED if design.placement.policy == "rebased" else ""
-        why = f"{why} {self._why_this_noise(design, rivals)}".strip()
-        self._session.accept(replace(outcome, noise_choice=why))
+        session.caveat = ""
+        why = f"{design.placement.note} {self._why_this_noise(design, rivals)}".strip()
+        sites = design.placement.sites.items()
+        keys = {draw: self._keys[site] for draw, site in sites if site in self._keys}
+        session.accept(replace(outcome, noise_choice=why, site_keys=keys))
         return True
+
+    def _by_hand(self, design: Design) -> t.Program:
+        """Draws that no row moves together are one group, which has all their shares."""
+        shares = shares_by_draw(self._options, design.program)
+        groups = design.analysis.groups
+        parts = [sum((shares[charge.site] for charge in g.units), Fraction(0)) for g in groups]
+        return with_multipliers(design.analysis, design.noise, [1 / part for part in parts])
 
     def _why_this_noise(self, design: Design, rivals: list[Design]) -> str:
         others = [
@@ -297,7 +239,7 @@ class SummarySynthesis:
         ]
         drawn = {draw.distribution for draw in walk.noise_sites(design.program).values()}
         if others and drawn and self._options.utility is None:
-            least = min(self.loss(rival.program) for rival in others)
+            least = min(self.judge.loss(rival.program) for rival in others)
             own, other = (
                 ("Gaussian", "Laplace") if design.noise is GAUSSIAN else ("Laplace", "Gaussian")
             )
@@ -308,8 +250,8 @@ class SummarySynthesis:
             )
             own = design.noise.title.capitalize() if design.noise.name in drawn else own
             return (
-                f"{own} noise gives an error of {self.loss(design.program):.3g} here, against "
-                f"{least:.3g} for {other} noise, as {because}."
+                f"{own} noise gives an error of {self.judge.loss(design.program):.3g} here, "
+                f"against {least:.3g} for {other} noise, as {because}."
             )
         if COIN.name in drawn:
             return "A yes or no is hidden by a coin, which is wrong less often than Laplace noise."
@@ -328,6 +270,19 @@ class SummarySynthesis:
 
     def report_failure(self) -> None:
         self._session.fail(diagnosed(self.failure, self._session.program))
+
+
+def _distinct(placements: Iterable[Placement]) -> list[Placement]:
+    """Of two with one text, the first stays, but need not wait if the second would not."""
+    found: dict[str, Placement] = {}
+    for each in placements:
+        first = found.setdefault(text := unscaled_text(each.program), each)
+        found[text] = replace(
+            first,
+            is_last_resort=first.is_last_resort and each.is_last_resort,
+            is_on_result=first.is_on_result or each.is_on_result,
+        )
+    return list(found.values())
 
 
 def rescale_by_summaries(session: Session) -> None:

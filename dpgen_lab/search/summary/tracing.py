@@ -175,6 +175,15 @@ def trace(story: Story, seed: int, example: Example | None = None) -> Trace:
         steps = _side_by_side(story, first.probes, here, there)
         if all(step.agrees for step in steps):
             break
+    return side_by_side(program, inputs, neighbour, steps)
+
+
+def side_by_side(
+    program: t.Program,
+    inputs: Mapping[str, Any],
+    neighbour: Mapping[str, Any],
+    steps: list[TraceStep],
+) -> Trace:
     private = {p.name: _as_rows(neighbour[p.name]) for p in program.parameters if p.private}
     shown = {name: _as_rows(value) for name, value in inputs.items()}
     return Trace(shown, private, tuple(steps[:_MOST_STEPS]), float(program.bound))

@@ -58,8 +58,8 @@ def test_the_mechanism_keeps_the_users_own_loop_and_says_what_each_draw_hides():
     mechanism = statistic("mean_age")
     assert "for p in people\n  total += clip(p.age, 0, 100) - 50;\n" in mechanism.source
     assert [draw.hides for draw in mechanism.draws] == [
-        "what one row does to total: at most 50 over a whole run",
-        "what one row does to len(people): at most 1 over a whole run",
+        "what one person does to total: at most 50",
+        "what one person does to len(people): at most 1",
     ]
     assert sum(draw.share for draw in mechanism.draws) == pytest.approx(1, abs=0.01)
     assert "eta1 is shifted by -dist(total)" in mechanism.proof.steps[1].facts

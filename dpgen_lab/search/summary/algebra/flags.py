@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...language import forms, variable_types, walk
-from ...language import tree as t
-from ...language.liveness import live_after, live_before
-from ...language.loops import counting, for_loop
-from ...sketch.names import Names
+from ....language import forms, variable_types, walk
+from ....language import tree as t
+from ....language.liveness import live_after, live_before
+from ....language.loops import counting, for_loop
+from ....sketch.names import Names
 
 _ZERO, _ONE = walk.constant(0), walk.constant(1)
 
