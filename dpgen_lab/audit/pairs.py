@@ -10,6 +10,7 @@ from typing import Any
 from .. import runtime
 from ..accounting.costs import claimed_cost
 from ..language import tree as t
+from ..language.keys import key_count
 from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import DELTA, EPSILON, RHO
 from ..utility.made_up import budget_within_facts
@@ -70,6 +71,7 @@ def checked_pair(
     Unless the program fixes them, its claim comes to about `bound` and `delta`.
     """
     names = [parameter.name for parameter in program.given]
+    names += filter(None, [key_count(program)])  # so that both inputs number their keys alike
     private = [adjacency.name for adjacency in program.stated]
     amount = float(f"{bound / float(program.bound):.2g}")
     budget = budget_within_facts(program, {EPSILON: amount, RHO: amount, DELTA: delta}, inputs)

@@ -102,6 +102,8 @@ class TreeBuilder(Transformer_NonRecursive[Token, Any]):
         if bool(categories) != (word.lower() == "category"):
             message = 'A category lists its names, as in `category("east", "north")`.'
             raise SourceError.at(_span(word), message)
+        if word.lower() == "text":
+            return t.Column("", "int", optional=bool(marks), is_text=True)
         scalar = "int" if categories else _scalar(word, '`category("east", "north")`')
         return t.Column("", scalar, categories, optional=bool(marks))
 

@@ -63,9 +63,12 @@ class _Desugaring:
     ) -> t.Block:
         counter, span, over, step = variable.name, loop.span, "", 1
         start, opening = walk.constant(0), t.Block()
+        stop: t.Expr
         match self.expression(source, rows):
+            case t.Name(name) as stop if name.startswith(t.HIDDEN):  # the number of keys
+                pass
             case t.Name(over):
-                stop: t.Expr = t.Length(over, span=source.span)
+                stop = t.Length(over, span=source.span)
                 if over in self._tables:
                     rows = {**rows, counter: over}
                 else:
@@ -109,6 +112,8 @@ class _Desugaring:
                         expr.span, advice if row in self._tables else NO_ATTRIBUTES
                     )
                 return replace(expr, sequence=rows[row], index=t.Name(row, span=expr.span))
+            case t.Call("keys", arguments):
+                return self._key_count(expr, arguments)
             case t.Call(name, arguments) if name.lower() == MISSING:
                 return self._missing(expr, [self.expression(each, rows) for each in arguments])
             case t.Number(label=str()):
@@ -120,6 +125,15 @@ class _Desugaring:
                 right = self.expression(right, rows)
                 return replace(expr, left=self._category(name, right), right=right)
         return walk.map_children(expr, lambda child: self.expression(child, rows))
+
+    def _key_count(self, call: t.Call, arguments: tuple[t.Expr, ...]) -> t.Expr:
+        """keys.py gives this name its meaning."""
+        match arguments:
+            case (t.Index(table, index, name),) if index == NO_INDEX and table in self._tables:
+                if self._tables[table].column(name).is_text:
+                    return t.Name(f"{t.HIDDEN}keys", span=call.span)
+        message = "`keys` takes a column that is declared as `text`, as in `keys(t.job)`."
+        raise SourceError.at(call.span, message)
 
     def _missing(self, call: t.Call, arguments: list[t.Expr]) -> t.Expr:
         match arguments:

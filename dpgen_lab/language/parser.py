@@ -10,6 +10,7 @@ from . import walk
 from .checker import check_program
 from .clauses import Clause
 from .errors import quoting
+from .keys import with_keys
 from .limits import check_expression, check_size
 from .lowering import lowered
 from .mixed_appends import split_mixed_appends
@@ -22,7 +23,7 @@ def parse(text: str | bytes) -> t.Program:
     source = decode(text)
     with quoting(source):
         check_size(written := _read(source, "program"))
-        program = split_mixed_appends(lowered(with_views(written)))
+        program = with_keys(split_mixed_appends(lowered(with_views(written))))
         check_program(program)
     return replace(program, body=walk.numbered(program.body))
 

@@ -68,7 +68,7 @@ def format_bound(program: t.Program) -> str:
 def format_type(kind: t.Type) -> str:
     def declared(column: t.Column) -> str:
         names = ", ".join(map(_quoted, column.categories))
-        cells = f"category({names})" if names else column.scalar
+        cells = f"category({names})" if names else "text" if column.is_text else column.scalar
         return f"{_field(column.name)}: {'optional ' * column.optional}{cells}"
 
     columns = [column for column in kind.declared if not column.is_person] or kind.declared
@@ -94,6 +94,11 @@ def _field(name: str) -> str:
 
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=not text.isprintable())
+
+
+def stated_facts(program: t.Program) -> list[t.Expr]:
+    """Those that the user wrote, and not the one on the number of keys."""
+    return [f for f in program.facts if not any(n[0] == t.HIDDEN for n in walk.names_in(f))]
 
 
 def format_view(view: t.View) -> str:
@@ -122,11 +127,13 @@ def _header_lines(program: t.Program) -> Iterator[str]:
     yield f"returns {program.output}: {program.output_type}"
     yield f"bound {format_bound(program)}"
     conditions = list(map(_adjacency, program.stated))
-    alone = len(conditions) + len(program.facts) == 1
-    conditions += [_operand(fact, _CONDITIONAL if alone else _NOT) for fact in program.facts]
+    facts = stated_facts(program)
+    alone = len(conditions) + len(facts) == 1
+    conditions += [_operand(fact, _CONDITIONAL if alone else _NOT) for fact in facts]
     if conditions:
         yield f"precondition {' and '.join(conditions)}"
-    derived = {f"len({view.name})" for view in program.views}
+    hidden = [each.name for each in program.parameters if each not in program.given]
+    derived = {*hidden, *(f"len({name})" for name in hidden)}
     if values := [f"{k} = {_constant(value)}" for k, value in program.typical if k not in derived]:
         yield f"typical {', '.join(values)}"
     yield from map(format_view, program.views)
@@ -168,7 +175,7 @@ def _written(expr: t.Expr) -> tuple[str, int]:
         case t.Boolean():
             return _constant(expr.value), _ATOM
         case t.Name():
-            return expr.name, _ATOM
+            return expr.name.removeprefix(t.HIDDEN), _ATOM
         case t.Index() if cell := tested_cell(expr):
             return f"{MISSING}({format_expression(cell)})", _ATOM
         case t.Index(sequence, index, column):

@@ -47,6 +47,8 @@ def _as_for(opening: t.Statement, loop: t.Statement, tables: Set[str]) -> t.Whil
                     return over(t.Name(item), t.Name(loop.over), tuple(rest))
         if loop.over in tables and name not in walk.read_in(_by_row(body, loop.over, counter, "")):
             return over(counter, t.Name(loop.over), _by_row(body, loop.over, counter, name))
+    if starts_at_zero and by_ones and isinstance(stop, t.Name) and stop.name[0] == t.HIDDEN:
+        return over(counter, stop, body)
     limits = (stop,) if starts_at_zero and by_ones else (opening.value, stop)
     steps = () if by_ones else (walk.constant(step if sign == "+" else -step),)
     return over(counter, t.Call("range", (*limits, *steps)), body)

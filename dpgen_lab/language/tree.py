@@ -13,7 +13,7 @@ from .shapes import Shape
 
 COMPARISONS = ("<", "<=", ">", ">=", "=", "!=")
 
-HIDDEN = "\N{INVISIBLE SEPARATOR}"  # starts the name of a column that no user declared
+HIDDEN = "\N{INVISIBLE SEPARATOR}"  # starts the name of a column or an input that no user declared
 
 Scalar = Literal["real", "int", "bool"]
 
@@ -36,6 +36,7 @@ class Column:
     scalar: Scalar
     categories: tuple[str, ...] = ()
     optional: bool = False  # a cell may be missing; see missing.py
+    is_text: bool = False  # it holds keys that are not declared; see keys.py
     is_person: bool = False  # it says whose row this is, and no program reads it
 
     @property
@@ -368,8 +369,9 @@ class Program(Node):
 
     @property
     def given(self) -> tuple[Parameter, ...]:
-        """The parameters that a caller supplies. The others stand for views."""
-        return tuple(p for p in self.parameters if all(p.name != v.name for v in self.views))
+        """The parameters that a caller supplies. The others are worked out from the data."""
+        views = {view.name for view in self.views}
+        return tuple(p for p in self.parameters if p.name not in views and p.name[0] != HIDDEN)
 
     @property
     def stated(self) -> tuple[Adjacency, ...]:

@@ -83,7 +83,7 @@ def completed(program: t.Program, made_up: Inputs, given: Mapping[str, Any]) -> 
 
     With it goes a remark on the rows that were left out or mended.
     """
-    public = {p.name: made_up[p.name] for p in program.parameters if not p.private}
+    public = {p.name: made_up[p.name] for p in program.given if not p.private}
     inputs = {k: v for k, v in public.items() if k not in length_aliases(program)} | dict(given)
     rules, remarks = {each.name: ADJACENCIES[each.kind] for each in program.adjacencies}, []
     for p in (each for each in program.given if each.type.is_list):
@@ -94,10 +94,12 @@ def completed(program: t.Program, made_up: Inputs, given: Mapping[str, Any]) -> 
 
 
 def _with_views(program: t.Program, inputs: Inputs) -> Inputs:
-    if all(view.name in inputs for view in program.views):
+    if all(each.name in inputs for each in program.parameters if each not in program.given):
         return inputs
     values = read_inputs(program, inputs, typical_budget(program, {}))
-    return inputs | {view.name: values[view.name] for view in program.views}
+    return inputs | {
+        p.name: values[p.name] for p in program.parameters if p.private or p not in program.given
+    }
 
 
 def as_given(value: Any, rows: slice = slice(None)) -> Any:

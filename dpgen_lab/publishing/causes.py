@@ -26,6 +26,8 @@ def cause_of(text: str, column: t.Column) -> str:
         return "This is a spreadsheet's error. Mend the formula, or leave it to count as missing."
     if plain == folded(column.name):
         return "The file repeats its line of column names. Drop that row."
+    if column.is_text:
+        return "A number this long may have lost digits. Put a letter before it, to make it text."
     if column.is_person:
         return "It cannot identify a person. Read the column as text, so that no digit is lost."
     if column.categories:

@@ -17,8 +17,10 @@ from ..language import format_expression, format_statement, walk
 from ..language import tree as t
 from ..language.flow import lines_using
 from ..language.guarantees import chosen_names
+from ..language.keys import key_count
 from ..privacy.budgets import DELTA, EPSILON, RHO
 from ..publishing.inspection import Inspection, column_label, inspection
+from ..publishing.keyed import KeyedPublisher
 from ..publishing.published import Published
 from ..publishing.publisher import Publisher
 from ..publishing.warning import warn_of_unreadable
@@ -121,6 +123,8 @@ class Mechanism(Displayed):
 
         Each call spends the bound again. With a `budget`, that is charged before the data is read.
         """
+        if key_count(self.program):
+            raise runtime.InputError("a flat list cannot hold undeclared keys; use `publish`")
         inputs, epsilon, delta, rho = self._with_defaults(inputs, epsilon, delta, rho)
         amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
         with paying(budget, self.program, inputs, amounts) as paid:
@@ -160,7 +164,7 @@ class Mechanism(Displayed):
         return published
 
     @cached_property
-    def _publisher(self) -> Publisher:
+    def _publisher(self) -> Publisher | KeyedPublisher:
         return publisher_of(self._proved, self.noise_free, self.typical)
 
     def inspect(self, inputs: Any) -> Inspection:

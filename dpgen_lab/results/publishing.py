@@ -11,10 +11,12 @@ from typing import Any
 from .. import runtime
 from ..language import SourceError, format_program, walk
 from ..language import tree as t
+from ..language.keys import key_count
 from ..logic.solver import Stopped, Watch
 from ..options import OptionError, Options
 from ..proof.failures import Failure
 from ..proof.summary.certificate import Certificate
+from ..publishing.keyed import KeyedPublisher
 from ..publishing.publisher import Publisher, Run
 from ..publishing.transcript import Transcript
 from ..search.session import Proved, Session
@@ -24,7 +26,9 @@ from ..search.summary.proving import SummaryProver
 _SECONDS_TO_PROVE = 120  # after which every interval is the answer's whole range
 
 
-def publisher_of(proved: Proved, noise_free: t.Program, typical: Mapping[str, Any]) -> Publisher:
+def publisher_of(
+    proved: Proved, noise_free: t.Program, typical: Mapping[str, Any]
+) -> Publisher | KeyedPublisher:
     program, certificate = proved.inputs.program, proved.certificate
     plan = certificate.plan if isinstance(certificate, Certificate) else plans_for(program)[0]
     centres = {
@@ -34,7 +38,8 @@ def publisher_of(proved: Proved, noise_free: t.Program, typical: Mapping[str, An
     }
     transcript = Transcript(replace(program, body=plan.body_of(program)), centres)
     release = partial(runtime.release, program, clips=proved.clips)
-    return Publisher(noise_free, transcript, release, partial(_proved_release, typical))
+    kind = KeyedPublisher if key_count(program) else Publisher
+    return kind(noise_free, transcript, release, partial(_proved_release, typical))
 
 
 def _proved_release(typical: Mapping[str, Any], written: t.Program) -> Run | None:

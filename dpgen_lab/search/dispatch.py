@@ -15,6 +15,7 @@ from gmpy2 import mpq
 from ..events.reports import Trace
 from ..language import tree as t
 from ..language import walk
+from ..language.keys import key_count
 from ..options import Options
 from ..privacy.budgets import BUDGETS
 from ..privacy.distributions import LAPLACE
@@ -27,6 +28,7 @@ from . import synthesis
 from .checking import Checker, check_certificate, noise_at_typical
 from .common.candidates import Candidate
 from .common.publics import Valuation
+from .selection import synthesize_with_keys
 from .session import Certificate, Proved, Session
 from .shape import Shape
 from .steering import shares_by_draw, with_scale
@@ -66,6 +68,8 @@ def synthesize(session: Session) -> None:
 
 def _search(session: Session) -> None:
     program, options = session.program, session.options
+    if key_count(program):
+        return synthesize_with_keys(session)
     noise = options.noise_under(is_pure=BUDGETS[program.guarantee.kind].gaussian is None)
     has_ledger = any(getattr(s, "budgeted", False) for s in walk.statements(program.body))
     may_induct = is_covered(program) and noise != "gaussian"

@@ -261,3 +261,11 @@ def test_no_cell_hangs_or_aborts_a_release(amount, right, cell):
     head = "function F(q: private list real)\nreturns out: int\nprecondition replace_one(q)\n"
     program = parse(f"{head}for x in q\n  out += floor({amount})")
     assert runtime.release(program, {"q": [cell]}) == right
+
+
+@pytest.mark.parametrize("make", [np.array, list])
+def test_the_columns_of_a_matrix_go_by_position(make):
+    program = reading({"a": "real", "b": "int"})
+    assert rows_of(program, make([[0.5, 2], [1, 2.5]])) == [{"a": 0.5, "b": 2}]
+    with pytest.raises(InputError, match="rows of 2 cells"):
+        rows_of(program, make([[1, 2, 3]]))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ...language import tree as t
+from ...language.keys import key_count
 from ...language.people import unlimited_read
 from ...logic import terms as T
 from ...logic.terms import Term
@@ -87,6 +88,10 @@ class Data:
         cell = self._claims.declare(role, stem, at, sort_of(t.Type(column.scalar)))
         if values := 2 if column.scalar == "bool" else len(column.categories):
             cell.facts.append(T.between(T.ZERO, cell.term, T.number(values - 1)))
+        if column.is_text:
+            inputs = self._claims.inputs
+            count = inputs.symbols[key_count(inputs.program) or ""]
+            cell.facts.append(T.between(T.ZERO, cell.term, count - T.ONE))
         return cell.term
 
 

@@ -12,7 +12,9 @@ from typing import assert_never
 from ...language import expression_type, format_bound, format_expression, variable_types, walk
 from ...language import tree as t
 from ...language.guarantees import amount_of, chosen_names, delta_of, implicit_names
+from ...language.keys import key_count, text_column
 from ...language.liveness import live_before
+from ...language.printer import stated_facts
 from ...language.raising import raised
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.budgets import DELTA, MU, TYPICAL
@@ -126,6 +128,11 @@ class _Writer:
                 read = self._outer(_READERS[kind.scalar])
                 value = f"[{read}(item) for item in {name}]" if kind.is_list else f"{read}({name})"
             yield f"{name} = {value}"
+        if found := text_column(program):
+            numbered = (
+                f"{self._outer('_numbered')}({self._names[found[0].name]}, {found[1].name!r})"
+            )
+            yield f"{self._names[key_count(program) or '']} = {numbered}"
         yield from map(self._view, program.views)
         yield f"rng = {self._outer('Random')}() if rng is None else rng"
 
@@ -146,7 +153,7 @@ class _Writer:
         return f"{self._names[view.name]} = {call}"
 
     def _kind(self, column: t.Column) -> str:
-        if column.is_person:
+        if column.is_person or column.is_text:
             return self._outer("str")
         return (
             repr(column.categories)
@@ -167,7 +174,7 @@ class _Writer:
             claim = f"{self._text(amount_of(program))}, {self._text(delta)}"
             mu = f"{self._outer('_gaussian_mu')}({claim})"
             yield f"{self._names[MU]} = {self._outer('_real')}({mu})"
-        yield from self._required(program.facts)
+        yield from self._required(stated_facts(program))
 
     def _required(self, facts: Iterable[t.Expr]) -> Iterator[str]:
         for fact in facts:
@@ -220,6 +227,8 @@ class _Writer:
     def _numbers_of(self, source: t.Expr) -> str:
         """A list of numbers that the program has built may hold False, which is read as 0."""
         text = self._text(source)
+        if source == t.Name(key_count(self._program) or ""):
+            return f"{self._outer('range')}({text})"
         is_built = isinstance(source, t.Name) and source.name in walk.assigned_in(
             self._program.body
         )

@@ -134,6 +134,15 @@ def _first(rows: list[dict], limit: int, keys: list[str], where, totals: dict) -
     return [row for row, _ in kept]
 
 
+def _numbered(rows: list[dict], column: str) -> int:
+    """Turns each key into its position among the sorted keys, from 1, and gives their limit."""
+    keys = sorted({row[column] for row in rows} - {0})
+    places = {key: place for place, key in enumerate([0, *keys])}
+    for row in rows:
+        row[column] = places[row[column]]
+    return len(places)
+
+
 def _items(items, kind, leave_out: bool) -> list:
     return [row[""] for row in _rows({"": items}, {"": kind}, leave_out)]
 

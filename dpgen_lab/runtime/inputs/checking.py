@@ -11,6 +11,7 @@ from typing import Any
 from ...language import format_bound, format_expression, walk
 from ...language import tree as t
 from ...language.guarantees import amount_of, chosen_names, delta_of, implicit_names
+from ...language.keys import key_count, text_column
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.budgets import BUDGETS, DELTA, EPSILON, MU, RHO, TYPICAL, gaussian_mu
 from ..errors import InputError
@@ -19,6 +20,7 @@ from ..numbers.exact import exact, rational, to_float
 from .cells import checked_scalar
 from .columns import Rows
 from .frames import read_rows
+from .keys import all_keys, as_positions, numbered
 from .views import derived
 
 _LONGEST_SHOWN = 10**15  # a larger whole number is shown as a float
@@ -105,6 +107,8 @@ def read_inputs(
         for each in wanted
         if each.name in inputs
     }
+    if (found := text_column(program)) and found[0].name in values:
+        values |= _with_keys_numbered(program, inputs, values, for_release)
     for name, sequence in length_aliases(program).items():
         if sequence in values and name not in supplied:
             values.setdefault(name, len(values[sequence]))
@@ -120,6 +124,23 @@ def read_inputs(
     for view in (view for view in program.views if view.name not in values):
         values[view.name] = derived(view, types[view.name], values)
     return values
+
+
+def _with_keys_numbered(
+    program: t.Program, inputs: Mapping[str, Any], values: Mapping[str, Any], for_release: bool
+) -> dict[str, Any]:
+    """Made-up data gives the number of keys itself, and its cells are their own positions."""
+    table, column = text_column(program) or ()  # type: ignore[misc]
+    if (count := key_count(program) or "") not in inputs:
+        keys = all_keys(values[table.name])
+        rows = numbered(values[table.name], column.name, keys)
+        rows.keys = keys
+        return {table.name: rows, count: len(keys)}
+    tables = [p.name for p in program.parameters if column in p.type.columns and p.name in inputs]
+    unread = [name for name in tables if not isinstance(inputs[name], Rows)]
+    if unread and for_release:
+        raise InputError("the number of keys is worked out from the data, so it cannot be given")
+    return {name: as_positions(values[name], column.name, max(values[count], 1)) for name in unread}
 
 
 def length_aliases(program: t.Program) -> dict[str, str]:

@@ -52,10 +52,13 @@ class Rows:
         gaps: Mapping[str, Gaps] | None = None,
         repairs: str = "",
         persons: NDArray[Any] | None = None,
+        keys: tuple[str | None, ...] = (),
     ) -> None:
         self.type = kind
         self.gaps = gaps or {}  # by column, among the rows as they were given
         self.persons = persons  # whom the numbers in a person's column stand for
+        # The keys that a text column's numbers stand for. At first, each part has its own.
+        self.keys = keys
         self._repairs = repairs
         self._arrays = arrays
         self._size = max(map(len, arrays.values()), default=0)
@@ -66,6 +69,13 @@ class Rows:
     def map(self, function: Callable[[Rows], _Result]) -> list[_Result]:
         """The function's result for each part that is in memory at once, in order."""
         return [function(self)]
+
+    def changed(self, change: Callable[[Rows], Rows]) -> Rows:
+        """With a change made to each part, when that is read."""
+        return change(self)
+
+    def with_column(self, name: str, array: NDArray[Any]) -> Rows:
+        return Rows(self.type, self._arrays | {name: array}, self.gaps, self._repairs, self.persons)
 
     def in_memory(self) -> Rows:
         return self

@@ -14,6 +14,7 @@ from ..errors import InputError
 from .cells import WANTED
 from .columns import Gaps, Rows
 from .engines import source_of
+from .keys import Keys, keys_in
 from .lazy import LazyRows
 from .persons import persons_in
 from .series import held, require_own_type
@@ -43,15 +44,18 @@ def _in_memory(parameter: t.Parameter, rule: Neighbouring | None, value: Any) ->
     forgives = rule is not None and rule.takes_rows
     given = columns_in(name, value, _names(kind)) if kind.columns else {"": value}
     arrays: dict[str, Any] = {}
-    gaps, persons = {}, None
+    gaps, persons, keys = {}, None, Keys()
     for column in kind.declared:
         label = f"the column {column.name!r} of {name}" if column.name else name
-        cells = held(label, given[column.name], by_distinct=column.is_person)
+        cells = held(label, given[column.name], by_distinct=column.is_person or column.is_text)
         if not (forgives or kind.columns):
             require_own_type(label, cells, column.scalar)
         if column.is_person:
             array, persons = persons_in(cells)
             fit = array.min(initial=0) >= 0 or array >= 0
+        elif column.is_text:
+            array, keys = keys_in(cells)
+            fit = array > 0
         else:
             array, fit = cells.read(column)
         if not np.all(fit):
@@ -70,7 +74,7 @@ def _in_memory(parameter: t.Parameter, rule: Neighbouring | None, value: Any) ->
         raise InputError(f"the columns of {name} must all have the same length")
     required = [key for key in gaps if not kind.column(key).optional]
     if rule is None or not required:
-        return Rows(kind, arrays, gaps, persons=persons)
+        return Rows(kind, arrays, gaps, persons=persons, keys=keys)
     is_broken = reduce(np.logical_or, (gaps[key].at for key in required))
     outcome = "had it read as 0, false or the first category"
     if rule.hides_length:
@@ -80,4 +84,4 @@ def _in_memory(parameter: t.Parameter, rule: Neighbouring | None, value: Any) ->
         f"{np.count_nonzero(is_broken):,} of the {len(is_broken):,} rows of {name} have a "
         f"missing or unreadable value{where}, and {outcome}"
     )
-    return Rows(kind, arrays, gaps, repairs, persons)
+    return Rows(kind, arrays, gaps, repairs, persons, keys)

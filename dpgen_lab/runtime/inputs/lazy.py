@@ -38,6 +38,10 @@ class LazyRows(Rows):
         self._counts = sum(lengths), sum(unreadable, Counter())
         return list(results)
 
+    def changed(self, change: Callable[[Rows], Rows]) -> Rows:
+        read = self._read
+        return LazyRows(self.type, self._source, lambda part: change(read(part)))
+
     def in_memory(self) -> Rows:
         return self._collected
 

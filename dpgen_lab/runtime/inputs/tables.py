@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from .categories import folded
 from .cells import kind_of
@@ -18,8 +20,25 @@ def columns_in(name: str, table: Any, wanted: Sequence[str]) -> dict[str, Any]:
     """Each wanted column as the caller holds it. No other column is touched."""
     if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
         return _from_rows(name, table, wanted)
+    if isinstance(table, np.ndarray | list | tuple) and getattr(table, "ndim", 2) == 2:
+        return _by_position(name, table, wanted)
     labels, column_at = _opened(name, table)
     return dict(zip(wanted, map(column_at, places_of(name, labels, wanted)), strict=True))
+
+
+def _by_position(name: str, table: Any, wanted: Sequence[str]) -> dict[str, Any]:
+    """A matrix, or a list of rows. A row of another length is not an error, but has no cells."""
+    if isinstance(table, np.ndarray):
+        if table.shape[1] == len(wanted):
+            return dict(zip(wanted, table.T, strict=True))
+    else:
+        fits = [isinstance(r, np.ndarray | list | tuple) and len(r) == len(wanted) for r in table]
+        if any(fits):
+            rows = [
+                row if fit else [None] * len(wanted) for row, fit in zip(table, fits, strict=True)
+            ]
+            return dict(zip(wanted, zip(*rows, strict=True), strict=True))
+    raise InputError(f"{name} must be a data frame, or have rows of {len(wanted)} cells")
 
 
 def _opened(name: str, table: Any) -> tuple[list[Any], Callable[[int], Any]]:

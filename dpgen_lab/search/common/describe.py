@@ -5,6 +5,7 @@ from __future__ import annotations
 from ...language import format_bound, format_expression, format_program, walk
 from ...language import tree as t
 from ...language.guarantees import amount_of
+from ...language.printer import stated_facts
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.budgets import BUDGETS, CONCENTRATED
 from ...proof.induction.alignment import Alignment
@@ -87,7 +88,7 @@ def adjacency_text(program: t.Program) -> str:
 def assumptions_of(program: t.Program) -> tuple[str, ...]:
     """What a verdict takes for granted, as sentences."""
     sentences = [f"Between neighbouring inputs, {adjacency_text(program)}."]
-    facts = [format_expression(fact) for fact in program.facts]
+    facts = [format_expression(fact) for fact in stated_facts(program)]
     reaches = dict.fromkeys(a.distance for a in program.adjacencies if walk.names_in(a.distance))
     facts += [f"{format_expression(reach)} > 0" for reach in reaches]
     if facts:

@@ -1,0 +1,155 @@
+"""Synthesis for keys that are not declared: noise on each total by key, and a threshold.
+
+The scales are those that would suit declared keys. A key that only one person has then passes the
+threshold with probability at most delta.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+
+from ..language import SourceError, format_program, parse, walk
+from ..language import tree as t
+from ..language.guarantees import delta_of
+from ..language.keys import KeyLoop, key_loop, without_selection
+from ..proof.failures import Failure
+from ..runtime import evaluate
+from .session import Session
+from .summary.diagnosis import diagnosed
+from .summary.proving import SummaryProver
+from .summary.synthesis import rescale_by_summaries
+
+_ONE = walk.constant(1)
+
+
+def synthesize_with_keys(session: Session) -> None:
+    program = session.program
+    noisy = _Noisy(program)
+    session.stage("search")
+    if (scales := _scales(session, noisy)) is None:
+        return
+    session.stage("prove")
+    for threshold in _thresholds(program, scales[noisy.guard]):
+        outcome = SummaryProver(session).proved(noisy.mechanism(scales, threshold))
+        if not isinstance(outcome, Failure):
+            sizes = _group_sizes(session, threshold, scales[noisy.guard])
+            return session.accept(replace(outcome, noise_choice=sizes))
+        session.fail(diagnosed(outcome, program))
+
+
+class _Noisy:
+    def __init__(self, program: t.Program) -> None:
+        self._program = program
+        self._found: KeyLoop = key_loop(program)
+        reads = walk.expressions_in((self._found.branch,))
+        by_key = (e for e in reads if isinstance(e, t.Index) and e.index == self._found.key)
+        self.totals = list(dict.fromkeys(each.sequence for each in by_key))
+        self.guard = self.totals[0]
+        taken = walk.mentioned_in(program.body) | {each.name for each in program.parameters}
+        self._draws = {h: _unused(f"eta{n}", taken) for n, h in enumerate(self.totals, 1)}
+        self._copies = {h: _unused(f"noisy_{h}", taken) for h in self.totals}
+
+    def mechanism(self, scales: dict[str, t.Expr], threshold: t.Expr) -> t.Program:
+        found = self._found
+
+        def plus_noise(total: str) -> t.Expr:
+            return t.Binary("+", t.Index(total, found.key), t.Name(self._draws[total]))
+
+        def reading(expr: t.Expr, *, copies: bool = True) -> t.Expr:
+            if isinstance(expr, t.Index) and expr.sequence in self.totals:
+                return t.Name(self._copies[expr.sequence]) if copies else plus_noise(expr.sequence)
+            return walk.map_children(expr, lambda part: reading(part, copies=copies))
+
+        is_present, *others = walk.conjuncts(found.branch.test)
+        is_common = t.Binary(">", plus_noise(self.guard), threshold)
+        tests = [is_present, is_common, *(reading(each, copies=False) for each in others)]
+        arm = walk.map_statements(found.branch.then, lambda s: (walk.map_expression(s, reading),))
+        used = walk.read_in(arm)
+        copies = (t.Assign(name, plus_noise(h)) for h, name in self._copies.items() if name in used)
+        branch = replace(found.branch, test=walk.conjunction(tests), then=(*copies, *arm))
+        draws = (t.Draw(self._draws[total], scales[total]) for total in self.totals)
+        loop = replace(found.loop, body=(*draws, branch, found.loop.body[-1]))
+        body = tuple(loop if each.id == loop.id else each for each in self._program.body)
+        return replace(self._program, body=walk.numbered(body))
+
+    def with_declared_keys(self) -> t.Program:
+        """The mechanism without its selection, over a public number of keys."""
+        scales = dict.fromkeys(self.totals, t.Binary("/", _ONE, _ONE))
+        program = without_selection(self.mechanism(dict(scales), _ONE))
+        count = t.Name(
+            _unused("keys", walk.mentioned_in(program.body) | {p.name for p in program.parameters})
+        )
+        last = t.Binary("-", count, _ONE)
+        types = {each.name: each.type for each in program.parameters}
+
+        def plain(expr: t.Expr) -> t.Expr:
+            if expr == t.Name(self._found.count):
+                return count
+            if (
+                isinstance(expr, t.Index)
+                and expr.sequence in types
+                and types[expr.sequence].column(expr.column).is_text
+            ):
+                return t.Call("clip", (expr, walk.constant(0), last))
+            return walk.map_children(expr, plain)
+
+        def untyped(parameter: t.Parameter) -> t.Parameter:
+            columns = tuple(replace(each, is_text=False) for each in parameter.type.columns)
+            name = count.name if parameter.name == self._found.count else parameter.name
+            return replace(parameter, name=name, type=replace(parameter.type, columns=columns))
+
+        return replace(
+            program,
+            parameters=tuple(map(untyped, program.parameters)),
+            facts=tuple(map(plain, program.facts)),
+            typical=(),
+            body=walk.map_statements(program.body, lambda s: (walk.map_expression(s, plain),)),
+        )
+
+
+def _scales(session: Session, noisy: _Noisy) -> dict[str, t.Expr] | None:
+    text = format_program(noisy.with_declared_keys())
+    try:
+        program = parse(text)
+    except SourceError:  # a noisy total is used where only a whole number will do
+        return None
+    inner = Session(
+        program, text, replace(session.options, typical=None), session.watch, lambda _: None
+    )
+    with closing(inner.solver):
+        inner.open(session.named_typical)
+        rescale_by_summaries(inner)
+    if inner.best is None:
+        session.fail(replace(inner.failure, line=0, trace=None))
+        return None
+    draws = walk.noise_sites(inner.best.inputs.program).values()
+    return {total: draw.scale for total, draw in zip(noisy.totals, draws, strict=True)}
+
+
+def _thresholds(program: t.Program, scale: t.Expr) -> Iterator[t.Expr]:
+    """One person has `rows` rows. They may share one new key, or each have its own."""
+    reaches = list(dict.fromkeys(a.distance for a in program.adjacencies if not a.person))
+    rows = reaches[0] if len(reaches) == 1 else t.Call("max", tuple(reaches))
+    delta = delta_of(program) or _ONE
+    for chance in (t.Binary("*", walk.constant(2), delta), delta):
+        tail = t.Call("ln", (t.Binary("/", rows, chance),))
+        yield t.Binary("+", rows, t.Binary("*", tail, scale))
+
+
+def _group_sizes(session: Session, threshold: t.Expr, scale: t.Expr) -> str:
+    level, spread = (float(evaluate(e, session.named_typical)) for e in (threshold, scale))
+    nearly_always = math.ceil(level + spread * math.log(50))
+    return (
+        f"A key appears only if its noisy count passes {level:.3g}, at the typical budget. So a "
+        f"group of {math.ceil(level)} appears about half the time, and one of {nearly_always} in "
+        "99% of releases."
+    )
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
