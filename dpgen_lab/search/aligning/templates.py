@@ -192,7 +192,7 @@ class _Future:
         self.tests_before_last_use = 0
         outcomes: list[tuple[int, bool]] = []
         values: dict[str, t.Expr] = {}
-        uses = 0
+        uses, is_tested = 0, False
 
         def can_move(part: t.Expr) -> bool:
             return _UNKNOWN.name not in walk.names_in(part) and bool(layout.labels(part, draw))
@@ -206,6 +206,7 @@ class _Future:
                 expr = walk.substituted(written, values) if written else _UNKNOWN
                 if draw.target in walk.names_in(expr):
                     self.tests_before_last_use = len(outcomes)
+                    is_tested |= step.test is not None and not isinstance(statement, t.While)
                     if uses < _MOST_USES:
                         self.offsets += offsets(expr, draw.target, can_move)
                     uses += 1
@@ -219,12 +220,10 @@ class _Future:
                     values[name] = expr if keeps else _UNKNOWN
         self.outcomes = tuple(outcomes)
         # Noise that is drawn for the next iteration needs no shift if there is none.
-        first, loops = (
-            next((s.statement for s in steps if s.test), None),
-            layout.loops_around[draw.id],
-        )
-        if loops and first is loops[-1] and self._is_read_again(draw, values, loops[-1]):
-            self.tests_before_last_use = max(self.tests_before_last_use, 1)
+        tested, loops = [s.statement for s in steps if s.test], layout.loops_around[draw.id]
+        if loops and not is_tested and self._is_read_again(draw, values, loops[-1]):
+            guards = (n for n, each in enumerate(tested, 1) if each is loops[-1])
+            self.tests_before_last_use = max(self.tests_before_last_use, next(guards, 0))
 
     def deciding(self, matters: set[Outcomes]) -> Outcomes:
         """The outcomes up to the last test that matters."""

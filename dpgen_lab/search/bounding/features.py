@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from itertools import combinations_with_replacement
 
+from ...language import tree as t
+from ...language import walk
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms
 from ...logic.terms import Term
@@ -20,16 +22,27 @@ _MOST_EXTENTS = 6
 
 def slacks(states: States) -> Iterator[Term]:
     """How far each comparison is from turning, with and without the step that turns it."""
+    draws_ahead = _draws_ahead(states)
     for condition in states.conditions:
-        if "private" in condition.roles or any(t.op == "mod" for t in subterms((condition,))):
+        if "private" in condition.roles or any(p.op == "mod" for p in subterms((condition,))):
             continue
         for slack in (condition.args[0], -condition.args[0]):
             yield slack
             if slack.sort == "Int":
                 yield slack + T.ONE
+                if draws_ahead and () not in dict(T.monomials(slack)):
+                    yield slack - T.ONE
                 continue
             fixed = [T.polynomial({m: c}) for m, c in T.monomials(slack) if c < 0 and _is_public(m)]
             yield from (slack - step for step in (*fixed, T.total(fixed)))
+
+
+def _draws_ahead(states: States) -> bool:
+    """Whether a branch may draw noise for the next iteration, which the last one never needs."""
+    layout = states.program.layout
+    branches = (test.statement for test in layout.tests if isinstance(test.statement, t.If))
+    inside = (walk.inside(branch) for branch in branches if layout.loops_around[branch.id])
+    return any(isinstance(each, t.Draw) for block in inside for each in block)
 
 
 def _is_public(monomial: T.Monomial) -> bool:
