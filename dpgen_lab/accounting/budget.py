@@ -20,7 +20,8 @@ from ..language import tree as t
 from ..language.guarantees import chosen_names
 from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import APPROXIMATE, CONCENTRATED, DELTA, PURE
-from .costs import BudgetError, PrivacyCost, claimed_cost, converted, float_towards, largest_rho
+from ..privacy.composition import largest_rho
+from .costs import BudgetError, PrivacyCost, claimed_cost, converted, float_towards
 from .records import Adjacencies, InFile, InMemory, Release, Terms
 
 _CALLER_OF_RELEASE = 5  # frames: `_charge`, `paying`, contextlib, `Mechanism.release`, its caller

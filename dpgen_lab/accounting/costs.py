@@ -18,8 +18,6 @@ from ..runtime.errors import BriefError
 
 _BITS = 128
 _GRID = 10**20  # an irrational cost is rounded up to a multiple of its inverse
-_ORDER_POWERS = range(-40, 120)  # of 2, for how far a Renyi order is above 1
-_RHO_DIGITS = 6
 
 
 class BudgetError(BriefError):
@@ -82,31 +80,6 @@ def converted(cost: PrivacyCost, left: PrivacyCost) -> PrivacyCost:
         f"A release at {cost} cannot be paid from a budget that has {left} left. "
         f"It needs a Budget({remedy})."
     )
-
-
-def largest_rho(epsilon: Fraction, delta: Fraction) -> Fraction:
-    """The most rho, rounded down, that implies (epsilon, delta).
-
-    At each order a > 1, rho gives a rho + ln(1 - 1 / a) - ln(a delta) / (a - 1) as epsilon
-    (Canonne, Kamath and Steinke, 2020). Any order is sound, so the best is sought in floats.
-    """
-    from scipy import optimize
-
-    def at(excess: Fraction) -> Any:
-        order = ball(1 + excess)
-        return (
-            ball(epsilon) - (1 - 1 / order).log() + (order * ball(delta)).log() / (order - 1)
-        ) / order
-
-    def loss(power: float) -> float:
-        return -float(at(Fraction(2.0**power)))
-
-    with working_precision(4 * _BITS):
-        near = min(_ORDER_POWERS, key=loss)
-        best = optimize.minimize_scalar(loss, bounds=(near - 1, near + 1), method="bounded").x
-        rho = at(Fraction(2.0**best))
-        unit = Fraction(10) ** (math.floor(math.log10(float(rho))) + 1 - _RHO_DIGITS)
-        return int((rho / ball(unit)).lower().floor().lower().unique_fmpz()) * unit
 
 
 def _above(number: Any) -> Fraction:

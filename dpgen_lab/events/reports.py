@@ -90,3 +90,4 @@ class ProofReport:
     relational: str  # the program with its distances, assertions and cost written in
     invariants: tuple[tuple[int, tuple[str, ...]], ...]  # a line, and what holds on reaching it
     queries: tuple[tuple[str, str], ...]  # a title, and an SMT-LIB script that is unsatisfiable
+    idea: tuple[str, ...] = ()  # in a few sentences, where no pair of runs could show it

@@ -60,7 +60,6 @@ class Cause(IntEnum):
     CHANCE_NOT_VALID = auto()
     GAUSSIAN_LOOKS_AHEAD = auto()
     GAUSSIAN_NEEDS_DELTA = auto()
-    MIXED_NOISE = auto()
     UNFILLED_LEDGER = auto()
     NEEDS_UTILITY = auto()
     UNLIMITED_PERSON = auto()

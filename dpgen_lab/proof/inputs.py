@@ -76,8 +76,9 @@ class Inputs:
         kind, public = BUDGETS[self.program.guarantee.kind], Evaluator(self.types, self.symbols)
         amount = public.number(amount_of(self.program))
         self.public_facts += [T.less(T.ZERO, symbol) for symbol in self.symbols.values()]
+        self.delta: Term | None = None
         if (written := delta_of(self.program)) is not None:
-            delta = public.number(written)
+            self.delta = delta = public.number(written)
             if amount.value is not None and delta.value is not None:
                 mu = gaussian_mu(T.fraction(amount.value), T.fraction(delta.value))
                 self.symbols[MU], self.public_facts = T.number(mu), []

@@ -117,7 +117,12 @@ def _record(mechanism: Mechanism, gutter: Gutter | None) -> Bundle:
     ]
     if text.is_python:
         draws = [draw | {"line": text.draws.get(draw["name"]), "uses": []} for draw in draws]
-    remarks = noise_sentence(mechanism), mechanism.noise_choice, mu_sentence(mechanism)
+    remarks = (
+        noise_sentence(mechanism),
+        mechanism.noise_choice,
+        mechanism.composition,
+        mu_sentence(mechanism),
+    )
     record = {
         "version": 1,
         "name": mechanism.program.name,

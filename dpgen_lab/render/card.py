@@ -119,6 +119,7 @@ def mechanism_view(
         _shares(mechanism),
         note(noise_sentence(mechanism)) if mechanism.draws else None,
         note(prose(mechanism.noise_choice)) if mechanism.noise_choice else None,
+        note(mechanism.composition) if mechanism.composition else None,
         None if score is None else note(score_sentence(score)),
     ]
     return columns(program, [side, _key(mechanism, bool(text.marks))])

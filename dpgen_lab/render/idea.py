@@ -45,7 +45,7 @@ def idea(mechanism: Mechanism, pair: Pair | None, words: Callable[[str], str] = 
 
     In the sentences, backquotes mark code, and `e^(x)` is a power.
     """
-    return list(_Idea(mechanism, pair, words).sentences())
+    return list(mechanism.proof.idea or _Idea(mechanism, pair, words).sentences())
 
 
 class _Idea:

@@ -30,6 +30,8 @@ MOST_COLUMNS, _MOST_DEFINITIONS = 7, 3
 
 
 def small_pair(mechanism: Mechanism, seed: int = 0) -> Pair | None:
+    if mechanism.proof.idea:
+        return None
     budget: dict[str, Any] = typical_budget(mechanism.program, mechanism.typical)
     finder = PairFinder(
         mechanism.program,

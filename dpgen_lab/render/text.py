@@ -79,6 +79,7 @@ def mechanism_text(mechanism: Mechanism, gutter: Gutter | None = None) -> str:
         mu_sentence(mechanism),
         noise_sentence(mechanism),
         mechanism.noise_choice,
+        mechanism.composition,
     )
     if len(named := named_errors(mechanism)) > 1:
         lines += ["", table_text([("output", "typical error"), *named[:MOST_OUTPUTS]])]

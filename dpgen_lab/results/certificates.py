@@ -15,6 +15,7 @@ from ..logic.terms import Term
 from ..proof.induction import alignment
 from ..proof.induction.prover import Certificate as InductionCertificate
 from ..proof.summary import certificate as summary
+from ..proof.summary.rules import Fading, Tail
 from ..proof.summary.transcript import Plan
 from ..search.session import Certificate
 
@@ -26,7 +27,7 @@ _RECORDS: dict[str, type] = {
         for record in (
             *get_args(t.Expr),
             *(alignment.Alignment, alignment.Selector),
-            *(summary.Shift, Plan, Clip, LengthLimit),
+            *(summary.Shift, Plan, Tail, Fading, Clip, LengthLimit),
         )
     },
 }

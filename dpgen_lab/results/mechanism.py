@@ -46,6 +46,7 @@ class Mechanism(Displayed):
         self.certificate = proved.certificate  # plain data, from which the prover checked it
         self.noise: float = proved.noise
         self.noise_choice: str = proved.noise_choice
+        self.composition: str = proved.composition
         unparser = Unparser(proved.inputs)
         # A scale may be written with local variables; these are over the parameters alone.
         self._scales = {site: unparser.expr(scale) for site, scale in proved.scales.items()}
@@ -241,8 +242,8 @@ class Mechanism(Displayed):
         usage = {site: format_expression(amount) for site, amount in self._usage.items()}
         # Coins have no shifts to add up, and the proof charges the first for all that it decides.
         coins = [site for site, draw in sites.items() if draw.is_coin]
-        usage |= dict.fromkeys(coins, "")
-        if not all(shares[coin] for coin in coins):
+        usage |= dict.fromkeys([*coins, *(sites.keys() & self._proved.unshifted)], "")
+        if coins and not all(shares[coin] for coin in coins):
             shares |= dict.fromkeys(coins, sum(shares[coin] for coin in coins) / len(coins))
         return tuple(
             DrawReport(

@@ -56,6 +56,8 @@ class Proved:
     noise_choice: str = ""
     score: float | None = None
     is_inflated: bool = False
+    unshifted: frozenset[str] = frozenset()  # the draws whose tests have their chances compared
+    composition: str = ""  # how the costs were added up, if that did better than a plain sum
 
 
 class Session:

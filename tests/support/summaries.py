@@ -9,9 +9,10 @@ from dpgen_lab.logic import terms as T
 from dpgen_lab.logic.solver import Solver, Watch
 from dpgen_lab.proof.failures import Unprovable
 from dpgen_lab.proof.inputs import Inputs
+from dpgen_lab.proof.summary.accountant import cost_of
 from dpgen_lab.proof.summary.certificate import Certificate, Shift
 from dpgen_lab.proof.summary.claims import Claims
-from dpgen_lab.proof.summary.prover import cost_of, prove
+from dpgen_lab.proof.summary.prover import prove
 from dpgen_lab.search.common.publics import Publics, Valuation
 from dpgen_lab.search.summary.adviser import SolverAdviser
 from dpgen_lab.search.summary.drafting import Draft, needs_clips, strategies
@@ -69,7 +70,8 @@ def proved_cost(proof, values):
     """What a proof says that a run may spend, at these public values."""
     symbols = proof.summary.claims.inputs.symbols
     point = {symbols[name]: T.number(value).data for name, value in values.items()}
-    return float(Valuation(point).of(cost_of(proof.summary, proof.spendings)))
+    cost = cost_of(proof.spendings, proof.summary.run.data.rows)
+    return float(Valuation(point).of(cost.pure + cost.gaussian))
 
 
 class Forged:

@@ -21,12 +21,18 @@ def require_valid_scales(run: Run) -> None:
             raise Unprovable(cause, draw.line, draw.site)
 
 
-def require_public_errors(run: Run) -> None:
-    """An error is an output, so whether one occurs must follow from what has been revealed."""
+def require_public_errors(run: Run, other: Neighbour | None = None) -> None:
+    """An error is an output, so whether one occurs must follow from what has been revealed.
+
+    What is shown of any run holds of the neighbour's too, unless rare events have been ruled out
+    in this one alone. Then `other` must be given.
+    """
     survived: list[Term] = []
     for hazard in run.hazards:
         title = f"Line {hazard.line} stops no run because of private data"
         is_safe, given = T.negation(hazard.term), [] if hazard.is_moved else survived
+        if other is not None:
+            is_safe = T.all_of((is_safe, other(is_safe)))
         if not is_hidden(hazard.term):
             survived.append(is_safe)
         elif not (run.claims.holds(title, is_safe) or run.claims.holds(title, is_safe, given)):

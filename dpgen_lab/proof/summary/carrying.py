@@ -48,7 +48,8 @@ class Carrier:
         role = max(role, self._roles.get((name, part), role), key=_ORDER.index)
         place = () if part in (Part.SCALAR, Part.SIZE) else (PLACE,)
         params = (*self._run.indices[:-1], *place, self._loop.index)
-        function = self._run.claims.declare(role, f"{name}.{part.value}", params, sort).term
+        stem = f"{name}.{part.value}.{self._loop.line}"  # so that other loops leave its name alone
+        function = self._run.claims.declare(role, stem, params, sort).term
         self._assumed[name, part] = function, read
         return function
 

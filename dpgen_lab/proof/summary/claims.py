@@ -74,7 +74,9 @@ class Claims:
         for _ in range(_DEEPEST_FACTS):
             parts = subterms(fresh, seen)
             seen.update(dict.fromkeys(parts))
-            applied = ((p, self.function_of(p)) for p in parts if p.op == "apply")
+            # An early centre applies functions that the run has yet to declare.
+            named = (p for p in parts if p.op == "apply" and p.data[1] in self.functions)
+            applied = ((p, self.function_of(p)) for p in named)
             fresh = [new for p, f in applied for new in map(f.at(p.args), f.facts)]
             known = [*known, *fresh]
         return self.inputs.assuming(known)

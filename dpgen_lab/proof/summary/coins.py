@@ -19,7 +19,7 @@ _MOST_COINS = 6  # the ways in which they can fall are written out
 
 def tosses(run: Run) -> dict[Reveal, list[Noise]]:
     """The reveals that read coins, with those coins. A coin hides only one, in its own pass."""
-    unspent = {draw.term.data: draw for draw in run.draws if draw.is_coin}
+    unspent = {draw.term.data: draw for draw in run.draws if draw.is_coin and not draw.is_shared}
     names, tossed = list(unspent), dict[Reveal, list[Noise]]()
     for reveal in run.reveals if unspent else ():
         applied = {part.data for part in subterms((reveal.term,)) if part.op == "apply"}

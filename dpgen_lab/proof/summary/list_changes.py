@@ -7,6 +7,7 @@ from typing import Protocol
 
 from ...language import expression_type, walk
 from ...language import tree as t
+from ...language.accumulators import only_adds
 from ...logic import terms as T
 from ...logic.rewrite import Substitution
 from ...logic.terms import Term
@@ -44,7 +45,8 @@ def change_of(
     if keeps_shape and sweep and all(store.index == t.Name(sweep.counter) for store in stores):
         return _Swept(name, run, loop, carrier, sweep)
     stores_flags = any(expression_type(s.value, run.types).scalar == "bool" for s in stores)
-    return _Rewritten(name, run, loop, carrier, keeps_shape, stores_flags)
+    is_added_to = keeps_shape and only_adds(code.body, name)
+    return _Rewritten(name, run, loop, carrier, keeps_shape, stores_flags, is_added_to)
 
 
 class _Appended:
@@ -117,6 +119,7 @@ class _Rewritten:
         carrier: Carrier,
         keeps_shape: bool,
         stores_flags: bool,
+        is_added_to: bool,
     ) -> None:
         self._at_end = Substitution({loop.index: loop.count})
         size, present, _, flag = run.lists[name].terms
@@ -129,8 +132,10 @@ class _Rewritten:
         if not keeps_shape or stores_flags or flag is not T.ZERO:
             flag = carrier.carry(name, Part.FLAG, "Int", lambda: run.lists[name].is_flag)
         sort = sort_of(run.types[name])
-        value = carrier.carry(name, Part.VALUE, sort, lambda: run.lists[name].value)
-        self.during = Items(size, present, value, flag)
+        # What is added is carried apart from any noise that the list starts with.
+        start = run.lists[name].value if is_added_to else T.ZERO
+        added = carrier.carry(name, Part.VALUE, sort, lambda: run.lists[name].value - start)
+        self.during = Items(size, present, start + added, flag)
 
     def result(self, after: Items) -> Items:
         return Items(*map(self._at_end, self.during.terms))

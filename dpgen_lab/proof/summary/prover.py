@@ -8,14 +8,17 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from ...language import parse
 from ...language.clipping import Clip
 from ...logic import terms as T
 from ...logic.solver import Solver
 from ...logic.terms import Rational, Term
+from ...privacy.distributions import LAPLACE
 from ..failures import Cause, Unprovable
 from ..inputs import Inputs
+from .accountant import Accountant, Composition
 from .advice import Advice, Recorded
 from .agreement import (
     line_of_output,
@@ -27,32 +30,17 @@ from .agreement import (
 from .certificate import Certificate, Shift, shifts_by_site
 from .claims import Claims
 from .coins import coin_cost, tosses
+from .costs import Charge, Spending, Step
+from .fading import NoisyTest, fading_charge, noisy_test
 from .lengths import square_as_product
 from .loops import Summariser
 from .neighbour import Neighbour
+from .rare_events import rule_out
 from .run import Run
+from .sources import reads_only_inputs
+from .steps import rounds, sampled_steps
 from .sums import checked_bound, total_cost
-from .transcript import Happening, LoopSummary, Noise, Plan
-
-
-@dataclass(frozen=True, eq=False)
-class Charge:
-    """Each time its event happens, this costs `price` times `amount`, of epsilon or of mu^2."""
-
-    site: str
-    event: Happening
-    amount: Term
-    price: Term
-    largest: Term | None = None  # for Gaussian noise: the amount times this bounds the square
-
-    @property
-    def is_squared(self) -> bool:
-        return self.largest is not None
-
-    @property
-    def is_counted(self) -> bool:
-        """Whether it is a coin's, whose amount is 1 or 0."""
-        return not isinstance(self.event, Noise)
+from .transcript import LoopSummary, Noise, Plan
 
 
 class Summary:
@@ -68,25 +56,36 @@ class Summary:
             run.store[output] = run.reveal(value, output)
         self.named = frozenset(claims.functions)  # what a certificate can mention
         self.neighbour = Neighbour(run)
+        for draw in (draw for draw in run.draws if draw.site in plan.early and draw.centre):
+            _require_settled(run, draw)
+        self.rare_events = rule_out(run, self.neighbour, self._bound_alone)
+
+    def _bound_alone(self, charge: Charge) -> Term | None:
+        return self.bound({charge: T.ONE.data})
 
     def charges(self, offered: Sequence[Shift]) -> list[Charge]:
         run, shifts = self.run, shifts_by_site(offered)
-        require_public_errors(run)
-        tossed = tosses(run)
+        tossed, tests = tosses(run), self._fading_tests()
         # Only a draw that is made is paid for, so no other may move.
         raw = {
             draw.term: T.choice(draw.when, shifts[draw.site], T.ZERO)
             for draw in run.draws
             if draw.site in shifts and self._may_shift(draw, shifts[draw.site])
         }
-        other = self.neighbour.shifted(raw, [c.term for coins in tossed.values() for c in coins])
-        for reveal in (reveal for reveal in run.reveals if reveal not in tossed):
+        # These have their probabilities compared, so the neighbour's own may fall in any way.
+        counted = [*(c for coins in tossed.values() for c in coins), *(t.draw for t in tests)]
+        other = self.neighbour.shifted(raw, [draw.term for draw in counted])
+        require_public_errors(run, other if self.rare_events else None)
+        paid = {*tossed, *(test.reveal for test in tests)}
+        for reveal in (reveal for reveal in run.reveals if reveal not in paid):
             require_same_outcome(run, other, reveal)
         require_same_output(run, other)
         charges = []
         for reveal, coins in tossed.items():
             price, amount = coin_cost(self.claims, self.advice, self.neighbour, reveal, coins)
             charges.append(Charge(coins[0].site, reveal, amount, price))
+        for test, rule in zip(tests, run.plan.fadings, strict=True):
+            charges.append(fading_charge(run, self.neighbour, self._bound_alone, test, rule))
         for draw in run.draws:
             if draw.centre is not None:
                 shift = -self.neighbour.distance(draw.centre)
@@ -94,6 +93,14 @@ class Summary:
                 shift = shifts[draw.site] if draw.term in raw else T.ZERO
             charges += [self._charge(draw, shift)] if shift is not T.ZERO else []
         return charges
+
+    def _fading_tests(self) -> list[NoisyTest]:
+        tests = [noisy_test(self.run, f.site, f.is_negated) for f in self.run.plan.fadings]
+        if None in tests:
+            raise Unprovable(
+                Cause.INVALID_CERTIFICATE, detail="a draw does more than decide a test"
+            )
+        return list(filter(None, tests))
 
     def _may_shift(self, draw: Noise, shift: Term) -> bool:
         """A shift may read both inputs and all that is ever revealed, but no raw noise."""
@@ -113,7 +120,8 @@ class Summary:
         def measured(size: Term) -> Term:
             return T.choice(draw.when, size * T.absolute(T.inverse(unit)), T.ZERO)
 
-        if noise.cost == "linear":
+        is_squared = site in self.run.plan.squared and noise is LAPLACE and draw.centre is not None
+        if noise.cost == "linear" and not is_squared:
             return Charge(site, draw, measured(T.absolute(shift)), T.inverse(scale))
         if draw.centre is None:  # raw Gaussian noise, or a coin
             raise Unprovable(Cause.GAUSSIAN_LOOKS_AHEAD, draw.line, site)
@@ -125,9 +133,15 @@ class Summary:
             raise Unprovable(Cause.UNBOUNDED_SHIFT, draw.line, site)
         return Charge(site, draw, amount, largest * T.product([T.inverse(scale)] * 2), largest)
 
-    def bound(self, weights: Mapping[Charge, Rational]) -> Term | None:
-        """A public bound on the weighted sum of these charges' amounts, over a whole run."""
-        total, sites = self.total(weights), _sites_of(weights)
+    def bound(
+        self, weights: Mapping[Charge, Rational], loops: tuple[LoopSummary, ...] = ()
+    ) -> Term | None:
+        """A public bound on the weighted sum of these charges' amounts.
+
+        It is for a whole run or, given loops that they are all in, for one iteration of those.
+        """
+        total, sites = self.total(weights, loops), _sites_of(weights)
+        sites += " in one step" if loops else ""
         title = f"The shifts of {sites} are bounded"
         return total and checked_bound(self.claims, self.advice, f"shifts of {sites}", total, title)
 
@@ -152,6 +166,14 @@ class Summary:
         return T.total(parts)
 
 
+def _require_settled(run: Run, draw: Noise) -> None:
+    """A centre must be fixed before its draw, even if the program works it out afterwards."""
+    assert draw.centre is not None
+    is_local = set(run.claims.indices_in((draw.centre,))) <= set(draw.term.args)
+    if not (is_local and reads_only_inputs(run, draw.centre)):
+        raise Unprovable(Cause.SHIFT_READS_NOISE, draw.line, draw.site)
+
+
 def split_scale(scale: Term) -> tuple[Term, Term]:
     """A scale as a public factor, and one that follows from the transcript."""
     if scale.is_public:
@@ -168,15 +190,6 @@ def _sites_of(charges: Mapping[Charge, Rational]) -> str:
 
 
 @dataclass(frozen=True)
-class Spending:
-    """The cost of some charges is at most `price` times `bound`."""
-
-    charges: tuple[Charge, ...]
-    price: Term
-    bound: Term
-
-
-@dataclass(frozen=True)
 class SummaryProof:
     """`text` is private for every length, public value and budget. Only `prove` makes one."""
 
@@ -184,6 +197,7 @@ class SummaryProof:
     certificate: Certificate
     summary: Summary
     spendings: tuple[Spending, ...]
+    composition: Composition
     queries: tuple[tuple[str, str], ...]
     clips: Mapping[int, Clip]  # the aggregates that a release may add up in floats, under these
 
@@ -201,57 +215,51 @@ def prove(text: str, certificate: Certificate, solver: Solver) -> SummaryProof:
     claims = Claims(Inputs(parse(text)), solver)
     summary = Summary(claims, certificate.plan, Recorded(certificate.hints, certificate.clips))
     require_valid_scales(summary.run)
-    spendings = paid_for(summary, summary.charges(certificate.shifts), certificate.groups)
+    charges = summary.charges(certificate.shifts)
+    spendings, composition = paid_for(summary, charges, certificate.groups)
     queries = tuple((title, script) for script, title in claims.queries.items())
     clips = {key: clip for key, clip in summary.run.clips.items() if clip is not None}
-    return SummaryProof(text, certificate, summary, spendings, queries, clips)
+    return SummaryProof(text, certificate, summary, spendings, composition, queries, clips)
 
 
 def paid_for(
     summary: Summary, charges: Sequence[Charge], groups: Sequence[Sequence[str]]
-) -> tuple[Spending, ...]:
+) -> tuple[tuple[Spending, ...], Composition]:
     """Raises Unprovable unless the charges, bounded in these groups, are within the budget."""
     by_site = {charge.site: charge for charge in charges}
     if Counter(site for group in groups for site in group) != Counter(c.site for c in charges):
         raise Unprovable(Cause.INVALID_CERTIFICATE, detail="a draw is not paid for just once")
     if len(by_site) < len(charges):
         raise Unprovable(Cause.NOT_COVERED, detail="a draw with two charges")
+    run, plan = summary.run, summary.run.plan
+    steps = sampled_steps(run, charges) if plan.amplifies else []
+    steps += rounds(run, charges) if plan.has_rounds and not plan.tails else []
+    step_of = {charge: step for step in steps for charge in step.charges}
     grouped = ([by_site[site] for site in group] for group in groups)
-    spendings = tuple(spending for group in grouped for spending in _spendings(summary, group))
-    if not summary.claims.holds("The total cost is within the budget", fits(summary, spendings)):
+    spendings = tuple(s for group in grouped for s in _spendings(summary, group, step_of))
+    if plan.tails and any(charge.is_squared for charge in charges):
+        is_covered = run.data.rows is T.ONE and all(charge.is_fixed for charge in charges)
+        if not is_covered:
+            raise Unprovable(Cause.NOT_COVERED, detail="a rare event beside this noise")
+    accountant = Accountant(summary.claims, 1 - sum((t.share for t in plan.tails), Fraction(0)))
+    if (composition := accountant.composition(spendings, run.data.rows)) is None:
         raise Overspent(summary, spendings) if spendings else Unprovable(Cause.NOTHING_FOUND)
-    return spendings
+    return spendings, composition
 
 
-def _spendings(summary: Summary, group: Sequence[Charge]) -> Iterator[Spending]:
-    """Charges whose prices are in a fixed ratio are bounded together, which stays linear."""
-    alike: dict[Term, dict[Charge, Rational]] = {}
+def _spendings(
+    summary: Summary, group: Sequence[Charge], step_of: Mapping[Charge, Step]
+) -> Iterator[Spending]:
+    """Like charges whose prices are in a fixed ratio are bounded together, which is linear."""
+    alike: dict[tuple[Term, Step | None, bool, bool], dict[Charge, Rational]] = {}
     for charge in group:
         factor, shape = T.split_factor(charge.price)
-        alike.setdefault(shape, {})[charge] = factor
-    for shape, factors in alike.items():
+        kind = shape, step_of.get(charge), charge.is_squared, charge.is_gaussian
+        alike.setdefault(kind, {})[charge] = factor
+    for (shape, step, *_), factors in alike.items():
         least = min(factors.values())
-        bound = summary.bound({charge: factor / least for charge, factor in factors.items()})
-        if bound is None:
+        weights = {charge: factor / least for charge, factor in factors.items()}
+        if (bound := summary.bound(weights, step.loops if step else ())) is None:
             worst = next(iter(factors))
             raise Unprovable(Cause.UNBOUNDED_SHIFT, worst.event.line, worst.site)
-        yield Spending(tuple(factors), T.scaled(shape, least), bound)
-
-
-def cost_of(summary: Summary, spendings: Sequence[Spending]) -> Term:
-    """In epsilon, or in mu^2. Several rows cost as many times one, of epsilon or of mu."""
-    rows = summary.run.data.rows
-    # A price that is not positive belongs to a draw that is never made.
-    total = T.total(T.choice(T.less(T.ZERO, s.price), s.price * s.bound, T.ZERO) for s in spendings)
-    return total * (rows * rows if any(s.charges[0].is_squared for s in spendings) else rows)
-
-
-def fits(summary: Summary, spendings: Sequence[Spending]) -> Term:
-    inputs = summary.claims.inputs
-    charges = [charge for spending in spendings for charge in spending.charges]
-    if not (squared := [charge for charge in charges if charge.is_squared]):
-        return T.at_most(cost_of(summary, spendings), inputs.allowance)
-    if (mu := inputs.gaussian_allowance) is None or len(squared) < len(charges):
-        cause = Cause.GAUSSIAN_NEEDS_DELTA if mu is None else Cause.MIXED_NOISE
-        raise Unprovable(cause, squared[0].event.line, squared[0].site)
-    return T.at_most(cost_of(summary, spendings), mu * mu)
+        yield Spending(tuple(factors), T.scaled(shape, least), bound, step)

@@ -18,7 +18,7 @@ from ...language.liveness import live_after
 from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms
 from ...logic.terms import Role, Sort, Term
-from ...privacy.distributions import DISTRIBUTIONS
+from ...privacy.distributions import COIN, DISTRIBUTIONS
 from ..expressions import Evaluator
 from ..failures import Cause, Unprovable
 from .advice import Advice
@@ -28,7 +28,7 @@ from .lengths import squared_parts
 from .lists import Lists, stored
 from .records import Record
 from .transcript import Carried, Hazard, LoopSummary, Noise, Plan, Reveal
-from .values import PLACE, Items, at_index, either, either_list, is_hidden, role_of
+from .values import PLACE, Items, at_index, either, either_list, is_hidden, iteration, role_of
 
 RETURNED = "has returned"  # a variable that no program can name
 
@@ -179,8 +179,14 @@ class Run(Evaluator):
             raise Unprovable(Cause.SCALE_NOT_PUBLIC, self.line, draw.target)
         if any(is_hidden(loop.count) for loop in self.loops):
             raise Unprovable(Cause.PRIVATE_LOOP, self.loops[-1].line)
+        if noise.cost == "coin" and site in self.plan.shared:
+            self.store[draw.target] = self._shared_coin(site, scale)
+            return
         centre = None
-        if site in self.plan.centres and noise.cost != "coin":
+        if site in self.plan.early and noise.cost != "coin":
+            own = {iteration(depth): index for depth, index in enumerate(self.indices)}
+            centre = Substitution(own)(self.plan.early[site])  # it is vetted once the run is over
+        elif site in self.plan.centres and noise.cost != "coin":
             before, centre = self.snapshot(), self.number(self.plan.centres[site])
             self.rewind(before)  # the program itself does not compute it here
             self.failures = []
@@ -195,9 +201,28 @@ class Run(Evaluator):
             self.store[draw.target] = term - centre
         self.draws.append(Noise(*self.here(), site, noise, scale, term, centre))
 
+    def _shared_coin(self, site: str, chance: Term) -> Term:
+        """The runs are paired for each way in which such coins can fall, as if they were data."""
+        term = self.unknown("private", f"coin.{site}", "Int")
+        self.claims.function_of(term).facts.append(T.between(T.ZERO, term, T.ONE))
+        self.data.moves[term] = lambda value, *_: value
+        tests = T.all_of(self.path)
+        slots = (items.present for items in self.data.lists.values() if items.present is not T.TRUE)
+        is_for_a_row = tests.op == "and" and any(
+            at_index(present, PLACE, index) in tests.args
+            for present in slots
+            for index in self.indices[-1:]
+        )
+        self.draws.append(Noise(*self.here(), site, COIN, chance, term, None, True, is_for_a_row))
+        return term
+
     def reveal_coins(self, names: Iterable[str]) -> None:
         """Reveal each whole number in these variables that coins have mixed with private data."""
-        coins = {draw.term for draw in self.draws if draw.is_coin and draw.loops == self.loops}
+        coins = {
+            draw.term
+            for draw in self.draws
+            if draw.is_coin and not draw.is_shared and draw.loops == self.loops
+        }
         for name in sorted(names) if coins else ():
             terms = self.lists[name].terms if name in self.lists else (self.store[name],)
             mixed = [part for term in terms for part in _mixed_with(coins, term)]

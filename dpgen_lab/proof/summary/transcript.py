@@ -11,6 +11,7 @@ from ...logic.rewrite import Substitution
 from ...logic.terms import Term
 from ...privacy.distributions import Distribution
 from ..late_draws import with_late_draws, with_totals_first
+from .rules import Fading, Tail
 from .values import is_hidden, within
 
 
@@ -24,6 +25,14 @@ class Plan:
     is_eager: bool = True  # what a coin has hidden is revealed at once, and not at the very end
     totals_first: bool = False  # noise that starts a total is added once the total is finished
     is_clipped: bool = False  # an aggregate is taken as a release computes it, where it has a clip
+    # By site: a centre that the program works out only later, from the inputs alone.
+    early: Mapping[str, Term] = field(default_factory=dict)
+    shared: frozenset[str] = frozenset()  # the coins that fall the same way in both runs
+    amplifies: bool = False  # the draws after a shared coin that samples rows are a step
+    squared: frozenset[str] = frozenset()  # the Laplace draws that are paid for in rho
+    has_rounds: bool = False  # each iteration's shifts that look ahead are a step
+    tails: tuple[Tail, ...] = ()
+    fadings: tuple[Fading, ...] = ()
 
     def body_of(self, program: t.Program) -> t.Block:
         return with_totals_first(program) if self.totals_first else with_late_draws(program)
@@ -83,6 +92,8 @@ class Noise(Happening):
     # The raw noise or, if there is a centre, the revealed sum of the two.
     term: Term
     centre: Term | None
+    is_shared: bool = False  # a coin that the proof treats as part of both inputs
+    is_for_a_row: bool = False  # it is drawn only if the slot of its innermost loop holds a row
 
     @property
     def is_coin(self) -> bool:

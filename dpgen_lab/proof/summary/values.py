@@ -16,6 +16,11 @@ from ...logic.terms import Role, Term
 PLACE = T.symbol("state", "place", "Int")  # the position in a list that its terms speak of
 
 
+def iteration(depth: int) -> Term:
+    """How a plan names the index of a loop round a draw, from the outermost."""
+    return T.symbol("state", f"iteration.{depth}", "Int")
+
+
 def role_of(terms: Iterable[Term]) -> Role:
     """The role of a function that is defined by these terms."""
     roles = frozenset().union(*(term.roles for term in terms))

@@ -144,9 +144,6 @@ WORDINGS = {
         "Gaussian noise such as {subject} meets no pure bound",
         "write `bound (epsilon, delta)` or `bound rho`",
     ),
-    Cause.MIXED_NOISE: _Wording(
-        "no proof adds up the costs of Gaussian noise and of other noise", "use one kind throughout"
-    ),
     Cause.UNFILLED_LEDGER: _Wording(
         "while-priv is for synthesis to fill in", "write the loop with its ledger"
     ),

@@ -17,11 +17,16 @@ Kind = Literal[
     "threshold",  # it is always shifted, by a public amount
     "test",  # it is shifted only when its test comes out one way
     "coin",
+    "sample",  # a coin that falls the same way for the neighbour
+    "early",  # it is drawn before the value that it hides
+    "fading",  # it is not shifted, but the chances of its test are compared
     "unshifted",
     "other",
 ]
 _ON_ONE_OUTCOME = re.compile(r"(?P<test>.+) \? (?:(?P<true>[^?]+) : 0|0 : (?P<false>[^?]+))")
 _WINS = "it wins"
+# The alignments that no expression gives.
+EARLY, FADING = "minus the change in what is added to it", "none"
 
 
 class Role(NamedTuple):
@@ -40,7 +45,9 @@ def role_of(program: t.Program, draw: t.Draw, alignment: str) -> Role:
     added, is_threshold = added_to(draw, program.body)
     subject = format_expression(added) if added is not None else ""
     if draw.is_coin:
-        return Role("coin", "", "")
+        return Role("sample" if alignment == "0" else "coin", "", "")
+    if alignment in (EARLY, FADING):
+        return Role("early" if alignment == EARLY else "fading", subject, alignment)
     if alignment == "0":
         return Role("unshifted", subject, alignment)
     if (cancelled := _cancelled(alignment)) is not None:
@@ -111,6 +118,10 @@ def shift_in_words(role: Role) -> str:
     match role.kind:
         case "coin":
             return "to the side that gives the same answer"
+        case "sample" | "fading":
+            return "not at all"
+        case "early":
+            return "to cancel the change in what is added to it"
         case "winner":
             return f"{amount} if it wins"
         case "test":
@@ -127,7 +138,11 @@ def what_is_hidden(program: t.Program, draw: t.Draw, alignment: str, usage: t.Ex
     added, _ = added_to(draw, program.body)
     if role.kind == "coin":
         return "the true answer, as the other could have come from the coins"
-    if role.kind == "threshold" or added is None or walk.names_in(added) <= public:
+    if role.kind == "sample":
+        return "which values are used"
+    if role.kind == "early":
+        return "a change in what is added to it later"
+    if role.kind in ("threshold", "fading") or added is None or walk.names_in(added) <= public:
         return "how close the private values come to what they are compared with"
     if role.kind == "winner":
         return f"how narrowly the best {role.subject} wins"

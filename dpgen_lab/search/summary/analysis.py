@@ -14,7 +14,8 @@ from ...logic.terms import Rational, Term
 from ...privacy.distributions import COIN, DISTRIBUTIONS, LAPLACE, Distribution
 from ...proof.failures import Cause, Unprovable
 from ...proof.summary.certificate import Shift
-from ...proof.summary.prover import Charge, Summary
+from ...proof.summary.costs import Charge
+from ...proof.summary.prover import Summary
 from ...sketch.instrument import with_scales
 from ..common.publics import Publics, Valuation
 from ..scaling.one_sided import NoisePlan

@@ -18,7 +18,8 @@ from ...proof.summary.aggregates import Row
 from ...proof.summary.agreement import require_valid_scales
 from ...proof.summary.certificate import Certificate, Shift
 from ...proof.summary.claims import Claims
-from ...proof.summary.prover import Charge, Summary, paid_for
+from ...proof.summary.costs import Charge
+from ...proof.summary.prover import Summary, paid_for
 from ...proof.summary.transcript import LoopSummary, Plan, Reveal
 from ...proof.summary.values import is_hidden
 from ..common.publics import Valuation
@@ -62,7 +63,9 @@ class Draft:
 
     @cached_property
     def shifts(self) -> tuple[Shift, ...]:
-        return tuple(ShiftFinder(self.summary, self.adviser, self.strategy.pays).shifts())
+        counted = {fading.site for fading in self.strategy.plan.fadings}
+        found = ShiftFinder(self.summary, self.adviser, self.strategy.pays).shifts()
+        return tuple(shift for shift in found if shift.site not in counted)
 
     @cached_property
     def charges(self) -> list[Charge]:

@@ -10,7 +10,12 @@ from ...language import tree as t
 from ...language.guarantees import delta_of
 from ...language.raising import raised
 from ..common.describe import assumptions_of, budget_text, guarantee_text
-from .story import Story
+from .story import GroupCost, Story
+
+_FITS = (
+    "The costs fit the budget at every public value that the precondition allows, which proves the "
+    "claim."
+)
 
 
 def explain(story: Story) -> ProofReport:
@@ -20,8 +25,9 @@ def explain(story: Story) -> ProofReport:
         "input as for its neighbour. Below, dist(x) is x in the neighbour's run minus x here.",
         assumptions_of(story.program),
     )
-    steps = (claim, *_hiding(story), _agreement(story), *_cost(story))
-    return ProofReport(steps, "\n".join(_listing(story)) + "\n", (), story.queries)
+    steps = (claim, *_hiding(story), *story.further.steps, _agreement(story), *_cost(story))
+    listing = "\n".join(_listing(story)) + "\n"
+    return ProofReport(steps, listing, (), story.queries, tuple(story.further.idea))
 
 
 def _hiding(story: Story) -> Iterator[ProofStep]:
@@ -42,7 +48,8 @@ def _hiding(story: Story) -> Iterator[ProofStep]:
             "The other draws stay as they are, and cost nothing.",
             tuple(f"{site} is shifted by {story.alignment(site)}" for site in sites),
         )
-    if coins := [site for site, draw in draws.items() if draw.is_coin]:
+    coins = [site for site, draw in draws.items() if draw.is_coin]
+    if coins := [site for site in coins if site not in story.further.alignments]:
         yield ProofStep(
             "Count the ways the coins can fall",
             "Adding up their chances gives the exact probability of each answer, for either input.",
@@ -66,30 +73,44 @@ def _agreement(story: Story) -> ProofStep:
 def _cost(story: Story) -> Iterator[ProofStep]:
     if not story.costs:
         return
-    yield ProofStep(
-        "The shifts stay small",
-        "A loop that adds things up moves its total only in the passes that meet the changed data. "
-        "The solver has bounded one such pass, and that holds for any number of rows. Draws that "
-        "are listed together cannot all be shifted in full at once.",
-        tuple(f"{', '.join(cost.sites)}: at most {cost.amount} in all" for cost in story.costs),
-    )
+    text = "The solver has bounded how far the shifts of each draw add up, for any neighbour."
+    if any(isinstance(each, t.While) for each in walk.statements(story.body)):
+        text += " A loop moves a total only where it meets the changed data, however long it is."
+    if any(len(cost.sites) > 1 for cost in story.costs):
+        text += " Draws that are listed together cannot all be shifted in full at once."
+    yield ProofStep("The shifts stay small", text, tuple(map(_amount, story.costs)))
+    if story.further.cost_rule or any(cost.turns for cost in story.costs):
+        yield _composed(story)
+        return
     total, budget = " + ".join(cost.total for cost in story.costs), budget_text(story.program)
-    rule = (
-        "Shifting noise of scale b by s changes its density by a factor of at most exp(|s| / b), "
-        "and a coin costs the logarithm of its odds."
-    )
+    rule = "Shifting noise of scale b by s changes its density by a factor of at most exp(|s| / b)."
+    if any(draw.is_coin for draw in walk.noise_sites(story.program).values()):
+        rule += " A coin that hides an answer costs the logarithm of its odds."
     if story.is_squared:
-        rule = "Shifting Gaussian noise of deviation b by s costs (s / b)^2, of a budget of mu^2."
+        rule = "Shifting Gaussian noise of deviation b by s costs (s / b)^2."
+        if delta_of(story.program):
+            rule += " These may add up to mu^2, where mu is the largest s / b that meets the bound."
         budget = "mu^2" if delta_of(story.program) else f"({budget})^2"
     if story.rows != "1":
         total = f"{story.rows}{'^2' if story.is_squared else ''} * ({total})"
         rule += f" That is for one row, and {story.rows} rows are as many such steps."
-    yield ProofStep(
-        "Small shifts cost little",
-        f"{rule} The costs fit the budget at every public value that the precondition allows, "
-        "which proves the claim.",
-        (f"{total} <= {budget}",),
-    )
+    yield ProofStep("Small shifts cost little", f"{rule} {_FITS}", (f"{total} <= {budget}",))
+
+
+def _amount(cost: GroupCost) -> str:
+    extent = "in all" if cost.turns in ("", "1") else f"in each of {cost.turns} steps"
+    return f"{', '.join(cost.sites)}: at most {cost.amount} {extent}"
+
+
+def _composed(story: Story) -> ProofStep:
+    def cost_of(cost: GroupCost) -> str:
+        unit = "2 * rho" if cost.is_squared else "epsilon"
+        extent = " in one step, before any credit for sampling" if cost.turns else ""
+        return f"{', '.join(cost.sites)}: {unit} = {cost.total}{extent}"
+
+    rule = story.further.cost_rule or "The costs of the steps add up."
+    rows = "" if story.rows == "1" else f" These costs are for one of {story.rows} rows."
+    return ProofStep("The costs add up", f"{rule}{rows} {_FITS}", tuple(map(cost_of, story.costs)))
 
 
 def _listing(story: Story) -> Iterator[str]:

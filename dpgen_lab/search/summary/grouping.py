@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from ...logic import terms as T
 from ...logic.terms import Rational, Term
 from ...proof.failures import Cause, Unprovable
-from ...proof.summary.prover import Charge, Summary
+from ...proof.summary.costs import Charge
+from ...proof.summary.prover import Summary
 from ..common.publics import Valuation
 
 _RECENT_GROUPS = 4  # that a draw may join; looking further back would take quadratic time
@@ -24,15 +25,15 @@ class Group:
 
 def groups_of(summary: Summary, charges: Sequence[Charge], point: Valuation) -> list[Group]:
     """Draws go together if one neighbour cannot move them all by their most."""
-    alike: dict[tuple[Term, bool], dict[Charge, Rational]] = {}
+    alike: dict[tuple[Term, bool, bool], dict[Charge, Rational]] = {}
     for charge in charges:
         if (bound := summary.bound({charge: 1})) is None:
             raise Unprovable(Cause.UNBOUNDED_SHIFT, charge.event.line, charge.site)
         unit, shape = T.split_factor(bound)
-        alike.setdefault((shape, charge.is_counted), {})[charge] = unit
+        alike.setdefault((shape, charge.is_counted, charge.is_squared), {})[charge] = unit
     return [
         group
-        for (shape, _), units in alike.items()
+        for (shape, *_), units in alike.items()
         for group in _joined(summary, units, shape, point)
     ]
 

@@ -21,7 +21,20 @@ def plans_for(program: t.Program) -> list[Plan]:
     moved = Plan(totals_first=True).body_of(program)
     if _steps(moved) != _steps(program.body):
         plans += [replace(plan, totals_first=True) for plan in _plans(program, moved)]
+    if coins := _sampling_coins(program):
+        plans[:0] = [
+            replace(plan, shared=coins, amplifies=a) for plan in plans for a in (True, False)
+        ]
     return plans
+
+
+def _sampling_coins(program: t.Program) -> frozenset[str]:
+    """The coins that are tossed in a loop, where other noise is there to hide the data."""
+    sites = walk.noise_sites(program)
+    loops = (each for each in walk.statements(program.body) if isinstance(each, t.While))
+    repeated = {each.id for loop in loops for each in walk.statements(loop.body)}
+    coins = frozenset(site for site, draw in sites.items() if draw.is_coin and draw.id in repeated)
+    return frozenset() if all(draw.is_coin for draw in sites.values()) else coins
 
 
 def _steps(body: t.Block) -> list[int]:

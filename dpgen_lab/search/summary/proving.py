@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from math import ceil, floor, log10
+from itertools import islice
+from math import ceil, floor, inf, log10
 
 from ...language import format_program, parse, walk
 from ...language import tree as t
@@ -17,18 +18,21 @@ from ...proof.failures import Failure, Unprovable
 from ...proof.inputs import Inputs
 from ...proof.summary.certificate import Certificate
 from ...proof.summary.claims import Claims
-from ...proof.summary.prover import Overspent, Spending, Summary, SummaryProof, cost_of, prove
+from ...proof.summary.prover import Overspent, SummaryProof, prove
 from ..common.publics import Valuation
 from ..session import Proved, Session
+from .accounts import Accounts
 from .adviser import SolverAdviser
 from .analysis import Analysis
 from .diagnosis import in_source
 from .drafting import Draft, Strategy, needs_clips, strategies
 from .explaining import explain
+from .further_plans import further_plans
 from .story import story_of
 from .tracing import trace
 
 _DIGITS_OF_A_MULTIPLE = 4
+_MOST_FURTHER_PLANS = 24
 
 
 def _rounded_up(multiple: float) -> Fraction:
@@ -44,6 +48,7 @@ class SummaryProver:
         self.adviser = SolverAdviser(session.publics, session.typical)
         self._answers: dict[tuple[Term, ...], Answer] = {}
         self._least_overspent: float | None = None  # as a multiple of the budget
+        self._overspent: Failure | None = None
 
     def claims(self, program: t.Program) -> Claims:
         """For the search's own questions, whose answers are kept."""
@@ -73,46 +78,46 @@ class SummaryProver:
     def proved(self, written: t.Program, text: str | None = None) -> Proved | Failure:
         """A proof of the program's text: the user's own, if that is given, or else as printed."""
         text = text or format_program(written)
-        printed, failure, overspent = parse(text), Failure(), None
+        printed, self._overspent = parse(text), None
         for is_clipped in (True, False) if needs_clips(printed) else (False,):
             failure, is_final = Failure(), False
-            for strategy in strategies(printed, is_clipped=is_clipped):
+            pending = strategies(printed, is_clipped=is_clipped)
+            plainest = len(pending)
+            for number, strategy in enumerate(islice(pending, plainest + _MOST_FURTHER_PLANS)):
+                draft = None
                 try:
                     draft = self._draft(printed, strategy)
                     is_final |= draft.has_lengths  # without that rule the solver has no hope
                     return self.checked(written, text, draft.certificate())
                 except Overspent as refusal:
-                    overspent = self._overspending(refusal, printed, written) or overspent
+                    self._note_overspending(refusal, printed, written)
+                    cause = refusal.failure.cause
                 except Unprovable as refusal:
-                    failure |= in_source(refusal.failure, printed, written)
+                    cause = refusal.failure.cause
+                    if number < plainest:  # a further plan fails for reasons of its own
+                        failure |= in_source(refusal.failure, printed, written)
+                for plan in further_plans(draft.summary, cause, self.point) if draft else ():
+                    if (further := replace(strategy, plan=plan)) not in pending:
+                        pending.append(further)
             if is_final:
                 break
-        return overspent | failure if overspent else failure
+        return self._overspent | failure if self._overspent else failure
 
     def checked(self, written: t.Program, text: str, certificate: Certificate) -> Proved:
         """Raises Unprovable unless the prover accepts the certificate."""
         return self._recorded(prove(text, certificate, self._session.solver), written)
 
-    def _part_of_budget(self, summary: Summary, spendings: list[Spending]) -> float:
-        inputs = summary.claims.inputs
-        is_squared = any(spending.charges[0].is_squared for spending in spendings)
-        mu = inputs.gaussian_allowance or T.ONE
-        return float(
-            self.point.of(cost_of(summary, spendings))
-            / self.point.of(mu * mu if is_squared else inputs.allowance)
-        )
-
-    def _overspending(
+    def _note_overspending(
         self, refusal: Overspent, printed: t.Program, written: t.Program
-    ) -> Failure | None:
-        """None if another strategy came closer."""
-        part = self._part_of_budget(refusal.summary, list(refusal.spendings))
-        if self._least_overspent is not None and part >= self._least_overspent:
-            return None
+    ) -> None:
+        """Keeps the failure of the strategy that came closest."""
+        part = Accounts(refusal.summary, self.point).part_of_budget(refusal.spendings)
+        if part == inf or (self._least_overspent is not None and part >= self._least_overspent):
+            return
         self._least_overspent = part
         detail = f"at the typical values they cost {float(_rounded_up(part)):g} times the budget"
         detail = detail if part > 1 + 1e-9 else "not at the typical values, but at some others"
-        return in_source(replace(refusal.failure, detail=detail), printed, written)
+        self._overspent = in_source(replace(refusal.failure, detail=detail), printed, written)
 
     def provable_multiple(self, program: t.Program) -> Fraction | None:
         """What the cost at the typical values suggests, if the prover accepts it for all."""
@@ -133,15 +138,23 @@ class SummaryProver:
         summary, inputs = proof.summary, proof.summary.claims.inputs
         draws = {draw.site: draw for draw in summary.run.draws}
         usage, shares = dict.fromkeys(draws, T.ZERO), dict.fromkeys(draws, 0.0)
-        for spending in proof.spendings:
+        accounts = Accounts(summary, self.point)
+        parts = [accounts.part_of_budget([spending]) for spending in proof.spendings]
+        # Costs that are composed come to less than they would one by one.
+        discount = accounts.part_of_budget(proof.spendings) / (sum(parts) or 1)
+        for spending, own_part in zip(proof.spendings, parts, strict=True):
+            step = spending.step
             # Draws that are paid for together share their part by what each would cost alone.
             costs = []
             for charge in spending.charges:
                 is_alone = len(spending.charges) == 1
-                alone = spending.bound if is_alone else summary.bound({charge: 1}) or T.ZERO
+                alone = spending.bound
+                if not is_alone:
+                    alone = summary.bound({charge: 1}, step.loops if step else ()) or T.ZERO
+                alone *= step.count if step else T.ONE
                 usage[charge.site] += alone * summary.run.data.rows
                 costs.append(float(self.point.of(charge.price * alone)))
-            part = self._part_of_budget(summary, [spending]) / (sum(costs) or 1)
+            part = discount * own_part / (sum(costs) or 1)
             for charge, cost in zip(spending.charges, costs, strict=True):
                 shares[charge.site] += part * cost
         story = story_of(proof, self.point, self._session.named_typical)
@@ -158,4 +171,6 @@ class SummaryProver:
             partial(trace, story),
             proof.certificate,
             proof.clips,
+            unshifted=frozenset(fading.site for fading in summary.run.plan.fadings),
+            composition=accounts.sentence(proof.spendings, proof.composition),
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...language import format_expression, walk
@@ -12,10 +12,10 @@ from ...logic import terms as T
 from ...logic.rewrite import Substitution, subterms
 from ...logic.terms import Term
 from ...proof.summary.certificate import When
-from ...proof.summary.prover import Spending, SummaryProof
-from ...proof.summary.transcript import Noise
+from ...proof.summary.prover import SummaryProof
 from ..common.publics import Valuation
 from ..common.unparse import Unparser
+from .further_story import FurtherRules, further_rules, spending_text
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class GroupCost:
     sites: tuple[str, ...]
     amount: str  # the most that their shifts add up to, in units of the first's
     total: str
+    turns: str = ""  # if those are of one step: how many steps there are
+    is_squared: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,11 @@ class Story:
     is_squared: bool
     rows: str
     queries: tuple[tuple[str, str], ...]
+    further: FurtherRules = field(default_factory=FurtherRules)
 
     def alignment(self, site: str) -> str:
+        if site in self.further.alignments:
+            return self.further.alignments[site]
         if walk.noise_sites(self.program)[site].is_coin:
             return "the side that gives the same answer"
         if (centre := self.centres.get(site)) is not None:
@@ -61,7 +66,8 @@ class Story:
 
 def story_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) -> Story:
     run, inputs = proof.summary.run, proof.summary.claims.inputs
-    text, rows = Unparser(inputs).text, run.data.rows
+    unparser, rows = Unparser(inputs), run.data.rows
+    text = unparser.text
     charges = [charge for spending in proof.spendings for charge in spending.charges]
     is_squared = any(charge.is_squared for charge in charges)
     budget = (
@@ -76,15 +82,6 @@ def story_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) 
         tossed = [coin.site for coin in coins if coin.loops == charge.event.loops]
         prices |= dict.fromkeys(tossed, point.of(charge.price) / len(tossed))
 
-    def total(spending: Spending) -> str:
-        charge = min(spending.charges, key=lambda charge: point.of(charge.price))
-        if not isinstance(charge.event, Noise):
-            return text(spending.price * spending.bound)
-        if not is_squared:
-            return f"{text(spending.bound)} / ({text(charge.event.scale)})"
-        largest = charge.largest or T.ONE
-        return f"({text(largest * spending.bound)}) / ({text(charge.event.scale)})^2"
-
     shifts = []
     for move in proof.certificate.shifts:
         ways = _each_way(move.amount * rows)
@@ -94,16 +91,27 @@ def story_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) 
         run.program,
         run.body,
         typical,
-        {draw.site: run.plan.centres[draw.site] for draw in run.draws if draw.centre is not None},
+        {
+            draw.site: run.plan.centres[draw.site]
+            for draw in run.draws
+            if draw.centre is not None and draw.site not in run.plan.early
+        },
         tuple(shifts),
         tuple(
-            GroupCost(tuple(c.site for c in s.charges), text(s.bound), total(s))
+            GroupCost(
+                tuple(c.site for c in s.charges),
+                text(s.bound),
+                spending_text(s, unparser, point),
+                text(s.step.count) if s.step else "",
+                s.charges[0].is_squared,
+            )
             for s in proof.spendings
         ),
         {site: float(price / budget) for site, price in prices.items()},
         is_squared,
         text(rows),
         proof.queries,
+        further_rules(proof, point),
     )
 
 

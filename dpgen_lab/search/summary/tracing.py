@@ -166,6 +166,8 @@ def trace(story: Story, seed: int, example: Example | None = None) -> Trace:
     program = story.program
     inputs = example.inputs if example else made_up_inputs(program, story.typical, seed)
     neighbour = example.neighbour if example else neighbour_of(program, inputs)
+    if story.further.idea:  # its argument is about chances, which one pair of runs cannot show
+        return Trace(inputs, {}, (), float(program.bound), summary=" ".join(story.further.idea))
     first = _Observed(story, is_told=example is not None, is_raw=True)
     second = _Observed(story, is_told=True)
     given = {site: list(values) for site, values in example.noise.items()} if example else None
