@@ -79,6 +79,10 @@ class Bounding:
     def draw(self, draw: t.Draw) -> Value:
         return ANY_TRUTH if draw.is_coin else ANY_NUMBER
 
+    def skims(self, loop: t.While) -> bool:
+        """Whether to take a loop to make any number of passes, rather than follow each."""
+        return False
+
     def output(self) -> Items:
         """A scalar comes as a list of one."""
         self.state = {_DONE: False}
@@ -132,6 +136,8 @@ class Bounding:
         self.state, self.reached = _joined(test, *ends), reached
 
     def _loop(self, loop: t.While) -> None:
+        if self.skims(loop):
+            return self._widen(loop)
         reached, going, exits = self.reached, True, []
         while (test := self._guard(loop)) is not False:
             if self._steps > _MOST_STEPS or not (test is True or self._is_bounded(loop, test)):
@@ -156,7 +162,8 @@ class Bounding:
         if np.all(test.low == test.high):
             return True
         form = counting(loop, self._types)
-        return form is not None and type(self.value(form.limit)) in EXACT
+        ends = (self.value(form.limit), self.state[form.counter]) if form else (test,)
+        return all(type(end) in EXACT for end in ends)
 
     def _widen(self, loop: t.While) -> None:
         """Any number of passes: an end that keeps moving goes to 0, and then to infinity."""

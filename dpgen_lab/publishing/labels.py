@@ -131,7 +131,7 @@ class _Labeller:
         names = [
             name
             if name and counts[name] == 1
-            else ", ".join(filter(None, [f"{output}[{at}]", name]))
+            else ", ".join([f"{output}[{at}]", *map(str, found[at][1].values())])
             for at, name in enumerate(names)
         ]
         levels, keys = {tuple(label) for _, label in found}, [tuple(x.values()) for _, x in found]

@@ -77,8 +77,8 @@ class _Noisy:
 
     def with_declared_keys(self) -> t.Program:
         """The mechanism without its selection, over a public number of keys."""
-        scales = dict.fromkeys(self.totals, t.Binary("/", _ONE, _ONE))
-        program = without_selection(self.mechanism(dict(scales), _ONE))
+        scales = dict.fromkeys(self.totals, _ONE)
+        program = without_selection(self.mechanism(scales, _ONE))
         count = t.Name(
             _unused("keys", walk.mentioned_in(program.body) | {p.name for p in program.parameters})
         )
@@ -136,7 +136,13 @@ def _thresholds(program: t.Program, scale: t.Expr) -> Iterator[t.Expr]:
     delta = delta_of(program) or _ONE
     for chance in (t.Binary("*", walk.constant(2), delta), delta):
         tail = t.Call("ln", (t.Binary("/", rows, chance),))
-        yield t.Binary("+", rows, t.Binary("*", tail, scale))
+        yield t.Binary("+", rows, _times(scale, tail))
+
+
+def _times(scale: t.Expr, factor: t.Expr) -> t.Expr:
+    if isinstance(scale, t.Binary) and scale.op == "/":
+        return replace(scale, left=_times(scale.left, factor))
+    return factor if scale == _ONE else t.Binary("*", scale, factor)
 
 
 def _group_sizes(session: Session, threshold: t.Expr, scale: t.Expr) -> str:

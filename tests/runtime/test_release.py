@@ -11,7 +11,7 @@ from scipy import stats
 
 from dpgen_lab import runtime
 from dpgen_lab.runtime import InputError, ReleaseError, RunError, limits
-from dpgen_lab.runtime.releasing import exact_run
+from dpgen_lab.runtime.releasing import exact_run, progress
 from runtime.builders import exported, load, on_list, program
 
 SUM = load("private/partial_sum")
@@ -160,3 +160,13 @@ shell.run_cell("runtime.sample(divide, {})")
         "RunError: line 3: division by zero",
         "InputError: F needs a value for x (real)",
     ]
+
+
+def test_a_slow_release_shows_its_progress_and_wipes_it(monkeypatch, capsys):
+    subject = on_list("for x in q\n  out := max(out, x)", "real", adjacency="add_remove(q)")
+    runtime.release(subject, {"q": range(2048)})
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    runtime.release(subject, {"q": range(2048)})
+    *shown, wiped, end = capsys.readouterr().err.split("\r")
+    assert "% of this pass" in "".join(shown) and wiped.isspace() and end == ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Mapping, Set
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,7 @@ from ..interpreter.statements import compiled
 from ..numbers.balls import Balls, refined
 from ..numbers.exact import Value, exact
 from .columnar import Totals, add_up
+from .progress import Progress
 
 _FEW_ROWS = 256  # are added one by one in a few milliseconds, with no rounding at all
 
@@ -58,14 +60,15 @@ def release(
     history = _History(passes, {code.aggregates[key].source for key in passes} & by_rows)
 
     def attempt(numbers: Balls) -> Any:
-        run = _ExactRun(numbers, code.types, values, iteration_limit, history)
+        run = _ExactRun(numbers, code.types, values, iteration_limit, history, progress)
         code.run(run, None)
         output, kind = run.variables[program.output], code.types[program.output]
         if kind.is_list:
             return [_plain(numbers, item, kind.scalar) for item in output]
         return _plain(numbers, output, kind.scalar)
 
-    return refined(attempt)
+    with closing(Progress(program, values)) as progress:
+        return refined(attempt)
 
 
 def row_by_row_lines(program: t.Program, clips: Mapping[int, Clip]) -> list[int]:
@@ -131,14 +134,18 @@ class _ExactRun(ProgramRun):
         inputs: Mapping[str, Any],
         iteration_limit: int,
         history: _History,
+        progress: Progress,
     ) -> None:
         super().__init__(numbers, types, inputs, iteration_limit)
-        self._balls, self._history = numbers, history
+        self._balls, self._history, self._progress = numbers, history, progress
         self._draws = self._passes = 0
 
     def may_watch(self, is_public: bool) -> bool:
         """Neighbours must stop at the same iteration."""
         return is_public
+
+    def pause(self, mask: Mask, line: int, turns: int) -> None:
+        self._progress.update(line, turns)
 
     def noise(self, site: str, distribution: Distribution) -> Value:
         digits = self._history.digits(self._draws, self._balls.bits)
