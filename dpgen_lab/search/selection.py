@@ -17,6 +17,7 @@ from ..language.guarantees import delta_of
 from ..language.keys import KeyLoop, key_loop, without_selection
 from ..proof.failures import Failure
 from ..runtime import evaluate
+from ..utility.made_up import typical_budget
 from .session import Session
 from .summary.diagnosis import diagnosed
 from .summary.proving import SummaryProver
@@ -146,7 +147,8 @@ def _times(scale: t.Expr, factor: t.Expr) -> t.Expr:
 
 
 def _group_sizes(session: Session, threshold: t.Expr, scale: t.Expr) -> str:
-    level, spread = (float(evaluate(e, session.named_typical)) for e in (threshold, scale))
+    typical = {**session.named_typical, **typical_budget(session.program, session.named_typical)}
+    level, spread = (float(evaluate(each, typical)) for each in (threshold, scale))
     nearly_always = math.ceil(level + spread * math.log(50))
     return (
         f"A key appears only if its noisy count passes {level:.3g}, at the typical budget. So a "

@@ -36,7 +36,10 @@ class Held:
         if self.codes is not None:
             all_fit = np.all(fit) and self.codes.min(initial=0) >= 0
             fit = all_fit or np.append(np.broadcast_to(fit, len(array)), False)[self.codes]
-            array = np.append(array, np.zeros(1, array.dtype))[self.codes]
+            array = np.append(array, np.zeros(1, array.dtype))
+            if column.categories:  # a narrow array is far quicker to fill
+                array = array.astype(np.min_scalar_type(-len(column.categories)))
+            array = array[self.codes]
         if self.is_null is not None:
             fit = fit & ~self.is_null
         return array, True if np.all(fit) else fit

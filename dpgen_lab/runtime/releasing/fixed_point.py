@@ -53,8 +53,9 @@ class Grid:
         if self.least == self.most:
             return float(self.most)
         offset = amounts - to_float(self.base) if self.base else amounts
-        nearest = np.floor(offset * to_float(1 / self.unit) + 0.5)
-        return np.fmin(np.fmax(nearest, float(self.least)), float(self.most))
+        steps = np.asarray(offset * to_float(1 / self.unit))
+        np.fmax(np.rint(steps, out=steps), float(self.least), out=steps)  # in place, for speed
+        return np.fmin(steps, float(self.most), out=steps)
 
 
 def shortened(parts: Sequence[Any], order: int, radius: int) -> list[Any]:
