@@ -7,22 +7,30 @@ import csv
 import io
 import sys
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..language.tree import Program
 from ..marking.exercise import Exercise
-from ..marking.notebooks import ProgramCell, answers_to
+from ..marking.notebooks import ProgramCell, answers_to, plain_definition
 from ..marking.programs import parse_task
 from ..options import OptionError
 from ..render.wording import count, printable
 from .flags import FlagParser, add_check_flags, add_option_flags, cell_words, options_from
 from .marks import INTERRUPTED, Marker, failed
-from .submissions import Submission, answer_in, cells_in, files_in, is_notebook, read_file
+from .submissions import (
+    MOST_NOTEBOOK_BYTES,
+    Submission,
+    answer_in,
+    cells_in,
+    is_notebook,
+    read_file,
+)
 
 MISSING = "missing"
+_SUFFIXES = (".ipynb", ".dp", ".py")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -30,6 +38,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 class _Column:
     title: str
     marker: Marker
+    starter: str  # what its cell holds in the handout
 
     @property
     def task(self) -> Program:
@@ -39,8 +48,8 @@ class _Column:
 
 def write_gradebook(folder: str, flags: argparse.Namespace, options: Mapping[str, Any]) -> int:
     columns = list(_columns(flags, options))
-    handouts = {Path(name).resolve() for name in flags.against}
-    students = _students(folder, handouts)
+    others = {Path(name).resolve() for name in filter(None, [*flags.against, flags.csv])}
+    students = _students(folder, others)
     rows = [["student", *(column.title for column in columns), "verified", "notes"]]
     code = 0
     try:
@@ -64,23 +73,23 @@ def write_gradebook(folder: str, flags: argparse.Namespace, options: Mapping[str
 def _columns(flags: argparse.Namespace, options: Mapping[str, Any]) -> Iterator[_Column]:
     titles: Counter[str] = Counter()
     for file in flags.against:
-        for title, goal, own_options in _exercises(file, flags):
+        for title, goal, own_options, starter in _exercises(file, flags):
             title = (
                 f"{Path(file).stem}: {title}" if is_notebook(file) and flags.against[1:] else title
             )
             titles[title] += 1
             number = f" ({titles[title]})" if titles[title] > 1 else ""
             marker = Marker(goal, {**own_options, **options}, check=True)
-            yield _Column(title + number, marker)
+            yield _Column(title + number, marker, starter)
 
 
 def _exercises(
     file: str, flags: argparse.Namespace
-) -> Iterator[tuple[str, Exercise, dict[str, Any]]]:
+) -> Iterator[tuple[str, Exercise, dict[str, Any], str]]:
     """A task file is one exercise. A notebook has one for each cell with `--against`."""
     if not is_notebook(file):
         task = parse_task(read_file(file))
-        yield Path(file).stem, Exercise(task, flags.max_noise, flags.within), {}
+        yield Path(file).stem, Exercise(task, flags.max_noise, flags.within), {}, ""
         return
     cells = [cell for cell in cells_in(file) if cell.is_exercise]
     if not cells:
@@ -94,7 +103,7 @@ def _exercises(
         own = _flags_of(cell)
         max_noise = own.max_noise if flags.max_noise is None else flags.max_noise
         goal = Exercise(parse_task(cell.task_text), max_noise, flags.within or own.within)
-        yield cell.name or f"cell {cell.number}", goal, options_from(own)
+        yield cell.name or f"cell {cell.number}", goal, options_from(own), cell.cell.body
 
 
 def _flags_of(cell: ProgramCell) -> argparse.Namespace:
@@ -109,57 +118,75 @@ def _flags_of(cell: ProgramCell) -> argparse.Namespace:
         raise OptionError(f"In cell {cell.number} of the handout: {error}") from None
 
 
-def _students(folder: str, handouts: set[Path]) -> dict[str, list[str]]:
+def _students(folder: str, others: set[Path]) -> dict[str, list[Path]]:
     """Each file directly in the folder is one student's, and so is each folder in it."""
     if not Path(folder).is_dir():
         raise OptionError(f"dpgen-lab mark takes a folder of submissions, and {folder} is not one.")
-    students: dict[str, list[str]] = {}
-    for file in files_in([folder]):
-        if Path(file).resolve() not in handouts:
-            first, *inside = Path(file).relative_to(folder).parts
+    students = {}
+    for entry in sorted(Path(folder).iterdir()):
+        inside = sorted(entry.rglob("*")) if entry.is_dir() else [entry]
+        # Hidden folders hold copies, such as Jupyter's checkpoints.
+        shown = (p for p in inside if not any(n[0] == "." for n in p.relative_to(folder).parts))
+        if entry.name[0] != "." and entry.resolve() not in others:
             # With its slash or its suffix, a name such as 0042 is no number to a spreadsheet.
-            students.setdefault(f"{first}/" if inside else first, []).append(file)
+            name = f"{entry.name}/" if entry.is_dir() else entry.name
+            students[name] = [path for path in shown if not path.is_dir()]
+    if not students:
+        raise OptionError(f"There is no submission in {folder}.")
     return students
 
 
-def _marks(files: Sequence[str], columns: Sequence[_Column]) -> tuple[list[str], list[str]]:
-    notebooks: dict[str, list[ProgramCell]] = {}
-    programs, notes = [], []
-    for file in files:
+def _marks(files: Sequence[Path], columns: Sequence[_Column]) -> tuple[list[str], list[str]]:
+    cells, programs, notes = list[ProgramCell](), [], []
+    readable = [str(file) for file in files if file.suffix.lower() in _SUFFIXES]
+    for file in readable:
         try:
             if is_notebook(file):
-                notebooks[file] = cells_in(file)
+                cells += cells_in(file)
             else:
                 programs.append(Submission(file, read_file(file)))
         except (OSError, OptionError) as error:
             notes.append(f"{Path(file).name}: {failed(file, error).summary['reason']}")
+    if not readable:
+        return [MISSING] * len(columns), [f"There is no {', '.join(_SUFFIXES[:-1])} or .py file."]
     tasks = [column.task for column in columns]
     absent, statuses = "error" if notes else MISSING, []
     for column in columns:
-        if (submission := _answer(column.task, tasks, notebooks, programs)) is None:
-            statuses.append(absent)
-            continue
-        grade = column.marker.mark(submission)
-        if grade.interrupted:
-            raise KeyboardInterrupt
-        statuses.append(status := grade.summary["status"])
-        remarks = [submission.note, None if status == "verified" else grade.summary["reason"]]
-        notes += [f"{column.title}: {remark}" for remark in remarks if remark]
+        status, remarks = _mark(column, tasks, cells, programs)
+        if status is None and absent == MISSING:
+            remarks += _forgotten_magics(filter(is_notebook, readable), column.task)
+        statuses.append(status or absent)
+        notes += [f"{column.title}: {remark}" for remark in remarks]
     return statuses, notes
 
 
-def _answer(
-    task: Program,
+def _mark(
+    column: _Column,
     tasks: Sequence[Program],
-    notebooks: Mapping[str, list[ProgramCell]],
+    cells: Sequence[ProgramCell],
     programs: Sequence[Submission],
-) -> Submission | None:
-    files = {id(cell): file for file, cells in notebooks.items() for cell in cells}
-    found = answers_to(task, [cell for cells in notebooks.values() for cell in cells], tasks)
-    if found and not found[-1].is_blank:
-        return answer_in(files[id(found[-1])], found)
-    named = [each for each in programs if each.defines(task.name)]
-    return next(reversed(named or (programs if len(tasks) == 1 else ())), None)
+) -> tuple[str | None, list[str]]:
+    """A cell that is still as it was handed out counts only if there is no other, and it passes."""
+    found = [cell for cell in answers_to(column.task, cells, tasks) if not cell.is_blank]
+    edited = [cell for cell in found if cell.cell.body.split() != column.starter.split()]
+    named = [each for each in programs if each.defines(column.task.name)]
+    files = named or (programs if len(tasks) == 1 else ())
+    if not (found or files):
+        return None, []
+    submission = files[-1] if files and not edited else answer_in(edited or found[-1:])
+    grade = column.marker.mark(submission)
+    if grade.interrupted:
+        raise KeyboardInterrupt
+    if (status := grade.summary["status"]) != "verified" and not (edited or files):
+        return None, ["The cell is as it was handed out."]
+    remarks = [submission.note, None if status == "verified" else grade.summary["reason"]]
+    return status, list(filter(None, remarks))
+
+
+def _forgotten_magics(notebooks: Iterable[str], task: Program) -> Iterator[str]:
+    for file in notebooks:
+        if number := plain_definition(read_file(file, MOST_NOTEBOOK_BYTES), task.name):
+            yield f"Cell {number} of {Path(file).name} defines {task.name}, with no %%dpgen line."
 
 
 def _write(rows: Sequence[Sequence[str]], destination: str | None) -> None:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from ..language import decode, walk
 from ..marking.exercise import Exercise
-from ..marking.programs import read_program
 from ..render.gutter import Gutter
 from ..render.summary import result_summary, summary
 from ..render.text import repair_text, result_text
@@ -61,7 +60,7 @@ class Marker:
     def _graded(self, file: str, source: str) -> Grade:
         from ..results.result import Interrupted
 
-        program = read_program(source, {})
+        program = self.goal.read(source, {})
         notices = [CHECKED_INSTEAD] if walk.noise_sites(program) and not self._check else []
         result, repair, repaired, interrupted = None, None, "", False
         try:

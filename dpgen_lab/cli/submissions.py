@@ -71,7 +71,7 @@ def is_notebook(file: str) -> bool:
 
 
 def cells_in(file: str) -> list[ProgramCell]:
-    return program_cells(read_file(file, MOST_NOTEBOOK_BYTES))
+    return program_cells(read_file(file, MOST_NOTEBOOK_BYTES), file)
 
 
 def submissions_in(file: str, task: Program | None) -> list[Submission]:
@@ -82,15 +82,18 @@ def submissions_in(file: str, task: Program | None) -> list[Submission]:
     if not cells:
         wanted = f" that defines {task.name}, or that has it after --against" if task else ""
         raise OptionError(f"This notebook has no %%dpgen cell{wanted}.")
-    return [answer_in(file, cells)] if task else [answer_in(file, [cell]) for cell in cells]
+    return [answer_in(cells)] if task else [answer_in([cell]) for cell in cells]
 
 
-def answer_in(file: str, cells: Sequence[ProgramCell]) -> Submission:
+def answer_in(cells: Sequence[ProgramCell]) -> Submission:
     """The last of some cells that all claim to be the answer."""
     last, note = cells[-1], None
+    file, has_one_file = last.file, len({cell.file for cell in cells}) == 1
     if len(cells) > 1:
-        numbers = ", ".join(str(cell.number) for cell in cells[:-1])
-        note = f"Cells {numbers} and {last.number} answer this task, and the last was marked."
+        *others, final = (
+            f"{c.number}" + f" of {Path(c.file).name}" * (not has_one_file) for c in cells
+        )
+        note = f"Cells {', '.join(others)} and {final} answer this task, and the last was marked."
     if last.is_blank:
         return Submission(file, OptionError("This cell holds no program yet."), last.number)
     try:

@@ -344,6 +344,7 @@ class PythonNotes:
     spellings: dict[tuple[str, Span], str] = field(default_factory=dict)
     definitions: dict[str, str] = field(default_factory=dict)  # of the names that those mention
     draws_noise: bool = False
+    speaks_of_missing: bool = False  # as a task, it asks for missing cells to be handled its way
     shape: Shape | None = None  # of the function's own answer
     assumptions: tuple[str, ...] = ()  # sentences on where the program departs from Python
     warnings: tuple[tuple[str, int, str], ...] = ()  # each has a kind, a line and a text

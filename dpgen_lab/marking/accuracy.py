@@ -15,8 +15,8 @@ from .. import runtime
 from ..language import tree as t
 from ..language import walk
 from ..utility.error import ErrorMeter, run_errors
-from ..utility.made_up import Inputs
-from .promise import Renaming
+from .promise import Renaming, kept_promise
+from .trials import supplied
 
 # Runs on each data set. A close call gets more, as far as the work allows, and never the clock.
 _RUNS = (500, 4_000, 32_000)
@@ -39,21 +39,26 @@ class Yardstick:
         self._model = _with_common_noise(model)
         self._meter = ErrorMeter(task, typical)
         self._model_errors: dict[int, NDArray[np.float64]] = {}
+        self._inputs = [supplied(task, inputs) for inputs in self._meter.inputs]
+        self._truths = [self._meter.sampler(task, inputs).batch(1) for inputs in self._inputs]
+        self._as_it_is = kept_promise(task, task)
 
     @property
     def can_measure(self) -> bool:
-        return self._meter.truths is not None
+        return not any(truth.failed.any() for truth in self._truths)
 
     def measure(
         self, answer: t.Program, renaming: Renaming, within: float, check: Callable[[], None]
     ) -> Accuracy:
         answer = _with_common_noise(answer)
-        most = min(self._affordable(answer, renaming.inputs), self._affordable(self._model, dict))
+        most = min(
+            self._affordable(answer, renaming), self._affordable(self._model, self._as_it_is)
+        )
         for runs in sorted({min(runs, most) for runs in _RUNS}):
             if runs not in self._model_errors:
-                self._model_errors[runs] = self._errors(self._model, dict, runs, check)
+                self._model_errors[runs] = self._errors(self._model, self._as_it_is, runs, check)
             ours, best = (
-                self._errors(answer, renaming.inputs, runs, check),
+                self._errors(answer, renaming, runs, check),
                 self._model_errors[runs],
             )
             if not np.isfinite(ours).all():
@@ -65,10 +70,10 @@ class Yardstick:
         ratio = ours.mean() / best.mean() if best.any() else math.inf if ours.any() else 1.0
         return Accuracy(float(ratio), is_too_low=bool(excess.mean() > doubt))
 
-    def _affordable(self, program: t.Program, rename: Callable[[Inputs], Inputs]) -> int:
+    def _affordable(self, program: t.Program, renaming: Renaming) -> int:
         """A power of two, so that a class of answers shares a few sets of the model's runs."""
         try:
-            pilot = self._meter.sampler(program, rename(self._meter.inputs[0])).batch(8, 0)
+            pilot = self._meter.sampler(program, renaming.inputs(self._inputs[0])).batch(8, 0)
         except (runtime.InputError, runtime.RunError):
             return _FEWEST_RUNS
         most = min(_WORK / max(pilot.work_per_run, 1), _CELLS / max(pilot.table.shape[1], 1))
@@ -77,17 +82,18 @@ class Yardstick:
     def _errors(
         self,
         program: t.Program,
-        rename: Callable[[Inputs], Inputs],
+        renaming: Renaming,
         runs: int,
         check: Callable[[], None],
     ) -> NDArray[np.float64]:
         """Each run's error, averaged over the data sets."""
         meter, errors = self._meter, []
-        for seed, (inputs, truth) in enumerate(zip(meter.inputs, meter.truths or (), strict=True)):
+        for seed, (inputs, truth) in enumerate(zip(self._inputs, self._truths, strict=True)):
             try:
-                outputs = meter.sampler(program, rename(inputs), check).batch(runs, seed)
+                outputs = meter.sampler(program, renaming.inputs(inputs), check).batch(runs, seed)
             except (runtime.InputError, runtime.RunError):
                 return np.full(runs, math.inf)
+            outputs = renaming.outputs.applied(outputs)
             found = run_errors(outputs, truth, meter.is_choice, meter.may_stop_early)
             errors.append(found if meter.is_choice else np.where(outputs.failed, math.inf, found))
         return np.array(np.mean(errors, axis=0))

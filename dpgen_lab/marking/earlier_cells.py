@@ -98,19 +98,23 @@ def require_readable_from_text(body: str, program: Program, namespace: Mapping[s
     if not holds_a_def(body) or not isinstance(history, list):
         return
     earlier = EarlierCells(text for text in history if isinstance(text, str))
-    borrowed = earlier.borrowed_by(body)
     # What no cell set, such as the work of a start-up file, has no text to be read from.
     others = {name: value for name, value in namespace.items() if not earlier.sets(name)}
-    with suppress(SourceError):
+    names = sorted(filter(earlier.sets, _read_from_outside(body)))
+    message = (
+        "Marking never runs a notebook, and cannot tell from its text all that this cell takes "
+        f"from earlier ones: {', '.join(f'`{name}`' for name in names)}."
+    )
+    try:
+        borrowed = earlier.borrowed_by(body)
         if borrowed == Borrowed() or read_program(borrowed.around(body, 1), others) == program:
             return
-    names = ", ".join(
-        f"`{name}`" for name in sorted(filter(earlier.sets, _read_from_outside(body)))
-    )
-    raise OptionError(
-        f"Marking never runs a notebook, and cannot tell from its text all that this cell takes "
-        f"from earlier ones ({names}). Write those values in this cell."
-    )
+        message += " Write those values in this cell."
+    except OptionError as error:
+        message = str(error)
+    except SourceError as error:
+        message += f" {error.message}"
+    raise SourceError(message, program.span.line, 1, None, body)
 
 
 def _plainly(statement: ast.stmt) -> ast.stmt:
@@ -167,6 +171,8 @@ def _read_from_outside(text: str) -> set[str]:
     known: set[str] = set()
     everything = {name for statement in statements for name in _changed(statement)}
     for statement, table in zip(statements, tables, strict=True):
+        if not isinstance(statement, _PLAIN):  # reading the function will refuse it
+            continue
         is_late = isinstance(statement, ast.FunctionDef)
         outside |= used(table, is_top=True) - (everything if is_late else known)
         known.update(_changed(statement))

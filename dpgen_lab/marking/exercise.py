@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..options import OptionError
-from .programs import solve
+from .programs import docstring_for, lacks_a_promise, read_program, solve
 
 if TYPE_CHECKING:
     from ..language.tree import Program
@@ -43,12 +43,32 @@ class Exercise:
             self._prepared[key].yardstick(options.get("stop"))
         return self._prepared[key]
 
+    def read(self, source: str, namespace: Mapping[str, Any]) -> Program:
+        from ..language import SourceError
+
+        try:
+            return read_program(source, namespace)
+        except SourceError as error:
+            if self.task is None or not lacks_a_promise(source):
+                raise
+            # Whatever went wrong, it most likely follows from that.
+            message = f"Its docstring must make the task's promise: {docstring_for(self.task)}."
+            raise SourceError(message, error.line, error.column, None, source) from None
+
     def solve(
-        self, source: str, namespace: Mapping[str, Any], check: bool, **options: Any
+        self,
+        source: str,
+        namespace: Mapping[str, Any],
+        check: bool,
+        may_run: bool = False,
+        **options: Any,
     ) -> Result:
-        """The result for a program's text. A notebook and the marker both come through here."""
+        """The result for a program's text. A notebook and the marker both come through here.
+
+        With `may_run`, a Python function that answers no exercise is run, to check its reading.
+        """
         if not self.is_set:
-            return solve(source, namespace, check, **options)
+            return solve(source, namespace, check, compare=may_run, **options)
         from .judging import Judge
 
         return Judge(self, source, namespace, check, options).result()

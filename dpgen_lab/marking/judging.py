@@ -17,8 +17,8 @@ from ..results.mechanism import Mechanism
 from ..results.result import Interrupted, Result
 from ..utility.made_up import typical_budget
 from .gains import Gains
-from .meaning import compare, is_right_on_average
-from .programs import read_program, solve
+from .meaning import compare
+from .programs import solve
 from .promise import BrokenPromise, Renaming, kept_promise
 from .task import Task
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .exercise import Exercise
 
 _OTHER_OUTPUT = "With its noise taken away, it does not give the task's output."
+_OTHER_AVERAGE = "On average over its coins, it does not give the task's output."
 _STOPPED = "Marking was stopped before it finished; run it again to go on."
 _TIMED_OUT = "It could not be compared with the task in time; try a longer timeout."
 
@@ -41,7 +42,7 @@ class Judge:
     ) -> None:
         self._exercise, self._namespace, self._check = exercise, namespace, check
         self._keywords, self._options = dict(options), Options.from_keywords(options)
-        self._answer = read_program(source, namespace)
+        self._answer = exercise.read(source, namespace)
         self._mark = Mark(max_noise=exercise.max_noise, within=exercise.within)
         kept = replace(self._options, on_event=None, stop=None)
         self._unproved = Result("", source, self._answer, "check", options=kept, mark=self._mark)
@@ -67,15 +68,17 @@ class Judge:
         except BrokenPromise as broken:
             return replace(self._unproved, reason=str(broken), mark=Mark(is_mismatch=True))
         self._start_clock()
-        pair = self._answer, task.program, renaming, task.typical, self._watch
-        found = compare(*pair)
-        is_left_to_error = found.has_lasting_noise and (
-            self._exercise.within is not None or is_right_on_average(*pair)
-        )
-        if found.difference is not None and not is_left_to_error:
+        found = compare(self._answer, task.program, renaming, task.typical, self._watch)
+        if found.difference is not None:
             mark = Mark(is_mismatch=True, difference=found.difference)
-            return replace(self._unproved, reason=_OTHER_OUTPUT, mark=mark)
-        self._mark = replace(self._mark, agreements=found.agreements)
+            reason = _OTHER_AVERAGE if found.is_on_average else _OTHER_OUTPUT
+            return replace(self._unproved, reason=reason, mark=mark)
+        self._mark = replace(
+            self._mark,
+            agreements=found.agreements,
+            is_on_average=found.is_on_average,
+            is_off_centre=found.is_off_centre,
+        )
         # Typical values of the answer's own would move the goal.
         stated = {
             name: task.budget[name] for name, _ in self._answer.typical if name in task.budget

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -22,15 +22,18 @@ from ..language.guarantees import chosen_names
 from ..privacy.budgets import DELTA
 from ..results.marks import Difference
 from ..sketch.denoise import without_noise
+from ..utility.influence import is_choice
 from ..utility.made_up import Inputs, typical_budget
+from .labels import with_names
 from .promise import Renaming
-from .trials import shorter, trials
+from .trials import repeated, shorter, trials
 
 _TOLERANCE = 1e-6
 _FAINT = 1e-11  # a scale at which noise decides ties, and nothing else
 _LARGE_BUDGETS = (1e9, 40)  # the second is for a program that works out exp(epsilon)
 _RUNS = 400
-_STANDARD_ERRORS = 5
+_FIRST_FEW = 30  # of the inputs, on which coins that matter are sure to show
+_MOST_AVERAGED, _LONG = 30, 150  # inputs, and the rows of each
 _MOST_CUTS = 80  # that are tried, to make a difference easier to read
 _ARBITRARY = t.Number(Fraction(7654321, 1000))
 _FAILURES = (runtime.InputError, runtime.RunError)
@@ -40,7 +43,8 @@ _FAILURES = (runtime.InputError, runtime.RunError)
 class Comparison:
     agreements: int = 0
     difference: Difference | None = None
-    has_lasting_noise: bool = False  # as from a fixed coin, so that only its error can be judged
+    is_on_average: bool = False  # its coins never vanish, so its runs were averaged
+    is_off_centre: bool = False  # it gives the task's output only as the budget grows
 
 
 def compare(
@@ -52,31 +56,23 @@ def compare(
 ) -> Comparison:
     """`task` has no noise. `check` is called often, and may raise."""
     budget = typical_budget(task, typical)
+    amounts = [name for name in chosen_names(task.guarantee) if name != DELTA]
+
+    def at(amount: float) -> _Pair:
+        return _Pair(answer, task, renaming, budget | dict.fromkeys(amounts, amount), check)
+
     pair = _Pair(answer, task, renaming, budget, check)
     inputs = list(trials(task, [pair.quiet], {**typical, **budget}))
+    if pair.has_coins and any(map(at(_LARGE_BUDGETS[-1]).varies, inputs[:_FIRST_FEW])):
+        return pair.compared_on_average(inputs)
     found = pair.compared(inputs)
-    amounts = [name for name in chosen_names(task.guarantee) if name != DELTA]
     if found.difference is None or not walk.read_in(pair.quiet.body) & {*amounts}:
         return found
     # What is left of its noise, such as a margin of 3 / epsilon, may vanish as the budget grows.
     for large in _LARGE_BUDGETS:
-        limit = _Pair(answer, task, renaming, budget | dict.fromkeys(amounts, large), check)
-        if (at_limit := limit.compared(inputs)).difference is None:
-            return at_limit
+        if (at_limit := at(large).compared(inputs)).difference is None:
+            return replace(at_limit, is_off_centre=True)
     return found
-
-
-def is_right_on_average(
-    answer: t.Program,
-    task: t.Program,
-    renaming: Renaming,
-    typical: Mapping[str, Any],
-    check: Callable[[], None],
-) -> bool:
-    """For noise that cannot vanish: whether the task's output is the mean one, or the commonest."""
-    budget = typical_budget(task, typical)
-    pair = _Pair(answer, task, renaming, budget, check)
-    return all(map(pair.is_centred, trials(task, [], {**typical, **budget})))
 
 
 @dataclass(frozen=True)
@@ -89,7 +85,7 @@ class _Expected:
 
     def is_met_by(self, output: Any) -> bool:
         if output is None or isinstance(output, Exception):
-            return False
+            return bool(self.arbitrary)  # dividing by no rows is one more way to say nothing
         wanted, given = _items(self.output), _items(output)
         if self.may_stop_early and given:
             wanted = wanted[: len(given)]
@@ -122,7 +118,7 @@ class _Pair:
         )
         sites = walk.noise_sites(answer)
         self._faint = {site: _FAINT for site, draw in sites.items() if not draw.is_coin}
-        self._has_coins = len(self._faint) < len(sites)
+        self.has_coins = len(self._faint) < len(sites)
 
     def compared(self, all_inputs: Iterable[Inputs]) -> Comparison:
         agreed: list[tuple[Inputs, _Expected]] = []
@@ -135,25 +131,51 @@ class _Pair:
             elif self._is_a_tie(inputs, expected):
                 tied.append(inputs)
             else:
-                return self._differing(self._smallest(inputs))
+                return Comparison(0, self._difference(self._smallest(inputs)))
         if tied and not self._follows_the_data(agreed):
-            return self._differing(tied[0])
+            return Comparison(0, self._difference(tied[0]))
         return Comparison(len(agreed))
 
-    def is_centred(self, inputs: Inputs) -> bool:
-        if (expected := self._expected(inputs)) is None:
-            return True
-        outputs = self._faint_outputs(inputs)
-        if None in outputs or len({len(_items(output)) for output in outputs}) != 1:
-            return False
-        table, wanted = np.array(list(map(_items, outputs)), float), _items(expected.output)
-        if table.shape[1] != len(wanted):
-            return False
-        if self._task.output_type.scalar == "bool":
-            return bool(((table.mean(axis=0) > 0.5) == wanted).all())
-        slack = _STANDARD_ERRORS * table.std(axis=0) / math.sqrt(len(table)) + _TOLERANCE
-        is_near = np.abs(table.mean(axis=0) - wanted) <= slack
-        return all(is_near[place] or place in expected.arbitrary for place in range(len(wanted)))
+    def compared_on_average(self, all_inputs: Sequence[Inputs]) -> Comparison:
+        """Each row is repeated many times, so that a bias stands out from the coins' own spread."""
+        short = all_inputs[:_MOST_AVERAGED]
+        long = [each for inputs in short for each in repeated(self._task, inputs, _LONG)]
+        agreements = 0
+        for candidates in (long, short):
+            for inputs in candidates:
+                if (expected := self._expected(inputs)) is None:
+                    continue
+                if not isinstance(found := self._off_centre(inputs, expected), bool):
+                    is_list = self._task.output_type.is_list or isinstance(found, str)
+                    average = found if is_list else found[0]
+                    difference = replace(self._difference(inputs), found=average, is_average=True)
+                    return Comparison(0, difference, is_on_average=True)
+                agreements += 1
+            if agreements:
+                break
+        return Comparison(agreements, is_on_average=True)
+
+    def _off_centre(self, inputs: Inputs, expected: _Expected) -> list[float] | str | bool:
+        """The mean output or, of a choice, the commonest. False if the task's is close to that."""
+        outputs, wanted = self._faint_outputs(inputs), _items(expected.output)
+        if None in outputs:
+            return not expected.arbitrary and "some of its runs fail"
+        if {len(_items(output)) for output in outputs} != {len(wanted)}:
+            return "its output has another length"
+        centres, is_near = [], []
+        for truth, runs in zip(wanted, np.array(list(map(_items, outputs))).T, strict=True):
+            if is_choice(self._task):
+                ((commonest, times),) = Counter(runs.tolist()).most_common(1)
+                centres.append(commonest)
+                is_near.append(2 * (runs == truth).sum() >= times)
+            else:
+                centres.append(float(runs.mean()))
+                is_near.append(abs(runs.mean() - truth) <= runs.std() + _TOLERANCE)
+        is_off = any(not near and at not in expected.arbitrary for at, near in enumerate(is_near))
+        return is_off and centres
+
+    def varies(self, inputs: Inputs) -> bool:
+        return len(set(map(_rounded, self._faint_outputs(inputs)))) > 1
 
     def _expected(self, inputs: Inputs) -> _Expected | None:
         """None where the task itself gives no output."""
@@ -173,19 +195,24 @@ class _Pair:
             return error
 
     def _quiet_output(self, inputs: Inputs) -> Any:
-        return self._output(self.quiet, self._renaming.inputs(inputs))
+        try:
+            return self._runs(self.quiet, inputs, 1)[0]
+        except _FAILURES as error:
+            return error
 
     def _faint_outputs(self, inputs: Inputs) -> list[Any]:
         """Runs of the answer with faint noise, and its coins as they are. None is a failed run."""
-        options: dict[str, Any] = self._options | {"scales": self._faint, "record_failures": True}
         try:
-            sampler = runtime.Sampler(self._answer, self._renaming.inputs(inputs), **options)
-            return sampler.outputs(_RUNS, 0)
+            return self._runs(self._answer, inputs, _RUNS, scales=self._faint, record_failures=True)
         except _FAILURES:
             return [None]
 
+    def _runs(self, answer: t.Program, inputs: Inputs, runs: int, **options: Any) -> list[Any]:
+        sampler = runtime.Sampler(answer, self._renaming.inputs(inputs), **self._options, **options)
+        return self._renaming.outputs.applied(sampler.batch(runs, 0)).to_list()
+
     def _is_a_tie(self, inputs: Inputs, expected: _Expected) -> bool:
-        if self._has_coins or not self._faint:
+        if not self._faint:
             return False
         outputs = self._faint_outputs(inputs)
         if any(map(expected.is_met_by, outputs)):
@@ -221,21 +248,13 @@ class _Pair:
                 return inputs
             inputs = cut
 
-    def _differing(self, inputs: Inputs) -> Comparison:
+    def _difference(self, inputs: Inputs) -> Difference:
         found = self._quiet_output(inputs)
-        difference = Difference(
+        return Difference(
             {name: _by_rows(value) for name, value in self._renaming.inputs(inputs).items()},
-            self._output(self._task, inputs),
-            str(found) if isinstance(found, Exception) else found,
+            with_names(self._task, self._output(self._task, inputs)),
+            str(found) if isinstance(found, Exception) else with_names(self._task, found),
         )
-        return Comparison(0, difference, has_lasting_noise=self._has_coins and self._varies(inputs))
-
-    def _varies(self, inputs: Inputs) -> bool:
-        """Whether the coins still matter at the largest budget."""
-        amounts = [name for name in chosen_names(self._task.guarantee) if name != DELTA]
-        budget = dict.fromkeys(amounts, _LARGE_BUDGETS[-1])
-        limit = _Pair(self._answer, self._task, self._renaming, budget, self._options["check"])
-        return len(set(map(_rounded, limit._faint_outputs(inputs)))) > 1
 
 
 def _items(output: Any) -> list[float]:

@@ -31,6 +31,7 @@ class ProgramCell:
     task_text: str | None  # what its `--against` names, if that can be told without running it
     is_exercise: bool
     is_demonstration: bool
+    file: str = ""
 
     @property
     def name(self) -> str | None:
@@ -57,7 +58,7 @@ class ProgramCell:
         return None
 
 
-def program_cells(data: bytes) -> list[ProgramCell]:
+def program_cells(data: bytes, file: str = "") -> list[ProgramCell]:
     earlier, found = EarlierCells(), []
     results: dict[str | None, ProgramCell] = {}
     for number, text, tags in _code_cells(data):
@@ -74,7 +75,9 @@ def program_cells(data: bytes) -> list[ProgramCell]:
                 task_text = results[against[1]].text
         is_exercise = against is not None or "exercise" in tags
         is_demonstration = not is_exercise and bool(tags & _DEMONSTRATIONS)
-        found.append(ProgramCell(number, cell, borrowed, task_text, is_exercise, is_demonstration))
+        found.append(
+            ProgramCell(number, cell, borrowed, task_text, is_exercise, is_demonstration, file)
+        )
         results[found[-1].name] = found[-1]
     return found
 
@@ -115,6 +118,12 @@ def answers_to(
 
     best = next(filter(None, claims()), [])
     return [cell for cell in best if not cell.is_blank] or best
+
+
+def plain_definition(data: bytes, name: str) -> int | None:
+    """The number of the last cell that defines a function of this name with no `%%dpgen` line."""
+    cells = ((number, text) for number, text, _ in _code_cells(data) if split_cell(text) is None)
+    return max((number for number, text in cells if name in function_names(text)), default=None)
 
 
 def _code_cells(data: bytes) -> list[tuple[int, str, set[str]]]:

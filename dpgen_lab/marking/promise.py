@@ -18,6 +18,7 @@ from ..privacy.budgets import TYPICAL
 from ..proof.expressions import Evaluator
 from ..proof.inputs import Inputs
 from ..search.common.publics import Publics
+from .labels import Relabelling, relabelling
 
 
 class BrokenPromise(Exception):
@@ -31,6 +32,7 @@ class Renaming:
     parameters: Mapping[str, str]  # the task's name for each of the answer's
     columns: Mapping[str, Mapping[str, str]]  # the same for the columns of each of its tables
     defaults: Mapping[str, Any]  # of a Python function's further parameters
+    outputs: Relabelling
 
     def inputs(self, of_task: Mapping[str, Any]) -> dict[str, Any]:
         """Inputs of the task as inputs of the answer. A table is a dict of columns."""
@@ -42,7 +44,8 @@ class Renaming:
     def typical(self, of_task: Mapping[str, Any]) -> dict[str, Any]:
         own_names = {name: own for own, name in self.parameters.items()}
         own_names |= {f"len({name})": f"len({own})" for own, name in self.parameters.items()}
-        return {own_names.get(name, name): value for name, value in of_task.items()}
+        is_shared = own_names.keys() | TYPICAL.keys()  # and not the length of one of its views
+        return {own_names.get(n, n): value for n, value in of_task.items() if n in is_shared}
 
     def in_task(self, expr: t.Expr) -> t.Expr:
         """A public expression of the answer, in the task's names."""
@@ -62,18 +65,18 @@ class Renaming:
 
 def kept_promise(answer: t.Program, task: t.Program) -> Renaming:
     """Raises `BrokenPromise` unless a proof of `answer` gives all that `task` claims."""
-    try:
-        renaming = _paired(answer, answer.parameters, task)
-    except BrokenPromise:
-        by_name = {parameter.name: parameter for parameter in answer.parameters}
-        if by_name.keys() != {parameter.name for parameter in task.parameters}:
-            raise
-        renaming = _paired(answer, [by_name[each.name] for each in task.parameters], task)
-    _require_same_adjacency(answer, task, renaming)
     if not _has_same_bound(answer, task):
         raise BrokenPromise(
             f"Its bound is `{format_bound(answer)}`, and the task's is `{format_bound(task)}`."
         )
+    try:
+        renaming = _paired(answer, answer.given, task)
+    except BrokenPromise:
+        by_name = {parameter.name: parameter for parameter in answer.given}
+        if by_name.keys() != {parameter.name for parameter in task.given}:
+            raise
+        renaming = _paired(answer, [by_name[each.name] for each in task.given], task)
+    _require_same_adjacency(answer, task, renaming)
     for fact in _further_assumptions(answer, task, renaming):
         raise BrokenPromise(f"It assumes `{format_expression(fact)}`, and the task does not.")
     return renaming
@@ -81,7 +84,7 @@ def kept_promise(answer: t.Program, task: t.Program) -> Renaming:
 
 def _paired(answer: t.Program, parameters: Sequence[t.Parameter], task: t.Program) -> Renaming:
     defaults = answer.python.defaults if answer.python else {}
-    wanted, further = task.parameters, parameters[len(task.parameters) :]
+    wanted, further = task.given, parameters[len(task.given) :]
     if len(parameters) < len(wanted) or any(p.private or p.name not in defaults for p in further):
         own, others = (", ".join(p.name for p in each) for each in (parameters, wanted))
         raise BrokenPromise(f"It takes `({own})`, and the task takes `({others})`.")
@@ -95,6 +98,7 @@ def _paired(answer: t.Program, parameters: Sequence[t.Parameter], task: t.Progra
         {mine.name: theirs.name for mine, theirs in pairs},
         {mine.name: _columns(mine, theirs) for mine, theirs in pairs if mine.type.columns},
         {parameter.name: defaults[parameter.name] for parameter in further},
+        relabelling(answer, task),
     )
 
 
@@ -139,11 +143,13 @@ def _kind(column: t.Column) -> str:
 
 
 def _require_same_adjacency(answer: t.Program, task: t.Program, renaming: Renaming) -> None:
-    wanted = {adjacency.name: adjacency for adjacency in task.adjacencies}
-    for mine in answer.adjacencies:
+    wanted = {adjacency.name: adjacency for adjacency in task.stated}
+    for mine in answer.stated:
         theirs = wanted[renaming.parameters[mine.name]]
         distance = renaming.in_task(mine.distance)
-        if mine.kind != theirs.kind or not _is_equal(distance, theirs.distance):
+        person = renaming.columns[mine.name][mine.person] if mine.person else ""
+        is_same_kind = (mine.kind, person) == (theirs.kind, theirs.person)
+        if not is_same_kind or not _is_equal(distance, theirs.distance):
             raise BrokenPromise(
                 f"Its adjacency is `{_written(mine)}`, and the task's is `{_written(theirs)}`."
             )
@@ -151,6 +157,8 @@ def _require_same_adjacency(answer: t.Program, task: t.Program, renaming: Renami
 
 def _written(adjacency: t.Adjacency) -> str:
     distance = format_expression(adjacency.distance)
+    if adjacency.person:
+        return f"{adjacency.kind}({adjacency.name}.{adjacency.person})"
     if ADJACENCIES[adjacency.kind].takes_rows and distance == "1":
         return f"{adjacency.kind}({adjacency.name})"
     return f"{adjacency.kind}({adjacency.name}, {distance})"

@@ -11,6 +11,7 @@ from typing import Any
 from ..api.entry import synthesize
 from ..language import SourceError, format_program
 from ..language import tree as t
+from ..language.keys import text_column
 from ..logic.solver import Solver, Stopped, Watch
 from ..options import OptionError
 from ..proof.inputs import Inputs
@@ -24,6 +25,10 @@ class Task:
     """`given` holds typical values that override the task's own."""
 
     def __init__(self, program: t.Program, given: Mapping[str, Any]) -> None:
+        if text_column(program) is not None:
+            raise OptionError(
+                "A task cannot have a `text` column, as no private answer gives its rare keys."
+            )
         self.program = without_noise(program)
         with closing(Solver(Watch())) as solver:
             publics = Publics(Inputs(self.program), solver)

@@ -21,6 +21,7 @@ _MOST_NAMED_LENGTHS = 8
 _SMALL_PUBLIC = (1, 2, 3, 4, 5, 7, 0, -1)  # these may count loops, so large ones would be slow
 _ATTEMPTS = 40  # to meet the precondition by chance
 _LIFELIKE = 3
+_PEOPLE = 3  # who own the rows, where a person may have several
 _SHARE_MISSING = 0.1
 _SHARE_CLUSTERED = 0.35  # of the trials: all their values are near one constant, or beyond them all
 
@@ -39,12 +40,17 @@ def trials(
             yield maker.uniform(length)
     else:
         yield from map(maker.varied, [1] * _SCALAR_TRIALS)
-    yield from MadeUp(task, typical).unrelated(_LIFELIKE)
+    yield from (supplied(task, each) for each in MadeUp(task, typical).unrelated(_LIFELIKE))
+
+
+def supplied(task: t.Program, inputs: Inputs) -> Inputs:
+    """Without the views of a person's rows, which each program works out in its own way."""
+    return {parameter.name: inputs[parameter.name] for parameter in task.given}
 
 
 def shorter(task: t.Program, inputs: Inputs) -> Iterator[Inputs]:
     """`inputs` with a stretch of rows left out, the longest stretches first."""
-    lists = [p for p in task.parameters if p.type.is_list]
+    lists = [p for p in task.given if p.type.is_list]
     for parameter in lists:
         length = size = _length(inputs[parameter.name])
         alike = [p.name for p in lists if _length(inputs[p.name]) == length]
@@ -54,6 +60,20 @@ def shorter(task: t.Program, inputs: Inputs) -> Iterator[Inputs]:
                 cut = {name: _without(inputs[name], start, start + size) for name in alike}
                 sizes = length_aliases(task).items()
                 yield inputs | cut | {n: _length(cut[of]) for n, of in sizes if of in cut}
+
+
+def repeated(task: t.Program, inputs: Inputs, length: int) -> Iterator[Inputs]:
+    """`inputs` with its rows over and over, up to about this length. Nothing if it has no rows."""
+    lengths = {p.name: _length(inputs[p.name]) for p in task.given if p.type.is_list}
+    if most := max(lengths.values(), default=0):
+        longer = {name: _times(inputs[name], max(length // most, 1)) for name in lengths}
+        yield inputs | longer | {n: _length(longer[of]) for n, of in length_aliases(task).items()}
+
+
+def _times(rows: Any, count: int) -> Any:
+    if isinstance(rows, Mapping):
+        return {name: cells * count for name, cells in rows.items()}
+    return rows * count
 
 
 def _length(rows: Any) -> int:
@@ -83,6 +103,7 @@ class _Maker:
     ) -> None:
         self._task, self._typical, self._constants = task, dict(typical), [0.0, *constants]
         self._random = Random(0)
+        self._has_gaps = task.python is None or task.python.speaks_of_missing
 
     def varied(self, length: int) -> Inputs:
         return self._inputs(length, is_uniform=False)
@@ -105,7 +126,7 @@ class _Maker:
             return [True if is_flag else self._cell(column, [max(centres)])] * count
 
         inputs: Inputs = {}
-        for parameter in self._task.parameters:
+        for parameter in self._task.given:
             name, kind = parameter.name, parameter.type
             if kind.columns:
                 inputs[name] = {c.name: cells(c, public[f"len({name})"]) for c in kind.declared}
@@ -117,7 +138,9 @@ class _Maker:
 
     def _cell(self, column: t.Column, centres: Sequence[float]) -> Any:
         random = self._random
-        if column.optional and random.random() < _SHARE_MISSING:
+        if column.is_person:
+            return random.randrange(_PEOPLE)
+        if column.optional and self._has_gaps and random.random() < _SHARE_MISSING:
             return None
         if column.categories:
             return random.choice(column.categories)

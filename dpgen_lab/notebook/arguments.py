@@ -18,7 +18,7 @@ from ..cli.flags import (
 )
 from ..marking.cell_text import CellText, function_names
 from ..marking.exercise import Exercise
-from ..marking.programs import parse_task, read_program
+from ..marking.programs import as_task, parse_task
 from ..options import OptionError, Options
 from ..render.wording import CHECKED_INSTEAD
 from .run import Request
@@ -78,7 +78,9 @@ def make_request(
     from ..language.guarantees import chosen_names
     from ..render.gutter import Gutter
 
-    program = read_program(cell.body, namespace)
+    task = _task(look_up("against", flags.against, namespace)) if flags.against else None
+    goal = Exercise(task, flags.max_noise, flags.within)
+    program = goal.read(cell.body, namespace)
     gutter = Gutter(cell.body, program, cell.offset)
     name = _normalised(flags.operands[0] if flags.operands else program.name)
     if not name.isidentifier() or keyword.iskeyword(name):
@@ -86,8 +88,7 @@ def make_request(
     variables = {flag: word for flag in _NAME_VARIABLES if (word := getattr(flags, flag))}
     objects = {flag: look_up(flag, word, namespace) for flag, word in variables.items()}
     data = named_inputs(objects.pop("data"), program) if "data" in objects else None
-    task = _task(objects.pop("against")) if "against" in objects else None
-    goal = Exercise(task, flags.max_noise, flags.within)
+    objects.pop("against", None)
     if task is not None:
         from ..marking.earlier_cells import require_readable_from_text
 
@@ -141,7 +142,7 @@ def _task(task: Any) -> Program:
 
     if not isinstance(task, str | Result):
         raise OptionError("--against must name a program's text, or a result.")
-    return task.program if isinstance(task, Result) else parse_task(task)
+    return as_task(task.program, task.source) if isinstance(task, Result) else parse_task(task)
 
 
 def named_inputs(data: Any, program: Program) -> dict[str, Any]:

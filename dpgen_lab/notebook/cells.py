@@ -78,8 +78,10 @@ class Cells:
             self._close(gone)
         earlier = self._shell.user_ns.get(name)
         unbound = name if self._unbind(name) else None
+        is_exercise = False
         try:
             flags = read_line(cell.line)
+            is_exercise = flags.against is not None
             if unbound and flags.against == name:
                 self._shell.user_ns[name], unbound = earlier, None
                 raise OptionError(
@@ -101,7 +103,10 @@ class Cells:
         except Exception as error:
             if not is_mistake(error):
                 raise
-            raise self._report(error, unbound, cell.offset) from None
+            failure = self._report(error, unbound, cell.offset)
+            if not (is_exercise and _is_in_the_answer(error)):
+                raise failure from None
+            return None  # its card has been shown, and Run All carries on
         return run
 
     def _in_terminal(self, run: CellRun, stop: threading.Event) -> None:
@@ -183,6 +188,12 @@ class Cells:
             return CellFailed(f"{str(error).rstrip('.')}.{dropped}")
         display(bundle := error_bundle(error, offset), raw=True)
         return CellFailed(bundle["text/plain"], shown=f"The cell gave no result.{dropped}")
+
+
+def _is_in_the_answer(error: Exception) -> bool:
+    from ..language import SourceError
+
+    return isinstance(error, SourceError)
 
 
 class _Output:

@@ -93,7 +93,7 @@ class CellRun:
         request = self.request
         options = {**request.options, "on_event": on_event, "stop": stop}
         result = request.goal.solve(
-            request.gutter.source, request.namespace, request.check, **options
+            request.gutter.source, request.namespace, request.check, may_run=True, **options
         )
         if self.request.repair and result.mechanism is None and result.stopped is None:
             self.seek_repair(result, stop)

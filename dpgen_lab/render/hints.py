@@ -15,7 +15,16 @@ if TYPE_CHECKING:
     from ..results.result import Result
 
 _ALL_SPENT = 0.97  # of the budget; a scale that was rounded up leaves a little
+_OFF_CENTRE = "Without its noise, the output is off by an amount that depends on the budget."
 _VARIANCE = "Gaussian noise takes a standard deviation, and this scale has the form of a variance."
+_DISAGREEMENTS = (
+    Cause.OUTPUT_DIFFERS,
+    Cause.OUTPUT_WITHOUT_NOISE,
+    Cause.TEST_DIFFERS,
+    Cause.LIST_ITEM_DIFFERS,
+    Cause.ERROR_DIFFERS,
+    Cause.UNBOUNDED_SHIFT,
+)
 _BY_CAUSE = {
     Cause.OUTPUT_WITHOUT_NOISE: "A private value reaches the output with no noise: {subject}.",
     Cause.TEST_WITHOUT_NOISE: "The outcome of {subject} depends on private data, with no noise.",
@@ -42,19 +51,26 @@ def hint(result: Result) -> str | None:
     """None where nothing that was found points to one mistake."""
     if result.status in ("verified", "mismatch") or result.stopped or result.mode != "check":
         return None
+    if result.mark is not None and result.mark.is_off_centre:
+        in_numpy = " NumPy's noise takes its centre first, and then its scale."
+        return _OFF_CENTRE + (in_numpy if result.program.python else "")
     if result.mechanism is not None:
         return _on_accuracy(result, result.mechanism)
     if not walk.noise_sites(result.program):
         return "Nothing is random yet. Which value can one person move, and by how much?"
     if (failure := result.failure) is None:
         return None
+    if result.witness is not None and (leak := _on_a_witness(result, failure)):
+        return leak
+    if result.witness is None and failure.cause in (Cause.NEGATIVE_SHIFT, Cause.COINS_REVEAL):
+        return None  # the fault may be the prover's
     match failure.cause:
         case Cause.TOO_LITTLE_NOISE:
             return _on_the_form_of_a_scale(result) or _on_cost(result)
         case Cause.COST_GROWS:
             return _on_growth(result, failure)
-        case Cause.OUTPUT_DIFFERS | Cause.TEST_DIFFERS | Cause.LIST_ITEM_DIFFERS:
-            return _on_missing_noise(result, failure)
+        case Cause.OUTPUT_WITHOUT_NOISE if result.program.python:  # the subject is a whole line
+            return "A private value reaches the output with no noise of its own."
     sentence = _BY_CAUSE.get(failure.cause)
     return sentence and sentence.format(subject=f"`{failure.subject}`")
 
@@ -70,9 +86,11 @@ def _on_accuracy(result: Result, mechanism: Mechanism) -> str | None:
     if spent >= _ALL_SPENT:
         if all(draw.distribution == COIN.name for draw in draws):
             return None
+        if any("len(" in draw.scale for draw in draws):
+            return "A scale here grows with the length of the input. Does what it hides grow too?"
         ways = "Split it another way, or put" if len(draws) > 1 else "Try putting"
         return (
-            f"The whole budget is spent, so no scale can shrink alone. {ways} the noise where one "
+            f"The proof of this program spends the whole budget. {ways} the noise where one "
             "person changes less."
         )
     if all(draw.distribution == COIN.name for draw in draws):
@@ -155,17 +173,22 @@ def _on_growth(result: Result, failure: Failure) -> str | None:
     return None
 
 
-def _on_missing_noise(result: Result, failure: Failure) -> str | None:
+def _on_a_witness(result: Result, failure: Failure) -> str | None:
+    """For a program that is known to leak, and whose two runs could not be made to agree."""
     from ..utility.noise_use import NoiseUse
 
-    if result.witness is None:  # the fault may be the prover's
+    if failure.cause not in _DISAGREEMENTS or result.witness is None:
         return None
+    use = NoiseUse(result.program)
+    if use.reads_an_exact_size():
+        return "The number of rows is private too, and this uses it with no noise."
     if failure.cause is Cause.TEST_DIFFERS:
         return "Each test on private data needs noise that is drawn afresh for it."
-    if NoiseUse(result.program).shared_draw() is not None:
+    if use.shared_draw() is not None:
         return (
             "One draw is added to several numbers. What is left if you subtract one from another?"
         )
-    if result.witness.neighbour_probability == 0:
+    is_partly_exact = result.program.output_type.is_list and failure.cause is Cause.OUTPUT_DIFFERS
+    if is_partly_exact and result.witness.neighbour_probability == 0:
         return "Some output never came up for one of the neighbours. Does every number get noise?"
     return None

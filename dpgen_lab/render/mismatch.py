@@ -12,7 +12,7 @@ from .wording import count, value_text
 if TYPE_CHECKING:
     from ..results.marks import Difference
 
-_MOST_ROWS, _MOST_ITEMS = 8, 30
+_MOST_ROWS, _MOST_ITEMS, _FEW_ITEMS = 8, 30, 3
 
 
 def difference_view(difference: Difference) -> Html:
@@ -25,6 +25,12 @@ def difference_lines(difference: Difference) -> Iterator[str]:
     shown = (f"{name} = {value_text(v, _MOST_ITEMS)}" for name, v in difference.inputs.items())
     for label, text in (("input", ", ".join(shown)), *_outputs(difference)):
         yield f"{label:<13} {text}"
+
+
+def difference_sentence(difference: Difference) -> str:
+    shown = (f"{name} = {value_text(v, _FEW_ITEMS)}" for name, v in difference.inputs.items())
+    (_, expected), (_, found) = _outputs(difference)
+    return f"On {', '.join(shown)}, the task gives {expected} and it gives {found}."
 
 
 def _input_view(name: str, value: Any) -> Html:
@@ -44,4 +50,7 @@ def _outputs(difference: Difference) -> list[tuple[str, str]]:
         texts = [str(each).lower() for each in (difference.expected, difference.found)]
     if isinstance(difference.found, str):
         texts[1] = f"an error: {difference.found}"
-    return [("the task", texts[0]), ("this program", texts[1])]
+    return [
+        ("the task", texts[0]),
+        ("its average" if difference.is_average else "this program", texts[1]),
+    ]

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from .hints import hint
+from .mismatch import difference_sentence
 from .wording import reason_of
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def result_summary(file: str, result: Result, repair: Repair | None = None) -> d
     return summary(
         file,
         result.status,
-        reason_of(result) if result.status == "too-noisy" else result.reason,
+        _reason(result),
         name=result.name,
         mode=result.mode,
         line=result.line,
@@ -61,6 +62,12 @@ def result_summary(file: str, result: Result, repair: Repair | None = None) -> d
         seconds=round(result.elapsed, 3),
         **known,
     )
+
+
+def _reason(result: Result) -> str:
+    if result.mark is not None and result.mark.difference is not None:
+        return f"{result.reason} {difference_sentence(result.mark.difference)}"
+    return reason_of(result) if result.status == "too-noisy" else result.reason
 
 
 def draw_summaries(mechanism: Mechanism) -> list[dict[str, Any]]:

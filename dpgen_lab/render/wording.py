@@ -189,7 +189,8 @@ def reason_of(result: Result) -> str:
     if result.mark is None:
         return reason
     if result.status == "too-noisy":
-        return f"{' '.join(_goals_missed(result.mark))} It is private: {reason}"
+        promise = reason.partition(". ")[0].rstrip(".")
+        return f"{' '.join(_goals_missed(result.mark))} It is private: {promise}."
     return " ".join([reason, *_goals_met(result.mark)])
 
 
@@ -204,7 +205,8 @@ def _goals_missed(mark: Mark) -> Iterator[str]:
 def _goals_met(mark: Mark) -> Iterator[str]:
     if mark.agreements:
         inputs = count(mark.agreements, "made-up input")
-        yield f"Without noise it gave the task's output on {inputs}, which is a test and no proof."
+        how = "On average" if mark.is_on_average else "Without noise"
+        yield f"{how} it gave the task's output on {inputs}, which is a test and no proof."
     if mark.noise is not None and mark.max_noise is not None:
         yield f"Its noise, {figure(mark.noise, 6)}, meets the goal of {figure(mark.max_noise, 6)}."
     if mark.error_ratio is not None and mark.within is not None:

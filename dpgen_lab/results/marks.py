@@ -16,6 +16,7 @@ class Difference:
     inputs: Mapping[str, Any]  # under the answer's own names; a table is a list of dicts
     expected: Any
     found: Any  # or, if the answer stops with an error, the message
+    is_average: bool = False  # `found` is over many tosses of its coins
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Mark:
     is_mismatch: bool = False
     difference: Difference | None = None  # None if it is the promise that differs
     agreements: int = 0  # the inputs on which it gave the task's output
+    is_on_average: bool = False  # and did so only on average, as its coins never vanish
+    is_off_centre: bool = False  # and did so only as the budget grew
     max_noise: float | None = None
     noise: float | None = None  # as `max_noise` counts it
     magnified: tuple[str, ...] = ()  # the draws that are multiplied, or added more than once

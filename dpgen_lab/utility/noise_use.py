@@ -11,6 +11,7 @@ from .. import runtime
 from ..language import tree as t
 from ..language import walk
 from ..language.guarantees import chosen_names
+from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import BUDGETS
 from .made_up import typical_budget
 
@@ -119,6 +120,30 @@ class NoiseUse:
                 total += uses(walk.inside(each), name, repeats + isinstance(each, t.While))
             return total
 
-        released = self.draws & self._sources[self._program.output]
-        untested = sorted(name for name in released if not self.is_tested(name))
-        return next((name for name in untested if uses(self._program.body, name, 1) > 1), None)
+        sites = walk.noise_sites(self._program).values()
+        added = sorted({draw.target for draw in sites if not draw.is_coin})
+        # A threshold is meant to be shared, and shows by its test reading other noise.
+        alone = (name for name in added if all(read == {name} for _, _, read in self._tests(name)))
+        is_list = self._program.output_type.is_list
+        shared = (name for name in alone if uses(self._program.body, name, 1) > 1)
+        return next((name for name in shared if is_list or self.is_tested(name)), None)
+
+    def reads_an_exact_size(self) -> bool:
+        """Whether a private number of rows divides or limits a value, with no noise added to it."""
+        rules = self._program.adjacencies
+        hidden = {each.name for each in rules if ADJACENCIES[each.kind].hides_length}
+        sizes: set[t.Expr] = {t.Length(name) for name in hidden}
+        sizes |= {t.Name(write.target) for write in self._writes if write.value in sizes}
+
+        def is_exact_size(expr: t.Expr) -> bool:
+            has_size = not sizes.isdisjoint(walk.subexpressions(expr))
+            return has_size and not self._reaching(expr) & self.draws
+
+        for write in self._writes:
+            for part in walk.subexpressions(write.value):
+                if isinstance(part, t.Binary) and part.op == "/" and is_exact_size(part.right):
+                    return True
+                is_noisy_call = isinstance(part, t.Call) and self._reaching(part) & self.draws
+                if is_noisy_call and any(map(is_exact_size, walk.children(part))):
+                    return True
+        return False

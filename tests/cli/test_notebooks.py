@@ -90,11 +90,12 @@ def test_earlier_cells_are_read_and_not_run(mark):
 def test_a_class_becomes_a_table(shell, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     wide = f"wide = '''{TASK.replace('10', '20')}'''"
+    starter = answer(1, "--against task --within 1.1").replace("dpgen a", "dpgen one")
     blank = "%%dpgen {} --against {} --within {}\n"
     write(
         "handout.ipynb",
         SET_TASK,
-        blank.format("one", "task", 1.1),
+        starter,
         wide,
         blank.format("two", "wide", 2),
     )
@@ -102,18 +103,25 @@ def test_a_class_becomes_a_table(shell, tmp_path, monkeypatch):
     write("class/=1+1.ipynb", SET_TASK, answer(10), wide, second)
     write("class/0042/work.ipynb", SET_TASK, answer(30, "--against task --within 9"))
     write("class/zoë, b.ipynb", SET_TASK, answer(10), wide, blank.format("two", "wide", 2))
+    write("class/zoë/a.ipynb", SET_TASK, answer(10))
+    write("class/zoë/untouched.ipynb", SET_TASK, starter)
+    write("class/idle.ipynb", SET_TASK, starter)
+    Path("class/empty").mkdir()
     Path("class/broken.ipynb").write_text("{")
 
     code, _, progress = shell("mark", "class", "--against", "handout.ipynb", "--csv", "marks.csv")
 
     with open("marks.csv", encoding="utf-8-sig", newline="") as file:
         rows = list(csv.reader(file))
-    assert (code, "[4/4]" in progress) == (0, True)
+    assert (code, "[7/7]" in progress) == (0, True)
     assert [row[:4] for row in rows] == [
         ["student", "one", "two", "verified"],
         ["0042/", "too-noisy", "missing", "0"],
         ["'=1+1.ipynb", "verified", "verified", "2"],
         ["broken.ipynb", "error", "error", "0"],
+        ["empty/", "missing", "missing", "0"],
+        ["idle.ipynb", "missing", "missing", "0"],
+        ["zoë/", "verified", "missing", "1"],
         ["zoë, b.ipynb", "verified", "missing", "1"],
     ]
     assert "one: Its error is 3 times" in rows[1][4]

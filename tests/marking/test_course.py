@@ -51,7 +51,7 @@ ANSWERS = {
         (body("lie := Flip(0.2); answer := cheated != lie"), RIGHT),
         (body("c := Flip(0.8)\nif (c) then answer := cheated else answer := not cheated"), RIGHT),
         (edit("4 / 5", "3 / 4"), NOISY),
-        (edit("4 / 5", "1 / 5"), NOISY),
+        (edit("4 / 5", "1 / 5"), OTHER),
         (body("answer := true"), OTHER),
     ],
     "03_exercise_1": [

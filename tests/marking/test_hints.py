@@ -23,6 +23,7 @@ for i in range(len(q))
 """
 ONE = "function F(x: private real) returns out: real\nbound {}\nprecondition differ(x, 3)\ne := {}; out := x + e"
 COIN = "function F(b: private bool) returns out: bool\nbound ln(4)\nprecondition differ(b, 1)\nc := Flip({}); out := c ? b : {}"
+ROWS = "function F(t: private list real) returns out: real\nprecondition add_remove(t)\ne := Lap(1 / epsilon); "
 TWO = "function F(a: private real, b: private real) returns out: list real\nprecondition differ(a, 1) and differ(b, 1)\ne := Lap(2 / epsilon); out := [a + e, {}]"
 
 
@@ -46,6 +47,7 @@ TWO = "function F(a: private real, b: private real) returns out: list real\nprec
         (COIN.format(0.9, "not b"), "honest more often"),
         (COIN.format(0.6, "not b"), "false more often"),
         (COIN.format(0.8, "true"), "Is every output possible"),
+        (ROWS + "out := (len(t) + e) / max(len(t), 1)", "number of rows is private"),
         (TWO.format("b + e"), "added to several numbers"),
         (TWO.format("b"), "with no noise: `b`"),
     ],

@@ -131,12 +131,66 @@ VOTES = (
 RESPONSES = VOTES + "for yes in q\n  c := Flip(0.75); said := c ? yes : not yes\n  out += said ? {}"
 
 
-def test_where_noise_cannot_vanish_the_error_or_the_mean_decides():
-    task = VOTES + "for yes in q\n  out += yes ? 1 : 0"
-    unbiased, biased = RESPONSES.format("1.5 : -0.5"), RESPONSES.format("3 : -0.5")
-    assert marked(task, unbiased).status != "mismatch"
-    assert marked(task, biased).status == "mismatch"
-    assert marked(task, biased, within=2).status != "verified"
+@pytest.mark.parametrize(
+    ("amounts", "is_right"),
+    [
+        ("1.5 : -0.5", True),
+        ("1 : 0", False),
+        ("3 : -0.5", False),
+        ("1.5 : -0.5\nout := max(out, 0)", True),
+    ],
+)
+def test_where_noise_cannot_vanish_the_average_decides(amounts, is_right):
+    assert (
+        is_the_task(VOTES + "for yes in q\n  out += yes ? 1 : 0", RESPONSES.format(amounts))
+        == is_right
+    )
+
+
+def frames(
+    body,
+    noise="np.random.laplace(0, 1 / epsilon)",
+    clauses='region: category("a", "b", "c"), age: real',
+):
+    docstring = f'"""precondition add_remove(df)\n    columns {clauses}"""'
+    return f"def f(df, epsilon):\n    {docstring}\n    {body.format(noise)}"
+
+
+def test_keys_may_come_in_any_order():
+    counts = 'd = {{r: (df.region == r).sum() + {} for r in ["b", "c", "a"]}}; '
+    for task, answer in (("", "d"), (".idxmax()", "max(d, key=d.get)")):
+        task = frames(f"return df.region.value_counts(){task}")
+        assert marked(task, frames(f"{counts}return {answer}"), within=1.3).status == "verified"
+    difference = marked(task, frames(f"{counts}return min(d, key=d.get)")).mark.difference
+    assert {difference.expected, difference.found} <= set("abc")
+
+
+def test_cells_are_missing_only_for_a_task_that_speaks_of_that():
+    answer = frames("return df.age.clip(0, 9).sum() / max(len(df), 1)")
+    assert is_the_task(frames("return df.age.clip(0, 9).mean()"), answer)
+    assert not is_the_task(frames("return df.age.dropna().clip(0, 9).mean()"), answer)
+
+
+def test_a_persons_rows_are_limited_as_the_task_limits_them():
+    text = """function F(t: private table(pay: real)) returns out: real
+precondition add_remove(t.user)
+rows kept = first(t, 2)
+for p in kept
+  out += clip(p.pay, 0, 5)
+"""
+    noise = "e := Lap(10 / epsilon); out += e"
+    assert marked(text, text.replace("kept", "mine") + noise, within=1.05).status == "verified"
+    assert marked(text, text.replace("t, 2", "t, 1") + noise).status == "mismatch"
+    assert (
+        "adjacency"
+        in marked(
+            text,
+            text.replace("(t.user)", "(t)")
+            .replace("rows kept = first(t, 2)\n", "")
+            .replace("kept", "t")
+            + noise,
+        ).reason
+    )
 
 
 PAIR = "function F(a: private real, b: private real) returns out: real\nprecondition differ(a, 1) and differ(b, 2)\n"

@@ -144,4 +144,5 @@ def test_a_cell_is_green_only_if_the_marker_can_read_it(notebook, earlier, is_re
     if is_readable:
         assert notebook.names["m"].status == "verified"
     else:
-        assert "never runs a notebook" in str(cell.error)
+        assert "never runs a notebook" in cell.outputs[-1]["text/plain"]
+        assert (cell.error, "m" in notebook.names) == (None, False)
