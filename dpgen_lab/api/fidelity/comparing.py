@@ -168,14 +168,11 @@ class _Comparison:
 
     def _frame(self, cells: dict[str, list[Any]], is_categorical: bool) -> Any:
         """With the dtypes that `pd.read_csv` would give."""
-        columns: dict[str, Any] = {}
+        columns = {name: [np.nan if x is None else x for x in own] for name, own in cells.items()}
         for column, labels in self.found.columns.items():
-            own = [np.nan if cell is None else cell for cell in cells[column.name]]
             names = [label if isinstance(label, str) else int(label) for label in labels]  # type: ignore[arg-type]
-            is_sorted = names == sorted(names)
-            columns[column.name] = (
-                pd.Categorical(own, names) if is_categorical and not is_sorted else own
-            )
+            if is_categorical and names != sorted(names):
+                columns[column.name] = pd.Categorical(columns[column.name], names)
         return pd.DataFrame(columns)
 
     def _refusal(self, ours: list[float], theirs: list[float]) -> SourceError:

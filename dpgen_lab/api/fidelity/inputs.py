@@ -74,7 +74,7 @@ class _Maker:
         typical, rng, values = dict(self._program.typical), self._rng, {}
         lengths = [int(v) for name, v in typical.items() if name.startswith("len(")]
         rows = min(lengths[0], 100) if is_typical and lengths else rows
-        for parameter in self._program.parameters:
+        for parameter in self._program.given:
             name, kind = parameter.name, parameter.type
             value: Any
             if kind.columns:
@@ -104,6 +104,8 @@ class _Maker:
             if has_gaps and can_be_missing and column.scalar != "bool":
                 cells = [None if self._rng.random() < _GAPS else cell for cell in cells]
             table[column.name] = cells
+        for person in (column.name for column in parameter.type.columns if column.is_person):
+            table[person] = [f"person {self._rng.randint(0, rows // 3)}" for _ in range(rows)]
         return table
 
     def _cells(self, name: str, column: t.Column, rows: int) -> list[Any]:

@@ -15,6 +15,7 @@ from . import nonfinite
 from .ranges import SOME_BOUND, Knowledge, Range
 from .scalars import (
     FALSE,
+    PERSON,
     TRUE,
     ZERO,
     Label,
@@ -73,6 +74,8 @@ def _constant(key: Scalar, number: Fraction) -> Scalar:
 
 def require_declared(key: Scalar, names: Iterable[Label]) -> None:
     """A name that can never match is most likely misspelt."""
+    if PERSON in key.labels:
+        raise Refusal("The column that names a person can be grouped by, but not be read.")
     known = set(key.labels)
     for name in names:
         if isinstance(name, str) and name not in known:

@@ -28,7 +28,8 @@ def returned_type(program: t.Program) -> t.Type:
 def coerced(program: t.Program) -> t.Program:
     coercion = _Coercion(types_of(program), program.output)
     facts = tuple(part for fact in program.facts for part in walk.conjuncts(coercion.test(fact)))
-    return replace(program, facts=facts, body=coercion.block(program.body))
+    views = tuple(map(coercion.view, program.views))
+    return replace(program, facts=facts, body=coercion.block(program.body), views=views)
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,15 @@ class _Coercion:
 
     def block(self, block: t.Block) -> t.Block:
         return tuple(map(self._statement, block))
+
+    def view(self, view: t.View) -> t.View:
+        totals = tuple(
+            replace(
+                each, value=self._number(each.value), where=each.where and self.test(each.where)
+            )
+            for each in view.totals
+        )
+        return replace(view, where=view.where and self.test(view.where), totals=totals)
 
     def test(self, expr: t.Expr) -> t.Expr:
         expr = self._value(expr)

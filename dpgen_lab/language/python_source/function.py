@@ -18,6 +18,7 @@ from ..guarantees import implicit_names
 from ..inference import INT, REAL
 from ..limits import check_size
 from ..mixed_appends import split_mixed_appends
+from ..people import with_views
 from ..spelling import plain_name
 from . import outside, parameters
 from .annotations import Columns, annotation_of
@@ -50,11 +51,18 @@ from .source import (
     too_deep,
 )
 from .statements import Statements, imported, run_helper
-from .values import Value
+from .tables import narrowed
+from .values import Stream, Value
 from .writer import Lesson, Lessons, Remarks, Reread, Writer
 
 _SHORT_EPSILON = "eps"
-_OF_THE_HEADER = (Lesson.IS_LIST, Lesson.IS_TABLE, Lesson.IS_BUDGET, Lesson.COMPLETE)
+_OF_THE_HEADER = (
+    Lesson.IS_LIST,
+    Lesson.IS_TABLE,
+    Lesson.IS_MATRIX,
+    Lesson.IS_BUDGET,
+    Lesson.COMPLETE,
+)
 
 
 class OutOfTime(Exception):
@@ -263,6 +271,7 @@ class _Lowering:
         taken = {"_", *w.budget, *(spelt[argument.node.arg] for argument in given)}
         main.spelt = {name: own for name, own in spelt.items() if own not in taken}
 
+        w.taken = {*taken, *spelt.values(), "out"}
         statements = Statements(reading, main)
         for argument in given:
             with statements.at(argument.node):
@@ -353,17 +362,20 @@ class _Lowering:
         if nones and program.output_type != INT:
             message = "`None` can be returned only in place of a position, as -1. Return a number."
             raise SourceError.at(nones[0], message)
-        program = parameters.with_columns_read(replace(program, body=placed(program.body)))
-        typical = self._assembled(program.parameters, is_final=True).typical
+        given = [(a.parameter, a.value) for a in self.inputs.values() if a.parameter]
+        matrices = {p.name for p, value in given if isinstance(value, Stream) and value.inner}
+        program = narrowed(replace(program, body=placed(program.body)), matrices)
+        typical = self._assembled(program.given, is_final=True).typical
         equations = [
             t.Binary("=", t.Name(p.name), _literal(defaults[p.name], p.type), span=p.span)
             for p in program.parameters
             if p.name in defaults and not p.private and p.name not in dict(typical)
         ]
         typical += clauses.typical_values(equations, program.parameters)
+        program = with_views(replace(program, typical=typical))
         check_size(program)
         assert program.python is not None
-        return replace(program, typical=typical, python=replace(program.python, defaults=defaults))
+        return replace(program, python=replace(program.python, defaults=defaults))
 
 
 def _literal(value: Fraction | bool, kind: t.Type) -> t.Expr:

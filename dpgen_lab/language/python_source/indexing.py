@@ -55,6 +55,8 @@ def subscript(w: Writer, subject: Value, key: Value) -> Value:
     if isinstance(key, Slice):
         return sliced(w, stream, key)
     if stream.kind == "frame" and not (isinstance(key, Stream) and key.kind != "tuple"):
+        if not isinstance(key, str) and stream.labels is None:
+            w.guess_matrix(stream.stop)
         return column(w, stream, key)
     if isinstance(key, Stream) and not (stream.labels is not None and key.kind == "tuple"):
         return _selected(w, stream, key)
@@ -193,6 +195,8 @@ def _along_axes(w: Writer, array: Value, keys: Sequence[Value]) -> Value:
     if key is None:
         return streams.listed(w, [_along_axes(w, array, rest)], "array")
     if not isinstance(array, Stream) or array.kind != "array":
+        if isinstance(array, Stream):
+            w.guess_matrix(array.stop)
         raise Refusal(
             "This has too many indices. For a column of a table, write `df['age']`; for a column "
             "as a matrix, `.to_numpy()[:, None]`; for a matrix as the data, declare its `columns`."

@@ -10,7 +10,7 @@ from .. import tree as t
 from .. import walk
 from ..inference import INT
 from ..liveness import live_before
-from .names import is_provisional, provisional
+from .names import RANKED, is_provisional, provisional, stem_of
 from .tidying import each_block, reads, renamed, rewritten, writes
 
 _ZERO = walk.constant(0)
@@ -89,7 +89,11 @@ class _Fusion:
         own = writes(earlier + later)
         is_closed = all(is_provisional(name) and self.written[name] == own[name] for name in own)
         has_draw = any(isinstance(s, t.Draw) for s in walk.statements(later))
-        return is_closed and not has_draw and canonical(earlier) == canonical(later)
+        # A count that is only compared stays exact, which one that is released cannot.
+        is_alike = (
+            len({stem_of(next(iter(writes(part)))) == RANKED for part in (earlier, later)}) == 1
+        )
+        return is_closed and is_alike and not has_draw and canonical(earlier) == canonical(later)
 
     def merged(self, block: t.Block) -> t.Block:
         result: list[t.Statement] = []

@@ -10,6 +10,7 @@ from ..lexer import checked_name
 from ..spelling import is_reserved
 
 FLAG = "is_gap"  # the stem of the variables that say where another is not a finite number
+RANKED = "ranked"  # that of the number of rows that a quantile is of
 _MARK = "#"
 _LONGEST_STEM = 90  # leaves room for a number within the limit on names
 

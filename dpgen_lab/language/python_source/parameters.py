@@ -10,7 +10,7 @@ from ...privacy.adjacencies import ADJACENCIES
 from .. import clauses, walk
 from .. import tree as t
 from ..errors import suggestion
-from ..missing import flagged_name, missing_test, table_type
+from ..missing import table_type
 from ..spelling import is_reserved, plain_name
 from . import streams
 from .annotations import Annotation, annotation_of
@@ -21,6 +21,7 @@ from .names import printable, unused
 from .scalars import Label, Scalar
 from .scope import arguments_of, names_in
 from .source import Text
+from .tables import cells_of, length_of
 from .values import Element, Stream, Value
 from .writer import Lesson, Lessons
 
@@ -36,7 +37,7 @@ class Argument:
     value: Value
     parameter: t.Parameter | None = None  # None for a setting, a generator or the budget
     is_unannotated: bool = False  # as to int, real or bool
-    is_shapeless: bool = False  # as to number, list or table
+    is_shapeless: bool = False  # as to number, list, table or matrix
 
 
 def spellings_of(definition: ast.FunctionDef, text: Text) -> dict[str, str]:
@@ -76,14 +77,13 @@ def arguments(
     stated = [
         e for c in header.clauses for whole in _expressions(c) for e in walk.subexpressions(whole)
     ]
-    rules = {
-        e.arguments[0].name: ADJACENCIES[e.function]
+    subjects = [
+        (e.arguments[0], ADJACENCIES[e.function])
         for e in stated
-        if isinstance(e, t.Call)
-        and e.function in ADJACENCIES
-        and e.arguments
-        and isinstance(e.arguments[0], t.Name)
-    }
+        if isinstance(e, t.Call) and e.function in ADJACENCIES and e.arguments
+    ]
+    rules = {getattr(e, "name", None) or getattr(e, "sequence", ""): rule for e, rule in subjects}
+    people = {e.sequence: e.column for e, _ in subjects if isinstance(e, t.Index) and e.column}
     lists = {e.sequence for e in stated if isinstance(e, t.Length | t.Index)}
     lists |= {name for name, rule in rules.items() if rule.is_for_lists}
     for node in arguments_of(definition):
@@ -112,25 +112,43 @@ def arguments(
             )
             is_shapeless = not (written or is_number or (name in rules and name not in lists))
             takes_rows = rules[name].takes_rows if name in rules else is_private
-            if is_shapeless and (
-                (header.columns and takes_rows) or (Lesson.IS_TABLE, name) in lessons
+            holds_rows = name in rules and takes_rows
+            is_wide = holds_rows and kind.kind == "array" and len(header.columns) > 1
+            if is_matrix := is_wide or (Lesson.IS_MATRIX, name) in lessons:
+                kind = replace(kind, kind="array")
+            elif is_shapeless and (
+                (header.columns and takes_rows)
+                or name in people
+                or (Lesson.IS_TABLE, name) in lessons
             ):
                 kind = replace(kind, kind="frame")
             elif is_shapeless and (name in lists or (Lesson.IS_LIST, name) in lessons):
                 kind = replace(kind, kind="array")
-            if kind.kind == "frame" and not header.columns:
-                raise text.error(node, f"`{node.arg}` is used as a table. {NO_COLUMNS}")
-            holds_rows = name in rules and takes_rows
-            complete = {c for c in header.columns if (Lesson.COMPLETE, (name, c.name)) in lessons}
-            columns = {
-                replace(column, optional=holds_rows and column not in complete): labels
-                for column, labels in (header.columns if kind.kind == "frame" else {}).items()
-            }
+            columns: dict[t.Column, tuple[Label, ...]] = {}
+            if kind.kind == "frame" or is_matrix:
+                if not (header.columns or name in people):
+                    raise text.error(node, f"`{node.arg}` is used as a table. {NO_COLUMNS}")
+                columns = _columns(name, header, holds_rows, people.get(name), lessons)
             declared = table_type(columns) if columns else kind.type
             parameter = t.Parameter(name, declared, is_private, span=text.span(node))
             is_unannotated = kind.scalar is None and not columns
             value = _value(node.arg, name, kind, columns, holds_rows)
-            yield Argument(node, value, parameter, is_unannotated, is_shapeless and not kind.kind)
+            is_open = is_shapeless and kind.kind in (None, "frame")
+            yield Argument(node, value, parameter, is_unannotated, is_open)
+
+
+def _columns(
+    table: str, header: Header, holds_rows: bool, person: str | None, lessons: Lessons
+) -> dict[t.Column, tuple[Label, ...]]:
+    """Any cell of a person's row may be missing."""
+    columns = {
+        replace(
+            c, optional=holds_rows and (Lesson.COMPLETE, (table, c.name)) not in lessons
+        ): labels
+        for c, labels in header.columns.items()
+        if c.name != person
+    }
+    return columns | ({t.Column(person, "int", is_person=True): ()} if person else {})
 
 
 def _expressions(clause: clauses.Clause) -> tuple[t.Expr, ...]:
@@ -150,43 +168,15 @@ def _value(
         own = t.Name(name)
         return Scalar(own, own, kind.scalar == "bool", is_whole=kind.scalar == "int")
 
-    def cells(column: t.Column) -> Element:
-        def at(position: Scalar) -> Scalar:
-            fixed = position.fixed and t.Index(name, position.fixed, column.name)
-            read = t.Index(name, position.expr, column.name)
-            cell = Scalar(read, fixed, column.scalar == "bool", columns.get(column, ()))
-            cell = replace(cell, is_whole=column.scalar == "int", of_row=holds_rows)
-            if not column.optional:
-                return cell
-            gap = Scalar(missing_test(read), fixed and missing_test(fixed), True, of_row=True)
-            return replace(cell, nan=(gap,))
-
-        return at
-
-    length = Scalar(t.Length(name), t.Length(name), is_count=True)
-    if kind.kind == "frame":
-        stream = streams.frame(length, {column.name: cells(column) for column in columns})
+    length = length_of(name)
+    if columns:
+        cells: dict[Label, Element] = {
+            column.name: cells_of(name, column, labels, holds_rows)
+            for column, labels in columns.items()
+        }
+        stream = streams.frame(length, cells)
+        stream = stream if kind.kind == "frame" else streams.as_rows(stream)
     else:
-        stream = Stream(
-            kind.kind, length, cells(t.Column("", kind.type.scalar)), whole=t.Name(name)
-        )
+        items = cells_of(name, t.Column("", kind.type.scalar), (), holds_rows)
+        stream = Stream(kind.kind, length, items, whole=t.Name(name))
     return replace(stream, checks_range=True, spelling=written)
-
-
-def with_columns_read(program: t.Program) -> t.Program:
-    """Only the columns that are read, so that a release needs no others."""
-    nodes = walk.expressions_in(program.body)
-    read = {
-        (node.sequence, flagged_name(node.column) or node.column)
-        for node in nodes
-        if isinstance(node, t.Index)
-    }
-
-    def narrowed(parameter: t.Parameter) -> t.Parameter:
-        declared = parameter.type.declared if parameter.type.columns else ()
-        columns = [column for column in declared if (parameter.name, column.name) in read]
-        # A table needs one column, though a count of its rows reads none.
-        plain = sorted(declared, key=lambda c: c.scalar == "real" or bool(c.categories))
-        return replace(parameter, type=table_type(columns or plain[:1])) if declared else parameter
-
-    return replace(program, parameters=tuple(map(narrowed, program.parameters)))

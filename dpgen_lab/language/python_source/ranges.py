@@ -116,7 +116,7 @@ class Knowledge:
             in_rows = in_rows or any(stop.sequence in self.rows for stop in stops)
             return (replace(statement, body=self._copy().run(statement.body, in_rows)),)
         if in_rows:
-            statement = walk.map_expression(statement, self._simplified)
+            statement = walk.map_expression(statement, self.simplified)
         match statement:
             case t.If(t.Boolean(value), then, otherwise) if in_rows:
                 return self.run(then if value else otherwise, in_rows)
@@ -146,39 +146,39 @@ class Knowledge:
                 self._keys.setdefault(read, set()).add(name)
         return None
 
-    def _simplified(self, expr: t.Expr) -> t.Expr:
+    def simplified(self, expr: t.Expr) -> t.Expr:
         match expr:
             case t.Binary("and" | "or" as op, left, right):
                 idle = t.Boolean(op == "and")
-                first = self._simplified(left)
+                first = self.simplified(left)
                 if isinstance(first, t.Boolean):
-                    return self._simplified(right) if first == idle else first
-                second = self.given(first, idle.value)._simplified(right)
+                    return self.simplified(right) if first == idle else first
+                second = self.given(first, idle.value).simplified(right)
                 if second == idle:
                     return first
                 if isinstance(second, t.Boolean) and not _may_fail(first):
                     return second
                 expr = replace(expr, left=first, right=second)
             case t.Conditional(test, then, otherwise):
-                test = self._simplified(test)
+                test = self.simplified(test)
                 if isinstance(test, t.Boolean):
-                    return self._simplified(then if test.value else otherwise)
-                then = self.given(test)._simplified(then)
-                otherwise = self.given(test, False)._simplified(otherwise)
+                    return self.simplified(then if test.value else otherwise)
+                then = self.given(test).simplified(then)
+                otherwise = self.given(test, False).simplified(otherwise)
                 return replace(expr, test=test, then=then, otherwise=otherwise)
             case t.Unary("not", operand):
-                inner = self._simplified(operand)
+                inner = self.simplified(operand)
                 is_plain = inner == operand and not isinstance(inner, t.Boolean)
                 expr = expr if is_plain else (~Scalar(inner, inner, is_bool=True)).expr
             case t.Index(column=column) if not column.startswith(t.HIDDEN):
-                return walk.map_children(expr, self._simplified)
+                return walk.map_children(expr, self.simplified)
             case t.Call("min" | "max" as function, (left, right)) if not _may_fail(expr):
                 is_less = self.decided(t.Binary("<=", left, right))
                 if is_less is not None and not self.range_of(expr).cells:
                     return left if is_less == (function == "min") else right
-                return walk.map_children(expr, self._simplified)
+                return walk.map_children(expr, self.simplified)
             case _:
-                expr = walk.map_children(expr, self._simplified)
+                expr = walk.map_children(expr, self.simplified)
         # A variable or a cell that is tested may be a number, so only a flag is replaced.
         is_test = walk.is_formula(expr) or isinstance(expr, t.Index) or _is_flag(expr)
         truth = self.decided(expr) if is_test else None

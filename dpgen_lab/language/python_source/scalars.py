@@ -37,7 +37,15 @@ class NoKey:
     """The label of the group of rows whose key is missing."""
 
 
-Label = str | Fraction | bool | Bin | NoKey | tuple["Label", ...]
+@dataclass(frozen=True)
+class Undeclared:
+    """The one label of a column whose values are not listed."""
+
+    holds: str
+
+
+PERSON = Undeclared("person")
+Label = str | Fraction | bool | Bin | NoKey | Undeclared | tuple["Label", ...]
 
 
 class Labels(tuple[Label, ...]):
@@ -89,6 +97,7 @@ class Scalar:
     is_count: bool = False
     placeholder: Placeholder | None = None
     found_at: tuple[object, object, Scalar] | None = None  # a maximum's list, block and place
+    view: str = ""  # for a position: the view whose row it is, if it is not the table's own
     length_of: object = None  # the filtered rows that this is the number of
     is_whole: bool = False
     is_numpy: bool = False  # NumPy's scalars and Python's differ in `~`, `+` and division by 0

@@ -12,6 +12,7 @@ from .. import tree as t
 from . import operators, streams
 from .answers import shape_of
 from .bindings import Bindings
+from .calls.people import index_columns
 from .expressions import ARITHMETIC, Reading
 from .jumps import RESULT, RETURNED
 from .scalars import FALSE, NONE, TRUE, Refusal, Scalar, every
@@ -157,6 +158,12 @@ class Statements(Bindings):
 
     def _return(self, value: Value) -> None:
         w, value = self.w, NONE if value is None else value
+        parts = (value.items or [value]) if isinstance(value, Stream) else []
+        if any(isinstance(part, Stream) and index_columns(w, part) for part in parts):
+            raise Refusal(
+                "These totals are one for each person, and cannot be released. Return a figure "
+                "about them all, such as `.clip(0, 100).mean()`."
+            )
         w.remarks.shapes.append(shape_of(w, value))
         if isinstance(value, Stream):
             w.emit(t.Return(streams.whole(w, streams.flattened(w, value))))

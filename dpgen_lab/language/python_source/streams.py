@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from math import prod
 
 from .. import forms, walk
@@ -233,13 +234,26 @@ def nested(w: Writer, array: Stream) -> Stream:
     return replace(array, inner=tuple(sizes))
 
 
+def as_rows(table: Stream) -> Stream:
+    def row(position: Scalar) -> Stream:
+        cells = tuple(cell(position) for cell in table.columns.values())
+        return Stream("array", scalar(len(cells)), partial(_picked_cell, cells), items=cells)
+
+    return replace(like(table, row, "array"), inner=(scalar(len(table.columns)),), flat=table.flat)
+
+
+def _picked_cell(cells: Sequence[Value], position: Scalar) -> Value:
+    if position.constant is not None and 0 <= position.constant < len(cells):
+        return cells[int(position.constant)]
+    return by_halves([as_scalar(cell) for cell in cells], position.__lt__)
+
+
 def as_array(w: Writer, value: Value) -> Stream:
     """As `np.array` has it: a table or a list of lists is a matrix."""
     stream = as_stream(w, value)
     if stream.kind == "frame":
-        cells = list(stream.columns.values())
-        rows = like(stream, w.once(lambda p: listed(w, [c(p) for c in cells], "array")), "array")
-        return replace(rows, inner=(scalar(len(cells)),), flat=stream.flat)
+        rows = as_rows(stream)
+        return replace(rows, at=w.once(rows.at))
     if stream.kind in ("array", "series") or stream.whole is not None:
         return converted(stream, "array")
     if not isinstance(stream.items[0] if stream.items else w.probe(stream.at), Stream):

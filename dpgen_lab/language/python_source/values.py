@@ -71,6 +71,8 @@ class Groups:
     others: tuple[Label, ...] = ()  # the columns that are not keys
     pairs: Callable[[], Stream] | None = None  # what a `for` gets: each key, with its members
     spelling: str | None = None
+    by: tuple[Stream, ...] = ()  # each key by itself
+    is_by_person: bool = False
     is_reset: bool = False  # `as_index=False`
     is_observed: bool = True  # pandas leaves out the groups that have no rows
 

@@ -50,6 +50,7 @@ class Lesson(Enum):
     COMPLETE = auto()  # this column's values go where a gap cannot, so it has none
     IS_LIST = auto()
     IS_TABLE = auto()
+    IS_MATRIX = auto()
     IS_GENERATOR = auto()
     IS_BUDGET = auto()
     COUNT = auto()  # the function has so many of these
@@ -124,6 +125,8 @@ class Writer:
         self.is_exact = is_exact
         self.remarks = Remarks()
         self.recipe: Callable[..., Value]  # reads a call of a function of recipes.py, by its name
+        self.view_stems: dict[str, str] = {}  # by the name of a view
+        self.taken: set[str] = set()  # the names of the function's own variables
         self.found_bounds: dict[Hashable, tuple[Any, list[t.Statement]]] = {}
         self.unannotated: set[str] = set()  # parameters that may hold ints or truth values
         self.shapeless: set[str] = set()  # those that may be anything else, too
@@ -179,6 +182,11 @@ class Writer:
             for node in walk.subexpressions(value.fixed):
                 if isinstance(node, t.Name) and node.name in self.shapeless:
                     self.reread(lesson, node.name)
+
+    def guess_matrix(self, stop: Scalar) -> None:
+        """If these are the rows of a table that has no annotation, read that as an array."""
+        if isinstance(stop.fixed, t.Length) and stop.fixed.sequence in self.shapeless:
+            self.reread(Lesson.IS_MATRIX, stop.fixed.sequence)
 
     @property
     def is_checking(self) -> bool:

@@ -12,6 +12,7 @@ from . import (  # noqa: F401
     matrices,
     moments,
     noise,
+    people,
     ranks,
     refused,
     sorting,

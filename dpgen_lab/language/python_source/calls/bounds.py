@@ -60,6 +60,8 @@ def in_units(w: Writer, data: Value, about_zero: bool = False) -> tuple[Value, S
     With `about_zero` the span starts at 0 and the parts may be negative, as a sum needs.
     """
     stream = data.values if isinstance(data, Groups) else streams.as_column(w, data)
+    if getattr(data, "is_by_person", False):
+        return data, AS_IT_IS
     if not is_estimated(w, stream) or range_of(w, stream).is_finite:
         return data, AS_IT_IS
     if listed := within_labels(w, stream):
@@ -91,7 +93,8 @@ def noise_scales(w: Writer, number: Fraction) -> Scalar:
     rows = ONE
     for adjacency in w.header.adjacencies:
         if (rule := ADJACENCIES[adjacency.kind]).takes_rows:
-            rows = Scalar(adjacency.distance, adjacency.distance) * (1 if rule.hides_length else 2)
+            own = Scalar(adjacency.distance, adjacency.distance) * (1 if rule.hides_length else 2)
+            rows = own if rows.literal == 1 else apply("max", rows, own)
     return rows * number / (apply("sqrt", amount * 2) if RHO in w.budget else amount)
 
 

@@ -28,6 +28,7 @@ from ..values import Groups, Stream, Value
 from ..writer import Writer
 from .bounds import is_estimated
 from .groups import for_each_group
+from .people import by_person, extreme_by_person
 from .ranks import quantile
 from .table import call, invoke
 from .totals import reduction, total
@@ -80,6 +81,8 @@ def _extreme(
     w: Writer, function: str, data: Value, key: Value = None, default: Value = None
 ) -> Value:
     stream, op = data.values if isinstance(data, Groups) else as_stream(w, data), _BETTER[function]
+    if isinstance(data, Groups) and data.is_by_person:
+        return extreme_by_person(w, data, function)
     if key is None and is_estimated(w, stream):
         return quantile(w, data, ONE if function == "max" else ZERO)
     if isinstance(data, Groups):
@@ -187,6 +190,15 @@ def index_of(w: Writer, data: Value, value: Value) -> Value:
 
 
 def _quantified(w: Writer, data: Value, is_any: bool) -> Value:
+    if isinstance(data, Groups) and data.is_by_person:
+        deciding = by_person(
+            w,
+            data,
+            lambda x: (
+                nonfinite.is_present(as_scalar(x)) & (as_test(w, x) if is_any else ~as_test(w, x))
+            ),
+        )
+        return operators.comparison(w, ">" if is_any else "=", deciding, ZERO)
     if isinstance(data, Groups):
         return for_each_group(w, data, lambda _, members: _quantified(w, members, is_any))
     stream = as_column(w, data)

@@ -15,6 +15,7 @@ from .counting import is_set
 from .extremes import index_of
 from .gaps import as_cell
 from .groups import for_each_group
+from .people import index_columns
 from .sorting import ranked
 from .table import attribute, call, invoke
 from .totals import by_column, size
@@ -83,8 +84,7 @@ def _drop(w: Writer, data: Value, *, columns: Value) -> Value:
 @call(".shape", is_property=True)
 def _shape(w: Writer, data: Value) -> Value:
     stream = as_stream(w, data)
-    # The data may have more columns than are declared, so its width is not known.
-    width = None if stream.labels is None else scalar(len(stream.columns))
+    width = scalar(len(stream.columns))
     inner = [width] if stream.kind == "frame" else stream.inner
     return listed(w, [streams.length(w, stream), *inner], "tuple")
 
@@ -285,6 +285,9 @@ def _to_frame(w: Writer, series: Value, name: Value = None) -> Stream:
 @call(".reset_index")
 def _reset_index(w: Writer, data: Value, *, name: Value = None, drop: Value = None) -> Value:
     stream = as_stream(w, data)
+    if (keys := index_columns(w, stream)) and not is_set(w, drop):
+        table = stream if stream.kind == "frame" else _to_frame(w, stream, name)
+        return streams.with_columns(table, {**keys, **table.columns})
     if stream.labels is None and stream.index is None:
         if not is_set(w, drop):
             raise Refusal("The place of a row is private. Add `drop=True`.")

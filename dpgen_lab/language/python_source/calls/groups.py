@@ -10,6 +10,7 @@ from typing import cast
 
 from .. import categories, indexing, nonfinite, operators, streams
 from ..scalars import (
+    PERSON,
     TRUE,
     ZERO,
     Bin,
@@ -26,6 +27,7 @@ from ..scalars import (
 from ..streams import as_column, as_scalar, as_stream, listed, scan, spelt
 from ..values import Element, Groups, Kind, Library, Stream, Value
 from ..writer import Writer
+from . import people
 from .counting import is_set, tally
 from .table import call, invoke
 
@@ -41,6 +43,8 @@ def labels_of(w: Writer, keys: Stream) -> Labels:
             f"a line `columns {{'{name}': [1, 2, 3]}}` in the docstring, "
             "or the same dict as `columns=` of `privatize`."
         )
+    if PERSON in possible:
+        raise Refusal(f"People cannot be the labels of a result. {people.BY_PERSON}")
     levels = getattr(possible, "levels", None) or (
         keys.name if isinstance(keys.name, str) else None,
     )
@@ -127,6 +131,8 @@ def by_group(
 ) -> Stream:
     """For each group, the sum of an amount for each of its values, or else their number."""
     values = as_column(w, groups.values) if amount else groups.values
+    if groups.is_by_person:
+        return people.by_person(w, groups, amount)
     totals = _totals(w, groups, amount and (lambda p: amount(values.at(p))), stem, kind, is_ordered)
     assert totals.variable is not None
     _note_keys(w, groups, is_ordered)
@@ -137,6 +143,8 @@ def by_group(
 
 def for_each_group(w: Writer, groups: Groups, change: Callable[[Value, Stream], Value]) -> Stream:
     """A Series of `change` of each group's key and members."""
+    if groups.is_by_person:
+        raise Refusal(people.BY_PERSON)
     labels = labels_of(w, groups.keys)
     _note_keys(w, groups)
     places = Stream("series", scalar(len(labels)), lambda position: position, labels=labels)
@@ -161,22 +169,27 @@ def for_each_group(w: Writer, groups: Groups, change: Callable[[Value, Stream], 
 def groupby(
     w: Writer,
     data: Value,
-    by: Value,
+    by: Value = None,
     *,
+    level: Value = None,
     observed: Value = TRUE,
     sort: Value = TRUE,
     dropna: Value = TRUE,
     as_index: Value = TRUE,
 ) -> Groups:
-    values, given = as_stream(w, data), getattr(by, "items", None)
-    keys = [k if isinstance(k, Stream) else indexing.column(w, values, k) for k in given or [by]]
+    values, given = as_stream(w, data), getattr(by or level, "items", None) or [by or level]
+    named = streams.with_columns(values, {**people.index_columns(w, values), **values.columns})
+    keys = [k if isinstance(k, Stream) else indexing.column(w, named, k) for k in given]
+    others = tuple(name for name in values.columns if name not in given)
+    if any(people.is_person(w, key) for key in keys):
+        is_reset = not is_set(w, as_index)
+        return Groups(values, keys[0], others, by=tuple(keys), is_by_person=True, is_reset=is_reset)
     keys = keys if is_set(w, dropna) else [_with_a_group_for_gaps(w, key) for key in keys]
-    others = tuple(name for name in values.columns if name not in (given or [by]))
     whole, key = indexing.beside(w, values, _joint(w, keys))
     labels_of(w, key)
     groups = Groups(whole, key, others, is_observed=is_set(w, observed) or not is_set(w, sort))
 
-    groups = replace(groups, is_reset=not is_set(w, as_index))
+    groups = replace(groups, by=tuple(keys), is_reset=not is_set(w, as_index))
 
     def pairs() -> Stream:
         each = for_each_group(w, groups, lambda *pair: listed(w, pair, "tuple"))
@@ -223,6 +236,8 @@ def _value_counts(
             return counts
         return replace(stacked(w, _normalized(w, unstack(w, counts), "index")), is_ordered=False)
     keys = as_stream(w, data)
+    if keys.kind != "frame" and people.is_person(w, keys) and not is_set(w, normalize):
+        return replace(by_group(w, groupby(w, keys, keys), None, "counts"), name="count")
     if keys.kind == "frame":
         names = subset or listed(w, [streams.value_of(name) for name in keys.columns])
         keys = groupby(w, keys, names, dropna=dropna).keys
@@ -341,6 +356,8 @@ def _pivot_table(
 def unstack(w: Writer, series: Value, *, fill_value: Value = None) -> Stream:
     """The last level of the index becomes the columns. The cells stay in their order."""
     cells = as_column(w, series)
+    if people.index_columns(w, cells):
+        raise Refusal(f"A table cannot have a row for each person. {people.BY_PERSON}")
     pairs = [label for label in cells.labels or () if isinstance(label, tuple)]
     rows = list(dict.fromkeys(label[0] if len(label) == 2 else label[:-1] for label in pairs))
     names = list(dict.fromkeys(label[-1] for label in pairs))

@@ -15,6 +15,7 @@ from ..values import Groups, Stream, Value
 from ..writer import Writer
 from .bounds import AS_IT_IS, Span, in_units, with_values
 from .matrices import ROUNDING, dot, solution
+from .people import number_of_groups
 from .table import call
 from .totals import as_nested, count, reduced, reduction, total
 
@@ -339,7 +340,7 @@ def _count(w: Writer, data: Value, value: Value = None, *, axis: Value = None) -
 @call("len")
 def _len(w: Writer, obj: Value) -> Value:
     if isinstance(obj, Groups):
-        raise Refusal("For the number of groups that occur, write `df['region'].nunique()`.")
+        return number_of_groups(w, obj)
     stream = as_stream(w, obj)
     return streams.length(w, streams.iterated(w, stream) if stream.kind == "set" else stream)
 

@@ -10,22 +10,24 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from itertools import count as numbers_from
 from itertools import pairwise
 
 from ... import tree as t
 from .. import operators, streams
-from ..categories import possible_values, range_of
-from ..scalars import ONE, TRUE, ZERO, Label, Refusal, Scalar, apply, scalar
+from ..categories import is_among, possible_values, range_of
+from ..names import RANKED
+from ..scalars import ONE, TRUE, ZERO, Label, Refusal, Scalar, apply, chain, scalar
 from ..streams import as_column, as_number, as_real, as_scalar, as_stream, listed
 from ..values import Groups, Stream, Value
 from ..writer import Writer
-from . import bounds
+from . import bounds, people
 from .counting import tally
 from .groups import for_each_group, labels_of, stacked, value_counts
 from .moments import mean, root, variance
 from .table import call
-from .totals import by_column, count, finite_part, reduction, total
+from .totals import by_column, count, finite_part, reduction, size, total
 
 _CANDIDATES = 1200  # at most, on a grid of round numbers
 _STEPS = 2048  # between bounds that are not constants
@@ -87,14 +89,16 @@ def _estimated(
     counts = tally(
         w, rows, empty, lambda x: (grid.nearest(as_real(w, x).number), TRUE), None, "counts"
     )
-    people, found = streams.length(w, replace(rows, spelling=None)), []
+    everyone, found = w.start(RANKED), []
+    with streams.scan(w, rows, only_adds=True):
+        w.add(everyone, ONE)
     for share in shares:
-        rank = share * people
+        rank = share * everyone
         parts = w.counted("figures", Fraction(1, groups))
         if share.constant in (0, 1):
             # Every candidate past the last row has its rank, so the very end would be any of them.
             margin = bounds.noise_scales(w, _MARGIN * parts) + _HALF
-            rank = people - margin if share.constant else margin
+            rank = everyone - margin if share.constant else margin
         found.append(
             w.named("value", grid.value(as_scalar(w.recipe("nearest_rank", counts, rank))))
         )
@@ -136,6 +140,8 @@ def quantiles(
 ) -> Value:
     """`shaped` makes the answer for one list from its quantiles. Groups share their candidates."""
     whole = data.values if isinstance(data, Groups) else as_column(w, data)
+    if isinstance(data, Groups) and data.is_by_person:
+        raise Refusal(people.BY_PERSON)
     groups = len(labels_of(w, data.keys)) if isinstance(data, Groups) else 1
     grid = _grid(w, whole) if bounds.is_estimated(w, whole) else None
 
@@ -247,16 +253,38 @@ def _describe(w: Writer, data: Value) -> Value:
 
 
 def _distinct(w: Writer, data: Value) -> Value:
-    if isinstance(data, Groups):
-        return for_each_group(w, data, lambda _, members: _distinct(w, members))
-    stream = as_column(w, data)
-    if not possible_values(w, stream):
+    stream = data.values if isinstance(data, Groups) else as_column(w, data)
+    if people.is_person(w, stream):
+        if not isinstance(data, Groups):
+            return streams.length(w, people.first_rows(w, stream, [], ONE))
+        return _people_in_each(w, data)
+    if not (possible := possible_values(w, stream)):
         raise Refusal(
             "Counting distinct values needs a list of all that there can be. Declare the column as "
-            "a category, or clip whole numbers to a range of up to 1,000."
+            "a category, or clip whole numbers to a range of up to 1,000. To count people, name "
+            "their column in the precondition, as in `add_remove(df.user)`."
         )
-    counts = value_counts(w, stream, is_keyed=False)
-    return total(w, operators.comparison(w, ">", counts, ZERO))
+    if isinstance(data, Groups) and data.is_by_person:
+        counts = [people.by_person(w, data, partial(_is, label)) for label in possible]
+        return streams.elementwise(
+            w, counts, lambda *own: chain(Scalar.__add__, [(n > 0).number for n in own])
+        )
+    if isinstance(data, Groups):
+        return for_each_group(w, data, lambda _, members: _distinct(w, members))
+    sizes = value_counts(w, stream, is_keyed=False)
+    return total(w, operators.comparison(w, ">", sizes, ZERO))
+
+
+def _is(label: Label, item: Value) -> Scalar:
+    return is_among(as_scalar(item), [label])
+
+
+def _people_in_each(w: Writer, groups: Groups) -> Value:
+    """Keep one row of each person in each group, and count those."""
+    rows = streams.with_columns(groups.values, {"keys": groups.keys.at})
+    kept = people.first_rows(w, rows, groups.by, ONE)
+    keys = replace(streams.like(kept, kept.columns["keys"], "series"), name=groups.keys.name)
+    return replace(as_stream(w, size(w, Groups(keys, keys))), name=groups.values.name)
 
 
 reduction(".nunique", _distinct, names_too=True)

@@ -14,7 +14,7 @@ for _names, _reason in {
         "`pd.cut(df['age'], [0, 30, 60, 120])`."
     ),
     "heapq.nlargest": "sorts. For the largest totals, use `.nlargest(3)` or `max(d, key=d.get)`.",
-    "set numpy.unique .unique collections.defaultdict": (
+    "set numpy.unique collections.defaultdict": (
         "takes its keys from the private data, which gives them away. Count keys that are known "
         "beforehand, with `df['region'].value_counts()` or `.nunique()`."
     ),
@@ -23,9 +23,14 @@ for _names, _reason in {
     ),
     ".sample random.sample": (
         "takes a fixed number of rows, so that one row can push another out. Give each row a "
-        "chance of its own: `df[np.random.random(len(df)) < 0.1]`."
+        "chance of its own: `df[np.random.random(len(df)) < 0.1]`. To limit each person's rows, "
+        "use `df.groupby('user').head(3)`."
     ),
-    ".shift .diff .rolling .ffill .bfill .interpolate .cumcount": (
+    ".cumcount .nth .first .last": (
+        "goes by the order of the rows. To keep each person's first rows, write "
+        "`df.groupby('user').head(3)` or `df.drop_duplicates('user')`."
+    ),
+    ".shift .diff .rolling .ffill .bfill .interpolate": (
         "makes each row depend on others. Use a total in a later line, as in "
         "`df['age'].fillna(df['age'].mean())`."
     ),

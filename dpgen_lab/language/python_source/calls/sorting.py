@@ -7,8 +7,9 @@ from dataclasses import replace
 from .. import indexing, operators, streams
 from ..scalars import TRUE, Labels, Refusal, Scalar, scalar
 from ..streams import as_column, as_scalar, as_stream, listed
-from ..values import Library, Slice, Stream, Value
+from ..values import Groups, Library, Slice, Stream, Value
 from ..writer import Writer
+from . import people
 from .counting import is_set
 from .refused import SORTS_ROWS
 from .table import call, invoke
@@ -91,6 +92,12 @@ def _most_common(w: Writer, counter: Value, n: Value = None) -> Value:
 
 @call(".head")
 def _head(w: Writer, data: Value, n: Value = _FIRST_FEW) -> Value:
+    if isinstance(data, Groups):
+        if not data.is_by_person:
+            raise Refusal(
+                f"The first rows of a group depend on who else is in it. {people.NO_PERSON}"
+            )
+        return people.first_rows(w, data.values, data.by, streams.as_number(w, n))
     if isinstance(data, Stream) and ranked(w, data).by_size:
         return _leaders(w, data, n, True)
     if isinstance(data, Stream) and data.kind == "series" and (data.labels or data.index):

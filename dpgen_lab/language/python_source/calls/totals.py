@@ -276,7 +276,7 @@ def _reduced(
         raise Refusal(
             f"This has {depth} axes, counted from 0."
             if table.inner
-            else "`axis` can only be 0 here."
+            else "This has one axis. For a matrix as the data, declare its `columns`."
         )
 
     def along(array: Stream, axis: int) -> Value:
