@@ -16,6 +16,12 @@ _NUMBER: Shape = {"kind": "number"}
 _UNLIKE = [1e300, -1e300]  # in place of a part that cannot be the program's
 
 
+def records_of(value: Any) -> list[float]:
+    """Of a result by undeclared keys: for each key in order, its position and its values."""
+    rows = pd.DataFrame(value).sort_index().to_numpy(float)
+    return [number for row in rows.tolist() for number in (math.nan, *row)]
+
+
 def numbers_of(value: Any, shape: Shape) -> list[float]:
     parts = shape.get("parts") or [_NUMBER]
     is_name = shape["kind"] == "name" and isinstance(value, tuple)

@@ -17,11 +17,12 @@ import pandas as pd
 from ... import runtime
 from ...language import SourceError, walk
 from ...language import tree as t
+from ...language.keys import key_count
 from ...language.python_source import Lowered
 from ...language.python_source.calls import GENERATOR
 from ...language.python_source.values import Stream
 from ...language.shapes import leaves
-from .answers import numbers_of
+from .answers import numbers_of, records_of
 from .inputs import Trial, trials
 from .noise import with_stand_ins
 from .sandbox import CannotRun, Sandbox
@@ -134,7 +135,10 @@ class _Comparison:
             sandbox = Sandbox(self.found, trial.budget, trial.uniform)
             arguments = self._arguments(trial, sandbox, as_list, is_categorical)
             try:
-                return numbers_of(sandbox.call(arguments), notes.shape or {"kind": "number"})
+                answer = sandbox.call(arguments)
+                if key_count(self.found.program):
+                    return records_of(answer)
+                return numbers_of(answer, notes.shape or {"kind": "number"})
             except CannotRun:
                 raise
             except (AttributeError, TypeError):
@@ -180,7 +184,7 @@ class _Comparison:
         returns = [node for node in ast.walk(definition) if isinstance(node, ast.Return)]
         place: ast.stmt | ast.expr = max(returns, key=lambda node: node.lineno, default=definition)
         difference = f"Python gives {len(theirs)} numbers, and the reading gives {len(ours)}"
-        if len(ours) == len(theirs) and notes and notes.shape:
+        if len(ours) == len(theirs) and notes and notes.shape and not key_count(self.found.program):
             at = next(k for k in range(len(ours)) if not _agree(ours[k : k + 1], theirs[k : k + 1]))
             path = leaves(notes.shape, len(ours))[at].path
             which = f" for `{', '.join(map(str, path))}`" if path else ""

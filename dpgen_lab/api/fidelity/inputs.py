@@ -13,9 +13,11 @@ from ... import runtime
 from ...language import tree as t
 from ...language import walk
 from ...language.guarantees import chosen_names
+from ...language.keys import key_count
 from ...language.python_source import Lowered
 
 _BUDGET = {"epsilon": 0.75, "delta": 0.01, "rho": 0.25}
+_KEYS = ("cook", "nurse", "pilot")  # of a column that declares none
 _TRIES = 40  # to meet the precondition
 _GAPS = 0.2  # of the cells of an optional column
 # The part of the rows that it has, whether there are gaps, and the stand-in for each uniform draw.
@@ -51,7 +53,9 @@ def _meets_the_precondition(program: t.Program, values: Mapping[str, Any]) -> bo
         if isinstance(value, dict):
             known[f"len({name})"] = len(next(iter(value.values())))
     try:
-        return all(runtime.evaluate(fact, known) for fact in program.facts)
+        return all(
+            runtime.evaluate(fact, {key_count(program) or "": 1} | known) for fact in program.facts
+        )
     except (runtime.InputError, runtime.RunError):
         return False
 
@@ -74,7 +78,7 @@ class _Maker:
         typical, rng, values = dict(self._program.typical), self._rng, {}
         lengths = [int(v) for name, v in typical.items() if name.startswith("len(")]
         rows = min(lengths[0], 100) if is_typical and lengths else rows
-        for parameter in self._program.given:
+        for parameter in (p for p in self._program.given if p.name != key_count(self._program)):
             name, kind = parameter.name, parameter.type
             value: Any
             if kind.columns:
@@ -92,6 +96,7 @@ class _Maker:
         table, read = {}, {column.name: column for column in parameter.type.columns}
         for column, labels in self._columns.items():
             names = [label if isinstance(label, str) else int(label) for label in labels]  # type: ignore[arg-type]
+            names = [*_KEYS] if column.is_text else names
             cells: list[Any]
             if names:  # each of them, if there is room
                 cells = self._rng.sample(names, min(len(names), rows))

@@ -91,6 +91,8 @@ def _column(name: str, kind: object) -> tuple[t.Column, tuple[Label, ...]]:
     word = kind if isinstance(kind, str) else getattr(kind, "__name__", None) or str(kind)
     if word in _SCALARS:
         return t.Column(name, _SCALARS[word].scalar), ()
+    if word in ("str", "text"):
+        return t.Column(name, "int", is_text=True), ()
     kind = getattr(kind, "categories", kind)  # of a pandas `CategoricalDtype`
     is_listed = isinstance(kind, Iterable) and not isinstance(kind, str | set | frozenset | type)
     members = list(islice(kind, MAX_ITEMS + 1)) if isinstance(kind, Iterable) and is_listed else []
@@ -102,7 +104,7 @@ def _column(name: str, kind: object) -> tuple[t.Column, tuple[Label, ...]]:
         column = t.Column(name, "int")
     if not 0 < len(set(labels)) == len(members) <= MAX_ITEMS:
         raise ValueError(
-            f"The column `{name}` must be `float`, `int`, `bool`, or a list of its categories: "
-            f"up to {MAX_ITEMS:,} distinct strings or whole numbers."
+            f"The column `{name}` must be `float`, `int`, `bool`, `str`, or a list of its "
+            f"categories: up to {MAX_ITEMS:,} distinct strings or whole numbers."
         )
     return column, labels

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..shapes import Shape, size_of
 from . import streams
+from .calls.keys import is_by_key
 from .scalars import Bin, Label, NoKey, Scalar
 from .values import Stream, Value
 from .writer import Writer
@@ -36,6 +37,8 @@ def shape_of(w: Writer, value: Value) -> Shape:
         shape["labels"] = [plain(label) for label in labels]
     if value.kind in ("series", "frame") and any(getattr(labels, "levels", ())):
         shape["levels"] = list(getattr(labels, "levels", ()))
+    if is_by_key(value):
+        shape["levels"] = [w.key_name]
     if value.kind == "frame" and getattr(labels, "is_reset", False):
         shape["is_reset"] = True
     if value.kind == "series" and isinstance(value.name, str):

@@ -16,6 +16,7 @@ from .ranges import SOME_BOUND, Knowledge, Range
 from .scalars import (
     FALSE,
     PERSON,
+    TEXT,
     TRUE,
     ZERO,
     Label,
@@ -76,6 +77,8 @@ def require_declared(key: Scalar, names: Iterable[Label]) -> None:
     """A name that can never match is most likely misspelt."""
     if PERSON in key.labels:
         raise Refusal("The column that names a person can be grouped by, but not be read.")
+    if TEXT in key.labels:
+        raise Refusal(f"A column of `str` can only be grouped by. {UNDECLARED}")
     known = set(key.labels)
     for name in names:
         if isinstance(name, str) and name not in known:

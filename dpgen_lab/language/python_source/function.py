@@ -22,6 +22,7 @@ from ..people import with_views
 from ..spelling import plain_name
 from . import outside, parameters
 from .annotations import Columns, annotation_of
+from .calls.keys import with_undeclared_keys
 from .expressions import Expressions, Reading
 from .finishing import finished, placed
 from .guessing import feeding
@@ -372,7 +373,7 @@ class _Lowering:
             if p.name in defaults and not p.private and p.name not in dict(typical)
         ]
         typical += clauses.typical_values(equations, program.parameters)
-        program = with_views(replace(program, typical=typical))
+        program = with_undeclared_keys(with_views(replace(program, typical=typical)))
         check_size(program)
         assert program.python is not None
         return replace(program, python=replace(program.python, defaults=defaults))

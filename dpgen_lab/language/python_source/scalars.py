@@ -44,7 +44,7 @@ class Undeclared:
     holds: str
 
 
-PERSON = Undeclared("person")
+PERSON, TEXT = Undeclared("person"), Undeclared("text")
 Label = str | Fraction | bool | Bin | NoKey | Undeclared | tuple["Label", ...]
 
 

@@ -12,6 +12,7 @@ from .. import tree as t
 from . import operators, streams
 from .answers import shape_of
 from .bindings import Bindings
+from .calls import keys
 from .calls.people import index_columns
 from .expressions import ARITHMETIC, Reading
 from .jumps import RESULT, RETURNED
@@ -164,9 +165,12 @@ class Statements(Bindings):
                 "These totals are one for each person, and cannot be released. Return a figure "
                 "about them all, such as `.clip(0, 100).mean()`."
             )
+        if any(map(keys.is_by_key, parts)) and not keys.is_by_key(value):
+            raise Refusal(keys.ONLY_TOTALS)
         w.remarks.shapes.append(shape_of(w, value))
         if isinstance(value, Stream):
-            w.emit(t.Return(streams.whole(w, streams.flattened(w, value))))
+            flat = keys.records(w, value) if keys.is_by_key(value) else streams.flattened(w, value)
+            w.emit(t.Return(streams.whole(w, flat)))
             return
         if isinstance(value, Scalar) and value.placeholder and value.placeholder.kind == "None":
             self.none_returned.append(w.span)

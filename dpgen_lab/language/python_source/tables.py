@@ -14,7 +14,7 @@ from ..missing import flagged_name, missing_test, table_type
 from ..people import with_views
 from .names import unused
 from .ranges import Knowledge
-from .scalars import PERSON, Label, Refusal, Scalar
+from .scalars import PERSON, TEXT, Label, Refusal, Scalar
 from .values import Element, Stream
 from .writer import Writer
 
@@ -26,14 +26,13 @@ _NOT_OF_A_ROW = (
 
 def cells_of(table: str, column: t.Column, labels: tuple[Label, ...], of_row: bool) -> Element:
     """A position may name a view of the table, which is then read in its place."""
+    labels = (PERSON,) if column.is_person else (TEXT,) if column.is_text else labels
 
     def at(position: Scalar) -> Scalar:
         name = position.view or table
         fixed = position.fixed and t.Index(name, position.fixed, column.name)
         read = t.Index(name, position.expr, column.name)
-        cell = Scalar(
-            read, fixed, column.scalar == "bool", (PERSON,) if column.is_person else labels
-        )
+        cell = Scalar(read, fixed, column.scalar == "bool", labels)
         cell = replace(cell, is_whole=column.scalar == "int", of_row=of_row)
         if not column.optional:
             return cell
@@ -173,8 +172,10 @@ def narrowed(program: t.Program, whole: set[str]) -> t.Program:
         declared = parameter.type.declared
         columns = [c for c in declared if (parameter.name, c.name) in read or c.is_person]
         # A table needs one column, though a count of its rows reads none.
-        plain = sorted(declared, key=lambda c: c.scalar == "real" or bool(c.categories))
-        return replace(parameter, type=table_type(columns or plain[:1]))
+        plain = sorted(
+            declared, key=lambda c: (c.is_text, c.scalar == "real" or bool(c.categories))
+        )
+        return replace(parameter, type=table_type(columns or [replace(plain[0], is_text=False)]))
 
     parameters = tuple(map(narrow, program.given))
     return with_views(

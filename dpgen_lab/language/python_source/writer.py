@@ -125,6 +125,8 @@ class Writer:
         self.is_exact = is_exact
         self.remarks = Remarks()
         self.recipe: Callable[..., Value]  # reads a call of a function of recipes.py, by its name
+        self.key_counts: dict[Hashable, Any] = {}  # the rows under each undeclared key, by filter
+        self.key_name = ""
         self.view_stems: dict[str, str] = {}  # by the name of a view
         self.taken: set[str] = set()  # the names of the function's own variables
         self.found_bounds: dict[Hashable, tuple[Any, list[t.Statement]]] = {}

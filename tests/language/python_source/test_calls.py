@@ -292,7 +292,10 @@ def test_every_entry_has_an_example(entries_used):
     for template in lines_of(EXACT) + lines_of(BY_GROUP) + lines_of(RANDOM):
         for example in spelt_out(template):
             program_of(example)  # cached, if the tests above have run
-    assert set(CALLS) - entries_used == {"dpgen_lab.language.Lap"}  # which cannot be run
+    assert set(CALLS) - entries_used == {
+        "dpgen_lab.language.Lap",  # which cannot be run
+        *(".drop_duplicates", ".unique", ".ngroups"),  # see test_people.py
+    }
 
 
 def test_the_manual_lists_every_call():

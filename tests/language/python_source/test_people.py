@@ -1,4 +1,4 @@
-"""A person's many rows are limited by a view, which gives what pandas gives."""
+"""A person's many rows, and keys that are not declared, give what pandas gives."""
 
 import numpy as np
 import pandas as pd
@@ -51,9 +51,9 @@ def text_of(body):
         "(df.groupby('user').size() > 5).sum(), (df.user.value_counts() == 6).sum()",
         "m = df.groupby('user').member; m.any().sum(), m.all().sum()",
         "df.groupby('user').region.nunique().mean()",
-        "p = df.groupby('user').agg(n=('spend', 'count'), s=('spend', 'sum')); (p.s > 9 * p.n).sum()",
+        "p = df.groupby('user').agg(n=('spend', 'count'), s=('spend', 'sum')); sum(p.s > p.n)",
         "df.groupby(['user', 'region']).size().clip(0, 2).groupby(level='region').sum()",
-        "p = df.groupby(['user', 'region'], as_index=False).spend.sum(); len(p[p.region == 'east'])",
+        "p = df.groupby(['user', 'region'], as_index=False).spend.sum(); sum(p.region == 'east')",
         "top = 20; df[df.spend.apply(lambda v: v if v > 0 else top) >= top].user.nunique()",
     ],
 )
@@ -94,3 +94,41 @@ def test_what_cannot_hide_a_person_is_refused(body, words):
     with pytest.raises(SourceError) as caught:
         privatize_source(text_of(body), AROUND, **HEADER)
     assert words in caught.value.message
+
+
+JOBS = pd.DataFrame({"job": ["cook", "nurse", None, "cook", "ant"], "pay": [3, 4, 5, None, 1]})
+BY_KEY = {
+    "precondition": "add_remove(df)",
+    "columns": {"job": str, "pay": float, "name": str},
+    "bound": "(epsilon, delta)",
+}
+
+
+@pytest.mark.parametrize(
+    ("body", "records"),
+    [
+        ("df.job.value_counts()", [1, 1, 2, 2, 3, 1]),
+        ("df.job.value_counts(normalize=True)", [1, 0.25, 2, 0.5, 3, 0.25]),
+        ("df[df.pay > 2].groupby('job').size()", [2, 1, 3, 1]),
+        ("df.pay.clip(0, 3).groupby(df.job).agg(['sum', 'mean'])", [1, 1, 1, 2, 3, 3, 3, 3, 3]),
+    ],
+)
+def test_totals_by_undeclared_keys_give_each_key_and_its_values(body, records):
+    program = lowered(text_of(body), **BY_KEY)
+    assert runtime.sample(program, {"df": JOBS})[0] == pytest.approx(records)
+    assert program.python.shape["levels"] == ["job"]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "df.job.nunique()",
+        "len(df), df.job.value_counts()",
+        "df.job.value_counts().sum()",
+        "df.groupby('job').pay.median()",
+        "(df.job == 'cook').sum()",
+    ],
+)
+def test_undeclared_keys_are_only_for_totals(body):
+    with pytest.raises(SourceError, match="column of `str`"):
+        lowered(text_of(body), **BY_KEY)

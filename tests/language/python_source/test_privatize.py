@@ -186,7 +186,9 @@ def test_a_mistake_in_a_helper_is_shown_at_its_call():
     assert caught.value.line == f.__code__.co_firstlineno + 1
 
 
-@pytest.mark.parametrize("columns", [{}, {"a": str}, {"a": ["x", "x"]}, {"a": [0.5]}, 3, "a real"])
+@pytest.mark.parametrize(
+    "columns", [{}, {"a": bytes}, {"a": ["x", "x"]}, {"a": [0.5]}, 3, "a real"]
+)
 def test_bad_columns_are_refused(columns):
     with pytest.raises(SourceError):
         lowered("def f(df): return df.a.sum()", columns=columns)

@@ -15,6 +15,7 @@ from .counting import is_set
 from .extremes import index_of
 from .gaps import as_cell
 from .groups import for_each_group
+from .keys import is_by_key
 from .people import index_columns
 from .sorting import ranked
 from .table import attribute, call, invoke
@@ -285,6 +286,8 @@ def _to_frame(w: Writer, series: Value, name: Value = None) -> Stream:
 @call(".reset_index")
 def _reset_index(w: Writer, data: Value, *, name: Value = None, drop: Value = None) -> Value:
     stream = as_stream(w, data)
+    if is_by_key(stream) and not is_set(w, drop):
+        raise Refusal("Leave this out, and call it on the published value.")
     if (keys := index_columns(w, stream)) and not is_set(w, drop):
         table = stream if stream.kind == "frame" else _to_frame(w, stream, name)
         return streams.with_columns(table, {**keys, **table.columns})

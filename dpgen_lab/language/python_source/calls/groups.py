@@ -11,6 +11,7 @@ from typing import cast
 from .. import categories, indexing, nonfinite, operators, streams
 from ..scalars import (
     PERSON,
+    TEXT,
     TRUE,
     ZERO,
     Bin,
@@ -29,6 +30,7 @@ from ..values import Element, Groups, Kind, Library, Stream, Value
 from ..writer import Writer
 from . import people
 from .counting import is_set, tally
+from .keys import ONLY_TOTALS, by_key, is_text
 from .table import call, invoke
 
 MAX_GROUPS = 10_000
@@ -43,6 +45,8 @@ def labels_of(w: Writer, keys: Stream) -> Labels:
             f"a line `columns {{'{name}': [1, 2, 3]}}` in the docstring, "
             "or the same dict as `columns=` of `privatize`."
         )
+    if TEXT in possible:
+        raise Refusal(ONLY_TOTALS)
     if PERSON in possible:
         raise Refusal(f"People cannot be the labels of a result. {people.BY_PERSON}")
     levels = getattr(possible, "levels", None) or (
@@ -133,6 +137,8 @@ def by_group(
     values = as_column(w, groups.values) if amount else groups.values
     if groups.is_by_person:
         return people.by_person(w, groups, amount)
+    if is_text(w, groups.keys):
+        return by_key(w, groups, amount, stem)
     totals = _totals(w, groups, amount and (lambda p: amount(values.at(p))), stem, kind, is_ordered)
     assert totals.variable is not None
     _note_keys(w, groups, is_ordered)
@@ -186,7 +192,8 @@ def groupby(
         return Groups(values, keys[0], others, by=tuple(keys), is_by_person=True, is_reset=is_reset)
     keys = keys if is_set(w, dropna) else [_with_a_group_for_gaps(w, key) for key in keys]
     whole, key = indexing.beside(w, values, _joint(w, keys))
-    labels_of(w, key)
+    if not is_text(w, key):
+        labels_of(w, key)
     groups = Groups(whole, key, others, is_observed=is_set(w, observed) or not is_set(w, sort))
 
     groups = replace(groups, by=tuple(keys), is_reset=not is_set(w, as_index))
@@ -244,6 +251,10 @@ def _value_counts(
         keys = streams.like(as_stream(w, data), keys.at, "series") if keys.name is None else keys
     elif not is_set(w, dropna):
         keys = _with_a_group_for_gaps(w, keys)
+    if is_text(w, keys):
+        counts = replace(by_key(w, Groups(keys, keys), None, "counts"), name="count")
+        everyone = invoke(w, Library(".count"), [keys])
+        return operators.arithmetic(w, "/", counts, everyone) if is_set(w, normalize) else counts
     counts = value_counts(w, keys, is_set(w, sort))
     return _shares(w, counts) if is_set(w, normalize) else counts
 
