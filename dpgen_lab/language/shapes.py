@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Required, TypedDict, get_args
 
 # A count is whole and not negative. A name is released as its position among `names`.
@@ -43,6 +43,7 @@ class Leaf:
     path: tuple[Any, ...]
     kind: LeafKind
     names: tuple[Any, ...] = ()
+    is_label: bool = False  # of a value that comes earlier
 
 
 def size_of(shape: Shape) -> int | None:
@@ -53,6 +54,10 @@ def size_of(shape: Shape) -> int | None:
     if repeat is None or None in sizes:
         return None
     return repeat * (sum(filter(None, sizes)) + len(sizes) * ("index" in shape))
+
+
+def has_chosen_labels(shape: Shape) -> bool:
+    return "index" in shape or any(map(has_chosen_labels, shape.get("parts", ())))
 
 
 def leaves(shape: Shape, size: int, path: tuple[Any, ...] = ()) -> list[Leaf]:
@@ -73,7 +78,8 @@ def leaves(shape: Shape, size: int, path: tuple[Any, ...] = ()) -> list[Leaf]:
         for leaf in leaves(part, own, path + key)
     ]
     if "index" in shape:
-        found += [leaf for key in keys for leaf in leaves(shape["index"], 1, (*path, *key, "name"))]
+        (name,) = leaves(shape["index"], 1)
+        found += [replace(name, path=(*path, *key, "name"), is_label=True) for key in keys]
     return found
 
 

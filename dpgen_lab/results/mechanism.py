@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..accounting.costs import claimed_cost
 from ..accounting.measurements import measurement
 from ..events.display import Displayed
 from ..events.reports import DrawReport, Example, ProofReport, Trace
-from ..language import format_expression, format_statement, walk
+from ..language import format_expression, format_statement, shapes, walk
 from ..language import tree as t
 from ..language.flow import lines_using
 from ..language.guarantees import chosen_names
@@ -76,6 +77,32 @@ class Mechanism(Displayed):
             for site in self._scales
         }
 
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """A statement that the reader of a Python function wrote to stop a run says why."""
+        try:
+            yield
+        except runtime.RunError as error:
+            reasons = self._origin.python.failures if self._origin.python else {}
+            for statement in walk.statements(self.program.body):
+                if (
+                    statement.span.line == error.line
+                    and getattr(statement, "target", "") in reasons
+                ):
+                    raise runtime.RunError(reasons[getattr(statement, "target", "")]) from None
+            raise
+
+    def _values_of(self, outputs: list[Any]) -> list[Any]:
+        """A flat list has no labels, not even those that `nlargest` chose."""
+        shape = self._origin.python.shape if self._origin.python else None
+        if not (shape and shapes.has_chosen_labels(shape)):
+            return outputs
+        leaves = shapes.leaves(shape, len(outputs[0]))
+        return [
+            [x for x, leaf in zip(each, leaves, strict=True) if not leaf.is_label]
+            for each in outputs
+        ]
+
     def _with_defaults(self, inputs: Any, epsilon: Any, delta: Any, rho: Any) -> tuple[Any, ...]:
         """What a caller leaves out is the default that a Python function gave it."""
         defaults = dict(self._origin.python.defaults) if self._origin.python else {}
@@ -109,7 +136,9 @@ class Mechanism(Displayed):
         """Many outputs, fast. Floating-point noise leaks, so this is for study; see `release`."""
         inputs, epsilon, delta, rho = self._with_defaults(inputs, epsilon, delta, rho)
         runtime.checked_budget(self.program, epsilon, delta, rho)
-        return runtime.sample(self.program, inputs, epsilon, runs, seed, delta=delta, rho=rho)
+        with self._explaining():
+            found = runtime.sample(self.program, inputs, epsilon, runs, seed, delta=delta, rho=rho)
+        return self._values_of(found)
 
     def release(
         self,
@@ -128,8 +157,9 @@ class Mechanism(Displayed):
             raise runtime.InputError("a flat list cannot hold undeclared keys; use `publish`")
         inputs, epsilon, delta, rho = self._with_defaults(inputs, epsilon, delta, rho)
         amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
-        with paying(budget, self.program, inputs, amounts) as paid:
-            return runtime.release(self.program, inputs, paid, self._proved.clips)
+        with paying(budget, self.program, inputs, amounts) as paid, self._explaining():
+            output = runtime.release(self.program, inputs, paid, self._proved.clips)
+        return self._values_of([output])[0]
 
     def publish(
         self,
@@ -150,7 +180,7 @@ class Mechanism(Displayed):
         if absent := [name for name in chosen_names(self.program.guarantee) if given[name] is None]:
             wanted = " and ".join(f"{name}=..." for name in absent)
             raise runtime.InputError(f"publish has no default budget, so it needs {wanted}")
-        with paying(budget, self.program, inputs, amounts) as paid:
+        with paying(budget, self.program, inputs, amounts) as paid, self._explaining():
             values = read_inputs(self.program, inputs, paid, for_release=True)
             published = self._publisher.publish(values, paid)
         if check_data:

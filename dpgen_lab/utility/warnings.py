@@ -56,6 +56,8 @@ def warnings_for(
     given: Collection[str] = (),
 ) -> tuple[ProgramWarning, ...]:
     """`mechanism` is the proved form of `source`, if any. The user chose the values in `given`."""
+    if mechanism is None and source.body == (t.Skip(),):
+        return ()  # the reading of a function was stopped
     read = [
         ProgramWarning(cast(Kind, kind), line, text)
         for kind, line, text in (source.python.warnings if source.python else ())
