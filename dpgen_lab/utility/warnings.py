@@ -56,7 +56,7 @@ def warnings_for(
     given: Collection[str] = (),
 ) -> tuple[ProgramWarning, ...]:
     """`mechanism` is the proved form of `source`, if any. The user chose the values in `given`."""
-    if mechanism is None and source.body == (t.Skip(),):
+    if not any(statement.span.line for statement in source.body):
         return ()  # the reading of a function was stopped
     read = [
         ProgramWarning(cast(Kind, kind), line, text)

@@ -57,6 +57,7 @@ from .values import Stream, Value
 from .writer import Lesson, Lessons, Remarks, Reread, Writer
 
 _SHORT_EPSILON = "eps"
+_UNREAD = (t.Assign("out", walk.constant(0)),)  # the body of a function whose reading was stopped
 _OF_THE_HEADER = (
     Lesson.IS_LIST,
     Lesson.IS_TABLE,
@@ -200,7 +201,7 @@ class _Lowering:
     @property
     def outline(self) -> t.Program:
         inputs = [each.parameter for each in self.inputs.values() if each.parameter]
-        return replace(self._assembled(inputs), output="out", body=(t.Skip(),))
+        return replace(self._assembled(inputs), output="out", body=_UNREAD)
 
     def program(self) -> t.Program:
         while True:

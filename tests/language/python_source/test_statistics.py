@@ -92,7 +92,7 @@ def test_the_largest_few_are_released_as_values_and_published_with_names():
         "pd.crosstab(df.region, df.smoker)",
         "df.groupby(['region', 'smoker'], observed=False).size()",
         "pd.cut(df.age, [0, 50, np.inf]).value_counts(sort=False)",
-        "df.groupby('stars').hours.sum().reset_index()",
+        "df.groupby('stars').smoker.sum().reset_index()",
         "{'n': len(df), 'top': df.groupby('stars').size().idxmax(), 'any': df.smoker.any()}",
         "np.outer([1, 2], [len(df), 0.5]), [df.smoker.sum()]",
     ],
