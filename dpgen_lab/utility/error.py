@@ -91,18 +91,6 @@ class ErrorMeter:
             return 1.0 if self.is_choice else math.inf
         return report.error
 
-    def agrees(self, rewritten: t.Program) -> bool:
-        """Whether a noise-free program gives the source's answers, as far as it gives any."""
-        if self.truths is None:
-            return True
-        answers = (self._data.answer(rewritten, inputs) for inputs in self.inputs)
-        return all(
-            not isinstance(answer, Exception)
-            and np.shape(answer) == np.shape(truth := truths.to_list()[0])
-            and np.allclose(answer, truth, equal_nan=True)
-            for answer, truths in zip(answers, self.truths, strict=True)
-        )
-
     def report(self, noisy: t.Program) -> ErrorReport | None:
         if self.truths is None:
             return None

@@ -167,6 +167,10 @@ class MadeUp:
         """Data sets as unlike one another as those of different populations."""
         return [self._inputs(self._usable(number)) for number in range(count)]
 
+    def drawn(self, number: int) -> Inputs:
+        """A data set that costs no run to make, and that the program may not be able to use."""
+        return self._inputs(self._drawn(number))
+
     def answer(self, program: t.Program, inputs: Inputs, seed: int = 0) -> Any:
         """The output of one run, or the InputError or RunError that stands in its way."""
         try:

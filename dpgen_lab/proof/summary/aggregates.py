@@ -215,8 +215,7 @@ class _RowInFloats:
         radius = self._limit(limit.radius)
         self._require(require_length(self._run, self._aggregate, limit, radius))
         parts = [self._function("part", "Real") for _ in limit.members]
-        squares = [self._function("square", "Real") for _ in limit.members if limit.order == 2]
-        hold_to_length(self._claims, parts, squares)
+        hold_to_length(self._claims, parts, limit.order, lambda stem: self._function(stem, "Real"))
         return [radius * self._of_row(part) for part in parts]
 
     def _limit(self, text: str) -> Term:

@@ -45,7 +45,7 @@ class Claims:
         self._counts: Counter[str] = Counter()
         self.directions: list[Term] = []  # formulas on which way the neighbour differs
         self.sizes: set[Term] = set()  # the symbols for how many slots each input has
-        self.squares: dict[Any, Any] = {}  # by the name of a vector's part, that of its square
+        self.parts: dict[Any, tuple[str, str]] = {}  # of vectors: the names of size and square
 
     def fresh(self, stem: str) -> str:
         """Stems count apart, so that a change elsewhere in a program leaves most names alone."""

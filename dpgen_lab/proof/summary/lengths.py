@@ -6,8 +6,9 @@ together are no longer than the radius. That is one small query, and the same on
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from math import isqrt
 from typing import TYPE_CHECKING, Literal
 
@@ -140,18 +141,34 @@ def is_shortened(amount: Term, radius: Term) -> Term:
 
 
 def hold_to_length(
-    claims: Claims, parts: Sequence[Uninterpreted], squares: Sequence[Uninterpreted]
+    claims: Claims,
+    parts: Sequence[Uninterpreted],
+    order: int,
+    declare: Callable[[str], Uninterpreted],
 ) -> None:
-    """States that a vector is no longer than 1. With `squares`, which are its parts', in L2."""
-    most = 1 + isqrt(len(parts) * _ROOT_DIGITS**2 - 1) if squares else _ROOT_DIGITS
-    size = T.total(T.absolute(part.term) for part in parts)
-    for part in parts:
+    """States that a vector is no longer than 1, by limits on its parts' sizes and their squares.
+
+    Those are functions of their own, so the solver need not try every sign of every part.
+    """
+
+    def adding_up_to(most: Term, stem: str) -> list[Term]:
+        functions = [declare(stem) for _ in parts]
+        is_within = T.at_most(T.total(each.term for each in functions), most)
+        for each in functions:
+            each.facts += [T.between(T.ZERO, each.term, T.ONE), is_within]
+        return [each.term for each in functions]
+
+    root = 1 + isqrt(len(parts) * _ROOT_DIGITS**2 - 1) if order == 2 else _ROOT_DIGITS
+    sizes = adding_up_to(T.number(Fraction(root, _ROOT_DIGITS)), "size")
+    squares = adding_up_to(T.ONE, "square") if order == 2 else sizes
+    for part, size, square in zip(parts, sizes, squares, strict=True):
         part.facts.append(T.between(-T.ONE, part.term, T.ONE))
-        part.facts.append(T.at_most(size, T.scaled(T.number(most), T.ONE.data / _ROOT_DIGITS)))
-    for part, square in zip(parts, squares, strict=False):
-        square.facts.append(T.between(T.ZERO, square.term, T.ONE))
-        square.facts.append(T.at_most(T.total(each.term for each in squares), T.ONE))
-        claims.squares[part.term.data] = square.term.data
+        claims.parts[part.term.data] = size.data[1], square.data[1]
+
+
+def size_of_shift(claims: Claims, shift: Term) -> Term:
+    """At least its absolute value."""
+    return _weighted(claims, shift, lambda size, _, args: T.apply("state", size, args))
 
 
 def square_as_product(claims: Claims, shift: Term) -> tuple[Term, Term]:
@@ -159,25 +176,24 @@ def square_as_product(claims: Claims, shift: Term) -> tuple[Term, Term]:
 
     For parts u of vectors, (sum of w u)^2 <= (sum of |w|) (sum of |w| u^2), by Cauchy and Schwarz.
     """
-    weights: dict[Term, tuple[Term, Term]] = {}  # of the terms that hold a part
+    squares = _weighted(claims, shift, lambda _, square, args: T.apply("state", square, args))
+    return _weighted(claims, shift, lambda *_: T.ONE), squares
 
-    def of(term: Term) -> tuple[Term, Term]:
-        return weights.get(term) or (T.absolute(term), T.absolute(term))
 
-    for term in subterms((shift,)):
-        if term.op == "apply" and term.data in claims.squares:
-            role, name = claims.squares[term.data]
-            weights[term] = T.ONE, T.apply(role, name, term.args)
-        elif term.op == "ite" and not weights.keys().isdisjoint(term.args[1:]):
-            test, then, otherwise = term.args[0], of(term.args[1]), of(term.args[2])
-            weights[term] = (
-                T.choice(test, then[0], otherwise[0]),
-                T.choice(test, then[1], otherwise[1]),
-            )
-        elif term.op == "sum" and not weights.keys().isdisjoint(term.args):
-            first, second = (
-                T.total(T.scaled(T.product(of(a)[side] for a in m), abs(c)) for m, c in term.data)
-                for side in (0, 1)
-            )
-            weights[term] = first, second
+def _weighted(
+    claims: Claims, shift: Term, stand_in: Callable[[str, str, tuple[Term, ...]], Term]
+) -> Term:
+    """A sum of w u as the sum of |w| times what stands in for u. Any other term counts in full."""
+    weighted: dict[Term, Term] = {}  # of the terms that hold a part
+
+    def of(term: Term) -> Term:
+        return weighted.get(term) or T.absolute(term)
+
+    for term in subterms((shift,)) if claims.parts else ():
+        if term.op == "apply" and term.data in claims.parts:
+            weighted[term] = stand_in(*claims.parts[term.data], term.args)
+        elif term.op == "ite" and not weighted.keys().isdisjoint(term.args[1:]):
+            weighted[term] = T.choice(term.args[0], of(term.args[1]), of(term.args[2]))
+        elif term.op == "sum" and not weighted.keys().isdisjoint(term.args):
+            weighted[term] = T.total(T.scaled(T.product(map(of, m)), abs(c)) for m, c in term.data)
     return of(shift)

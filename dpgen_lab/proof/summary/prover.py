@@ -32,7 +32,7 @@ from .claims import Claims
 from .coins import coin_cost, tosses
 from .costs import Charge, Spending, Step
 from .fading import NoisyTest, fading_charge, noisy_test
-from .lengths import square_as_product
+from .lengths import size_of_shift, square_as_product
 from .loops import Summariser
 from .neighbour import Neighbour
 from .rare_events import rule_out
@@ -122,7 +122,7 @@ class Summary:
 
         is_squared = site in self.run.plan.squared and noise is LAPLACE and draw.centre is not None
         if noise.cost == "linear" and not is_squared:
-            return Charge(site, draw, measured(T.absolute(shift)), T.inverse(scale))
+            return Charge(site, draw, measured(size_of_shift(claims, shift)), T.inverse(scale))
         if draw.centre is None:  # raw Gaussian noise, or a coin
             raise Unprovable(Cause.GAUSSIAN_LOOKS_AHEAD, draw.line, site)
         # A sum of squares is at most the largest shift times the sum of the shifts.

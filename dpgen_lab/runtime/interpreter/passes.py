@@ -39,6 +39,13 @@ class Addition:
     key: Evaluator | None
     reached: Evaluator
     is_whole: bool
+    has_one_key: bool  # which all the rows share
+
+    def element(self, env: Environment, mask: Mask) -> int | None:
+        """The one element that every row adds to, if there is one. It is then just a total."""
+        at = self.key(env, mask) if self.key and self.has_one_key else None
+        size = None if at is None else env.length(self.target)
+        return at if type(at) is int and type(size) is int and 0 <= at < size else None
 
 
 class Pass:
@@ -83,6 +90,7 @@ class Pass:
             None if each.key is None else self._compiled(each.key),
             self._compiled(each.reached),
             expression_type(each.amount, self._types).scalar == "int",
+            each.key is not None and is_invariant(each.key, self.aggregate),
         )
 
     def _compiled(self, expr: t.Expr) -> Evaluator:

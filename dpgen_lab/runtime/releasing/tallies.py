@@ -58,14 +58,15 @@ def _in_memory(
         made = contributions(partial(rows.in_floats, rows=slice(start, start + length)))
         for number, (elements, steps) in enumerate(made):
             size, is_constant = sizes[number], np.ndim(steps) == 0
-            at = elements if np.ndim(elements) or elements is None else np.full(length, elements)
+            at = elements if np.ndim(elements) else None
+            own = slice(None) if at is not None or elements is None else int(elements)
             if is_constant or wants_count[number]:
                 count = length if at is None else np.bincount(at, minlength=size)
-                counts[number] += count
+                counts[number][own] += count
             if is_constant and steps:
-                totals[number] += count * int(steps)
+                totals[number][own] += count * int(steps)
             elif not is_constant:
                 added = steps.sum() if at is None else np.bincount(at, steps, size)
-                totals[number] += added.astype(np.int64)
+                totals[number][own] += added.astype(np.int64)
     # As Python's ints, the totals of any number of partitions add up without overflow.
     return Tally(len(rows), counts, [total.astype(object) for total in totals])

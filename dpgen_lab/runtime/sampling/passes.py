@@ -6,6 +6,7 @@ What no noise has touched is one lane wide, and so is computed once for all the 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from ..numbers.floats import (
 )
 
 _FEWEST_PASSES = 32  # fewer are about as quick one by one, and are then exact
+_LONG_PASS = 100  # operations, which are not
 _CELLS = 32_000  # in one array: enough to hide Python's overhead, and few enough for the cache
 _WORST_ERROR = 2.0**-20  # of a total, relative to it or to 1; past this the rows are added exactly
 
@@ -40,28 +42,32 @@ def make_all_passes(
     if type(start) is not int or type(stop) not in EXACT:
         raise StepInstead
     stop = -FLOATS.floor(-stop)
-    if (
-        not _FEWEST_PASSES <= stop - start <= run.iteration_limit
-        or max(-start, stop) > LARGEST_WHOLE_FLOAT
-    ):
+    fewest = _FEWEST_PASSES if loop.size < _LONG_PASS else 2
+    if not fewest <= stop - start <= run.iteration_limit or max(-start, stop) > LARGEST_WHOLE_FLOAT:
         raise StepInstead
     sizes = [1 if each.key is None else run.length(each.target) for each in loop.additions]
     if not all(type(size) is int and size for size in sizes):
         raise StepInstead
     run.variables |= {name: value(run, mask) for name, (value, _) in loop.invariants.items()}
+    elements = [each.element(run, mask) for each in loop.additions]
+    sizes = [size if at is None else 1 for size, at in zip(sizes, elements, strict=True)]
     totals: list[Value] = [0] * len(sizes)
     extensions: list[tuple[str, Value, Value, int]] = []
     done, work = start, 0
+    # Noise outweighs an underflow, and a long pass is far too slow row by row.
+    is_noisy = any(rounded(run.variables[name]) is None for name in loop.invariants)
+    is_rough = is_noisy or loop.size >= _LONG_PASS
     while done < stop:
         if check is not None:
             check()
         # A histogram's totals are made anew for each chunk, which must be long enough to repay it.
         rows = min(max(_CELLS // width, *sizes, 1), stop - done)
         run.variables[loop.counter] = Rounded(np.arange(done, done + rows, dtype=float)[:, None])
-        loop.compute(run, mask)
+        with np.errstate(under="ignore") if is_rough else nullcontext():
+            loop.compute(run, mask)
         parts = [
-            _total(run, each, rows, size, mask)
-            for each, size in zip(loop.additions, sizes, strict=True)
+            _total(run, each, rows, size, mask, is_keyed=each.key is not None and at is None)
+            for each, size, at in zip(loop.additions, sizes, elements, strict=True)
         ]
         totals = [FLOATS.apply("+", *pair) for pair in zip(totals, parts, strict=True)]
         made = [(e.target, e.amount(run, mask), e.guard(run, mask)) for e in loop.appends]
@@ -92,7 +98,7 @@ def _commit(
 
     assign(loop.aggregate.counter, stop)
     for each, amounts in zip(loop.additions, totals, strict=True):
-        for at, amount in enumerate(amounts):
+        for at, amount in enumerate(amounts, each.element(run, mask) or 0):
             if each.key is None:
                 assign(each.target, FLOATS.apply("+", run.variables[each.target], amount))
             elif type(amount) is not int or amount:  # most bins of a wide histogram get nothing
@@ -109,10 +115,12 @@ def _width(value: Value) -> int:
     return int(np.shape(floats(value))[-1]) if np.ndim(floats(value)) else 1
 
 
-def _total(run: ProgramRun, addition: Addition, rows: int, size: int, mask: Mask) -> Value:
+def _total(
+    run: ProgramRun, addition: Addition, rows: int, size: int, mask: Mask, *, is_keyed: bool
+) -> Value:
     """A chunk's amounts added up, with one row for each element of the target."""
     amount, index = FLOATS.select(addition.guard(run, mask), addition.amount(run, mask), 0), 0
-    if addition.key is not None:
+    if addition.key is not None and is_keyed:
         index = FLOATS.select(addition.reached(run, mask), addition.key(run, mask), 0)
         outside = FLOATS.apply("<", index, 0) | negation(FLOATS.apply("<", index, size))
         run.fail(outside, mask, RunError("the index is outside the list"))

@@ -198,15 +198,23 @@ def _is_built_by_appends(program: t.Program) -> bool:
 
 
 def multiplies_totals(program: t.Program) -> bool:
-    """Whether two private values are multiplied, or one raised to a power, after the last loop."""
+    """Whether, once the loops have added up the data, one private value scales another."""
     leaks, loops = Leaks(program), [s for s in program.body if isinstance(s, t.While)]
+    inside = {
+        s.id for loop in aggregates(program).values() for s in _statements_of(loop.id, program)
+    }
     after = program.body[program.body.index(loops[-1]) + 1 :] if loops else ()
-    for statement in walk.statements(after):
+    own = walk.statements(program.body if inside else after)
+    for statement in (s for s in own if s.id not in inside):
         for expr in walk.subexpressions(walk.expression_of(statement) or t.EmptyList()):
-            is_product = isinstance(expr, t.Power) or getattr(expr, "op", "") == "*"
+            is_product = isinstance(expr, t.Power) or getattr(expr, "op", "") in ("*", "/")
             if is_product and all(AMOUNT in leaks.of(e, statement) for e in walk.children(expr)):
                 return True
     return False
+
+
+def _statements_of(loop: int, program: t.Program) -> Iterator[t.Statement]:
+    return walk.statements(tuple(s for s in walk.statements(program.body) if s.id == loop))
 
 
 def telling_tests(editor: Editor) -> list[int]:

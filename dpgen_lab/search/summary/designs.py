@@ -7,11 +7,14 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import inf
 
+import numpy as np
+
 from ...language import tree as t
 from ...language import walk
 from ...privacy.distributions import GAUSSIAN, Distribution
 from ...sketch.denoise import without_draws
 from ...utility.error import ErrorMeter
+from ...utility.made_up import MadeUp
 from ..session import Session
 from .analysis import Analysis
 from .cuts import only_compared, totals_in
@@ -20,7 +23,7 @@ from .splitting import BudgetSplit, Limits, Shares, is_linear_in_noise
 
 # A later design must beat an earlier one by this factor, as errors are measured by simulation.
 CLEARLY_LESS = 0.96
-_FEW_ROWS = 10
+_FEW_ROWS, _SOME_ROWS, _TRIALS = 10, 40, 2
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,21 @@ class Judge:
             self._losses[program] = -float(scores[0])
         return self._losses[program]
 
+    def agrees(self, rewritten: t.Program) -> bool:
+        """Whether a noise-free program gives the source's answers, on a few short data sets."""
+        source, movements = self._session.program, self._session.publics.inputs.movements
+        short = {f"len({name})": _SOME_ROWS for name, m in movements.items() if m.type.is_list}
+        data = MadeUp(replace(source, facts=()), self._session.named_typical | short)
+        for inputs in map(data.drawn, range(_TRIALS)):
+            truth, answer = (data.answer(replace(p, facts=()), inputs) for p in (source, rewritten))
+            if isinstance(truth, Exception):
+                continue
+            if isinstance(answer, Exception) or np.shape(answer) != np.shape(truth):
+                return False
+            if not np.allclose(answer, truth, equal_nan=True):
+                return False
+        return True
+
     def is_better(self, program: t.Program, other: t.Program, by: float = CLEARLY_LESS) -> bool:
         loss, mark = self.loss(program), self.loss(other)
         return loss < mark - (1 - by) * abs(mark) or (mark == inf > loss)
@@ -85,6 +103,7 @@ class Judge:
 class Sizer:
     def __init__(self, session: Session, judge: Judge) -> None:
         self._session, self._options, self._judge = session, session.options, judge
+        self._compared_totals = only_compared(session.program) & totals_in(session.program)
 
     def design(self, placement: Placement, analysis: Analysis, noise: Distribution) -> Design:
         """Raises Unprovable if no scales keep to the limits on them."""
@@ -93,7 +112,9 @@ class Sizer:
         is_linear = is_linear_in_noise(analysis.program)
         # Made-up data is nearer the middle than real data, and a guessed cut may empty a group.
         guessed = self._session.publics.guessed_reals & walk.read_in(self._session.program.body)
-        is_even = not is_linear and (placement.is_centred or bool(guessed))
+        # Nor does a choice change in proportion to its noise.
+        has_choices = bool(analysis.moves or self._compared_totals)
+        is_even = not is_linear and (placement.is_centred or has_choices or bool(guessed))
         weighs = is_shared and options.utility is None and not is_even
         split = analysis.split(plan, self._judge.meter.weights(analysis.program) if weighs else {})
         limits = list(self._limits(placement, analysis, noise))

@@ -28,6 +28,7 @@ from .proving import SummaryProver
 from .ranges import range_after_loops
 
 _MANY_CELLS = 8  # whose noise adds up in a total, which may then do better with a draw of its own
+_ON_TOTALS = "Noise on each finished total"
 _CENTRED = (
     "The loop takes an offset from what each row adds, so that one row moves the total less. "
     "The offsets are added back after the noise."
@@ -54,7 +55,6 @@ class Placement:
     is_centred: bool = False
     is_on_result: bool = False  # so its error is the same on any data
     is_coarse: bool = False  # it makes little use of what the program does
-    is_last_resort: bool = False  # worth sizing only if nothing finer has a proof
     is_for_many_totals: bool = False  # noisy max and the sparse vector already pay once for those
     # Made-up data would flatter the placements in the program as written, so they give way to it.
     supersedes: bool = False
@@ -84,6 +84,10 @@ class _Form:
         if self._rebaser is None or self._reading is None:
             return {}
         return limits_of_means(self._reading, self._rebaser.range_of)
+
+    @property
+    def has_chained_passes(self) -> bool:
+        return bool(self._rebaser and self._reading and self._reading.rows_read_totals)
 
     @property
     def output_range(self) -> tuple[t.Expr, t.Expr] | None:
@@ -121,21 +125,35 @@ class Placer:
 
     def placements(self) -> Iterator[Placement]:
         """Of two with the same error, the earlier is preferred."""
-        form, is_slow = self._form, cuts.multiplies_totals(self._source)
         yield from self._for_flags()
-        for each in self._cut("Noise where the data would get out", form, form.program):
-            yield replace(each, is_last_resort=is_slow)
+        yield from () if self._needs_noisy_totals else self._at_leaks()
         yield from self._for_totals()
-        for each in self._cut("Noise on the result", form, form.program, is_on_result=True):
-            yield replace(each, is_last_resort=is_slow, is_on_result=True)
+        yield from () if self._needs_noisy_totals else self._on_result()
         yield from self.on_inputs()
-        if not any(kind.hides_length for kind in self._kinds):
-            yield from self._coarse("Noise on each clipped value", cuts.on_clipped_cells)
 
     def last_resorts(self) -> Iterator[Placement]:
+        """Those that are worth sizing only if nothing finer has a proof."""
+        yield from self._on_totals(_ON_TOTALS, self._form, Rebased(self._form.program))
+        yield from self._at_leaks()
+        yield from self._on_result()
+        if not any(kind.hides_length for kind in self._kinds):
+            yield from self._coarse("Noise on each clipped value", cuts.on_clipped_cells)
         if limits := self._form.output_range:
             cut = partial(cuts.on_range, limits=limits)
             yield from self._coarse("Noise for the whole range of the result", cut)
+
+    @cached_property
+    def _needs_noisy_totals(self) -> bool:
+        """As a rule a product of totals has no bound, nor a pass that reads an exact one."""
+        return self._form.has_chained_passes or cuts.multiplies_totals(self._form.program)
+
+    def _at_leaks(self) -> Iterator[Placement]:
+        return self._cut("Noise where the data would get out", self._form, self._form.program)
+
+    def _on_result(self) -> Iterator[Placement]:
+        form = self._form
+        for each in self._cut("Noise on the result", form, form.program, is_on_result=True):
+            yield replace(each, is_on_result=True)
 
     def on_inputs(self) -> Iterator[Placement]:
         if not any(kind.takes_rows for kind in self._kinds):
@@ -160,30 +178,35 @@ class Placer:
                     yield replace(each, supersedes=rewriter is MarginKeeper, is_as_written=False)
 
     def _for_totals(self) -> Iterator[Placement]:
-        form, description = self._form, "Noise on each finished total"
-        rebased = form.rebased()
-        is_changed = rebased.program != form.program and self._agrees(rebased.program)
-        for each in self._on_totals(description, form, Rebased(form.program)):
-            # Over rows, a basis is never the worse, unless some total cannot take noise.
-            is_spare = is_changed and all(kind.takes_rows for kind in self._kinds)
-            yield replace(each, is_last_resort=is_spare)
+        form, totals = self._form, cuts.totals_in(self._form.program)
+        compared = cuts.only_compared(form.program)
+        rebased = self._checked(form.rebased())
+        is_changed = rebased.program != form.program
+        # Over rows, a basis is never the worse.
+        if not (is_changed and all(kind.takes_rows for kind in self._kinds)):
+            yield from self._on_totals(_ON_TOTALS, form, Rebased(form.program))
         if is_changed:
             description = "Noise on totals that one row moves less"
             yield from self._on_totals(description, form, rebased)
-            if rebased.most_cells > _MANY_CELLS:
-                yield from self._on_totals(description, form, form.rebased(is_disjoint=False))
-        compared = cuts.only_compared(form.program)
-        totals = cuts.totals_in(form.program)
+            if rebased.most_cells > _MANY_CELLS and not totals & compared:
+                apart = self._checked(form.rebased(is_disjoint=False))
+                yield from self._on_totals(_ON_TOTALS, form, apart)
         if totals & compared and totals - compared:
             description = "Noise on the totals that are released, and in the tests of the others"
-            if (partly := form.rebased(compared)).program == form.program or self._agrees(
-                partly.program
-            ):
-                yield from self._on_totals(description, form, partly, compared)
-        if (running := with_running_sums(form.program)) != form.program and self._agrees(running):
+            partly = self._checked(form.rebased(compared))
+            yield from self._on_totals(description, form, partly, compared)
+        running = self._checked(Rebased(with_running_sums(form.program)))
+        if running.program != form.program:
             description = "Noise on how each total differs from the one before"
-            for each in self._on_totals(description, form, Rebased(running)):
+            for each in self._on_totals(description, form, running):
                 yield replace(each, is_for_many_totals=True)
+
+    def _checked(self, rebased: Rebased) -> Rebased:
+        """No proof sees whether a rewriting keeps the answer, so that is tried on some data."""
+        plain = self._form.program
+        return (
+            rebased if rebased.program == plain or self._agrees(rebased.program) else Rebased(plain)
+        )
 
     def _on_totals(
         self, description: str, form: _Form, rebased: Rebased, skipped: Set[str] = frozenset()
@@ -230,7 +253,7 @@ class Placer:
         if cut(editor := Editor(self._source)):
             noisy = Guards(self._source).kept_in(editor.program)
             placement = _placement(description, noisy, editor.hides)
-            yield replace(placement, is_coarse=True, is_last_resort=True)
+            yield replace(placement, is_coarse=True)
 
 
 def _placement(description: str, noisy: t.Program, hides: Mapping[str, str]) -> Placement:

@@ -46,7 +46,7 @@ class SummarySynthesis:
         self.judge = Judge(session)
         self._sizer = Sizer(session, self.judge)
         coins = self._noise == "best"
-        self._placer = Placer(session.program, self._prover, self._agrees, coins=coins)
+        self._placer = Placer(session.program, self._prover, self.judge.agrees, coins=coins)
         self._keys: dict[Site, str] = {}  # as the option `without` names them
         self.failure = Failure()
         self.has_fine_design = False  # one that does better than put noise on the inputs
@@ -58,10 +58,6 @@ class SummarySynthesis:
             p.private and p.type.scalar == "bool" for p in self._session.program.parameters
         )
         return GAUSSIAN in self._noises() or has_flags
-
-    def _agrees(self, rewritten: t.Program) -> bool:
-        """No proof sees whether a rewrite keeps the answer, so that is tried on made-up data."""
-        return self.judge.meter.agrees(rewritten)
 
     def _displaces(self, design: Design, held: t.Program) -> bool:
         is_crude = design.placement.is_coarse and len(walk.noise_sites(held)) > 1
@@ -110,21 +106,19 @@ class SummarySynthesis:
         def designs_of(chosen: Iterable[Placement]) -> list[Design]:
             return [design for placement in chosen for design in self._designs(placement)]
 
-        designs = designs_of(
-            p for p in placements if not (p.is_last_resort or p.is_for_many_totals)
-        )
+        designs = designs_of(p for p in placements if not p.is_for_many_totals)
         if any(design.placement.supersedes for design in designs):
             designs = [design for design in designs if not design.placement.is_as_written]
         if not is_weighed and all(design.placement.is_coarse for design in designs):
-            rest = [placement for placement in placements if placement.is_last_resort]
-            designs[:0] = designs_of((*rest, *self._placer.last_resorts()))
+            rest = _distinct((*placements, *self._placer.last_resorts()))[len(placements) :]
+            designs[:0] = designs_of(rest)
         if not any(design.analysis.moves for design in designs):
             designs += designs_of(p for p in placements if p.is_for_many_totals)
         return designs
 
     def _announce(self, placements: list[Placement]) -> None:
         """The sites of the likeliest placement come first."""
-        ordered = sorted(placements, key=lambda p: (p.is_last_resort, p.retried is None))
+        ordered = sorted(placements, key=lambda placement: placement.retried is None)
         sites = dict.fromkeys(site for each in ordered for site in each.sites.values())
         self._keys = {site: f"s{number}" for number, site in enumerate(sites, 1)}
         require_known_sites(self._options, list(self._keys.values()))
@@ -273,15 +267,10 @@ class SummarySynthesis:
 
 
 def _distinct(placements: Iterable[Placement]) -> list[Placement]:
-    """Of two with one text, the first stays, but need not wait if the second would not."""
     found: dict[str, Placement] = {}
     for each in placements:
         first = found.setdefault(text := unscaled_text(each.program), each)
-        found[text] = replace(
-            first,
-            is_last_resort=first.is_last_resort and each.is_last_resort,
-            is_on_result=first.is_on_result or each.is_on_result,
-        )
+        found[text] = replace(first, is_on_result=first.is_on_result or each.is_on_result)
     return list(found.values())
 
 

@@ -34,6 +34,11 @@ TIGHTER = {
         "[s, n]",
         "0, 8) - 4;",
     ),
+    "a sum over some of the rows that are counted": (
+        "if (p.ill) then s += clip(p.x, 0, 8)",
+        "[s, len(people)]",
+        "s += (p.ill ? clip(p.x, 0, 8) : 0) - 4;",
+    ),
     "a sum in each cell": (
         "k := clip(p.k, 0, 2); hn[k] += 1; hs[k] += clip(p.x, 0, 8)",
         "[hs[0], hs[1], hs[2], hn[0], hn[1], hn[2]]",

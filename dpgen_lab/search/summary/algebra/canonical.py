@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
@@ -11,37 +11,68 @@ from ....logic.rewrite import Substitution, subterms
 from ....logic.terms import Term
 from ..ranges import is_curved, limits_in
 from .subsets import Subsets
-from .totals import Moment, Total, conjuncts, is_of_row
+from .totals import Moment, Rows, Total, conjuncts, is_of_row, where
 
 
-def canonical(totals: Sequence[Total], subsets: Subsets) -> list[Total]:
+def canonical(totals: Sequence[Total], subsets: Subsets, given: Set[Moment]) -> list[Total]:
+    """`given` are counts that the program has besides its totals."""
+
     def with_guard(moment: Moment) -> Moment:
         return replace(
             moment, rows=replace(moment.rows, guard=subsets.canonical(moment.rows.guard))
         )
 
     spelt = {m: with_guard(m) for total in totals for _, m in total.parts}
-    counted = {moment.rows for moment in spelt.values() if moment.amount is T.ONE}
+    counted = {moment.rows for moment in (*spelt.values(), *given) if moment.amount is T.ONE}
     spelt = {
         old: new if new.rows in counted else with_guard(_unfiltered(old))
         for old, new in spelt.items()
     }
+    wider = dict(_widened(list(dict.fromkeys(spelt.values())), counted, subsets))
+    spelt = {old: wider.get(moment, moment) for old, moment in spelt.items()}
     for old, moment in spelt.items():
         others = (other.amount for other in spelt.values() if other.rows == moment.rows)
         spelt[old] = _in_terms_of(moment, list(dict.fromkeys(others)), subsets)
     return [replace(t, parts=tuple((factor, spelt[m]) for factor, m in t.parts)) for t in totals]
 
 
+def _widened(
+    moments: Sequence[Moment], counted: Set[Rows], subsets: Subsets
+) -> Iterator[tuple[Moment, Moment]]:
+    """A sum whose own rows are not counted can be centred as one over more rows, with zeros."""
+    counts = sorted(counted, key=lambda rows: (subsets.size(rows.guard), rows.guard.rank))
+    homes: dict[Rows, list[Moment]] = {}
+    for moment in (moment for moment in moments if moment.rows not in counted):
+        alike = (rows for rows in counts if replace(moment.rows, guard=rows.guard) == rows)
+        if home := next(
+            (r for r in alike if subsets.apart_within(r.guard, [moment.rows.guard])), None
+        ):
+            homes.setdefault(home, []).append(moment)
+    for home, own in homes.items():
+        # Sums over rows that are apart cost as one, which is worth more.
+        if len(subsets.apart_within(home.guard, [moment.rows.guard for moment in own])) == 1:
+            for moment in own:
+                yield (
+                    moment,
+                    Moment(home, _only_where(where(home.guard, moment.rows.guard), moment.amount)),
+                )
+
+
+def _only_where(test: Term, amount: Term) -> Term:
+    """It stays a polynomial, unless it has a constant part."""
+    if any(not any(map(is_of_row, monomial)) for monomial, _ in T.monomials(amount)):
+        return T.choice(test, amount, T.ZERO)
+    atoms = filter(is_of_row, amount.args if amount.op == "sum" else (amount,))
+    return Substitution({atom: T.choice(test, atom, T.ZERO) for atom in atoms})(amount)
+
+
 def _unfiltered(moment: Moment) -> Moment:
     """A test at whose edge the amount is 0 anyway is a clip, as in `x < 0 ? 0 : x`."""
     tests, amount = list(conjuncts(moment.rows.guard)), moment.amount
-    if any(not any(map(is_of_row, monomial)) for monomial, _ in T.monomials(amount)):
-        return moment
     for test in tuple(tests):
         for cell, ends in limits_in(test):
             if Substitution({cell: ends[0] or ends[1] or cell})(moment.amount) is T.ZERO:
-                atoms = filter(is_of_row, amount.args if amount.op == "sum" else (amount,))
-                amount = Substitution({a: T.choice(test, a, T.ZERO) for a in atoms})(amount)
+                amount = _only_where(test, amount)
                 tests.remove(test)
     return Moment(replace(moment.rows, guard=T.all_of(tests)), amount)
 

@@ -61,10 +61,11 @@ class Rebaser:
 
     def _planned(self, editor: Editor, each: Pass, is_disjoint: bool) -> PassWriter:
         """A length is one more count. The loop makes it only if it is the sum of narrower ones."""
-        each.totals = canonical(each.totals, self._subsets)
-        needed = [moment for total in each.totals for _, moment in total.parts]
         length, readers = length_of(each.source), editor.readers_of(t.Length(each.source))
         is_known = bool(readers) or length in self._public
+        counts = {length} if is_known and length not in self._public else set()
+        each.totals = canonical(each.totals, self._subsets, counts)
+        needed = [moment for total in each.totals for _, moment in total.parts]
         may_count = is_known and length not in self._public and self._precede(editor, each, readers)
         if may_count:
             needed.append(length)

@@ -78,6 +78,7 @@ class Reading(Run):
         self.public_values: dict[tuple[int, t.Expr], Term] = {}  # of reads in each aggregate
         self.quotients: dict[int, Quotient] = {}  # by the id of a division
         self.public_tests: set[int] = set()  # the ids of the `if`s that no data decides
+        self.rows_read_totals = False
         self.block(self.body)
 
     def statement(self, statement: t.Statement) -> None:
@@ -104,6 +105,7 @@ class Reading(Run):
                 self.public_values[self._within.id, expr] = term
                 return term
             role: T.Role = "hole" if is_hidden(term) else "state"
+            self.rows_read_totals |= role == "hole" and not isinstance(expr, t.Length)
             fresh = T.symbol(role, f"shared.{len(self._stand_ins)}", term.sort)
             term = self._stand_ins.setdefault((expr, term), fresh)
             self.words.setdefault(term, (expr, self._within))
