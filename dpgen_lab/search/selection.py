@@ -1,6 +1,6 @@
 """Synthesis for keys that are not declared: noise on each total by key, and a threshold.
 
-The scales are those that would suit declared keys. A key that only one person has then passes the
+Each scale is found as for declared keys. A key that only one person has then passes the
 threshold with probability at most delta.
 """
 
@@ -10,16 +10,19 @@ import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from fractions import Fraction
 
 from ..language import SourceError, format_program, parse, walk
 from ..language import tree as t
 from ..language.guarantees import delta_of
-from ..language.keys import KeyLoop, key_loop, without_selection
-from ..proof.failures import Failure
+from ..language.keys import KeyLoop, key_loop
+from ..options import Options
+from ..proof.failures import Cause, Failure
 from ..runtime import evaluate
 from ..utility.made_up import typical_budget
 from .session import Session
-from .summary.diagnosis import diagnosed
+from .steering import shares_by_draw
+from .summary.diagnosis import diagnosed, in_source
 from .summary.proving import SummaryProver
 from .summary.synthesis import rescale_by_summaries
 
@@ -34,7 +37,12 @@ def synthesize_with_keys(session: Session) -> None:
         return
     session.stage("prove")
     for threshold in _thresholds(program, scales[noisy.guard]):
-        outcome = SummaryProver(session).proved(noisy.mechanism(scales, threshold))
+        try:
+            outcome = SummaryProver(session).proved(noisy.mechanism(scales, threshold))
+        except SourceError:  # a noisy total is used where only a whole number will do
+            return session.fail(
+                Failure(Cause.NOT_COVERED, detail="a total by key that must stay whole")
+            )
         if not isinstance(outcome, Failure):
             sizes = _group_sizes(session, threshold, scales[noisy.guard])
             return session.accept(replace(outcome, noise_choice=sizes))
@@ -49,7 +57,7 @@ class _Noisy:
         by_key = (e for e in reads if isinstance(e, t.Index) and e.index == self._found.key)
         self.totals = list(dict.fromkeys(each.sequence for each in by_key))
         self.guard = self.totals[0]
-        taken = walk.mentioned_in(program.body) | {each.name for each in program.parameters}
+        self._taken = taken = walk.mentioned_in(program.body) | {p.name for p in program.parameters}
         self._draws = {h: _unused(f"eta{n}", taken) for n, h in enumerate(self.totals, 1)}
         self._copies = {h: _unused(f"noisy_{h}", taken) for h in self.totals}
 
@@ -76,13 +84,14 @@ class _Noisy:
         body = tuple(loop if each.id == loop.id else each for each in self._program.body)
         return replace(self._program, body=walk.numbered(body))
 
-    def with_declared_keys(self) -> t.Program:
-        """The mechanism without its selection, over a public number of keys."""
-        scales = dict.fromkeys(self.totals, _ONE)
-        program = without_selection(self.mechanism(scales, _ONE))
-        count = t.Name(
-            _unused("keys", walk.mentioned_in(program.body) | {p.name for p in program.parameters})
-        )
+    def with_declared_keys(self, total: str) -> t.Program:
+        """A mechanism that gives one noisy total for each of a public number of keys."""
+        program, found, noise = self._program, self._found, self._draws[total]
+        noisy = t.Binary("+", t.Index(total, found.key), t.Name(noise))
+        output = t.Assign(program.output, t.Append(noisy, t.Name(program.output)))
+        loop = replace(found.loop, body=(t.Draw(noise, _ONE), output, found.loop.body[-1]))
+        body = tuple(loop if each.id == loop.id else each for each in program.body)
+        count = t.Name(_unused("keys", self._taken))
         last = t.Binary("-", count, _ONE)
         types = {each.name: each.type for each in program.parameters}
 
@@ -107,27 +116,39 @@ class _Noisy:
             parameters=tuple(map(untyped, program.parameters)),
             facts=tuple(map(plain, program.facts)),
             typical=(),
-            body=walk.map_statements(program.body, lambda s: (walk.map_expression(s, plain),)),
+            body=walk.map_statements(body, lambda s: (walk.map_expression(s, plain),)),
         )
 
 
 def _scales(session: Session, noisy: _Noisy) -> dict[str, t.Expr] | None:
-    text = format_program(noisy.with_declared_keys())
-    try:
-        program = parse(text)
-    except SourceError:  # a noisy total is used where only a whole number will do
-        return None
-    inner = Session(
-        program, text, replace(session.options, typical=None), session.watch, lambda _: None
-    )
+    """The count has half of the budget, since it also decides which keys appear."""
+    others = len(noisy.totals) - 1
+    shares = [Fraction(1, 2), *[Fraction(1, 2 * others)] * others] if others else [Fraction(1)]
+    if session.options.shares:
+        unsized = noisy.mechanism(dict.fromkeys(noisy.totals, _ONE), _ONE)
+        shares = list(shares_by_draw(session.options, unsized).values())
+    scales = {}
+    for total, share in zip(noisy.totals, shares, strict=True):
+        if (alone := _scale_alone(session, noisy.with_declared_keys(total))) is None:
+            return None
+        scales[total] = _times(alone, walk.constant(1 / share))
+    return scales
+
+
+def _scale_alone(session: Session, written: t.Program) -> t.Expr | None:
+    """Of a program's one draw, if it has the whole budget."""
+    text = format_program(written)
+    inner = Session(parse(text), text, Options(exact=True), session.watch, lambda _: None)
     with closing(inner.solver):
         inner.open(session.named_typical)
         rescale_by_summaries(inner)
-    if inner.best is None:
-        session.fail(replace(inner.failure, line=0, trace=None))
-        return None
-    draws = walk.noise_sites(inner.best.inputs.program).values()
-    return {total: draw.scale for total, draw in zip(noisy.totals, draws, strict=True)}
+        if inner.best is None:
+            failure = SummaryProver(inner).proved(inner.program)
+            if isinstance(failure, Failure):
+                session.fail(diagnosed(in_source(failure, inner.program, written), session.program))
+            return None
+    (draw,) = walk.noise_sites(inner.best.inputs.program).values()
+    return draw.scale
 
 
 def _thresholds(program: t.Program, scale: t.Expr) -> Iterator[t.Expr]:
@@ -143,7 +164,9 @@ def _thresholds(program: t.Program, scale: t.Expr) -> Iterator[t.Expr]:
 def _times(scale: t.Expr, factor: t.Expr) -> t.Expr:
     if isinstance(scale, t.Binary) and scale.op == "/":
         return replace(scale, left=_times(scale.left, factor))
-    return factor if scale == _ONE else t.Binary("*", scale, factor)
+    if isinstance(scale, t.Number) and isinstance(factor, t.Number):
+        return walk.constant(scale.value * factor.value)
+    return factor if scale == _ONE else scale if factor == _ONE else t.Binary("*", scale, factor)
 
 
 def _group_sizes(session: Session, threshold: t.Expr, scale: t.Expr) -> str:

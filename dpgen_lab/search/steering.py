@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from ..language import tree as t
 from ..language import walk
+from ..language.keys import key_count
 from ..options import OptionError, Options
 from ..privacy.distributions import DISTRIBUTIONS
 from ..proof.induction.prover import Certificate as InductionCertificate
@@ -79,7 +80,10 @@ def _unused_in_synthesis(proved: Proved, options: Options) -> Iterator[tuple[str
     if not draws:
         yield from ((name, "The mechanism needs no noise.") for name in _OF_SYNTHESIS)
         return
-    if draws.keys() - proved.usage.keys():
+    if key_count(proved.written):
+        why = "With keys that are not declared, each total gets Laplace noise and a fixed share."
+        yield from ((name, why) for name in ("search", *_OF_SYNTHESIS) if name != "shares")
+    elif draws.keys() - proved.usage.keys():
         yield "shares", "A ledger pays for the draws as the loop goes, so they have no fixed parts."
     asked = next((d for d in DISTRIBUTIONS.values() if d.option == options.noise), None)
     if asked and all(draw.distribution != asked.name for draw in draws.values()):

@@ -86,6 +86,18 @@ def test_a_count_has_the_whole_budget_and_the_textbook_threshold():
     assert passed == pytest.approx(math.exp(14 - 1 - math.log(1 / 2e-6)) / 2, abs=0.03)
 
 
+def test_the_count_has_half_of_the_budget_unless_shares_are_given():
+    assert list(mechanism(JOBS).scales().values()) == [2, 200]
+    tuned = dpgen_lab.synthesize(JOBS, shares=[0.2, 0.8], search="swarm")
+    assert list(tuned.mechanism.scales().values()) == [5, 125]
+    assert [each.kind for each in tuned.warnings] == ["option-unused"]
+
+
+def test_a_total_that_is_not_clipped_is_named():
+    result = dpgen_lab.synthesize(JOBS.replace("clip(p.pay, 0, 100)", "p.pay"))
+    assert result.status == "unknown" and "clip" in result.reason
+
+
 def test_no_key_passes():
     published = mechanism(JOBS).publish(DATA.tail(9), 1, delta=1e-12)
     assert published.value.empty and published.to_frame().empty and published._repr_html_()
