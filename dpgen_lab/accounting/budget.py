@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
+import math
 import numbers
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from decimal import Decimal
+from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
@@ -22,7 +23,7 @@ from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import APPROXIMATE, CONCENTRATED, DELTA, PURE
 from ..privacy.composition import largest_rho
 from .costs import BudgetError, PrivacyCost, claimed_cost, converted, float_towards
-from .records import Adjacencies, InFile, InMemory, Release, Terms
+from .records import Adjacencies, InFile, InMemory, Release, Terms, contents
 
 _CALLER_OF_RELEASE = 5  # frames: `_charge`, `paying`, contextlib, `Mechanism.release`, its caller
 # An excess is put down to rounding if it is within these parts of the total and of the release.
@@ -46,11 +47,14 @@ class Budget(Displayed):
         path: str | os.PathLike[str] | None = None,
         accounting: Literal["sum", "rho"] = "sum",
     ) -> None:
-        self._terms = _terms(_total(epsilon, delta, rho), accounting)
+        self.path = None if path is None else Path(os.path.realpath(Path(path).expanduser()))
+        if self.path and (epsilon, delta, rho) == (None,) * 3 and os.path.exists(self.path):
+            self._terms, _ = contents(self.path)
+        else:
+            self._terms = _terms(_total(epsilon, delta, rho), accounting)
         self._total = stated = self._terms.total
         if self._terms.in_rho:
             self._total = PrivacyCost(CONCENTRATED, largest_rho(stated.amount, stated.delta))
-        self.path = None if path is None else Path(os.path.realpath(Path(path).expanduser()))
         self._store = InMemory() if self.path is None else InFile(self.path, self._terms)
 
     def __copy__(self) -> Budget:
@@ -105,9 +109,11 @@ class Budget(Displayed):
             values = self._less_rounding(program, values, left)
             charged = converted(claimed := claimed_cost(program, values), left)
             if charged.amount > left.amount or charged.delta > left.delta:
+                most = f"That pays for a pure epsilon of {_largest_epsilon(left)}. "
+                is_converted = claimed.kind is PURE and left.kind is CONCENTRATED
                 raise BudgetError(
                     f"{name} would spend {charged}, but only {left} is left of {self._total}. "
-                    "Nothing was released."
+                    f"{most * is_converted}Nothing was released."
                 )
             now = datetime.now(UTC).isoformat(timespec="seconds")
             releases.append(Release(name, now, claimed, charged, adjacencies))
@@ -183,6 +189,11 @@ def _total(epsilon: Any, delta: Any, rho: Any) -> PrivacyCost:
         raise BudgetError("A budget's delta must be a number, at least 0 and below 1.")
     kind = CONCENTRATED if rho is not None else APPROXIMATE if exact_delta else PURE
     return PrivacyCost(kind, amount, exact_delta)
+
+
+def _largest_epsilon(left: PrivacyCost) -> str:
+    """Rounded down, for a budget in rho."""
+    return str(Context(prec=4, rounding=ROUND_FLOOR).create_decimal(math.sqrt(2 * left.amount)))
 
 
 def _terms(total: PrivacyCost, accounting: object) -> Terms:

@@ -36,6 +36,9 @@ class PrivacyCost:
         amount = f"{self.kind.amount} = {float(self.amount):.15g}"
         return f"{amount}, delta = {float(self.delta):.15g}" if self.kind.has_delta else amount
 
+    def __repr__(self) -> str:
+        return f"<{self}>"
+
     def of_group(self, size: int) -> PrivacyCost:
         """The guarantee between inputs that are `size` neighbouring steps apart."""
         if self.kind is CONCENTRATED:

@@ -115,25 +115,7 @@ class InFile:
             raise error from None
 
     def _read(self) -> list[Release]:
-        try:
-            record = json.loads(self._path.read_bytes())
-            version = record["version"] if record["format"] == FORMAT else None
-            if version in VERSIONS:
-                terms, releases = _decoded(record)
-        except OSError as error:
-            raise BudgetError(f"The budget in {self._path} cannot be read: {error}") from None
-        except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
-            version = None
-        if version is None:
-            raise BudgetError(
-                f"{self._path} is damaged, or is not a budget's file. Restore it from a copy: "
-                "starting afresh would forget what was spent."
-            )
-        if version not in VERSIONS:
-            raise BudgetError(
-                f"{self._path} has format version {version!r}, and this dpgen-lab reads up to "
-                f"version {VERSIONS[-1]}; upgrade dpgen-lab to open it."
-            )
+        terms, releases = contents(self._path)
         if terms != self._terms:
             raise BudgetError(f"{self._path} was made for a total of {terms}, not {self._terms}.")
         return releases
@@ -163,6 +145,29 @@ class InFile:
                 os.fsync(folder)
             finally:
                 os.close(folder)
+
+
+def contents(path: Path) -> tuple[Terms, list[Release]]:
+    try:
+        record = json.loads(path.read_bytes())
+        version = record["version"] if record["format"] == FORMAT else None
+        if version in VERSIONS:
+            terms, releases = _decoded(record)
+    except OSError as error:
+        raise BudgetError(f"The budget in {path} cannot be read: {error}") from None
+    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
+        version = None
+    if version is None:
+        raise BudgetError(
+            f"{path} is damaged, or is not a budget's file. Restore it from a copy: "
+            "starting afresh would forget what was spent."
+        )
+    if version not in VERSIONS:
+        raise BudgetError(
+            f"{path} has format version {version!r}, and this dpgen-lab reads up to "
+            f"version {VERSIONS[-1]}; upgrade dpgen-lab to open it."
+        )
+    return terms, releases
 
 
 def _write_through(path: Path, text: str) -> None:

@@ -8,7 +8,7 @@ import re
 
 from ..language import tree as t
 from ..runtime.inputs.categories import folded
-from ..runtime.inputs.text import nearest_floats, numbers_in
+from ..runtime.inputs.text import TRUTHS, nearest_floats, numbers_in
 
 _PLACEHOLDER = re.compile(r"[-?.*_–—]+|#?n/?a|nan|null|none|nil|missing|unknown|refused")
 _SPREADSHEET_ERROR = re.compile(r"#[a-z/0]+[!?]")
@@ -19,7 +19,7 @@ _WITH_A_UNIT = re.compile(r"\D*\d[\d\s,.'’]*\D*")
 
 def cause_of(text: str, column: t.Column) -> str:
     plain = folded(text)
-    (number,) = numbers_in([text], nearest_floats)
+    (number,) = numbers_in([text], nearest_floats, frozenset())
     if _PLACEHOLDER.fullmatch(plain):
         return "This looks like a mark for a missing value, and counts as one, so no fix is needed."
     if _SPREADSHEET_ERROR.fullmatch(plain):
@@ -48,6 +48,8 @@ def cause_of(text: str, column: t.Column) -> str:
             "A comma may mark thousands or decimals. Tell the reader which, as in "
             '`pd.read_csv(path, thousands=",")` or `decimal=","`.'
         )
+    if not text.isascii() and not math.isnan(numbers_in([plain], nearest_floats, frozenset())[0]):
+        return 'Its digits are not the plain ones. Convert them with `.str.normalize("NFKC")`.'
     if _WITH_A_UNIT.fullmatch(plain):
         return "The number has a unit, a symbol or a space in it. Strip that from the column first."
     return "This is text, not a number. Convert the column, or declare its values as categories."
@@ -55,11 +57,13 @@ def cause_of(text: str, column: t.Column) -> str:
 
 def _not_a_category(plain: str, number: float, column: t.Column) -> str:
     names = column.categories
-    spelt = numbers_in(names, nearest_floats)
+    spelt = numbers_in(names, nearest_floats, frozenset())
     alike = [
         name
         for name, own in zip(names, spelt, strict=True)
-        if folded(name) == plain or own == number
+        if folded(name) == plain
+        or own == number
+        or TRUTHS.get(folded(name), 2) == TRUTHS.get(plain)
     ]
     if alike:
         rivals = " or ".join(map(repr, alike))

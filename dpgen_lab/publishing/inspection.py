@@ -9,9 +9,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .. import runtime
 from ..language import tree as t
 from ..privacy.adjacencies import ADJACENCIES
+from ..runtime.inputs.categories import folded
 from ..runtime.inputs.checking import budget_values, read_inputs
 from ..runtime.inputs.columns import Gaps, Rows
 from .causes import cause_of
@@ -19,7 +22,7 @@ from .clipping import clipped_counts, clips_in
 
 _MOST_JUDGED, _MOST_CAUSES, _MOST_EXAMPLES = 200, 4, 3  # of the distinct texts in a column
 _LONGEST_EXAMPLE, _WIDTH = 30, 96
-_MISSING_IN_PANDAS = {"NA", "N/A", "n/a", "None", "null", "NULL", "nan", "NaN"}
+_MISSING_IN_PANDAS = {"na", "n/a", "none", "null", "nan"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +63,7 @@ def inspection(program: t.Program, inputs: Mapping[str, Any]) -> Inspection:
                 f"  {label}: {missing[label]:,} missing and {unreadable[label]:,} unreadable. "
                 f"{_outcome(column, private[name].hides_length)}"
             )
-            lines += (_wrapped(each) for each in _explanations(column, gaps, missing[label]))
+            lines += (_wrapped(each) for each in _explanations(column, gaps))
     for view in program.views:
         before, after = len(tables[view.source]), len(tables[view.name])
         lines += ["", f"Of the {before:,} rows of {view.source}, {view.name} keeps {after:,}."]
@@ -85,18 +88,28 @@ def _outcome(column: t.Column, leaves_out: bool) -> str:
     return f"They read as {repr(column.categories[0]) if column.categories else blank}."
 
 
-def _explanations(column: t.Column, gaps: Gaps, missing: int) -> Iterator[str]:
+def _explanations(column: t.Column, gaps: Gaps) -> Iterator[str]:
     by_cause: dict[str, Counter[str]] = {}
     for text, count in gaps.unreadable.most_common(_MOST_JUDGED):
         by_cause.setdefault(cause_of(text, column), Counter())[text] = count
     for cause, texts in sorted(by_cause.items(), key=lambda each: -each[1].total())[:_MOST_CAUSES]:
         examples = (_example(*each) for each in texts.most_common(_MOST_EXAMPLES))
         yield f"{', '.join(examples)}{' and others' * (len(texts) > _MOST_EXAMPLES)}: {cause}"
-    if missing and (lost := sorted(_MISSING_IN_PANDAS.intersection(column.categories))):
-        yield (
-            f"pandas reads the category {lost[0]!r} as a missing cell, unless it is given "
-            "`keep_default_na=False`."
-        )
+    yield from filter(None, [lost_category(column, gaps)])
+
+
+def lost_category(column: t.Column, gaps: Gaps) -> str:
+    """Says so if a declared category never occurs, and pandas would have read it as a gap."""
+    names = [name for name in column.categories if folded(name) in _MISSING_IN_PANDAS]
+    if not names or gaps.at.sum() == gaps.unreadable.total():
+        return ""
+    places, _ = gaps.cells.read(column)
+    if np.any(places[~gaps.at] == column.categories.index(names[0])):
+        return ""
+    return (
+        f"No cell of {column.name} is {names[0]!r}, and some are missing. pandas reads that word "
+        "as a missing cell, unless it is given `keep_default_na=False`."
+    )
 
 
 def _example(text: str, count: int) -> str:

@@ -8,6 +8,9 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from ..language import tree as t
+from .inspection import column_label, lost_category
+
 _NOTICE = "dpgen_lab.notice"  # the comm target of the lab extension
 _CALLER_OF_PUBLISH = 3  # frames
 
@@ -16,13 +19,25 @@ class DataWarning(UserWarning):
     """Some cells could not be read. This is for the data's holder, and is not private."""
 
 
-def warn_of_unreadable(counts: Mapping[str, int]) -> None:
-    if not counts:
+def warn_of_unreadable(program: t.Program, values: Mapping[str, Any]) -> None:
+    """`values` are the inputs as they were read."""
+    tables = {p.name: values[p.name] for p in program.given if p.type.is_list}
+    sentences = [
+        lost_category(rows.type.column(column), gaps)
+        for rows in tables.values()
+        for column, gaps in rows.gaps.items()
+    ]
+    if counts := [
+        f"{count:,} in {column_label(program, table, column)}"
+        for table, rows in tables.items()
+        for column, count in rows.unreadable.items()
+    ]:
+        sentences.append(f"Some cells are unreadable, and counted as missing: {', '.join(counts)}.")
+    if not any(sentences):
         return
-    where = ", ".join(f"{count:,} in {column}" for column, count in counts.items())
     message = (
-        f"Some cells are unreadable, and counted as missing: {where}. `mechanism.inspect(data)` "
-        "shows why. This warning is not private; `check_data=False` turns it off."
+        f"{' '.join(filter(None, sentences))} `mechanism.inspect(data)` shows more. This warning "
+        "is not private; `check_data=False` turns it off."
     )
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     kernel, usual = getattr(shell, "kernel", None), warnings.showwarning

@@ -20,7 +20,7 @@ from ..language.flow import lines_using
 from ..language.guarantees import chosen_names
 from ..language.keys import key_count
 from ..privacy.budgets import DELTA, EPSILON, RHO
-from ..publishing.inspection import Inspection, column_label, inspection
+from ..publishing.inspection import Inspection, inspection
 from ..publishing.keyed import KeyedPublisher
 from ..publishing.published import Published
 from ..publishing.publisher import Publisher
@@ -125,7 +125,7 @@ class Mechanism(Displayed):
 
     def sample(
         self,
-        inputs: Mapping[str, Any],
+        inputs: Any,
         epsilon: float | None = None,
         runs: int = 1,
         seed: int | None = None,
@@ -134,7 +134,9 @@ class Mechanism(Displayed):
         rho: float | None = None,
     ) -> list[Any]:
         """Many outputs, fast. Floating-point noise leaks, so this is for study; see `release`."""
-        inputs, epsilon, delta, rho = self._with_defaults(inputs, epsilon, delta, rho)
+        inputs, epsilon, delta, rho = self._with_defaults(
+            self._by_name(inputs), epsilon, delta, rho
+        )
         runtime.checked_budget(self.program, epsilon, delta, rho)
         with self._explaining():
             found = runtime.sample(self.program, inputs, epsilon, runs, seed, delta=delta, rho=rho)
@@ -142,7 +144,7 @@ class Mechanism(Displayed):
 
     def release(
         self,
-        inputs: Mapping[str, Any],
+        inputs: Any,
         epsilon: float | None = None,
         *,
         delta: float | None = None,
@@ -155,7 +157,9 @@ class Mechanism(Displayed):
         """
         if key_count(self.program):
             raise runtime.InputError("a flat list cannot hold undeclared keys; use `publish`")
-        inputs, epsilon, delta, rho = self._with_defaults(inputs, epsilon, delta, rho)
+        inputs, epsilon, delta, rho = self._with_defaults(
+            self._by_name(inputs), epsilon, delta, rho
+        )
         amounts = runtime.checked_budget(self.program, epsilon, delta, rho)
         with paying(budget, self.program, inputs, amounts) as paid, self._explaining():
             output = runtime.release(self.program, inputs, paid, self._proved.clips)
@@ -184,14 +188,7 @@ class Mechanism(Displayed):
             values = read_inputs(self.program, inputs, paid, for_release=True)
             published = self._publisher.publish(values, paid)
         if check_data:
-            tables = (each.name for each in self.program.parameters if each.type.is_list)
-            warn_of_unreadable(
-                {
-                    column_label(self.program, table, column): count
-                    for table in tables
-                    for column, count in values[table].unreadable.items()
-                }
-            )
+            warn_of_unreadable(self.program, values)
         return published
 
     @cached_property

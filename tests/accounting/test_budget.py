@@ -236,7 +236,9 @@ def test_accounting_in_rho(tmp_path):
     assert drained(Budget(1, 1e-6), concentrated(), rho=0.001) == 3
     assert drained(budget, concentrated(), rho=0.001) == 24
     assert (budget.unit, budget.guarantee) == ("rho", "epsilon = 1, delta = 1e-06")
-    assert Budget(1, 1e-6, accounting="rho", path=path).spent == 0.024
+    assert Budget(1, 1e-6, accounting="rho", path=path).spent == Budget(path=path).spent == 0.024
+    with pytest.raises(BudgetError, match=r"a pure epsilon of 0\.2207"):
+        mechanism().release(X, budget=Budget(1, 1e-6, accounting="rho"))
     assert drained(Budget(1, 1e-6, accounting="rho"), epsilon=0.02) == 121
     with pytest.raises(BudgetError, match='with accounting="rho", not'):
         Budget(1, 1e-6, path=path)

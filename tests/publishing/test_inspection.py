@@ -51,13 +51,22 @@ def test_the_counts(mechanism):
         ({"region": "eest"}, "means 'east'"),
         ({"region": "south"}, "Add it"),
         ({"region": 3}, "codes"),
-        ({"region": None}, "keep_default_na"),
+        ({"pay": "３２"}, "NFKC"),
+        ({"pay": "n"}, "not a number"),
     ],
 )
 def test_the_cause_and_the_fix(mechanism, change, advice):
     text = " ".join(str(inspected(mechanism, {}, change)).split())
     assert advice in text
     assert all(repr(str(cell)) in text for cell in change.values())
+
+
+def test_a_category_that_pandas_has_swallowed(mechanism):
+    data = {"cap": 1, "t": pd.DataFrame([CLEAN, CLEAN | {"region": None}])}
+    assert "keep_default_na" in str(mechanism.inspect(data))
+    with pytest.warns(dpgen_lab.DataWarning, match="keep_default_na"):
+        mechanism.publish(data, 1.0)
+    assert "keep_default_na" not in str(inspected(mechanism, {"region": None}, {"region": "none"}))
 
 
 def test_how_many_values_clipping_changes(mechanism):

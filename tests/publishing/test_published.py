@@ -108,6 +108,12 @@ def test_other_numbers_go_by_their_variables():
     ]
 
 
+def test_release_and_sample_take_the_table_by_itself_too():
+    subject = mechanism(f"{BY_REGION}out := h")
+    for output in (subject.release(PEOPLE, EXACT), *subject.sample(PEOPLE, EXACT)):
+        assert output == pytest.approx([25, 75])
+
+
 def test_a_choice_among_categories_is_a_name():
     body = f"{BY_REGION}for r in range(2)\n  if (h[r] > h[out]) then out := r"
     assert mechanism(body, "int").publish(PEOPLE, EXACT).value == "<b>north"

@@ -159,8 +159,8 @@ def test_a_long_file_whose_last_chunk_is_text(totals):
 @pytest.mark.parametrize(
     ("kind", "given", "read"),
     [
-        ("real", [" 1.5 ", "1e2", "\xa07", "yes", True, b"3"], [1.5, 100, 7, 1, 1, 3]),
-        ("real", ["1,200", "1_0", "٣", "inf", "", "1 2", "1\0", "4e492493924924"], [None] * 8),
+        ("real", [" 1.5 ", "1e2", "\xa07", "TRUE", True, b"3"], [1.5, 100, 7, 1, 1, 3]),
+        ("real", ["1,200", "F", "1_0", "٣", "inf", "", "1 2", "1\0", "4e492493924924"], [None] * 9),
         ("real", [Decimal("1e99999999999"), Decimal("1e-99999999999"), 1j], [None, 0, None]),
         ("int", ["5.0", "5.5", 5.0, np.int8(5), np.timedelta64(5)], [5, None, 5, 5, None]),
         ("bool", ["Y", " no", "1.0", 0, "2", "on"], [True, False, True, False, None, None]),

@@ -78,7 +78,8 @@ def _cell(value, kind):
     """`kind` is float, int, bool, str or a category's names. An unreadable value gives None."""
     if isinstance(kind, tuple):
         return _place(value, kind)
-    number = _number(value)
+    is_letters = str(value).strip().lower() in ("yes", "no", "t", "f", "y", "n")
+    number = None if is_letters and kind is not bool else _number(value)
     if kind is str:  # whose row it is
         text = "" if value is None or str(value) in ("nan", "<NA>") else str(value).strip()
         is_plain = number is not None and text.lstrip("+-").replace(".", "", 1).isdigit()

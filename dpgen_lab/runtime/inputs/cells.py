@@ -31,11 +31,13 @@ class Origin(NamedTuple):
     parse: Parser
     # One gap turns a column of ints into floats, so no int may hold more digits than a float.
     has_dtype: bool = True
+    words: frozenset[str] = frozenset({"true", "false"})  # of which it makes bools, and so numbers
 
 
 PYTHON = Origin(nearest_floats, has_dtype=False)
 ARRAYS = Origin(nearest_floats)
 PANDAS = Origin(pandas_floats)
+DUCKDB = Origin(nearest_floats, words=frozenset({"true", "false", "t", "f", "yes", "no"}))
 
 
 def checked_scalar(label: str, value: Any, kind: t.Scalar) -> Value:
@@ -132,7 +134,7 @@ def from_objects(items: Sequence[Any], origin: Origin) -> NDArray[Any]:
 def _of_one_type(items: Sequence[Any], kind: type, origin: Origin) -> NDArray[Any]:
     if issubclass(kind, str | bytes):
         texts = items if kind is str else [text_of(item) or "" for item in items]
-        return numbers_in(texts, origin.parse)
+        return numbers_in(texts, origin.parse, origin.words)
     if issubclass(kind, np.generic | float) or kind in (bool, int):
         with suppress(OverflowError):
             array = np.array(items, np.int64 if kind is int else None)

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..errors import InputError
+from .cells import DUCKDB
+from .series import FromReader
 from .tables import places_of
 
 _Result = TypeVar("_Result")
@@ -118,6 +120,9 @@ class _DuckDB(_Streamed):
 
     def _all(self) -> Any:
         return self._reader().read_all().columns
+
+    def _named(self, columns: Sequence[Any]) -> dict[str, Any]:
+        return super()._named([FromReader(column, DUCKDB) for column in columns])
 
     def _reader(self) -> Any:
         open_ = getattr(self._frame, "to_arrow_reader", None) or self._frame.fetch_arrow_reader

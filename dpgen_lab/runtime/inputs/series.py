@@ -6,8 +6,8 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +17,16 @@ from ..errors import InputError
 from . import cells
 from .categories import NOWHERE, categories
 from .cells import ARRAYS, PANDAS, PYTHON, WANTED, Origin, is_machine_number, kind_of
+from .text import ALL_WORDS
 
 _SAMPLE = 2000  # cells, which show whether it pays to read each distinct text only once
+
+
+class FromReader(NamedTuple):
+    """A column whose type does not show which reader made it."""
+
+    column: Any
+    origin: Origin
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,9 @@ class Held:
 
     def read(self, column: t.Column) -> tuple[NDArray[Any], Any]:
         """The numbers, or positions of categories, and which of them fit: True if all do."""
-        array, fit = self._values_as(column)
+        takes_truths = column.scalar == "bool" or column.categories
+        origin = self.origin._replace(words=ALL_WORDS) if takes_truths else self.origin
+        array, fit = replace(self, origin=origin)._values_as(column)
         if self.codes is not None:
             all_fit = np.all(fit) and self.codes.min(initial=0) >= 0
             fit = all_fit or np.append(np.broadcast_to(fit, len(array)), False)[self.codes]
@@ -91,6 +101,8 @@ def _written(cell: Any) -> str:
 
 def held(label: str, value: Any, *, by_distinct: bool = False) -> Held:
     """`by_distinct` lists each text once, as happens anyway if the first ones repeat."""
+    if isinstance(value, FromReader):
+        return replace(held(label, value.column, by_distinct=by_distinct), origin=value.origin)
     if getattr(value, "ndim", 1) != 1:
         raise InputError(f"{label} must have one dimension, not {value.ndim}")
     if isinstance(value, list | tuple | range):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -63,8 +64,11 @@ def _opened(name: str, table: Any) -> tuple[list[Any], Callable[[int], Any]]:
         return _opened(name, frame.collect().to_native())
     if isinstance(frame, nw.DataFrame):
         return frame.columns, lambda at: frame.get_column(frame.columns[at])
+    advice = "; read a file first, as with `pd.read_csv`" * isinstance(table, str | os.PathLike)
+    advice += "; use `duckdb.sql`, not `execute`" * hasattr(table, "fetchall")
     raise InputError(
-        f"{name} must be a data frame, a dict of columns or a list of dicts, not {kind_of(table)}"
+        f"{name} must be a data frame, a dict of columns or a list of dicts, "
+        f"not {kind_of(table)}{advice}"
     )
 
 

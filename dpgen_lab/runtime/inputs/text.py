@@ -7,7 +7,7 @@ would make of a cell, its text must read as that very number, or one row could c
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from contextlib import suppress
 
 import numpy as np
@@ -21,6 +21,7 @@ TRUTHS = {
     **dict.fromkeys(("true", "yes", "t", "y"), True),
     **dict.fromkeys(("false", "no", "f", "n"), False),
 }
+ALL_WORDS = frozenset(TRUTHS)
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?([0-9]+))?")
 _OTHER_BASE = re.compile(r"0[xX][0-9a-fA-F]{1,16}|0[bB][01]{1,64}")  # as DuckDB and Arrow read
 _LONGEST_EXPONENT = 3  # digits; pandas 2 can crash on more
@@ -43,22 +44,24 @@ def pandas_floats(decimals: Sequence[str]) -> NDArray[np.float64]:
     return floats[:-1]
 
 
-def numbers_in(texts: Sequence[str], parse: Parser) -> NDArray[np.float64]:
-    """NaN where a text spells no number. The words for true and false spell 1 and 0."""
+def numbers_in(
+    texts: Sequence[str], parse: Parser, words: Set[str] = ALL_WORDS
+) -> NDArray[np.float64]:
+    """NaN where a text spells no number. The `words` for true and false spell 1 and 0."""
     starts = range(0, len(texts), _CHUNK)
-    return np.concatenate([[], *(_numbers(texts[at : at + _CHUNK], parse) for at in starts)])
+    return np.concatenate([[], *(_numbers(texts[at : at + _CHUNK], parse, words) for at in starts)])
 
 
-def _numbers(texts: Sequence[str], parse: Parser) -> NDArray[np.float64]:
+def _numbers(texts: Sequence[str], parse: Parser, words: Set[str]) -> NDArray[np.float64]:
     with suppress(ValueError):
         if not "".join(texts).encode().translate(None, b"0123456789.-"):
             return parse(texts)
-    return parse([_as_decimal(text.strip()) for text in texts])
+    return parse([_as_decimal(text.strip(), words) for text in texts])
 
 
-def _as_decimal(text: str) -> str:
+def _as_decimal(text: str, words: Set[str]) -> str:
     if decimal := _DECIMAL.fullmatch(text):
         return repr(float(text)) if len(decimal[1] or "") > _LONGEST_EXPONENT else text
-    if (truth := TRUTHS.get(text.lower())) is not None:
-        return "1" if truth else "0"
+    if text.lower() in words:
+        return "1" if TRUTHS[text.lower()] else "0"
     return str(int(text, 0)) if _OTHER_BASE.fullmatch(text) else "nan"
