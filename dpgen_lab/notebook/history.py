@@ -61,7 +61,7 @@ def _cells(run: CellRun, first: CellRun, scored: bool) -> list[Content]:
     ]
     cells: list[Content] = [
         str(run.number),
-        [(tag("div.whole", code(each)) for each in changes or ["as in the cell"])],
+        [tag("div.whole", code(each)) for each in changes] or "nothing",
         _errors(mechanism) if mechanism else None,
         figure(mechanism.noise, 6) if mechanism else None,
     ]

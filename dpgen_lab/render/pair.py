@@ -105,7 +105,10 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
         (" In both runs, ", values(public), ".") if public and shows_inputs else None,
     ]
     inputs = None if shows_inputs else inputs_view(_as_read(mechanism, pair.trace), text.is_python)
-    return tag("div.example", inputs, tag("div", _definitions(steps, text), table, note(remarks)))
+    lines = _definitions(steps, text)
+    offsets = (x for x in re.split(r"(?<=\.) ", mechanism.noise_choice) if "offset" in x)
+    why_centred = note(prose(" ".join(offsets))) if lines else None
+    return tag("div.example", inputs, tag("div", lines, why_centred, table, note(remarks)))
 
 
 def _as_read(mechanism: Mechanism, trace: Trace) -> Trace:
