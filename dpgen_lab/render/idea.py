@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,7 +14,7 @@ from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import CONCENTRATED
 from ..privacy.distributions import DISTRIBUTIONS
 from ..search.explaining.examples import Pair, pure_allowance
-from ..search.explaining.roles import Role, role_of
+from ..search.explaining.roles import Role, list_of, role_of
 from ..utility.made_up import typical_budget
 from .wording import count, figure, listed, percent, values_text
 
@@ -133,28 +132,17 @@ class _Idea:
         subject, most = draw.role.subject, figure(draw.usage)
         if not draw.is_repeated:
             return f"{self._code(subject)} by at most {most}"
-        if name := self._list_of(subject):
+        if name := list_of(self._program, subject):
             return f"the items of {self._code(name)} by at most {most} in all"
         return f"the values that {self._code(subject)} takes by at most {most} in all"
-
-    def _list_of(self, subject: str) -> str:
-        """The list that `subject` is an item of, if it is one."""
-        if cell := re.fullmatch(r"(\w+)\[\w+\]", subject):
-            return cell[1]
-        statements = walk.statements(self._program.body)
-        match [
-            each.value
-            for each in statements
-            if isinstance(each, t.Assign) and each.target == subject
-        ]:
-            case [t.Index(name, _, "")]:
-                return name
-        return ""
 
     def _reach(self, draw: _Draw) -> float | None:
         """How far each score moves, if the scores are the input's own items and all may move."""
         for each in self._program.adjacencies:
-            if each.name == self._list_of(draw.role.subject) and ADJACENCIES[each.kind].moves_all:
+            if (
+                each.name == list_of(self._program, draw.role.subject)
+                and ADJACENCIES[each.kind].moves_all
+            ):
                 return float(runtime.evaluate(each.distance, self._values))
         return None
 
@@ -293,14 +281,13 @@ class _Idea:
         )
         if not rest:
             return f"{sentence}, which is {whole}."
-        more = [
-            f"{figure(each.usage)} at scale {self._scale(each)} gives {self._factor(each.cost)}"
+        more = (
+            f" A shift of {figure(each.usage)} at scale {self._scale(each)} gives a factor of "
+            f"{self._factor(each.cost)}."
             for each in rest
-        ]
-        return (
-            f"{sentence}, and a shift of {listed(more)}. "
-            f"Multiplied, they make {self._factor(total)}, which is {whole}."
         )
+        product = f"Multiplied, they make {self._factor(total)}, which is {whole}."
+        return f"{sentence}.{''.join(more)} {product}"
 
     def _gaussian_cost(self) -> str:
         squares = "Its cost grows with the square of each shift, so many small shifts cost little. "

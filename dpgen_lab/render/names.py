@@ -31,9 +31,12 @@ def names_of(program: t.Program, inputs: Mapping[str, Any], count: int) -> Names
     if not 0 < count <= _MOST_NAMED:
         return Names()
     names = labels_of(program, inputs, count).names
-    is_numbered = all(name.endswith(f"[{place}]") for place, name in enumerate(names))
-    is_plain = is_numbered and (count > _FEW or program.output_type.scalar == "bool")
+    is_plain = is_numbered(names) and (count > _FEW or program.output_type.scalar == "bool")
     return Names(() if is_plain else names)
+
+
+def is_numbered(names: Sequence[str]) -> bool:
+    return all(f"[{place}]" in name for place, name in enumerate(names))
 
 
 def cell_names(program: t.Program, name: str) -> Sequence[str]:

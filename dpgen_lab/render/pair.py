@@ -13,6 +13,7 @@ from ..language import tree as t
 from ..language import walk
 from ..language.raising import raised
 from ..search.explaining.examples import Pair, PairFinder, is_alike
+from ..search.explaining.roles import list_of
 from ..utility.made_up import typical_budget
 from .card import prose
 from .idea import idea
@@ -55,7 +56,8 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
     words = text.words
     draws, names = pair.draws, [each.name for each in mechanism.draws]
     headings, shows_inputs = _headings(mechanism, pair)
-    by_interest = sorted(range(len(draws)), key=lambda place: not _shift(draws[place]))
+    shifted = [place for place, step in enumerate(draws) if _shift(step)][:MOST_COLUMNS] or [0]
+    by_interest = sorted(range(len(draws)), key=lambda place: min(abs(place - x) for x in shifted))
     places = sorted(by_interest[:MOST_COLUMNS])
     steps, costs = [draws[place] for place in places], _costs(pair)
     named = names_of(mechanism.noise_free, pair.trace.inputs, 0).text
@@ -89,7 +91,10 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
     def heading(place: int) -> Html:
         name = draws[place].draw or ""
         subject = headings[place] and (code(words(headings[place])), " + ")
-        return tag("th", subject, chip(name, names.index(name)))
+        turns = [n for n, step in enumerate(draws) if step.draw == name]
+        is_ambiguous = len(turns) > 1 and headings[turns[0]] == headings[turns[1]]
+        turn = tag("div", f"draw {turns.index(place) + 1}") if is_ambiguous else None
+        return tag("th", subject, chip(name, names.index(name)), turn)
 
     head = tag("tr", tag("th"), map(heading, places), tag("th", "output"))
     spent = (percent(costs[place]) if _shift(draws[place]) else "0" for place in places)
@@ -183,16 +188,16 @@ def _headings(mechanism: Mechanism, pair: Pair) -> tuple[list[str], bool]:
         lists = (
             x for x, items in inputs.items() if isinstance(items, list) and items[: len(own)] == own
         )
-        cell = re.fullmatch(r"(\w+)\[\w+\]", subject)
-        is_item = subject.isidentifier() or cell is not None
+        source = list_of(mechanism.program, subject)
+        is_item = subject.isidentifier() or bool(source)
         if subject in inputs:
             shown.add(subject)
         elif is_item and own and (name := next(lists, None)) and subject not in pair.values:
             subject = f"{name}[{turn}]"
             shown.add(name)
-        elif cell and totals[site] > 1 and _visits_in_order(mechanism, site):
-            labels = cell_names(mechanism.program, cell[1])
-            subject = f"{cell[1]}[{labels[turn] if turn < len(labels) else turn}]"
+        elif source and totals[site] > 1 and _visits_in_order(mechanism, site):
+            labels = cell_names(mechanism.program, source)
+            subject = f"{source}[{labels[turn] if turn < len(labels) else turn}]"
         headings.append(f"({subject})" if " ? " in subject else subject)
     return headings, shown == inputs.keys()
 
@@ -202,6 +207,6 @@ def _visits_in_order(mechanism: Mechanism, site: str) -> bool:
     draw = walk.noise_sites(mechanism.program)[site]
     for loop in walk.statements(raised(mechanism.program.body, set())):
         match loop:
-            case t.While(t.Binary("in", _, t.Call("range", (_,))), body) if draw in body:
+            case t.While(t.Binary("in", _, t.Call("range", (_,)) | t.Name()), body) if draw in body:
                 return True
     return False

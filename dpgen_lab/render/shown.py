@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import unified_diff
 from typing import TYPE_CHECKING
 
@@ -35,6 +35,7 @@ class Shown:
     gutter: Gutter | None = None  # set if the text is Python
     places: Mapping[int, int] | None = None  # in Python, the line for each of the proved text
     runnable: str = ""  # in Python, the text with its imports and its header
+    lists: Mapping[str, str] = field(default_factory=dict)  # for items that Python does not name
 
     @property
     def is_python(self) -> bool:
@@ -47,6 +48,7 @@ class Shown:
         from ..language.python_source.listing import in_own_words, python_expression
 
         names = set(re.findall(r"\w+", self.text))
+        code = re.sub(r"\w+", lambda word: self.lists.get(word[0], word[0]), code)
         code = re.sub(r"(\w+)\[(\D\w*)\]", lambda x: x[0] if self._has(x[2], names) else x[1], code)
         try:
             code = python_expression(parse_expression(code), self.gutter.program)
@@ -132,19 +134,21 @@ def _shown(
     marks: Mapping[int, str],
     gutter: Gutter | None,
 ) -> Shown:
-    from ..search.explaining.roles import role_of, shift_in_words  # slow to load
+    from ..search.explaining.roles import list_of, role_of, shift_in_words  # slow to load
 
     draws = walk.noise_sites(program)
-    shifts = {
-        site: shift_in_words(role_of(program, draw, alignments[site]))
-        for site, draw in draws.items()
-        if site in alignments
+    roles = {
+        x: role_of(program, draw, alignments[x]) for x, draw in draws.items() if x in alignments
     }
+    shifts = {site: shift_in_words(role) for site, role in roles.items()}
     own = tuple(str(n) for n in range(1, len(source_lines(text)) + 1))
     labels = gutter.labels(text) if gutter else own
     if gutter is None or not gutter.is_python:
         return Shown(text, labels, marks, {site: d.span.line for site, d in draws.items()}, shifts)
     found = _in_python(program, labels, gutter)
+    unnamed = walk.assigned_in(program.body) - set(re.findall(r"\w+", found.text))
+    subjects = {role.subject for role in roles.values() if role.kind == "measure"} & unnamed
+    found = replace(found, lists={x: list_of(program, x) for x in subjects if list_of(program, x)})
     return replace(found, shifts={site: found.words(shift) for site, shift in shifts.items()})
 
 

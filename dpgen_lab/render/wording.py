@@ -42,6 +42,7 @@ PUBLIC_EXAMPLES = (
 )
 NO_REPAIR = "No proved repair was found."
 _MOST_NAMED, MOST_OUTPUTS = 3, 200  # in the sentence on the error, and in a table
+_ALIKE = 1.3  # a ratio of errors
 _NAMED_ERRORS: WeakKeyDictionary[Mechanism, list[tuple[str, str]]] = WeakKeyDictionary()
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -118,7 +119,7 @@ def error_sentence(mechanism: Mechanism) -> str | None:
 def named_errors(mechanism: Mechanism) -> list[tuple[str, str]]:
     """Each output's name and typical error, if the outputs have names."""
     from ..utility.made_up import made_up_inputs
-    from .names import names_of
+    from .names import is_numbered, names_of
 
     if not mechanism.draws or (report := mechanism.error_report) is None or not report.by_output:
         return []
@@ -126,6 +127,8 @@ def named_errors(mechanism: Mechanism) -> list[tuple[str, str]]:
         inputs = made_up_inputs(mechanism.noise_free, mechanism.typical)
         names = names_of(mechanism.noise_free, inputs, len(report.by_output)).outputs
         errors = (error_text(error, report.is_choice) for error in report.by_output)
+        if is_numbered(names) and max(report.by_output) <= _ALIKE * min(report.by_output):
+            names = ()  # the one figure for all of them says as much
         _NAMED_ERRORS[mechanism] = list(zip(names, errors, strict=False))
     return _NAMED_ERRORS[mechanism]
 

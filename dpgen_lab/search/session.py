@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -128,8 +129,8 @@ class Session:
 
     def fail(self, failure: Failure) -> None:
         if self.is_lowered and failure.subject and failure.line:  # it may name our variables
-            written = self.text.splitlines()[failure.line - 1]
-            failure = replace(failure, subject=written.strip(" \t:"))
+            written = re.sub(r"\s+#[^'\"]*$", "", self.text.splitlines()[failure.line - 1])
+            failure = replace(failure, subject=written.strip(" \t:").removeprefix("return "))
         self.failure |= failure
 
     def submit(self, candidate: Candidate, text: str | None = None) -> bool:

@@ -212,3 +212,14 @@ def test_try_it_moves_a_bound_and_is_drawn_again_after_a_reload(lab):
     lab.open(name, kernel=True)
     expect(errors).to_contain_text("True answer: 110")
     expect(cell.locator(".dpgen-outputs .dpgen-plot")).to_be_visible()
+
+    open_tab(cell, "Search")
+    cell.locator(".dpgen-tune").click()
+    share = cell.locator(".dpgen-option-shares .widget-readout").first
+    share.fill("0.8")
+    share.press("Enter")
+    expect(cell.locator(".dpgen-history")).to_contain_text("Lap(62.5 / epsilon)")
+
+    lab.type_at(1, "Control+End", "x := p.")
+    lab.page.keyboard.press("Tab")  # the one column is filled in, and nothing else is offered
+    expect(cell.locator(".cm-content")).to_contain_text("x := p.age")

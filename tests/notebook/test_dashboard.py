@@ -333,3 +333,22 @@ def test_a_limit_is_blamed_only_against_a_run_that_differs_in_nothing_else(noteb
     assert "times that of run" not in tune.text
     assert "Lap(3 / epsilon)" in Screen(tune["history"]).text
     assert not tune.find("option-swarm-size")
+
+
+def test_every_control_acts_on_a_table_or_says_why_not(notebook):
+    screen = notebook.dashboard("m", program("statistics/mean_age"))
+    view = screen.open("Search")
+    view["replay"].value = 1
+    assert "neighbour: 4 rows" in Screen(view["rounds"]).text
+    tune = screen.tune()
+    assert tune["option-alignment-bounds"].disabled
+    assert notebook.names["m"].unused_options["alignment_bounds"] in tune.text
+
+    tune["option-shares"].value = 0.8
+    assert [draw.share for draw in notebook.names["m"].mechanism.draws] == pytest.approx([0.8, 0.2])
+    assert "--shares 0.8 0.2" in Screen(tune["history"]).text
+    tune["option-without-s1"].value = False
+    assert notebook.names["m"].options.shares is None
+    tune["reset"].click()
+    tune["option-scale-bounds"].value = (5, 10)
+    assert "With this limit the error is" in tune.text

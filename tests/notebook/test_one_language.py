@@ -111,3 +111,12 @@ def test_lines_above_the_magic(notebook):
     )
     notebook.run('text = """\n%%dpgen\n"""')
     assert notebook.names["text"] == "\n%%dpgen\n"
+
+
+def test_advice_to_clip_is_python_that_works(notebook):
+    source = 'def f(xs):\n    "precondition add_remove(xs)"\n'
+    source += "    t = 0\n    for x in xs:\n        t += {}\n    return t"
+    notebook.run(f"%%dpgen m --static\n{source.format('x * x')}")
+    advice = re.search("`(np.clip.*)`", notebook.names["m"].reason)[1]
+    notebook.run(f"%%dpgen m --static\n{source.format(advice.replace('lo, hi', '0, 9'))}")
+    assert notebook.names["m"].status == "verified"

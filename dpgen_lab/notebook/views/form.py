@@ -87,7 +87,7 @@ class Form:
             with self._mute():
                 if run.mechanism is not None and "shares" in self._fields:
                     self._show_shares(run.mechanism.draws)
-            unused = getattr(run.result, "unused_options", {})
+            unused = run.result.unused_options
             for name, field in self._fields.items():
                 # One that was given stays in reach, so that it can be taken back.
                 field.explain(unused.get(name, ""), name not in run.request.options)

@@ -69,7 +69,13 @@ class PairFinder:
 
     def find(self, seed: int = 0) -> Pair | None:
         """Seed 0 gives a pair that was arranged to be plain. Others have noise of its true size."""
-        values, found = self._small_values(), []
+        small = self._small_values()
+        found = self._best(small, seed)
+        # Some programs fail on a few rows, as one that finds its own bounds does.
+        return found or (None if small == self.typical else self._best(self.typical, seed))
+
+    def _best(self, values: Mapping[str, Any], seed: int) -> Pair | None:
+        found = []
         with suppress(runtime.InputError, runtime.RunError):
             noise = self._noise(values, seed)
             for inputs in self._inputs(values, seed):

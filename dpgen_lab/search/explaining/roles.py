@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from ...language import format_expression, walk
 from ...language import tree as t
+from ...language.guarantees import implicit_names
 from ...privacy.adjacencies import ADJACENCIES
 from ..common.describe import added_to
 
@@ -51,10 +52,11 @@ def role_of(program: t.Program, draw: t.Draw, alignment: str) -> Role:
     if alignment == "0":
         return Role("unshifted", subject, alignment)
     if (cancelled := _cancelled(alignment)) is not None:
-        is_plain = not (_is_compared(draw, program) and cancelled != subject)
-        return Role(
-            "measure" if is_plain else "other", cancelled if is_plain else subject, alignment
-        )
+        if cancelled == subject or not _is_compared(draw, program):
+            return Role("measure", cancelled, alignment)
+        if _is_shared(cancelled.removeprefix(f"{subject} - "), program):
+            return Role("measure", subject, f"-dist({subject})")
+        return Role("other", subject, alignment)
     if found := _ON_ONE_OUTCOME.fullmatch(alignment):
         size, test = found["true"] or found["false"], found["test"]
         is_winner = test == _WINS or _is_record(test, draw, program)
@@ -75,6 +77,38 @@ def _cancelled(shift: str) -> str | None:
         if depth < 0:
             return None
     return inside
+
+
+def _is_shared(name: str, program: t.Program) -> bool:
+    """Whether a variable is the same in both runs: public, or the best noisy value so far."""
+    public = {p.name for p in program.parameters if not p.private} | {
+        *implicit_names(program.guarantee)
+    }
+    noise = {draw.target for draw in walk.noise_sites(program).values()}
+    loops = [each for each in walk.statements(program.body) if isinstance(each, t.While)]
+    writes = [
+        s for s in walk.statements(program.body) if isinstance(s, t.Assign) and s.target == name
+    ]
+    is_record = any(
+        walk.names_in(each.value) & noise and each in walk.statements(loop.body)
+        for each in writes
+        for loop in loops
+    )
+    is_public = all(walk.names_in(each.value) <= public for each in writes)
+    return is_record or (is_public and (bool(writes) or name in public))
+
+
+def list_of(program: t.Program, subject: str) -> str:
+    """The list that `subject` is an item of, if it is one."""
+    if cell := re.fullmatch(r"(\w+)\[\w+\]", subject):
+        return cell[1]
+    statements = walk.statements(program.body)
+    match [
+        each.value for each in statements if isinstance(each, t.Assign) and each.target == subject
+    ]:
+        case [t.Index(name, _, "")]:
+            return name
+    return ""
 
 
 def _is_compared(draw: t.Draw, program: t.Program) -> bool:

@@ -90,7 +90,10 @@ def _broken(story: Story, pair: _Pair) -> Trace | None:
             summary = _outputs_differ(step)
             return replace(found, steps=found.steps[:end], failure="output", summary=summary)
         if (step.cost or 0) > found.bound * (1 + 1e-9):
-            summary = f"On these two inputs, the shifts have cost {step.cost:.3g} by this draw."
+            summary = (
+                f"To hide the difference between these two inputs, the noise has to be shifted "
+                f"by so much that it costs {(step.cost or 0) / found.bound:.3g} times the budget."
+            )
             return replace(found, steps=found.steps[:end], failure="budget", summary=summary)
     return None
 

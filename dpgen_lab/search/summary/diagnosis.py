@@ -74,6 +74,8 @@ def _stray_index(statement: t.Statement, shown: t.Statement, leaks: Leaks) -> Fa
             last = t.Binary("-", t.Length(expr.sequence), walk.constant(1))
             safe = t.Call("clip", (index, walk.constant(0), last))
             line = format_statement(replaced(shown, index, safe)).rstrip(";")
+            if leaks.program.python:
+                line = _in_python(safe, leaks.program)
             return Failure(Cause.STRAY_INDEX, statement.span.line, format_expression(index), line)
     return None
 
@@ -97,7 +99,26 @@ def _unclipped(statement: t.Statement, shown: t.Statement, leaks: Leaks) -> Fail
     del parts[place]
     clipped = t.Call("clip", (sum_of(parts), t.Name("lo"), t.Name("hi")))
     line = f"{format_expression(place)} += {format_expression(clipped)}"
+    if leaks.program.python:
+        line = _clipped_in_python(clipped, leaks.program)
     return Failure(Cause.UNCLIPPED, statement.span.line, shown.target, line)
+
+
+def _in_python(expr: t.Expr, program: t.Program) -> str:
+    from ...language.python_source.listing import python_expression  # slow to load
+
+    return python_expression(expr, program)
+
+
+def _clipped_in_python(clipped: t.Call, program: t.Program) -> str:
+    """A cell of a row stands for its column, as the function may have no loop."""
+    parts = walk.subexpressions(clipped)
+    cells = [each for each in parts if isinstance(each, t.Index) and each.column]
+    tables = [p.name for p in program.parameters if cells and p.type.columns and p.private]
+    if not tables:
+        return _in_python(clipped, program)
+    columns = dict.fromkeys(cell.column for cell in cells if not cell.column.startswith(t.HIDDEN))
+    return " and ".join(f"{tables[0]}[{column!r}].clip(lo, hi)" for column in columns)
 
 
 def _is_unlimited(expr: t.Expr, leaks: Leaks, seen: set[str]) -> bool:

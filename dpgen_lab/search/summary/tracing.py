@@ -19,6 +19,7 @@ from ...language import tree as t
 from ...language.liveness import live_after
 from ...language.raising import raised
 from ...utility.made_up import made_up_inputs, neighbour_of, typical_budget
+from ..common.describe import added_to
 from .plans import plans_for
 from .story import Story
 
@@ -33,7 +34,7 @@ Noise = dict[str, list[float]]  # by site, in the order of the draws
 class _Probe:
     line: int
     text: str
-    kind: Literal["draw", "assign", "test", "output", "centre"]
+    kind: Literal["draw", "assign", "test", "output", "centre", "subject"]
     type: t.Type
     site: str = ""
 
@@ -100,7 +101,10 @@ class _Observed:
         match statement:
             case t.Draw(target):
                 site = self._sites[statement.id]
-                centre = self._centres[site]
+                centre, (added, _) = self._centres[site], added_to(statement, self._story.body)
+                # The centre of a draw that is compared takes in the other side of the test.
+                if added is not None and walk.names_in(added) < walk.names_in(centre):
+                    yield self._see(added, line, format_expression(added), "subject", site)
                 yield self._see(centre, line, format_expression(centre), "centre", site)
                 yield from self._told_draw(statement, site) if self._is_told else (statement,)
                 yield self._see(t.Name(target), line, text, "draw", site)
@@ -242,12 +246,13 @@ def _side_by_side(story: Story, probes: list[_Probe], here: Seen, there: Seen) -
     for number, value in there:
         others.setdefault(number, []).append(value)
     steps, turns, spent = [], Counter[int](), 0.0
+    added: list[tuple[str, tuple[float, float] | None]] = []  # to the draw that comes next
     for number, value in here:
         probe, turn = probes[number], turns[number]
         turns[number] += 1
         other = next(iter(others.get(number, [])[turn : turn + 1]), None)
-        if probe.kind == "centre":
-            subject, centres = probe.text, None if other is None else (value, other)
+        if probe.kind in ("subject", "centre"):
+            added.append((probe.text, None if other is None else (value, other)))
             continue
         is_same = other is not None and abs(other - value) <= _ROUNDING * (1 + abs(value))
         kind = {"bool": bool, "int": int, "real": float}[probe.type.scalar]
@@ -261,6 +266,7 @@ def _side_by_side(story: Story, probes: list[_Probe], here: Seen, there: Seen) -
         if probe.kind == "draw":
             shift = 0.0 if other is None or is_same else other - value
             spent += story.prices.get(probe.site, 0.0) * abs(shift) ** (1 + story.is_squared)
+            (subject, centres), added = added[0], []
             step = replace(step, draw=probe.site, shift=shift, subject=subject, centres=centres)
         agrees = is_same or probe.kind != "output"
         steps.append(replace(step, agrees=agrees, cost=spent * float(story.program.bound)))
