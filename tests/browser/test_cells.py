@@ -221,5 +221,5 @@ def test_try_it_moves_a_bound_and_is_drawn_again_after_a_reload(lab):
     expect(cell.locator(".dpgen-history")).to_contain_text("Lap(62.5 / epsilon)")
 
     lab.type_at(1, "Control+End", "x := p.")
-    lab.page.keyboard.press("Tab")  # the one column is filled in, and nothing else is offered
-    expect(cell.locator(".cm-content")).to_contain_text("x := p.age")
+    lab.page.keyboard.press("Tab")
+    expect(lab.page.locator(".jp-Completer-item")).to_have_text(["age"])
