@@ -146,7 +146,8 @@ class Scaler:
     ) -> list[Sequence[int]] | None:
         if self._context.options.search == "swarm":
             return swarm_scales(self._context, split, ranges, values, ceiling)
-        grids = [_grid(tuple(own)) for own in ranges]
+        # A term may always be left out, or wider limits could do worse than fewer parameters.
+        grids = [_grid(tuple(tuple(sorted({0, *each})) for each in own)) for own in ranges]
         if not all(grid.size for grid in grids):
             return None
         forms = [grid @ own for grid, own in zip(grids, values, strict=True)]
@@ -220,7 +221,8 @@ class Scaler:
                 raise Unprovable(Cause.SCALE_PARAMETERS, subject=self.sites[k], detail=bound)
             size = unit or T.rational_gcd(c for parts in self._parts for c in parts.values())
             low, high = options.scale_bounds or (0, float("inf"))
-            if not all(low <= c / size <= high for c in form.values()):
+            form |= {term: mpq(str(low)) * size for term, c in form.items() if c / size < low}
+            if not all(c / size <= high for c in form.values()):
                 top = max(float(c / size) for other in forms for c in other.values())
                 raise Unprovable(Cause.SCALE_BOUNDS, detail=f" to a range of 0 to {top:.4g}")
         return self._written(forms)
@@ -304,7 +306,7 @@ class Scaler:
 
 
 @lru_cache(maxsize=16)
-def _grid(ranges: tuple[range, ...]) -> Floats:
+def _grid(ranges: tuple[tuple[int, ...], ...]) -> Floats:
     """Of equal scales the one with the fewest parameters comes first, and wins."""
     return np.array(sorted(product(*ranges), key=lambda row: row[::-1]), dtype=float)
 

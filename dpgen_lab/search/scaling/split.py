@@ -17,6 +17,20 @@ _MOST_BRANCHES = 1500
 _FEW_SITES = 4
 
 
+def best_shares(weights: Floats, power: int, runs: NDArray[np.bool_] | None = None) -> Floats:
+    """The shares of a budget of 1 with the least sum of weight / share ^ power.
+
+    `runs` says, for each kind of run, which of the shares it may spend. By default it is all.
+    """
+    runs = np.ones((1, len(weights)), bool) if runs is None else runs
+    prices = np.ones(len(runs))
+    for _ in range(1 if len(runs) == 1 else 400):
+        shares = (weights / (prices @ runs)) ** (1 / (power + 1))
+        costs = runs @ shares
+        prices = np.maximum(prices * (costs / costs.max()) ** 2, 1e-200)
+    return np.asarray(shares / costs.max())
+
+
 @dataclass(frozen=True)
 class Split:
     """Site k with scale s costs usage[k] / s. Point 0 is the typical one."""
@@ -31,13 +45,8 @@ class Split:
 
     def optimum(self) -> Floats:
         """The real scales with the least weighted sum of variances at the typical point."""
-        usage = np.maximum(self.usage[:, 0], 1e-300)
-        prices = np.ones(len(self.runs))
-        for _ in range(1 if len(self.runs) == 1 else 400):
-            scales = np.cbrt(usage * (prices @ self.runs) / self.weights)
-            costs = self.runs @ (usage / scales)
-            prices = np.maximum(prices * (costs / costs.max()) ** 2, 1e-200)
-        return np.asarray(scales * costs.max())
+        usage = np.maximum(self.usage[:, 0], 1e-100)
+        return np.asarray(usage / best_shares(self.weights * usage**2, 2, self.runs))
 
     def best_forms(self, forms: Sequence[Floats], ceiling: float = np.inf) -> list[int] | None:
         """For each site, the best row of its `forms` (scales by point) that fit at every point.

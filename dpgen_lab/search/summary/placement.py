@@ -20,7 +20,7 @@ from .algebra.differences import with_running_sums
 from .algebra.flags import FlagCounter, MarginKeeper
 from .algebra.means import Limits, limits_of_means, with_means_clipped
 from .algebra.normal_form import in_normal_form
-from .algebra.rebasing import Rebased, Rebaser
+from .algebra.rewriting import BasisRewriter, Rewriting
 from .algebra.totals import Reading
 from .editing import Editor, renamed
 from .noisy_tests import NoisyTests
@@ -75,19 +75,21 @@ class _Form:
             return None
 
     @cached_property
-    def _rebaser(self) -> Rebaser | None:
+    def _rewriter(self) -> BasisRewriter | None:
         reading = self._reading if aggregates(self.program) else None
-        return None if reading is None else Rebaser(self.program, reading, self._prover.adviser)
+        return (
+            None if reading is None else BasisRewriter(self.program, reading, self._prover.adviser)
+        )
 
     @cached_property
     def means(self) -> Limits:
-        if self._rebaser is None or self._reading is None:
+        if self._rewriter is None or self._reading is None:
             return {}
-        return limits_of_means(self._reading, self._rebaser.range_of)
+        return limits_of_means(self._reading, self._rewriter.range_of)
 
     @property
     def has_chained_passes(self) -> bool:
-        return bool(self._rebaser and self._reading and self._reading.rows_read_totals)
+        return bool(self._rewriter and self._reading and self._reading.rows_read_totals)
 
     @property
     def output_range(self) -> tuple[t.Expr, t.Expr] | None:
@@ -99,13 +101,15 @@ class _Form:
             return None
         return Unparser(run.claims.inputs).expr(ends[0]), Unparser(run.claims.inputs).expr(ends[1])
 
-    def rebased(self, left_alone: Set[str] = frozenset(), *, is_disjoint: bool = True) -> Rebased:
+    def in_basis(
+        self, left_alone: Set[str] = frozenset(), *, is_disjoint: bool = True
+    ) -> Rewriting:
         try:
-            if self._rebaser is not None:
-                return self._rebaser.rebased(left_alone, is_disjoint=is_disjoint)
+            if self._rewriter is not None:
+                return self._rewriter.in_basis(left_alone, is_disjoint=is_disjoint)
         except Unwritable:
             pass
-        return Rebased(self.program)
+        return Rewriting(self.program)
 
 
 class Placer:
@@ -133,7 +137,7 @@ class Placer:
 
     def last_resorts(self) -> Iterator[Placement]:
         """Those that are worth sizing only if nothing finer has a proof."""
-        yield from self._on_totals(_ON_TOTALS, self._form, Rebased(self._form.program))
+        yield from self._on_totals(_ON_TOTALS, self._form, Rewriting(self._form.program))
         yield from self._at_leaks()
         yield from self._on_result()
         if not any(kind.hides_length for kind in self._kinds):
@@ -173,53 +177,55 @@ class Placer:
         ):
             if (body := rewriter(source).block(source.body)) != source.body:
                 form = _Form(replace(source, body=body), self._prover)
-                for each in self._on_totals(description, form, form.rebased()):
+                for each in self._on_totals(description, form, form.in_basis()):
                     # Noise on each item does as well only while few items are near the threshold.
                     yield replace(each, supersedes=rewriter is MarginKeeper, is_as_written=False)
 
     def _for_totals(self) -> Iterator[Placement]:
         form, totals = self._form, cuts.totals_in(self._form.program)
         compared = cuts.only_compared(form.program)
-        rebased = self._checked(form.rebased())
-        is_changed = rebased.program != form.program
+        rewriting = self._checked(form.in_basis())
+        is_changed = rewriting.program != form.program
         # Over rows, a basis is never the worse.
         if not (is_changed and all(kind.takes_rows for kind in self._kinds)):
-            yield from self._on_totals(_ON_TOTALS, form, Rebased(form.program))
+            yield from self._on_totals(_ON_TOTALS, form, Rewriting(form.program))
         if is_changed:
             description = "Noise on totals that one row moves less"
-            yield from self._on_totals(description, form, rebased)
-            if rebased.most_cells > _MANY_CELLS and not totals & compared:
-                apart = self._checked(form.rebased(is_disjoint=False))
+            yield from self._on_totals(description, form, rewriting)
+            if rewriting.most_cells > _MANY_CELLS and not totals & compared:
+                apart = self._checked(form.in_basis(is_disjoint=False))
                 yield from self._on_totals(_ON_TOTALS, form, apart)
         if totals & compared and totals - compared:
             description = "Noise on the totals that are released, and in the tests of the others"
-            partly = self._checked(form.rebased(compared))
+            partly = self._checked(form.in_basis(compared))
             yield from self._on_totals(description, form, partly, compared)
-        running = self._checked(Rebased(with_running_sums(form.program)))
+        running = self._checked(Rewriting(with_running_sums(form.program)))
         if running.program != form.program:
             description = "Noise on how each total differs from the one before"
             for each in self._on_totals(description, form, running):
                 yield replace(each, is_for_many_totals=True)
 
-    def _checked(self, rebased: Rebased) -> Rebased:
+    def _checked(self, rewriting: Rewriting) -> Rewriting:
         """No proof sees whether a rewriting keeps the answer, so that is tried on some data."""
         plain = self._form.program
         return (
-            rebased if rebased.program == plain or self._agrees(rebased.program) else Rebased(plain)
+            rewriting
+            if rewriting.program == plain or self._agrees(rewriting.program)
+            else Rewriting(plain)
         )
 
     def _on_totals(
-        self, description: str, form: _Form, rebased: Rebased, skipped: Set[str] = frozenset()
+        self, description: str, form: _Form, rewriting: Rewriting, skipped: Set[str] = frozenset()
     ) -> Iterator[Placement]:
-        for each in self._cut(description, form, rebased.program, skipped):
+        for each in self._cut(description, form, rewriting.program, skipped):
 
             def retried(unfit: Set[str], each: Placement = each) -> Iterator[Placement]:
                 totals = {each.sites[draw].hides for draw in unfit & each.sites.keys()}
-                if totals := (totals & walk.assigned_in(rebased.program.body)) - skipped:
-                    yield from self._on_totals(description, form, rebased, {*skipped, *totals})
+                if totals := (totals & walk.assigned_in(rewriting.program.body)) - skipped:
+                    yield from self._on_totals(description, form, rewriting, {*skipped, *totals})
 
-            note = _CENTRED if rebased.is_centred else ""
-            yield replace(each, retried=retried, note=note, is_centred=rebased.is_centred)
+            note = _CENTRED if rewriting.is_centred else ""
+            yield replace(each, retried=retried, note=note, is_centred=rewriting.is_centred)
 
     def _cut(
         self,

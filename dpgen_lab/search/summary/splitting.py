@@ -14,12 +14,13 @@ from ...language import tree as t
 from ...language import walk
 from ...proof.failures import Cause, Unprovable
 from ..common.swarm import SwarmOwner, SwarmRun, minimise
+from ..scaling.split import best_shares
 
 _ROUND_STEPS = (Fraction(1), Fraction(1, 2))
 _PRICE_OF_ROUND_NUMBERS = 1.05  # in variance: a scale that is easy to read is worth this much
 _MOST_ROUNDED_APART = 6  # groups; with more, every way to round them would be too many to try
 _DIGITS, _EXACT_DIGITS = 3, 7
-_LEAST_STAKE = 1e-9  # of the largest, so that no scale is infinite
+_LEAST_WEIGHT = 1e-9  # of the largest, so that no scale is infinite
 _WIDEST_RATIO = 4.0  # the logarithm of how far a swarm may take a share from an even one
 _SCORED_PARTICLES, _SCORED_ITERATIONS = 8, 8  # each particle is a simulation
 
@@ -31,19 +32,18 @@ Limits = tuple[Fraction, Fraction | float]  # on 1 / share, of which the upper m
 
 @dataclass(frozen=True)
 class BudgetSplit:
-    """With a share s of the budget, a group adds its stake over s ^ power to the variance."""
+    """With a share s of the budget, a group adds its weight over s ^ power to the variance."""
 
-    stakes: tuple[float, ...]
+    weights: tuple[float, ...]
     power: int
 
     def variance(self, shares: Shares) -> float:
-        return sum(stake / s**self.power for stake, s in zip(self.stakes, shares, strict=True))
+        return sum(weight / s**self.power for weight, s in zip(self.weights, shares, strict=True))
 
     def shares(self, trust: float = 1.0) -> list[float]:
-        """Those of least variance or, with less trust in the stakes, shares nearer to even."""
-        least = max([*self.stakes, 1e-200]) * _LEAST_STAKE
-        roots = [max(stake, least) ** (trust / (self.power + 1)) for stake in self.stakes]
-        return [root / sum(roots) for root in roots]
+        """Those of least variance or, with less trust in the weights, shares nearer to even."""
+        least = max([*self.weights, 1e-200]) * _LEAST_WEIGHT
+        return list(best_shares(np.maximum(self.weights, least) ** trust, self.power).tolist())
 
     def by_swarm(self, owner: SwarmOwner, loss: Callable[[Shares], float] | None) -> list[float]:
         """The shares that a swarm finds best: for a simulated loss, or else for the variance."""
@@ -51,7 +51,7 @@ class BudgetSplit:
         def shares(position: np.ndarray) -> list[float]:
             return list(np.exp(position) / np.exp(position).sum())
 
-        reach = np.full(len(self.stakes), _WIDEST_RATIO)
+        reach = np.full(len(self.weights), _WIDEST_RATIO)
         run = SwarmRun("scale", -reach, reach)
         if loss is not None:
             starts = np.log([self.shares(trust) for trust in (0, 1)]).clip(-reach, reach)
@@ -92,7 +92,7 @@ class BudgetSplit:
 
     def _rounded(self, shares: Shares, exact: bool) -> list[Fraction]:
         best = [1 / share for share in shares]
-        # The stakes for which these shares are the best.
+        # The weights for which these shares are the best.
         own = BudgetSplit(tuple(share ** (self.power + 1) for share in shares), self.power)
         for step in () if exact else _ROUND_STEPS:
             lows = (max(floor(m / step + 1e-9) * step, Fraction(1)) for m in best)

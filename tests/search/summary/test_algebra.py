@@ -13,7 +13,7 @@ from dpgen_lab.proof.inputs import Inputs
 from dpgen_lab.proof.summary.claims import Claims
 from dpgen_lab.search.summary.algebra.differences import with_running_sums
 from dpgen_lab.search.summary.algebra.normal_form import in_normal_form
-from dpgen_lab.search.summary.algebra.rebasing import Rebaser
+from dpgen_lab.search.summary.algebra.rewriting import BasisRewriter
 from dpgen_lab.search.summary.algebra.totals import Reading
 from support.summaries import honest_adviser
 from support.verdicts import check_proof_only
@@ -111,8 +111,10 @@ def unchecked_forms(text):
     program = in_normal_form(parse(text))
     adviser = honest_adviser(text)
     reading = Reading(Claims(Inputs(program), Solver(Watch())))
-    rebased = Rebaser(program, reading, adviser).rebased().program
-    return [parse(format_program(each)) for each in (program, rebased, with_running_sums(program))]
+    rewriting = BasisRewriter(program, reading, adviser).in_basis().program
+    return [
+        parse(format_program(each)) for each in (program, rewriting, with_running_sums(program))
+    ]
 
 
 def generated(rng):

@@ -21,13 +21,13 @@ from .writing import PassWriter, apply_edits
 
 
 @dataclass(frozen=True)
-class Rebased:
+class Rewriting:
     program: t.Program
     is_centred: bool = False
     most_cells: float = 0  # that one total is the sum of, at the typical values
 
 
-class Rebaser:
+class BasisRewriter:
     """For the program that has been read. Its other statements keep their ids."""
 
     def __init__(self, program: t.Program, reading: Reading, adviser: SolverAdviser) -> None:
@@ -44,20 +44,22 @@ class Rebaser:
         self._public = {length_of(name) for name in sized}
         self._basis = Basis(self._subsets, public_range, self._point, self._public)
 
-    def rebased(self, left_alone: Set[str] = frozenset(), *, is_disjoint: bool = True) -> Rebased:
+    def in_basis(
+        self, left_alone: Set[str] = frozenset(), *, is_disjoint: bool = True
+    ) -> Rewriting:
         editor = Editor(self._program)
         passes = passes_of(editor, self._reading, left_alone)
         planned = (self._planned(editor, each, is_disjoint) for each in passes)
         writers = [writer for writer in planned if writer.changes_anything()]
         if not writers:
-            return Rebased(self._program)
+            return Rewriting(self._program)
         apply_edits(editor, [writer.edits(self._subsets) for writer in writers])
         for writer in writers:
             writer.replace_length()
         summands = [pair for writer in writers for pair in writer.summands.items()]
         is_centred = any(summand.lower for _, summand in summands)
         most_cells = max((self._cells(*pair) for pair in summands), default=0)
-        return Rebased(editor.program, is_centred, most_cells)
+        return Rewriting(editor.program, is_centred, most_cells)
 
     def _planned(self, editor: Editor, each: Pass, is_disjoint: bool) -> PassWriter:
         """A length is one more count. The loop makes it only if it is the sum of narrower ones."""
