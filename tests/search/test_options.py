@@ -233,6 +233,7 @@ def test_a_bare_function_is_shown_how_to_become_a_utility():
 def test_a_program_that_no_sketch_suits_gets_noise_on_its_inputs(monkeypatch):
     monkeypatch.setattr("dpgen_lab.sketch.cuts.Cuts.minimal", lambda *_: [])
     monkeypatch.setattr("dpgen_lab.search.summary.placement.Placer.placements", lambda *_: [])
+    monkeypatch.setattr("dpgen_lab.search.summary.placement.Placer.last_resorts", lambda *_: [])
     result = dpgen_lab.synthesize(read("further", "private_threshold"))
     assert "noisy_q[i] >= T" in result.mechanism.source
     assert "inputs themselves" in result.reason
