@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import unified_diff
+from string import ascii_lowercase
 from typing import TYPE_CHECKING
 
 from ..events.reports import Trace, TraceStep
@@ -165,6 +166,8 @@ def _in_python(program: t.Program, labels: Sequence[str], gutter: Gutter) -> Sho
     firsts = {place: line for line, place in sorted(python.places.items(), reverse=True)}
     origins = [labels[firsts[n] - 1] if firsts.get(n) else "" for n in range(1, len(lines) + 1)]
     origins[-1] = origins[-1] or gutter.label(len(source_lines(gutter.source)))
+    for place in reversed(range(1, len(lines) - 1)):
+        origins[place] = origins[place] or origins[place + 1].rstrip(ascii_lowercase)
     origins[0] = gutter.label(gutter.program.span.line or 1)
     marks = dict.fromkeys(python.changed, "~")
     marks |= {n: "+" for n, x in enumerate(origins, 1) if x[-1:].isalpha()}

@@ -120,3 +120,27 @@ def test_advice_to_clip_is_python_that_works(notebook):
     advice = re.search("`(np.clip.*)`", notebook.names["m"].reason)[1]
     notebook.run(f"%%dpgen m --static\n{source.format(advice.replace('lo, hi', '0, 9'))}")
     assert notebook.names["m"].status == "verified"
+
+
+@pytest.mark.parametrize(
+    ("header", "answer"),
+    [
+        ("add_remove(df.user)", 'df.groupby("user").head(2).age.clip(0, 100).mean()'),
+        ("add_remove(df.user)", 'df[df.age > 9].groupby("user").age.sum().clip(0, 90).mean()'),
+        ("add_remove(df)\n    bound (epsilon, delta)", "df.job.value_counts()"),
+    ],
+)
+def test_the_copy_limits_people_and_finds_keys_as_pandas_does(notebook, header, answer):
+    columns = "job: text" if "job" in answer else "age: real"
+    source = f'def f(df):\n    """\n    precondition {header}\n    columns {columns}\n    """\n'
+    text, names = (
+        copied(notebook.dashboard("m", f"{source}    return {answer}").open("Mechanism")),
+        {},
+    )
+    exec(text, names)
+    df = pd.concat([FRAME] * 2).assign(user=[1, 1, 1, 2, 2, 3, 3, 3], job=list("aabbbaab"))
+    if "job" in answer:
+        found = names["f"](df, epsilon=1e9, delta=0.1)
+        assert dict(zip(found[::2], found[1::2], strict=True)) == pytest.approx({"a": 4, "b": 4})
+    else:
+        assert names["f"](df, epsilon=1e9) == pytest.approx(eval(answer), rel=1e-4)

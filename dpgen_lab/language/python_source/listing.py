@@ -11,14 +11,15 @@ from fractions import Fraction
 
 from .. import tree as t
 from .. import walk
-from ..guarantees import implicit_names
+from ..guarantees import chosen_names, implicit_names
+from ..keys import key_count, text_column
 from ..liveness import live_after, live_before
 from ..printer import format_program
 from ..raising import raised
-from .python_printer import Printer, appended, identifier
+from .python_printer import KEYS, Printer, appended, identifier
 from .source import parse_definition
 from .tidying import reads, rewritten
-from .whole_columns import totals_of
+from .whole_columns import totals_of, view_lines
 
 _INDENT = "    "
 _IMPORTS = {"math": "import math", "np": "import numpy as np", "pd": "import pandas as pd"}
@@ -76,8 +77,10 @@ def _with_imports(lines: list[str]) -> str:
 
 def _signature(origin: t.Program, program: t.Program, is_typed: bool = False) -> str:
     defaults = origin.python.defaults if origin.python else {}
-    types = {p.name: _annotation(p.type) for p in program.parameters if is_typed}
-    names = [*(p.name for p in program.parameters), *implicit_names(program.guarantee)]
+    types = {p.name: _annotation(p.type) for p in program.given if is_typed}
+    chosen, read = chosen_names(program.guarantee), walk.read_in(program.body)
+    budget = (x for x in implicit_names(program.guarantee) if x in chosen or x in read)
+    names = [*(p.name for p in program.given), *budget]
 
     def written(name: str) -> str:
         typed = identifier(name) + (f": {types[name]}" if name in types else "")
@@ -97,7 +100,9 @@ def _header(origin: t.Program, program: t.Program) -> list[str]:
     """The `def` and a docstring that say all that a check of the listing needs."""
     printed = format_program(replace(program, body=())).splitlines()
     clauses = [line for line in printed if line.startswith(("bound ", "precondition ", "typical "))]
-    for parameter in (each for each in program.parameters if each.type.columns):
+    if program.views or key_count(program):  # these name things that only the language has
+        clauses = [line for line in clauses if not line.startswith("typical ")]
+    for parameter in (each for each in program.given if each.type.columns):
         alone = format_program(replace(program, parameters=(parameter,), body=())).splitlines()[0]
         columns = alone.partition("table(")[2].removesuffix("))").replace(": optional ", ": ")
         clauses.append("columns " + columns.replace("\\", "\\\\").replace('"""', '\\"""'))
@@ -182,7 +187,21 @@ class _Listing:
             at = next(k for k, s in enumerate(body) if program.output in walk.mentioned_in((s,)))
             body = (*body[:at], t.Assign(program.output, start), *body[at:])
         opening = _Line(_signature(self._origin, program))
-        return [opening, *self._block(body, Printer(self._tables))]
+        printer = Printer(self._tables)
+        lines = self._block(_with_key_list(body, program), printer)
+        return [opening, *self._derived(printer, lines), *lines]
+
+    def _derived(self, printer: Printer, lines: list[_Line]) -> list[_Line]:
+        """The views that are read, and a text column's keys. The language needs no statements."""
+        program, texts = self._program, []
+        person = next((each.person for each in program.stated if each.person), "")
+        if found := text_column(program):
+            texts.append(f"{KEYS} = sorted({found[0].name}[{found[1].name!r}].dropna().unique())")
+        for view in reversed(program.views):
+            later = " ".join([*texts, *(line.text for line in lines)])
+            if re.search(rf"\b{view.name}\b", later):
+                texts = [*view_lines(view, person, printer), *texts]
+        return [_Line(_INDENT + text) for text in texts]
 
     def _block(self, block: t.Block, printer: Printer) -> list[_Line]:
         parts: list[tuple[t.Statement, list[_Line]]] = []
@@ -337,6 +356,29 @@ class _Listing:
             case t.While(test, body):
                 yield replace(line, text=f"while {written(test)}:")
                 yield from self._block(body, printer)
+
+
+def _with_key_list(block: t.Block, program: t.Program) -> t.Block:
+    """A raised block in which the keys of a text column are a list, and no hidden number."""
+    if (count := key_count(program)) is None:
+        return block
+    size = t.Length(KEYS)
+
+    def named(statement: t.Statement) -> t.Block:
+        match statement:
+            case t.While(t.Binary("in", t.Name() as key, source), body) if source == t.Name(count):
+                given = t.Append(key, t.Name(program.output))
+                name = replace(given, item=t.Index(KEYS, key))
+                body = rewritten(body, lambda expr: name if expr == given else None)
+                return (
+                    replace(
+                        statement, test=t.Binary("in", key, t.Call("range", (size,))), body=body
+                    ),
+                )
+        return (statement,)
+
+    block = walk.map_statements(block, named)
+    return rewritten(block, lambda expr: size if expr == t.Name(count) else None)
 
 
 def _lines_setting(name: str, statements: Iterable[t.Statement]) -> tuple[int, ...]:

@@ -22,6 +22,7 @@ _FUNCTIONS = {
     "ln": "np.log",
 }
 _ON_ARRAYS = {"floor": "np.floor", "abs": "np.abs", "min": "np.minimum", "max": "np.maximum"}
+KEYS = "present_keys"  # the list of the values of a text column
 _OPERATORS = {"mod": "%", "=": "=="}
 
 
@@ -56,8 +57,8 @@ class Printer:
             case t.Index() if cell := tested_cell(expr):
                 return f"pd.isna({self._cell(cell)})"
             case t.Index():
-                names = self._categories(expr)
-                return f"{list(names)!r}.index({self._cell(expr)})" if names else self._cell(expr)
+                names = self._names(expr)
+                return f"{names}.index({self._cell(expr)})" if names else self._cell(expr)
             case t.Length(name):
                 return f"len({identifier(name)})"
             case t.Unary(op, operand):
@@ -84,6 +85,13 @@ class Printer:
             case t.Stored():
                 raise AssertionError("an element is set by a statement")
         assert_never(expr)
+
+    def _names(self, cell: t.Index) -> str:
+        """Python for the list of names in which a cell is a position, if it is one."""
+        table = self.tables.get(cell.sequence)
+        if table and table.column(cell.column).is_text:
+            return KEYS
+        return repr(list(self._categories(cell))) if self._categories(cell) else ""
 
     def _categories(self, cell: t.Index) -> tuple[str, ...]:
         table = self.tables.get(cell.sequence)

@@ -11,7 +11,7 @@ from .. import tree as t
 from .. import walk
 from ..lowering import NO_INDEX
 from ..missing import tested_cell
-from .python_printer import Printer, identifier
+from .python_printer import KEYS, Printer, identifier
 
 _CALLS = {"floor": "np.floor", "abs": "np.abs", "min": "np.minimum", "max": "np.maximum"}
 _LONGEST = 240  # characters in a line, past which the loop reads better
@@ -52,6 +52,30 @@ def totals_of(
         return None
     is_whole = texts.keys() == starts.keys() and all(len(x) <= _LONGEST for x in texts.values())
     return texts if is_whole else None
+
+
+def view_lines(view: t.View, person: str, printer: Printer) -> Iterator[str]:
+    """The statements that make a view of each person's rows."""
+    name, source = identifier(view.name), identifier(view.source)
+    keys = [person, *view.by] if view.by else person
+
+    def written(expr: t.Expr, frame: str) -> str:
+        columns = _ColumnPrinter(printer.tables, row=view.source, source=frame)
+        return columns.expression(expr)
+
+    if view.where is not None:
+        yield f"{name} = {source}[{written(view.where, view.source)}]"
+        source = name
+    for total in view.totals:
+        function = {"sum": "sum", "least": "min", "greatest": "max"}[total.function]
+        value = written(total.value, source)
+        if total.where is not None:
+            value = f"np.where({written(total.where, source)}, {value}, np.nan)"
+        yield f"{name} = {source}.assign({total.name}={value})"
+        each = f"{name}.groupby({keys!r})[{total.name!r}].transform({function!r})"
+        yield f"{name}[{total.name!r}] = {each}{'.fillna(0)' * (function != 'sum')}"
+        source = name
+    yield f"{name} = {source}.groupby({keys!r}).head({printer.expression(view.limit)})"
 
 
 def _collect(
@@ -119,11 +143,11 @@ class _ColumnPrinter(Printer):
             return rows if amount == _ONE else f"{self._written(amount)} * {rows}"
         if index is None or not (isinstance(start, t.Zeros) and self._varies(index)):
             raise _NotATotal
-        names = self._categories(index) if isinstance(index, t.Index) else ()
+        names = self._names(index) if isinstance(index, t.Index) else ""
         is_series = not any(isinstance(x, t.Conditional) for x in walk.subexpressions(amount))
         if names and is_series and isinstance(index, t.Index):
             key = self._cell(index) + f"[{mask}]" * bool(mask)
-            in_order = f"reindex({list(names)!r}, fill_value=0).to_numpy().astype(float)"
+            in_order = f"reindex({names}, fill_value=0).to_numpy().astype(float)"
             if self._varies(amount):
                 return f"{chosen(amount)}.groupby({key}).sum().{in_order}"
             factor = f"{self._written(amount)} * " * (amount != _ONE)
@@ -151,6 +175,8 @@ class _ColumnPrinter(Printer):
                 raise _NotATotal
             case t.Index() if cell := tested_cell(expr):
                 return f"{self._cell(cell)}.isna()"
+            case t.Index() if self._names(expr) == KEYS:
+                raise _NotATotal
             case t.Index() if names := self._categories(expr):
                 places = {name: place for place, name in enumerate(names)}
                 return f"{self._cell(expr)}.map({places!r})"

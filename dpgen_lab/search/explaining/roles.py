@@ -54,7 +54,10 @@ def role_of(program: t.Program, draw: t.Draw, alignment: str) -> Role:
     if (cancelled := _cancelled(alignment)) is not None:
         if cancelled == subject or not _is_compared(draw, program):
             return Role("measure", cancelled, alignment)
-        if _is_shared(cancelled.removeprefix(f"{subject} - "), program):
+        other_side = re.findall(r"[^\W\d]\w*\b(?!\()", cancelled.removeprefix(f"{subject} - "))
+        if cancelled.startswith(f"{subject} - ") and all(
+            _is_shared(x, program) for x in other_side
+        ):
             return Role("measure", subject, f"-dist({subject})")
         return Role("other", subject, alignment)
     if found := _ON_ONE_OUTCOME.fullmatch(alignment):
