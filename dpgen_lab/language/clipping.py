@@ -44,7 +44,7 @@ class Exactness:
 
     def __init__(self, aggregate: t.Aggregate) -> None:
         self._aggregate = aggregate
-        self._exact: set[str] = set()
+        self._exact = {coin.target for coin in aggregate.coins}
         self._sizes: dict[str, int | None] = {}
         for step in aggregate.steps:
             self._exact |= {step.name} if self.of_value(step.value) else set()

@@ -31,12 +31,16 @@ class _NotIndependent(Exception):
     pass
 
 
-def aggregates(program: t.Program) -> dict[int, t.Aggregate]:
+def aggregates(program: t.Program, *, with_coins: bool = False) -> dict[int, t.Aggregate]:
     """By the id of its loop, each aggregate over all the rows of a private input."""
-    return {key: found for key, found in independent_loops(program).items() if found.source}
+    return {
+        key: found
+        for key, found in independent_loops(program, with_coins=with_coins).items()
+        if found.source
+    }
 
 
-def independent_loops(program: t.Program) -> dict[int, t.Aggregate]:
+def independent_loops(program: t.Program, *, with_coins: bool = False) -> dict[int, t.Aggregate]:
     """By id, every loop of a numbered program that can be lifted, whatever it counts over."""
     types, live = variable_types(program), live_after(program.body, {program.output})
     private = {parameter.name for parameter in program.parameters if parameter.private}
@@ -50,7 +54,8 @@ def independent_loops(program: t.Program) -> dict[int, t.Aggregate]:
         is_whole = source in private and (loop.id, found.counter) in from_zero
         if is_whole and not found.appends and _reads_only_its_row(loop, found.counter, source):
             found = replace(found, source=source)
-        lifted[loop.id] = found
+        if with_coins or not found.coins:
+            lifted[loop.id] = found
     return lifted
 
 
@@ -99,7 +104,14 @@ def _lifted(loop: t.While, types: Mapping[str, t.Type], carried: Set[str]) -> t.
     contributions, appends = (*sums.values(), *row.stores), tuple(row.appends)
     steps = _needed(row.steps, (*contributions, *appends))
     return t.Aggregate(
-        form.counter, stop, steps, contributions, appends, span=loop.span, id=loop.id
+        form.counter,
+        stop,
+        steps,
+        contributions,
+        appends,
+        coins=tuple(row.coins),
+        span=loop.span,
+        id=loop.id,
     )
 
 
@@ -126,6 +138,7 @@ class _Row:
         self._values: dict[str, t.Expr] = {}  # of the temporaries
         self._numbers, self._unrolled = count(1), count(1)
         self.steps: list[t.Step] = []
+        self.coins: list[t.Draw] = []
         self.stores: list[t.Contribution] = []
         self.appends: list[t.Contribution] = []
 
@@ -143,12 +156,23 @@ class _Row:
                 return self._branch(statement, guard)
             case t.While():
                 return self._unroll(statement, guard)
+            case t.Draw() if statement.is_coin and guard == ALWAYS:
+                return self._toss(statement)
             case t.Assign(target) if target in self._accumulators:
                 return self._accumulate(statement, guard)
             case t.Assign(target, value):
                 self._values[target] = self._named(target, self._read(value), guard, statement)
                 return {}
         raise _NotIndependent
+
+    def _toss(self, coin: t.Draw) -> _Sums:
+        chance = self._read(coin.scale)
+        if _varies(chance, self._counter) or any(each.id == coin.id for each in self.coins):
+            raise _NotIndependent
+        name = f"{coin.target}{_MARK}{next(self._numbers)}"
+        self._types[name], self._values[coin.target] = t.Type("bool"), t.Name(name)
+        self.coins.append(replace(coin, target=name, scale=chance))
+        return {}
 
     def _read(self, expr: t.Expr) -> t.Expr:
         return walk.substituted(expr, self._values)

@@ -278,6 +278,7 @@ class Aggregate(Node):
     contributions: tuple[Contribution, ...]
     appends: tuple[Contribution, ...]  # whose amounts are the items, one to a list
     source: str = ""  # the private input, if it adds up all its rows with no regard to position
+    coins: tuple[Draw, ...] = ()  # tossed for each row before its steps, and named as steps are
 
 
 @dataclass(frozen=True)

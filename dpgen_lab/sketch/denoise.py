@@ -11,6 +11,7 @@ from .. import runtime
 from ..language import tree as t
 from ..language import walk
 from ..language.liveness import live_before
+from ..language.samples import sampling_coins
 from ..privacy.budgets import TYPICAL
 from ..privacy.distributions import DISTRIBUTIONS
 from .instrument import centring
@@ -40,6 +41,7 @@ def without_noise(program: t.Program, keep: Set[str] = frozenset()) -> t.Program
     )
     assigned = {s.target for s in walk.statements(program.body) if isinstance(s, t.Assign)}
     coins = {d.target: _honest_side(d, program) for d in draws if d.is_coin}
+    coins |= {d.target: t.Boolean(True) for d in sampling_coins(original).values()}
     silent = {draw.target for draw in draws} - assigned - interface - coins.keys()
 
     def settled(statement: t.Statement) -> t.Block:

@@ -41,7 +41,7 @@ class Row:
 
 def add_row(run: Run, aggregate: t.Aggregate) -> Clip | None:
     """Runs one iteration under a clip, and gives that. Given none, it leaves the run as it was."""
-    if not _reads_only_shared(run, aggregate):
+    if not _reads_only_shared(run, aggregate) or not all(map(run.is_shared, aggregate.coins)):
         return None
     before = run.snapshot()
     row = true_row(run, aggregate)
@@ -57,6 +57,8 @@ def add_row(run: Run, aggregate: t.Aggregate) -> Clip | None:
 def true_row(run: Run, aggregate: t.Aggregate) -> Row:
     """Works out each step, and notes where the row might stop the run."""
     run.steps |= {step.name: step.value for step in aggregate.steps}
+    for coin in aggregate.coins:
+        run.statement(coin)
     for step in aggregate.steps:
         run.line = step.span.line
         run.store[step.name] = run.number(step.value, run.formula(step.guard))
@@ -108,6 +110,7 @@ class _RowInFloats:
         parts = (part for e in expressions_of(row.aggregate) for part in walk.subexpressions(e))
         reads = (p for p in parts if isinstance(p, t.Index) and p.sequence == row.aggregate.source)
         self._cells = [self._run.number(read) for read in dict.fromkeys(reads)]
+        self._cells += [self._run.store[coin.target] for coin in row.aggregate.coins]
         self._params = [T.symbol("state", f"cell.{n}") for n in range(len(self._cells))]
         self._known: dict[t.Expr, Term] = {}
         self._slots: dict[tuple[t.Expr, Term], Term] = {}

@@ -57,7 +57,7 @@ class Run(Evaluator):
         self.definitions: dict[Term, tuple[LoopSummary, Carried]] = {}  # by the function's own term
         self.records: dict[Term, Record] = {}  # by the function that gives the holder
         self.indexing = Lists(claims, self.definitions)
-        self.aggregates = aggregates(self.program) if plan.is_clipped else {}
+        self.aggregates = aggregates(self.program, with_coins=True) if plan.is_clipped else {}
         self.clips: dict[int, Clip | None] = {}  # under which each aggregate has been run
         self.steps: dict[str, t.Expr] = {}  # the aggregates' own values, by name
         self.draws: list[Noise] = []
@@ -179,7 +179,7 @@ class Run(Evaluator):
             raise Unprovable(Cause.SCALE_NOT_PUBLIC, self.line, draw.target)
         if any(is_hidden(loop.count) for loop in self.loops):
             raise Unprovable(Cause.PRIVATE_LOOP, self.loops[-1].line)
-        if noise.cost == "coin" and site in self.plan.shared:
+        if self.is_shared(draw):
             self.store[draw.target] = self._shared_coin(site, scale)
             return
         centre = None
@@ -200,6 +200,9 @@ class Run(Evaluator):
             term = self.unknown("state", f"noisy.{site}", "Real")
             self.store[draw.target] = term - centre
         self.draws.append(Noise(*self.here(), site, noise, scale, term, centre))
+
+    def is_shared(self, draw: t.Draw) -> bool:
+        return draw.is_coin and self._sites[draw.id] in self.plan.shared
 
     def _shared_coin(self, site: str, chance: Term) -> Term:
         """The runs are paired for each way in which such coins can fall, as if they were data."""

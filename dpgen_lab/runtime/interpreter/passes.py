@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Literal
 
 from ...language import expression_type, walk
 from ...language import tree as t
 from ...language.clipping import Exactness
 from ...language.lifting import ALWAYS, is_invariant
+from ..errors import RunError
+from ..numbers.exact import EXACT, rational
 from .environment import Environment, Mask
 from .expressions import Evaluator, StaticScope, compile_expression
 
@@ -48,8 +51,25 @@ class Addition:
         return at if type(at) is int and type(size) is int and 0 <= at < size else None
 
 
+@dataclass(frozen=True)
+class Coin:
+    name: str
+    site: str
+    chance: Evaluator
+
+    def exact_chance(self, env: Environment, mask: Mask) -> Fraction:
+        """Going row by row deals with any other: one that is irrational, or is no chance."""
+        try:
+            chance = self.chance(env, mask)
+        except RunError:
+            raise StepInstead from None
+        if type(chance) not in EXACT or not 0 <= chance <= 1:
+            raise StepInstead
+        return Fraction(rational(chance))
+
+
 class Pass:
-    """Once `invariants` and `counter` have values, `compute` gives values to the steps."""
+    """Once `invariants`, `coins` and `counter` have values, `compute` gives values to the steps."""
 
     def __init__(
         self,
@@ -57,6 +77,7 @@ class Pass:
         types: Mapping[str, t.Type],
         scope: StaticScope,
         kept: Set[str],
+        sites: Mapping[int, str],
     ) -> None:
         self.aggregate, self.kept, self.exactness = aggregate, kept, Exactness(aggregate)
         self.scope, self.stop = scope, compile_expression(aggregate.stop, scope)
@@ -65,6 +86,11 @@ class Pass:
         self.lookups: dict[str, t.Type] = {}  # the lists that are read at an index that varies
         self.size = 0  # in operations
         self._types = {**types, **{step.name: step.type for step in aggregate.steps}}
+        self._types |= {coin.target: t.Type("bool") for coin in aggregate.coins}
+        self.coins = [
+            Coin(coin.target, sites[coin.id], compile_expression(coin.scale, scope))
+            for coin in aggregate.coins
+        ]
         self._names: dict[tuple[t.Expr, Rounding], str] = {}
         self._steps = [
             (step.name, self._compiled(step.value), self._compiled(step.guard))

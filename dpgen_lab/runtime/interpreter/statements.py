@@ -68,7 +68,7 @@ class CompiledProgram:
         self._scope = StaticScope(self.types.keys() - changing, mixed)
         self._sites = {draw.id: site for site, draw in walk.noise_sites(program).items()}
         self._live = live_after(program.body, {program.output})
-        self._independent = independent_loops(program)
+        self._independent = independent_loops(program, with_coins=True)
         self.aggregates = {key: each for key, each in self._independent.items() if each.source}
         returns = any(isinstance(each, t.Return) for each in walk.statements(program.body))
         self._depth = 0  # of loops, round the statement that is being compiled
@@ -116,7 +116,7 @@ class CompiledProgram:
         test, body = compile_expression(loop.test, scope), self._block(loop.body, kept_inside)
         self._depth -= 1
         found = self._independent.get(loop.id)
-        in_one = None if found is None else Pass(found, self.types, scope, kept)
+        in_one = None if found is None else Pass(found, self.types, scope, kept, self._sites)
         may_not_end = not loop.is_for and counting(loop, self.types) is None
         watched = deciding_variables(loop) if may_not_end else None
         is_public = watched is not None and are_public(set(watched), self._program)

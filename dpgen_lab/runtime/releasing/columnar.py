@@ -28,6 +28,7 @@ from ..interpreter.passes import Pass, Rounding, StepInstead
 from ..numbers.balls import Balls
 from ..numbers.exact import Value, exact
 from ..numbers.floats import FLOATS, floats, is_uniform, positions, taken
+from .coins import tossed
 from .fixed_point import STEPS, Grid, shortened
 from .tallies import tallied
 
@@ -73,8 +74,11 @@ def add_up(run: Environment, numbers: Balls, loop: Pass, clip: Clip) -> Totals:
             cells = np.array([_as_float(numbers, item) for item in items], object)
             shared[name] = Rows(loop.lookups[name], {"": cells})
 
-    def contributions(column: Callable[[str], Value]) -> list[tuple[Any, Any]]:
-        row = _AllRows({**shared, loop.counter: 0}, source, column)
+    chances = {coin.name: coin.exact_chance(run, None) for coin in loop.coins}
+
+    def contributions(column: Callable[[str], Value], rows: int) -> list[tuple[Any, Any]]:
+        coins = {name: tossed(chance, rows) for name, chance in chances.items()}
+        row = _AllRows({**shared, **coins, loop.counter: 0}, source, column)
         with np.errstate(all="ignore"):
             loop.compute(row, None, is_guarded=False)
             keys = [

@@ -74,7 +74,7 @@ def release(
 def row_by_row_lines(program: t.Program, clips: Mapping[int, Clip]) -> list[int]:
     """The lines of the loops that read a private input one row at a time, which is slow."""
     private = {each.name for each in program.parameters if each.private and each.type.is_list}
-    quick = _usable(aggregates(program), clips)
+    quick = _usable(aggregates(program, with_coins=True), clips)
 
     def lines(block: t.Block, loop: int) -> set[int]:
         found = set()

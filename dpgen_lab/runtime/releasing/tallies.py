@@ -18,8 +18,8 @@ _CHUNK = 2**16  # rows: enough to hide Python's overhead, and few enough to stay
 _LONGEST_CHUNK = LARGEST_WHOLE_FLOAT // STEPS  # whose steps floats add up exactly
 _LARGE_BLOCK = 2**24  # bytes, which are never touched
 
-# From a reader of the source's columns to, for each addition, its elements (or None) and steps.
-Contributions = Callable[[Callable[[str], Value]], list[tuple[Any, Any]]]
+# From a reader of so many rows' columns to, for each addition, its elements (or None) and steps.
+Contributions = Callable[[Callable[[str], Value], int], list[tuple[Any, Any]]]
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def _in_memory(
     np.empty(_LARGE_BLOCK, np.uint8)
     for start in range(0, len(rows), chunk):
         length = min(chunk, len(rows) - start)
-        made = contributions(partial(rows.in_floats, rows=slice(start, start + length)))
+        made = contributions(partial(rows.in_floats, rows=slice(start, start + length)), length)
         for number, (elements, steps) in enumerate(made):
             size, is_constant = sizes[number], np.ndim(steps) == 0
             at = elements if np.ndim(elements) else None

@@ -59,6 +59,16 @@ class NoiseSource:
         self._ahead[site] = key, iteration, made
         return made[0]
 
+    def for_rows(
+        self, site: str, visit: Sequence[int], runs: range, rows: range
+    ) -> NDArray[np.float64]:
+        """Uniform numbers, with rows down the array and runs across it, for a whole loop's coins."""
+        columns = []
+        for run in runs:
+            self._seek(f"rows of {site}", [*visit, run], rows.start, len(rows))
+            columns.append(self._uniform(len(rows)))
+        return np.column_stack(columns)
+
     def _seek(self, site: str, visit: Sequence[int], run: int, to_be_used: int) -> None:
         start = _stride(site) + run
         for depth, iteration in enumerate(visit):

@@ -35,9 +35,17 @@ _WORST_ERROR = 2.0**-20  # of a total, relative to it or to 1; past this the row
 
 
 def make_all_passes(
-    run: ProgramRun, loop: Pass, mask: Mask, width: int, check: Callable[[], None] | None
+    run: ProgramRun,
+    loop: Pass,
+    mask: Mask,
+    width: int,
+    check: Callable[[], None] | None,
+    uniforms: Callable[[str, range], Any],
 ) -> int:
-    """Gives the work that it took, or raises `StepInstead` before anything has changed."""
+    """Gives the work that it took, or raises `StepInstead` before anything has changed.
+
+    `uniforms` gives, for a coin's site, a number from 0 to 1 for each of some rows in each lane.
+    """
     start, stop = run.variables[loop.aggregate.counter], loop.stop(run, mask)
     if type(start) is not int or type(stop) not in EXACT:
         raise StepInstead
@@ -48,6 +56,7 @@ def make_all_passes(
     sizes = [1 if each.key is None else run.length(each.target) for each in loop.additions]
     if not all(type(size) is int and size for size in sizes):
         raise StepInstead
+    chances = {coin: float(coin.exact_chance(run, mask)) for coin in loop.coins}
     run.variables |= {name: value(run, mask) for name, (value, _) in loop.invariants.items()}
     elements = [each.element(run, mask) for each in loop.additions]
     sizes = [size if at is None else 1 for size, at in zip(sizes, elements, strict=True)]
@@ -64,6 +73,8 @@ def make_all_passes(
         rows = min(max(_CELLS // width, *sizes, 1), stop - done)
         run.variables[loop.counter] = Rounded(np.arange(done, done + rows, dtype=float)[:, None])
         with np.errstate(under="ignore") if is_rough else nullcontext():
+            for coin, chance in chances.items():
+                run.variables[coin.name] = uniforms(coin.site, range(done, done + rows)) < chance
             loop.compute(run, mask)
         parts = [
             _total(run, each, rows, size, mask, is_keyed=each.key is not None and at is None)

@@ -123,13 +123,18 @@ class RunGroup(ProgramRun):
             drawn = np.tile(drawn, self._copies) if self._copies > 1 else drawn
         return Rounded(drawn, NEAREST) if self._setup.ties == "noise" else drawn
 
+    def _uniforms(self, site: str, rows: range) -> Value:
+        return np.tile(self._source.for_rows(site, self.visit, self._runs, rows), self._copies)
+
     def at_once(self, loop: Pass, mask: Mask) -> bool:
         if any(self._holds_truths(each.target) for each in loop.additions if each.key):
             return False  # they become numbers only where a row adds to them
         self._is_in_pass = True
         try:
             with np.errstate(under="raise"):  # which no bound on rounding would cover
-                self.row_work += make_all_passes(self, loop, mask, self.width, self._setup.check)
+                self.row_work += make_all_passes(
+                    self, loop, mask, self.width, self._setup.check, self._uniforms
+                )
         except (StepInstead, FloatingPointError):
             return False
         finally:

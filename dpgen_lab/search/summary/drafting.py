@@ -47,7 +47,9 @@ def strategies(program: t.Program, *, is_clipped: bool = False) -> list[Strategy
 def needs_clips(program: t.Program) -> bool:
     """Whether a release would have to go row by row without them, and a proof might have them."""
     every = {each.name for each in program.adjacencies if ADJACENCIES[each.kind].moves_all}
-    found = (each for each in aggregates(program).values() if each.source not in every)
+    found = (
+        each for each in aggregates(program, with_coins=True).values() if each.source not in every
+    )
     return not all(Exactness(aggregate).of_all for aggregate in found)
 
 
