@@ -12,6 +12,7 @@ from ..engine.repair import find_repair
 from ..engine.tasks import check_or_refute, synthesize_and_score
 from ..language import SourceError, decode, parse, walk
 from ..language import tree as t
+from ..language.samples import only_samples
 from ..options import OptionError, Options
 from ..proof.failures import Failure
 from ..results.result import Mode, Result
@@ -24,7 +25,7 @@ def synthesize(source: str | bytes, **options: Any) -> Result:
     The options are the fields of `dpgen_lab.options.Options`.
     """
     program, text = _parsed(source)
-    for draw in walk.noise_sites(program).values():
+    for draw in () if only_samples(program) else walk.noise_sites(program).values():
         message = "This program already draws noise. Use `check` to prove it, or remove the noise."
         raise SourceError.at(draw.span, message, text)
     return _run(program, text, "synthesize", options)
@@ -107,9 +108,10 @@ def _privatized(
             reason, late.text, late.program, mode, options=options, elapsed=elapsed, stopped=stopped
         )
     notes = program.python or t.PythonNotes()
-    mode = "check" if is_check or notes.draws_noise else "synthesize"
+    is_noisy = notes.draws_noise and not only_samples(program)
+    mode = "check" if is_check or is_noisy else "synthesize"
     result = _run(program, found.text, mode, keywords, time.monotonic() - started)
-    if notes.draws_noise and result.status == "verified":
+    if is_noisy and result.status == "verified":
         return replace(result, reason=f"{result.reason} {notes.caveat}")
     return result
 

@@ -13,8 +13,9 @@ from typing import Any
 from ..engine.job import Job
 from ..engine.tasks import check_by
 from ..events import RoundFinished
-from ..language import parse, shapes, walk
+from ..language import parse, shapes
 from ..language import tree as t
+from ..language.samples import draws_noise
 from ..options import OptionError, Options
 from ..results.certificates import from_data
 from ..results.result import Result
@@ -46,7 +47,7 @@ def load(file: str | os.PathLike[str]) -> Result:
 
 def _restored(record: dict[str, Any]) -> Result:
     text = str(record["source"])
-    if record["mode"] == "synthesize" and record["mechanism"] and walk.noise_sites(parse(text)):
+    if record["mode"] == "synthesize" and record["mechanism"] and draws_noise(parse(text)):
         text = str(record["mechanism"]["source"])  # a repair, whose source is what failed its check
     program, options = parse(text), Options.from_keywords(record["options"])
     program = replace(program, python=_python_notes(record))
@@ -54,7 +55,7 @@ def _restored(record: dict[str, Any]) -> Result:
         str(record["reason"]),
         text,
         program,
-        "check" if record["mode"] == "check" or walk.noise_sites(program) else "synthesize",
+        "check" if record["mode"] == "check" or draws_noise(program) else "synthesize",
         line=record["line"],
         typical=dict(record["typical"]),
         options=options,

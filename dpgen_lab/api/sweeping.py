@@ -11,7 +11,8 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from ..language import SourceError, parse, walk
+from ..language import SourceError, parse
+from ..language.samples import draws_noise
 from ..logic.solver import Watch
 from ..options import OptionError, Options
 from ..search.common.context import Emit
@@ -136,7 +137,7 @@ class _StoppedWith(threading.Event):
 def _run(cell: _Cell, watch: Watch, _: Emit) -> Row:
     row: Row = {**cell.labels, **dict.fromkeys(_COLUMNS)}
     try:
-        search = check if walk.noise_sites(parse(cell.source)) else synthesize
+        search = check if draws_noise(parse(cell.source)) else synthesize
         result = search(cell.source, **cell.options, stop=_StoppedWith(watch))
     except (SourceError, OptionError, UtilityError) as error:
         return {**row, "status": "error", "reason": str(error).splitlines()[0]}

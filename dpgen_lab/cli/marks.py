@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..language import decode, walk
+from ..language import decode
+from ..language.samples import draws_noise
 from ..marking.exercise import Exercise
 from ..render.gutter import Gutter
 from ..render.summary import result_summary, summary
@@ -61,7 +62,7 @@ class Marker:
         from ..results.result import Interrupted
 
         program = self.goal.read(source, {})
-        notices = [CHECKED_INSTEAD] if walk.noise_sites(program) and not self._check else []
+        notices = [CHECKED_INSTEAD] if draws_noise(program) and not self._check else []
         result, repair, repaired, interrupted = None, None, "", False
         try:
             result = self.goal.solve(source, {}, self._check or bool(notices), **self._options)

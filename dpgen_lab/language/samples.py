@@ -19,9 +19,13 @@ def sampling_coins(program: t.Program) -> dict[str, t.Draw]:
     }
 
 
+def only_samples(program: t.Program) -> bool:
+    """Whether it has draws, and yet is still to be given its noise."""
+    return len(walk.noise_sites(program)) == len(sampling_coins(program)) > 0
+
+
 def draws_noise(program: t.Program) -> bool:
-    """Whether a program is one to check, as opposed to one that is still to be given its noise."""
-    return len(walk.noise_sites(program)) > len(sampling_coins(program))
+    return bool(walk.noise_sites(program)) and not only_samples(program)
 
 
 def _lengths_in(expr: t.Expr) -> set[str]:

@@ -74,8 +74,8 @@ def make_request(
     defaults: Mapping[str, Any],
     namespace: Mapping[str, Any],
 ) -> Request:
-    from ..language import walk
     from ..language.guarantees import chosen_names
+    from ..language.samples import draws_noise
     from ..render.gutter import Gutter
 
     task = _task(look_up("against", flags.against, namespace)) if flags.against else None
@@ -102,7 +102,7 @@ def make_request(
         defaults = {**defaults, "typical": shared}
         options["typical"] = shared | options_from(flags).get("typical", {})
     Options.from_keywords(options)
-    noisy, asked = bool(walk.noise_sites(program)), flags.check or goal.is_set
+    noisy, asked = draws_noise(program), flags.check or goal.is_set
     return Request(
         name,
         gutter,

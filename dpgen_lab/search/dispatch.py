@@ -16,6 +16,7 @@ from ..events.reports import Trace
 from ..language import tree as t
 from ..language import walk
 from ..language.keys import key_count
+from ..language.samples import only_samples
 from ..options import Options
 from ..privacy.budgets import BUDGETS
 from ..privacy.distributions import LAPLACE
@@ -28,6 +29,7 @@ from . import synthesis
 from .checking import Checker, check_certificate, noise_at_typical
 from .common.candidates import Candidate
 from .common.publics import Valuation
+from .sampling import synthesize_with_samples
 from .selection import synthesize_with_keys
 from .session import Certificate, Proved, Session
 from .shape import Shape
@@ -70,6 +72,8 @@ def _search(session: Session) -> None:
     program, options = session.program, session.options
     if key_count(program):
         return synthesize_with_keys(session)
+    if only_samples(program):
+        return synthesize_with_samples(session)
     noise = options.noise_under(is_pure=BUDGETS[program.guarantee.kind].gaussian is None)
     has_ledger = any(getattr(s, "budgeted", False) for s in walk.statements(program.body))
     may_induct = is_covered(program) and noise != "gaussian"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..language import tree as t
-from ..proof.failures import Failure
+from ..proof.failures import Cause, Failure
 from .common.describe import adjacency_text, guarantee_text
 from .common.wording import with_advice
 
@@ -22,7 +22,8 @@ def why_unknown(
 ) -> str:
     if stopped == "stop":
         return "The search was stopped before anything was proved; run it again to go on."
-    if stopped == "timeout":
+    # The time may have gone on looking for a witness, after the proof had its say.
+    if stopped == "timeout" and not (mode == "check" and failure.cause is Cause.TOO_LITTLE_NOISE):
         return f"Nothing was proved within {timeout:g} s; try a longer timeout."
     place = f" at line {failure.line}" if failure.line else ""
     why = with_advice(failure, wrote_noise=mode == "check")

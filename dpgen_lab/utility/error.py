@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..language import tree as t
 from ..language import walk
+from ..language.samples import sampling_coins
 from ..runtime import Batch, InputError, RunError, Sampler
 from ..sketch.denoise import without_noise
 from .influence import is_choice
@@ -96,18 +97,30 @@ class ErrorMeter:
             return None
         outputs = self._outputs(noisy, self.inputs, self.truths)
         pairs = list(zip(outputs, self.truths, strict=True))
+        if sampling_coins(noisy):
+            pairs = [
+                (runs, self._on_same_samples(noisy, n, runs)) for n, (runs, _) in enumerate(pairs)
+            ]
         error = float(np.mean([self._mean_error(*pair, self.is_choice) for pair in pairs]))
         each = [errors_by_output(runs, truth, self.is_choice) for runs, truth in pairs if runs]
         is_regular = len(each) == len(pairs) and len(set(map(len, each))) == 1
         by_output = tuple(np.mean(each, axis=0).tolist()) if is_regular else ()
         return ErrorReport(error, self.is_choice, self._data.lengths, self.budget, by_output)
 
+    def _on_same_samples(self, noisy: t.Program, number: int, runs: Batch | None) -> Batch:
+        """What each of these runs would give with the same coins, and no noise."""
+        silent = dict.fromkeys(walk.noise_sites(noisy).keys() - sampling_coins(noisy).keys(), 0)
+        sampler = self._data.sampler(
+            noisy, self.inputs[number], scales=silent, record_failures=True
+        )
+        return sampler.batch(len(runs) if runs else 1, self._seed * len(self.inputs) + number)
+
     def blindness(self, noisy: t.Program) -> float:
         """The error, as a part of what it would be if the mechanism were given unrelated data.
 
         At 1 the answer says nothing of the data. It is 0 where the made-up data cannot tell.
         """
-        if self._data.is_shortened:
+        if self._data.is_shortened or sampling_coins(noisy):
             return 0.0
         is_long = self.truths is not None and _is_long(self.truths[0])
         inputs = self._data.unrelated(_DATA_SETS if is_long else _UNRELATED_DATA_SETS)

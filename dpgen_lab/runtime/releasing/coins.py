@@ -12,7 +12,7 @@ _SIDES = 2**32
 
 
 def tossed(chance: Fraction, count: int) -> NDArray[np.bool_]:
-    """A coin compares a uniform number with the chance. Only a tie needs more than its first word."""
+    """A uniform number is compared with the chance. Only a tie needs more than its first word."""
     whole, rest = divmod(chance.numerator * _SIDES, chance.denominator)
     words = np.frombuffer(secrets.token_bytes(4 * count), np.uint32).astype(np.int64)
     coins = words < whole

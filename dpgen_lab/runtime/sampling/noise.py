@@ -62,7 +62,7 @@ class NoiseSource:
     def for_rows(
         self, site: str, visit: Sequence[int], runs: range, rows: range
     ) -> NDArray[np.float64]:
-        """Uniform numbers, with rows down the array and runs across it, for a whole loop's coins."""
+        """Uniform numbers for a whole loop's coins, with rows down the array and runs across."""
         columns = []
         for run in runs:
             self._seek(f"rows of {site}", [*visit, run], rows.start, len(rows))

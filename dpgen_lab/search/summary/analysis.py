@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
@@ -16,6 +16,7 @@ from ...proof.failures import Cause, Unprovable
 from ...proof.summary.certificate import Shift
 from ...proof.summary.costs import Charge
 from ...proof.summary.prover import Summary
+from ...proof.summary.steps import rounds
 from ...sketch.instrument import with_scales
 from ..common.publics import Publics, Valuation
 from ..scaling.one_sided import NoisePlan
@@ -32,6 +33,7 @@ class Analysis:
     groups: list[Group]
     publics: Publics
     point: Valuation
+    in_rho: bool = False  # all its draws are sized by their squares, whatever their kind
 
     @classmethod
     def of(cls, program: t.Program, draft: Draft, publics: Publics, point: Valuation) -> Analysis:
@@ -58,6 +60,15 @@ class Analysis:
         )
         return float(sum(size ** (1 / 3) for size in sizes))
 
+    @property
+    def may_gain_in_rho(self) -> bool:
+        """Whether it has many small costs, or choices that Gaussian noise could stand beside."""
+        if self.publics.inputs.gaussian_allowance is None or self.draft.has_lengths:
+            return False
+        charges = [charge for group in self.groups for charge in group.units]
+        is_many = len(self.groups) > 1 or any(charge.event.loops for charge in charges)
+        return is_many and not any(charge.is_counted for charge in charges)
+
     def signs(self) -> dict[str, int]:
         """The raw draws that are only ever shifted up (1), or only down (-1)."""
         found: dict[str, set[int]] = {}
@@ -78,11 +89,14 @@ class Analysis:
             only_compete = all(move.when == "wins" for move in self.moves)
             uncentred = set(signs) if only_compete and list(signs.values()) == [1] else set()
             return NoisePlan(self.program, noise or LAPLACE, signs, uncentred)
-        return NoisePlan(replace(self.program, body=_redrawn(self.program.body, noise)))
+        sites = walk.noise_sites(self.program)
+        compared = {sites[move.site].id for move in self.moves}
+        return NoisePlan(replace(self.program, body=_redrawn(self.program.body, noise, compared)))
 
     def _is_squared(self, plan: NoisePlan) -> bool:
         draws = walk.noise_sites(plan.sketch)
-        return any(DISTRIBUTIONS[draws[site].distribution].cost == "squared" for site in self.sites)
+        kinds = {DISTRIBUTIONS[draws[site].distribution].cost for site in self.sites}
+        return self.in_rho or "squared" in kinds
 
     def split(self, plan: NoisePlan, weights: Mapping[str, float]) -> BudgetSplit:
         """`weights` says how much each draw's variance counts; one that is left out counts 1."""
@@ -101,7 +115,7 @@ class Analysis:
         program, is_squared = plan.sketch, self._is_squared(plan)
         drawn = {s: DISTRIBUTIONS[d.distribution] for s, d in walk.noise_sites(program).items()}
         sizes = [self._size(group, is_squared) for group in self.groups]
-        writer, scales = ScaleWriter(self.publics), {}
+        writer, scales = ScaleWriter(self.publics, self.in_rho), {}
         for group, size, multiplier in zip(self.groups, sizes, chosen, strict=True):
             for charge, unit in group.units.items():
                 least = min(group.units.values())
@@ -121,8 +135,21 @@ class Analysis:
         rows = self.summary.run.data.rows
         if not is_squared:
             return group.bound * rows
+        if not any(charge.is_fixed for charge in group.units):
+            return self._squares_of_choices(group) * rows * rows
         largest = (self._largest(charge, unit) for charge, unit in group.units.items())
         return reduce(T.maximum, largest) * group.bound * rows * rows
+
+    def _squares_of_choices(self, group: Group) -> Term:
+        """Shifts that look ahead are one pure cost, unless their loop makes each round its own."""
+        for step in rounds(self.summary.run, self.draft.charges):
+            if set(group.units) <= set(step.charges):
+                weights = {charge: 1 / unit for charge, unit in group.units.items()}
+                if (each := self.summary.bound(weights, step.loops)) is not None:
+                    return min(
+                        step.count * each * each, group.bound * group.bound, key=self.point.of
+                    )
+        return group.bound * group.bound
 
     def _largest(self, charge: Charge, unit: Rational) -> Term:
         claims = self.summary.claims
@@ -131,10 +158,12 @@ class Analysis:
         return T.scaled(bound, 1 / unit)
 
 
-def _redrawn(block: t.Block, noise: Distribution) -> t.Block:
+def _redrawn(block: t.Block, noise: Distribution, kept: Set[int]) -> t.Block:
     def redrawn(statement: t.Statement) -> t.Statement:
         if isinstance(statement, t.Draw) and statement.distribution == LAPLACE.name:
-            return replace(statement, distribution=noise.name)
-        return walk.map_blocks(statement, lambda inner: _redrawn(inner, noise))
+            return (
+                statement if statement.id in kept else replace(statement, distribution=noise.name)
+            )
+        return walk.map_blocks(statement, lambda inner: _redrawn(inner, noise, kept))
 
     return tuple(map(redrawn, block))

@@ -151,7 +151,10 @@ class Sizer:
         self, placement: Placement, analysis: Analysis, noise: Distribution
     ) -> Iterator[Limits]:
         """For each group. A Gaussian scale grows with the root of its multiplier."""
-        notes, power = self._session.program.python, 2 if noise is GAUSSIAN else 1
+        notes, power = (
+            self._session.program.python,
+            2 if noise is GAUSSIAN or analysis.in_rho else 1,
+        )
         least_shares = notes.least_shares if notes else {}
         bounds: Sequence[Fraction | float] = [Fraction(0), inf]
         if self._options.scale_bounds is not None:

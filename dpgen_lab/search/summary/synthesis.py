@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -186,6 +187,16 @@ class SummarySynthesis:
                     yield self._sizer.design(placement, analysis, noise)
             except Unprovable as refusal:
                 self.failure |= refusal.failure
+        with suppress(Unprovable):
+            yield from self._in_rho(placement, min(analyses, key=lambda each: each.difficulty))
+
+    def _in_rho(self, placement: Placement, analysis: Analysis) -> Iterator[Design]:
+        """Gaussian noise alone does better wherever it may be used for everything."""
+        noises, is_choosing = self._noises(), bool(analysis.moves)
+        if analysis.may_gain_in_rho and (is_choosing or GAUSSIAN not in noises):
+            is_mixed = any(charge.is_fixed for group in analysis.groups for charge in group.units)
+            for noise in (each for each in noises if is_mixed or each is not GAUSSIAN):
+                yield self._sizer.design(placement, replace(analysis, in_rho=True), noise)
 
     def _noises(self) -> list[Distribution]:
         if self._noise == GAUSSIAN.option:

@@ -126,3 +126,18 @@ def test_the_card_compares_with_a_plain_sum_and_the_proof_is_saved():
     assert sentence in result._repr_mimebundle_()["text/html"]
     assert dpgen_lab.load(result.to_json()).mechanism.composition == sentence
     assert check_proof_only(answers("Lap(500)", "(1, 1e-5)")).mechanism.composition == ""
+
+
+@pytest.mark.parametrize(
+    ("bound", "scale"), [("rho", 22.4), ("(1, 1e-5)", 90.5), (APPROXIMATE, 120)]
+)
+def test_synthesis_sizes_laplace_noise_by_its_squares(bound, scale):
+    text = answers("0", bound).replace("e := 0; ", "").replace("x + e", "x")
+    mechanism = dpgen_lab.synthesize(text, noise="laplace").mechanism
+    assert list(mechanism.scales(mechanism.typical).values()) == pytest.approx([scale], rel=0.01)
+
+
+def test_synthesis_composes_rounds_of_choices():
+    text = choices("", "rho", noise="skip", count=20).replace(" + e", " + r * i")
+    mechanism = dpgen_lab.synthesize(text, typical={"len(q)": 300}, noise="laplace").mechanism
+    assert list(mechanism.scales(mechanism.typical).values()) == pytest.approx([2 * 20**0.5])

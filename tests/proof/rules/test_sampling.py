@@ -1,11 +1,16 @@
 """A fresh, secret sample makes a step cheaper. Nothing that only looks like one does."""
 
 import math
+import sys
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
 import pytest
 
+import dpgen_lab
+from dpgen_lab.runtime.releasing.coins import tossed
+from dpgen_lab.runtime.releasing.exact_run import row_by_row_lines
 from support.summaries import program
 from support.verdicts import check_proof_only, is_verified
 
@@ -109,3 +114,46 @@ def test_the_bound_is_the_true_loss():
 
     loss = max(abs(np.log(density(rows + 1) / density(rows))).max() for rows in range(3))
     assert 0.1585 < loss <= 0.1586
+
+
+DESCENT = """function F(t: private table(a: real, b: real)) returns w: list real
+bound (1.8, 1e-5)
+precondition add_remove(t)
+w := zeros(2)
+for step in range(1000)
+  u := 0; v := 0
+  for p in t
+    keep := Flip(0.01)
+    if (keep) then
+      x := p.a - w[0]; y := p.b - w[1]; size := max(1, sqrt(x * x + y * y))
+      u += x / size; v += y / size
+  w[0] += u / 400; w[1] += v / 400
+"""
+
+
+def test_stochastic_descent_is_given_its_noise_and_released_by_columns():
+    mechanism = dpgen_lab.synthesize(DESCENT, noise="gaussian").mechanism
+    assert list(mechanism.scales().values())[1:] == pytest.approx([1.08, 1.08], abs=0.011)
+    assert row_by_row_lines(mechanism.program, mechanism._proved.clips) == []
+    assert not is_verified(mechanism.source.replace("Gauss(", "Gauss(0.9 * "))
+
+
+@pytest.mark.parametrize("bound", ["1", "epsilon"])
+def test_a_sampled_count_gets_less_noise(bound):
+    mechanism = dpgen_lab.synthesize(sampled(COUNT + "out := [n]", bound)).mechanism
+    scale = 1 / math.log(1 + (math.e - 1) * 10)
+    assert list(mechanism.scales().values()) == pytest.approx([0.1, scale], rel=0.01)
+    assert mechanism.error == pytest.approx(scale, rel=0.1)
+    rows = {"t": np.zeros(200_000)}
+    for count in (
+        mechanism.release(rows)[0],
+        *(each[0] for each in mechanism.sample(rows, runs=5)),
+    ):
+        assert abs(count - 20_000) < 7 * math.sqrt(18_000)
+    assert mechanism.release(rows) != mechanism.release(rows)
+
+
+def test_a_tie_with_the_chance_is_settled_by_further_digits(monkeypatch):
+    third = (2**32 // 3).to_bytes(4, sys.byteorder)
+    monkeypatch.setattr("secrets.token_bytes", lambda size: third * (size // 4))
+    assert tossed(Fraction(1, 3), 3000).mean() == pytest.approx(1 / 3, abs=0.06)
