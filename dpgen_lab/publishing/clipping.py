@@ -31,9 +31,16 @@ class Clip:
             self.columns[0] if self.is_cell else f"a value made from {' and '.join(self.columns)}"
         )
 
-    def describe(self, program: t.Program, public: Mapping[str, Any]) -> str:
-        """As in "age, clipped to between 0 and 100"."""
-        ends = [_public_value(end, program, public) for end in (self.low, self.high) if end]
+    def describe(
+        self,
+        program: t.Program,
+        public: Mapping[str, Any],
+        found: Mapping[str, float] | None = None,
+    ) -> str:
+        """As in "age, clipped to between 0 and 100". `found` has variables that the data set."""
+        ends = [
+            _public_value(end, program, public, found or {}) for end in (self.low, self.high) if end
+        ]
         if None in ends:
             return f"{self.subject}, clipped to bounds that depend on the data"
         words = "between" if self.low and self.high else "at least" if self.low else "at most"
@@ -42,11 +49,16 @@ class Clip:
 
 def clips_in(program: t.Program) -> list[Clip]:
     sources = _Sources(program)
+    indices = [e.index for e in walk.expressions_in(program.body) if isinstance(e, t.Stored)]
+    # In a Python function, a clip that makes a position is ours and not the user's.
+    positions = set().union(*map(walk.names_in, indices)) if program.python else set()
+    ours = {part for index in indices if program.python for part in walk.subexpressions(index)}
     return [
         clip
         for statement in walk.statements(program.body)
         if not isinstance(statement, t.While) and (expr := walk.expression_of(statement))
         for clip in sources.clips(expr, statement.id, ())
+        if clip.is_cell or not (clip.value in ours or getattr(statement, "target", "") in positions)
     ]
 
 
@@ -94,7 +106,9 @@ def _blank(kind: t.Type) -> t.Expr:
     return t.Boolean(False) if kind.scalar == "bool" else walk.constant(0)
 
 
-def _public_value(expr: t.Expr, program: t.Program, public: Mapping[str, Any]) -> float | None:
+def _public_value(
+    expr: t.Expr, program: t.Program, public: Mapping[str, Any], found: Mapping[str, float]
+) -> float | None:
     """Its value, if it reads only public parameters, and variables that are set once from them."""
     writes = [each for each in walk.statements(program.body) if isinstance(each, t.Assign | t.Draw)]
     targets = [write.target for write in writes]
@@ -106,7 +120,7 @@ def _public_value(expr: t.Expr, program: t.Program, public: Mapping[str, Any]) -
                 if not isinstance(write.value, t.Append | t.Zeros | t.EmptyList):
                     known[write.target] = runtime.evaluate(write.value, known)
     try:
-        return float(runtime.evaluate(expr, known))
+        return float(runtime.evaluate(expr, {**found, **known}))
     except runtime.InputError:
         return None
 
@@ -137,6 +151,13 @@ class _Sources:
     def _limited(self, expr: t.Expr) -> tuple[t.Expr, dict[str, t.Expr]] | None:
         """A row's value, and by `min` or `max` the limits that this call sets on it."""
         match expr:
+            case t.Call(
+                "clip",
+                (t.Binary("/", t.Binary("-", value, start), width), t.Number(0), t.Number(1)),
+            ) if (
+                self._is_cell(value) and isinstance(start, t.Name) and isinstance(width, t.Name)
+            ):  # a cell's place between two bounds
+                return value, {"max": start, "min": t.Binary("+", start, width)}
             case t.Call("clip", (value, low, high)) if self._columns(value):
                 return value, {"max": low, "min": high}
             case t.Call("min" | "max" as function, (first, second)):

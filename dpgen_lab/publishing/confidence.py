@@ -81,11 +81,45 @@ def _replayed(
     return [replace(part, sources=part.sources | items.sources) for part in parts]
 
 
+def bounds_found(
+    transcript: Transcript, public: Mapping[str, Any], totals: Sequence[float]
+) -> dict[str, float]:
+    """The value that each variable of a clipping bound had, if it was set just once."""
+    program = transcript.mechanism
+    targets = [s.target for s in program.body if isinstance(s, t.Assign)]
+    inner = walk.assigned_in(tuple(s for s in program.body if not isinstance(s, t.Assign)))
+    if not (names := [x for x in _limits_in(program) - inner if targets.count(x) == 1]):
+        return {}
+    replay = _Replay(transcript, public, totals, _Cases(1, 0.5), frozenset())
+    try:
+        replay.output()
+    except _Lost:
+        return {}
+    ends = {name: _as_run(replay.state[name]) for name in names}
+    return {name: low for name, (low, high) in ends.items() if low == high}
+
+
 def _limits_in(program: t.Program) -> frozenset[str]:
-    ends = (end for clip in clips_in(program) for end in (clip.low, clip.high))
-    plain = (end.operand if isinstance(end, t.Unary) else end for end in ends)
-    names = {end.name for end in plain if isinstance(end, t.Name)}
+    """Variables that are a clip's limits themselves, or part of them and only chosen by noise."""
+    noisy = {draw.target for draw in walk.noise_sites(program).values()}
+    writes = [each for each in walk.statements(program.body) if isinstance(each, t.Assign)]
+    while new := {w.target for w in writes if _amounts_in(w.value) & noisy} - noisy:
+        noisy |= new
+    names = set()
+    for end in (end for clip in clips_in(program) for end in (clip.low, clip.high) if end):
+        is_plain = isinstance(end.operand if isinstance(end, t.Unary) else end, t.Name)
+        if is_plain or not walk.names_in(end) & noisy:
+            names |= walk.names_in(end)
     return frozenset(names & walk.assigned_in(program.body))
+
+
+def _amounts_in(expr: t.Expr) -> set[str]:
+    """The variables that a value is computed from, and not those that are only tested."""
+    if walk.is_formula(expr):
+        return set()
+    own = {expr.sequence} if isinstance(expr, t.Index | t.Stored) else set()
+    parts = map(_amounts_in, walk.children(expr))
+    return {expr.name} if isinstance(expr, t.Name) else own.union(*parts)
 
 
 class _Cases:
@@ -131,14 +165,18 @@ class _Cases:
         draws = (output.sources >> _FIRST_DRAW).bit_count()
         box, slack = 1 + np.searchsorted(self._sizes, draws), _TOLERANCE * (1 + abs(released))
         is_faithful = low[0] - slack <= released <= high[0] + slack
-        if not is_faithful or is_undefined[box] or np.isnan([low[box], high[box]]).any():
+        if not is_faithful:
             return UNBOUNDED
-        simulated = low[1 + len(self._sizes) :]
-        is_known = not output.sources & (_UNKNOWN_NOISE | _SKEWED_NOISE)
-        if draws > 1 and self._pairs and is_known and _is_straight(simulated - low[0]):
+        simulations = slice(1 + len(self._sizes), None)
+        is_known = not (
+            output.sources & (_UNKNOWN_NOISE | _SKEWED_NOISE) or is_undefined[simulations].any()
+        )
+        if draws > 1 and self._pairs and is_known and _is_straight(low[simulations] - low[0]):
             tail = (1 - self._level) / 2
-            least, most = np.quantile(simulated, [tail, 1 - tail])
+            least, most = np.quantile(low[simulations], [tail, 1 - tail])
             return float(least), float(most)
+        if is_undefined[box] or np.isnan([low[box], high[box]]).any():
+            return UNBOUNDED
         return float(low[box]), float(high[box])
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..events.display import Displayed
@@ -12,7 +12,7 @@ from ..language.shapes import leaves, rebuilt
 from ..runtime import InputError
 from .bounding import Items
 from .confidence import UNBOUNDED, Ends
-from .intervals import interval
+from .intervals import Interval, interval
 from .labels import Labelled
 
 if TYPE_CHECKING:
@@ -104,20 +104,28 @@ class Published(Displayed):
         return json.dumps(record, indent=1, ensure_ascii=False, default=str) + "\n"
 
     def _statistics(self, level: float = LEVEL) -> list[Statistic]:
-        rows = []
-        for name, leaf, value, ends in zip(
-            self._labels.names, self._leaves, self._values, self._at(level), strict=True
+        return [row for row, *_ in self._rows(level)]
+
+    def _rows(self, level: float = LEVEL) -> list[tuple[Statistic, Interval, Hashable]]:
+        """Each also with its whole range, and the key of the rows that it can be compared with."""
+        names, ends, groups = list(self._labels.names), self._at(level), self._labels.groups
+        places = {leaf.path: at for at, leaf in enumerate(self._leaves)}
+        rows = {}
+        for at, (leaf, value) in reversed(
+            list(enumerate(zip(self._leaves, self._values, strict=True)))
         ):
-            if leaf.kind == "name":
-                is_named = 0 <= round(value) < len(leaf.names)
-                rows.append(
-                    Statistic(name, leaf.names[round(value)] if is_named else None, None, None)
-                )
+            if leaf.kind != "name":
+                numbers = (rebuilt({"kind": leaf.kind}, each) for each in (value, *ends[at]))
+                rows[at] = Statistic(names[at], *numbers)
+                continue
+            name = leaf.names[round(value)] if 0 <= round(value) < len(leaf.names) else None
+            if (
+                leaf.path[-1:] == ("name",) and leaf.path[:-1] in places
+            ):  # it labels a value, as in the top two of a Series
+                names[places[leaf.path[:-1]]] = ", ".join(map(str, [*leaf.path[:-2], name]))
             else:
-                rows.append(
-                    Statistic(name, *(rebuilt({"kind": leaf.kind}, x) for x in (value, *ends)))
-                )
-        return rows
+                rows[at] = Statistic(names[at], name, None, None)
+        return [(rows[at], self._ranges[at], groups[at]) for at in sorted(rows)]
 
     def _within_range(self, at: int, value: Any) -> Any:
         allowed = self._ranges[at]

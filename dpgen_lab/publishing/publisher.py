@@ -9,7 +9,7 @@ from typing import Any
 from ..language import tree as t
 from ..runtime.inputs.columns import Rows
 from .bounding import Items
-from .confidence import confidence_intervals
+from .confidence import bounds_found, confidence_intervals
 from .intervals import interval
 from .labels import labelled
 from .published import Published
@@ -38,13 +38,14 @@ class Publisher:
         """`values` are the inputs and the budget, as `read_inputs` gives them."""
         mechanism, public = self._transcript.mechanism, public_part(self._noise_free, values)
         inputs = {each.name: values[each.name] for each in mechanism.parameters}
-        possible, confidence = self._possible(public), None
+        possible, confidence, found = self._possible(public), None, {}
         is_mixed = any(interval(each).is_truth is None for each in possible.values)
         if possible.values and not is_mixed and (revealing := self._revealing) is not None:
             *released, size = revealing(inputs, budget)
             split = len(released) - int(size)
             totals, output = released[:split], released[split:]
             confidence = partial(confidence_intervals, self._transcript, public, totals, output)
+            found = bounds_found(self._transcript, public, totals)
         else:
             output = self._release(inputs, budget)
             output = output if isinstance(output, list) else [output]
@@ -55,7 +56,7 @@ class Publisher:
             labelled(self._noise_free, possible, len(output)),
             confidence,
             guarantee_of(mechanism, budget),
-            statement_of(self._noise_free, mechanism, public),
+            statement_of(self._noise_free, mechanism, public, found),
         )
 
     @cached_property

@@ -21,7 +21,13 @@ def guarantee_of(program: t.Program, budget: Mapping[str, Any]) -> dict[str, flo
     return {cost.kind.amount: float(cost.amount), **delta}
 
 
-def statement_of(noise_free: t.Program, mechanism: t.Program, public: Mapping[str, Any]) -> str:
+def statement_of(
+    noise_free: t.Program,
+    mechanism: t.Program,
+    public: Mapping[str, Any],
+    found: Mapping[str, float] | None = None,
+) -> str:
+    """`found` has the variables of any bounds that the mechanism found for itself."""
     amounts = " and ".join(f"{k} = {v:.6g}" for k, v in guarantee_of(mechanism, public).items())
     kind = "zero-concentrated " * (mechanism.guarantee.kind == CONCENTRATED.name)
     sentences = [f"These results were released with {kind}differential privacy, at {amounts}."]
@@ -33,7 +39,9 @@ def statement_of(noise_free: t.Program, mechanism: t.Program, public: Mapping[st
             f"They carry random noise ({' and '.join(noise)}), from a program that was proved to "
             "meet this guarantee."
         )
-    if clips := dict.fromkeys(each.describe(noise_free, public) for each in clips_in(noise_free)):
+    if clips := dict.fromkeys(
+        each.describe(noise_free, public, found) for each in clips_in(noise_free)
+    ):
         sentences.append(f"These bounds were used: {'; '.join(clips)}.")
     sentences += _missing_cells(mechanism)
     sentences += noise_free.python.assumptions if noise_free.python else ()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Hashable
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -21,10 +22,14 @@ _HEADINGS = ("statistic", "value", "95% interval", "")
 
 
 def published_bundle(published: Published) -> Bundle:
-    statistics, groups = published._statistics(), published._labels.groups
+    found = published._rows()
+    statistics, groups = [each for each, *_ in found], [group for *_, group in found]
+    sizes = Counter(groups)
     reach: dict[Hashable, list[float]] = {}
-    for each, group in zip(statistics, groups, strict=True):
-        numbers = (x for x in each[1:] if _is_number(x) and math.isfinite(x))
+    for each, possible, group in found:
+        # A number that has nothing to be compared with is shown within all that it could be.
+        ends = (float(possible.low), float(possible.high)) if sizes[group] == 1 else ()
+        numbers = (x for x in (*each[1:], *ends) if _is_number(x) and math.isfinite(x))
         reach.setdefault(group, [0.0]).extend(numbers)
     axes = {group: (min(numbers), max(numbers)) for group, numbers in reach.items()}
     texts = list(map(_texts, statistics))

@@ -108,6 +108,17 @@ def test_other_numbers_go_by_their_variables():
     ]
 
 
+def test_bounds_that_were_found_are_stated_and_taken_as_given():
+    def report(df):
+        return {"age": df.age.mean(), "top": df.region.value_counts().nlargest(1)}
+
+    result = dpgen_lab.privatize(report, precondition="add_remove(df)", columns=COLUMNS)
+    published = result.mechanism.publish(pd.concat([PEOPLE] * 100), 100.0)
+    (name, _, low, high), top = published.to_frame().to_numpy().tolist()
+    assert name == "age" and 69.9 < low < high < 70.1 and top[0] == "top, <b>north"
+    assert "bounds were used: age, clipped to between 0 and 512. " in published.statement
+
+
 def test_release_and_sample_take_the_table_by_itself_too():
     subject = mechanism(f"{BY_REGION}out := h")
     for output in (subject.release(PEOPLE, EXACT), *subject.sample(PEOPLE, EXACT)):
