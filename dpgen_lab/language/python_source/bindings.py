@@ -123,7 +123,27 @@ class Bindings(Expressions):
 
     def _overwrite(self, variable: Variable, value: Stream) -> None:
         is_ready = streams.is_one_expression(value) and value.kind != "frame"
-        streams.fill(self.w, variable, value if is_ready else streams.stored(self.w, value))
+        value = value if is_ready else streams.stored(self.w, value)
+        if value.variable and self._has_the_shape(variable, value):
+            self._copy_cells(variable, value.variable)
+        else:
+            streams.fill(self.w, variable, value)
+
+    def _has_the_shape(self, variable: Variable, value: Stream) -> bool:
+        """Whether a step of a loop keeps the constant shape of an array that rows may read."""
+        w, known = self.w, self.w.known.get(variable.name)
+        if not (w.loops and w.takes_rows and isinstance(known, Contents) and known.kind == "array"):
+            return False
+        old = [size.constant for size in streams.shape_of(streams.held_in(w, variable))]
+        return None not in old and old == [size.constant for size in streams.shape_of(value)]
+
+    def _copy_cells(self, variable: Variable, source: Variable) -> None:
+        """A proof then sees that the length stays, so that no row's index can fail."""
+        w = self.w
+        cells = streams.flattened(w, streams.held_in(w, source))
+        with streams.scan(w, cells) as position:
+            self._set_element(variable, position, as_item(w, cells.at(position)), False)
+        w.known[variable.name] = w.known[source.name]
 
     def _keep_scalar(self, home: Variable, value: Value) -> None:
         w = self.w

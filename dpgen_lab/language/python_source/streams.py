@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from itertools import islice
 from math import prod
 
 from .. import forms, walk
@@ -380,8 +381,10 @@ def combined(
 
 def _briefly(w: Writer, item: Value) -> Value:
     """A part of a row's vector is repeated in its length, and in all that is made of it."""
-    is_long = isinstance(item, Scalar) and item.of_row and item.fixed is None
-    return w.named("x", item) if is_long and isinstance(item, Scalar) else item
+    if not (isinstance(item, Scalar) and item.of_row):
+        return item
+    is_long = any(islice(walk.subexpressions(item.expr), FEW, None))
+    return w.named("x", item) if is_long else item
 
 
 def elementwise(w: Writer, operands: Sequence[Value], change: Callable[..., Value]) -> Value:
