@@ -24,6 +24,7 @@ from .scalars import (
     Scalar,
     apply,
     by_halves,
+    every,
     is_number,
     scalar,
     some,
@@ -32,6 +33,7 @@ from .streams import FEW, MAX_ITEMS, as_real, as_scalar, label_of, listed
 from .values import Stream, Value
 from .writer import Writer
 
+_MOST_TRIED = 200  # labels, to see whether a filter rules them out
 _LISTED = 3  # a run of up to so many labels is tested one by one, which reads better
 
 
@@ -49,6 +51,8 @@ def is_among(key: Scalar, wanted: Iterable[Label]) -> Scalar:
     else:
         numbers = sorted({Fraction(each) for each in wanted if is_number(each)})
     value, tests = replace(key.bare, placeholder=None), []
+    if key.is_bool:
+        return is_known(key) & some(value if x else ~value for x in numbers if x in (0, 1))
     for _, members in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
         run = [number for _, number in members]
         if len(run) <= _LISTED or run[0].denominator != 1:
@@ -167,11 +171,7 @@ def range_of(w: Writer, stream: Stream) -> Range:
     def look(position: Scalar) -> Range:
         tests = [mask(position) for mask in stream.masks]
         x = as_real(w, stream.at(position)).number
-        known = Knowledge(w.row_types, SOME_BOUND)
-        block = (*w.block, *(t.Return(each.expr) for each in (*tests, x)))
-        for name in walk.read_in(block):
-            if (value := getattr(w.known.get(name), "constant", None)) is not None:
-                known.ranges[t.Name(name)] = Range(value, value)
+        known = _knowledge(w, [*tests, x], SOME_BOUND)
         known.run(tuple(w.block))
         for test in tests:
             known.assume(test.expr)
@@ -189,3 +189,33 @@ def possible_values(w: Writer, stream: Stream) -> tuple[Label, ...]:
     if not (sample.is_whole and found.is_stated and found.high - found.low < MAX_ITEMS):
         return ()
     return tuple(map(Fraction, range(math.ceil(found.low), math.floor(found.high) + 1)))
+
+
+def ruled_out(w: Writer, keys: Stream, labels: Sequence[Label]) -> set[Label]:
+    """The labels that no row which passes the filters can have."""
+
+    def look(position: Scalar) -> set[Label]:
+        tests = every(mask(position) for mask in keys.masks)
+        start, key = len(w.block), as_scalar(keys.at(position))
+        known = _knowledge(w, [tests], Range())
+        known.run(tuple(w.block[:start]))
+        filtered = known.given(tests.expr)
+        for each in (known, filtered):
+            each.run(tuple(w.block[start:]))
+        members = {label: is_among(key, [label]) for label in labels[:_MOST_TRIED]}
+        return {
+            label
+            for label, test in members.items()
+            if FALSE.expr in (known.simplified((test & tests).expr), filtered.simplified(test.expr))
+        }
+
+    return w.probe(look)
+
+
+def _knowledge(w: Writer, values: Sequence[Scalar], unknown: Range) -> Knowledge:
+    """With the constants among the variables that these values, and the present block, read."""
+    known = Knowledge(w.row_types, unknown)
+    for name in walk.read_in((*w.block, *(t.Return(each.expr) for each in values))):
+        if (value := getattr(w.known.get(name), "constant", None)) is not None:
+            known.ranges[t.Name(name)] = Range(value, value)
+    return known

@@ -398,7 +398,9 @@ class Expressions:
             return values[0] if len(values) == 1 else listed(w, values)
 
         result = streams.like(source, item)
-        if streams.is_short(source):
+        if is_unrolled := w.knows(Lesson.UNROLL, clause):
+            source = streams.written_out(w, source)
+        if streams.is_short(source) or is_unrolled:
             places = [scalar(at) for at in range(len(source.items or ()))]
             kept = [w.probe(lambda _: keeps(p)).literal if clause.ifs else 1 for p in places]  # noqa: B023
             if None not in kept:
@@ -406,7 +408,8 @@ class Expressions:
                 return streams.chained(w, listed(w, items)) if later else listed(w, items)
         result = streams.filtered(result, keeps) if clause.ifs else result
         if not w.is_probing:  # to find its mistakes and its draws, even if nothing reads it
-            w.probe(item)
+            with w.unrolling_if_needed(clause, source):
+                w.probe(item)
         return streams.chained(w, result) if later else result
 
     def name_item(self, target: ast.expr, value: Value) -> None:

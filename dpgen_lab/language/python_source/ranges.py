@@ -194,6 +194,8 @@ class Knowledge:
                     Range(Fraction(0), Fraction(1)) if is_bool else Range(cells=frozenset([expr]))
                 )
             case t.Conditional(test, then, otherwise):
+                if (holds := self.decided(test)) is not None:
+                    return self.range_of(then if holds else otherwise)
                 sides = self.given(test).range_of(then), self.given(test, False).range_of(otherwise)
                 return _hull(*sides)
             case _ if walk.is_formula(expr):

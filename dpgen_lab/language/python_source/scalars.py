@@ -52,12 +52,18 @@ class Labels(tuple[Label, ...]):
     """The index of a Series or table, with the name of each of its levels."""
 
     levels: tuple[str | None, ...] = ()
+    absent: frozenset[Label] = frozenset()  # that a filter rules out, so pandas would not list them
     is_reset: bool = False  # in a table, they are its first columns
     sources: tuple[object, ...] = ()  # the groupings that pandas would take these from
 
     def named(self, *levels: str | None) -> Labels:
         self.levels = levels
         return self
+
+    def but(self, **changes: object) -> Labels:
+        other = Labels(self)
+        vars(other).update(vars(self), **changes)
+        return other
 
 
 PlaceholderKind = Literal["None", "inf", "-inf"]

@@ -266,9 +266,10 @@ class Statements(Bindings):
         self.reading.live.update(viewed)
         with self.at(subject):
             stream = iterated(w, self.value(subject))
-        items = stream.items
+        is_unrolled = w.knows(Lesson.UNROLL, node)
+        items = (streams.written_out(w, stream) if is_unrolled else stream).items
         is_few = items is not None and (
-            streams.is_short(stream) or not isinstance(items[0], Scalar)
+            is_unrolled or streams.is_short(stream) or not isinstance(items[0], Scalar)
         )
         if is_few and items is not None and not is_budgeted:
             lists = [getattr(self.scope.names.get(name.id), "binding", None) for name in viewed]
@@ -279,7 +280,7 @@ class Statements(Bindings):
                     break
             self.iterated = outer
             return has_returned
-        with self._looping(node) as body:
+        with w.unrolling_if_needed(node, stream), self._looping(node) as body:
             start, stop, step = stream.steps or (None, None, 1)
             with (
                 w.counting(stop, start, step)
@@ -293,7 +294,10 @@ class Statements(Bindings):
 
     def _unrolled(self, node: ast.For, item: Value) -> bool:
         def once() -> bool:
-            self.assign(node.target, item)
+            if isinstance(node.target, ast.Name) and self.w.knows(Lesson.UNROLL, node):
+                self.scope.names[node.target.id] = item  # a constant, so that clusters are disjoint
+            else:
+                self.assign(node.target, item)
             return self.block(node.body)
 
         exit_test = self.jumpless.exits.get(node)

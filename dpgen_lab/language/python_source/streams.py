@@ -18,6 +18,7 @@ from .scalars import (
     ONE,
     ZERO,
     Label,
+    Labels,
     Refusal,
     Scalar,
     apply,
@@ -165,6 +166,31 @@ def keys(w: Writer, stream: Stream) -> Stream:
     else:
         names = Stream("list", stream.stop, lambda position: replace(position, labels=labels))
     return replace(names, is_ordered=stream.is_ordered)
+
+
+def labels_with(stream: Stream, **changes: object) -> Labels:
+    labels = stream.labels or ()
+    return (labels if isinstance(labels, Labels) else Labels(labels)).but(**changes)
+
+
+def occurring(w: Writer, stream: Stream) -> Stream:
+    """Without the groups that a filter rules out. They are released, but count in no figure."""
+    labels, absent = stream.labels or (), getattr(stream.labels, "absent", ())
+    if not absent or stream.masks:
+        return stream
+    places = [scalar(at) for at, label in enumerate(labels) if label not in absent]
+    kept = Labels(label for label in labels if label not in absent)
+    vars(kept).update(vars(labels), absent=frozenset())
+
+    def part(element: Element) -> Stream:
+        return listed(w, [element(place) for place in places], stream.kind, kept)
+
+    if stream.kind != "frame":
+        return replace(part(stream.at), is_ordered=stream.is_ordered, name=stream.name)
+    columns = {name: part(cell).at for name, cell in stream.columns.items()}
+    return replace(
+        frame(scalar(len(kept)), columns), labels=kept, column_levels=stream.column_levels
+    )
 
 
 def settle_keys(w: Writer, stream: Stream, only_order: bool = False) -> None:

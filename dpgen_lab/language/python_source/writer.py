@@ -25,10 +25,10 @@ from ..guarantees import implicit_names
 from ..limits import MAX_STATEMENTS, check_block_depth, check_expression
 from ..loops import for_loop
 from ..shapes import Shape
-from .names import FLAG, provisional
+from .names import FLAG, is_provisional, provisional, stem_of
 from .ranges import Knowledge, Range
 from .scalars import ONE, ZERO, Label, PlaceholderKind, Refusal, Scalar, choice, is_number, scalar
-from .values import Kind, Value, Variable
+from .values import Kind, Stream, Value, Variable
 
 _Result = TypeVar("_Result")
 # Tidying removes most of what is first written, so the exact limit is checked after it.
@@ -36,6 +36,7 @@ _MAX_WRITTEN = 10 * MAX_STATEMENTS
 _SHORT_TEST = 12  # terms
 _LINKS_PER_STACK = 16
 _USUAL_PASSES = 10
+_MOST_UNROLLED = 24
 
 
 class Lesson(Enum):
@@ -53,6 +54,7 @@ class Lesson(Enum):
     IS_MATRIX = auto()
     IS_GENERATOR = auto()
     IS_BUDGET = auto()
+    UNROLL = auto()  # each pass of this loop adds up the vectors of other rows
     COUNT = auto()  # the function has so many of these
     AS_WRITTEN = auto()  # no noise is to be added, even if it has none
     DRAWS = auto()  # the function adds noise of its own
@@ -126,6 +128,7 @@ class Writer:
         self.remarks = Remarks()
         self.recipe: Callable[..., Value]  # reads a call of a function of recipes.py, by its name
         self.key_counts: dict[Hashable, Any] = {}  # the rows under each undeclared key, by filter
+        self.chooses_rows = False  # for a total of vectors, by a test for equality with a counter
         self.key_name = ""
         self.view_stems: dict[str, str] = {}  # by the name of a view
         self.taken: set[str] = set()  # the names of the function's own variables
@@ -235,6 +238,13 @@ class Writer:
     def hides_length(self, name: str) -> bool:
         rules = (ADJACENCIES[a.kind] for a in self.header.adjacencies if a.name == name)
         return any(rule.hides_length for rule in rules)
+
+    def is_a_counter(self, name: str) -> bool:
+        """Whether a variable holds the counter of a loop, as it stands or under the user's name."""
+        value = getattr(self.known.get(name), "fixed", None) or t.Name(name)
+        return (
+            isinstance(value, t.Name) and is_provisional(value.name) and stem_of(value.name) == "i"
+        )
 
     def counts_rows(self, stop: Scalar) -> bool:
         """Whether a list of this length has an element for each of some rows."""
@@ -468,6 +478,15 @@ class Writer:
         for name, known in self.known.items():
             if isinstance(known, Scalar) and known.of_row and not self.row_loop:
                 self.known[name] = replace(known, of_row=False)
+
+    @contextmanager
+    def unrolling_if_needed(self, loop: Hashable, over: Stream) -> Iterator[None]:
+        """Totals for each of a few clusters then share a pass over the rows, and their cost."""
+        outer, self.chooses_rows = self.chooses_rows, False
+        yield
+        if self.chooses_rows and not over.masks and 1 < (over.stop.constant or 0) <= _MOST_UNROLLED:
+            self.reread(Lesson.UNROLL, loop)
+        self.chooses_rows = outer
 
     def end_early(self, goes_on: Scalar) -> None:
         """Add a test to the loop that was written last."""

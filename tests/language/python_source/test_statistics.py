@@ -6,7 +6,7 @@ import pytest
 
 from dpgen_lab import runtime
 from dpgen_lab.api.entry import privatize_source
-from dpgen_lab.language import SourceError, shapes
+from dpgen_lab.language import SourceError, format_program, shapes
 from support.python_functions import AROUND, COLUMNS, compiled, flat, inputs_of, lowered
 
 ROWS = {"precondition": "add_remove(df)", "columns": COLUMNS}
@@ -135,3 +135,32 @@ def test_one_mask_is_one_coin_for_each_row():
     assert without_noise(body, hours=[1] * 40) == 40
     with pytest.raises(SourceError, match="uniform"):
         without_noise("u = np.random.random(len(df)); (u < 0.5).sum(), (u > 0.5).sum()", hours=[1])
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "df[df.region != 'east'].groupby('region').smoker.mean().mean()",
+        "df[df.region.isin(['east', 'south'])].region.value_counts().min()",
+        "df[~df.smoker].groupby(['region', 'smoker']).size().min()",
+        "df[df.age > 30].groupby(pd.cut(df.age, [0, 20, 50, 110]), observed=True).size().mean()",
+        "df[df.hours > 2].age.clip(0, 100).groupby(df.region).mean().min()",
+        "df[df.region != 'east'].region.value_counts().reindex(REGIONS, fill_value=0).min()",
+    ],
+)
+def test_a_group_with_no_rows_counts_in_no_figure_over_the_groups(body):
+    columns = {"region": ["east", "north", "south"] * 4, "smoker": [True] * 3 + [False] * 9}
+    columns |= {"age": [10, 40, 70, 90] * 3, "hours": [1, 3, 5] * 4}
+    assert without_noise(body, **columns) == pytest.approx(
+        compiled(text_of(body))(pd.DataFrame(columns))
+    )
+
+
+def test_the_clusters_of_k_means_share_one_pass():
+    body = (
+        "X = df[['age', 'hours']].clip(0, 9).to_numpy(); centres = np.array([[1.0, 1], [8, 8]]); "
+        "nearest = ((X[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1); "
+        "np.array([X[nearest == j].mean(axis=0) for j in range(2)])"
+    )
+    assert format_program(lowered(text_of(body), **ROWS)).count("for row in df") == 1
+    assert without_noise(body, age=[0, 2, 7], hours=[1, 1, 20]) == [1, 1, 7, 9]

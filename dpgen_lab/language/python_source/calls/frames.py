@@ -233,12 +233,16 @@ def _reindex(
     w: Writer, data: Value, index: Value = None, *, columns: Value = None, fill_value: Value = ZERO
 ) -> Value:
     stream = as_stream(w, data)
+    if stream.labels is None:
+        raise Refusal("`reindex` takes a result by category here. Pick rows with a mask.")
     streams.settle_keys(w, stream)
     if stream.kind == "frame":
         names = _constants(w, columns) if columns else [*map(streams.value_of, stream.columns)]
         parts = {streams.label_of(n): indexing.column(w, stream, n) for n in names}
         if tuple(parts) == tuple(stream.columns) and _is_index(w, stream, index):
-            return converted(stream, "frame")
+            return replace(
+                converted(stream, "frame"), labels=streams.labels_with(stream, absent=frozenset())
+            )
         rows = {
             n: _reindex(w, own, index, fill_value=fill_value)
             for n, own in parts.items()
@@ -246,7 +250,8 @@ def _reindex(
         }
         return replace(table_of(w, rows), column_levels=stream.column_levels)
     if _is_index(w, stream, index):
-        return replace(converted(stream, "series"), is_ordered=True)
+        labels = streams.labels_with(stream, absent=frozenset())
+        return replace(converted(stream, "series"), is_ordered=True, labels=labels)
     keys = _constants(w, index)
     values = [invoke(w, Library(".get"), [stream, key, fill_value]) for key in keys]
     found = converted(streams.keyed(w, keys, values), "series")
@@ -298,9 +303,7 @@ def _reset_index(w: Writer, data: Value, *, name: Value = None, drop: Value = No
     if is_set(w, drop) or stream.labels is None:
         raise Refusal("Leave this out, and call it on the published value.")
     table = stream if stream.kind == "frame" else _to_frame(w, stream, name)
-    labels = Labels(stream.labels)
-    vars(labels).update(getattr(stream.labels, "__dict__", {}), is_reset=True)
-    return replace(table, labels=labels)
+    return replace(table, labels=streams.labels_with(stream, is_reset=True))
 
 
 @call(".pipe")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from importlib.metadata import version
 from itertools import product
 from math import prod
 from typing import cast
@@ -27,13 +28,14 @@ from ..scalars import (
 )
 from ..streams import as_column, as_scalar, as_stream, listed, scan, spelt
 from ..values import Element, Groups, Kind, Library, Stream, Value
-from ..writer import Writer
+from ..writer import Lesson, Writer
 from . import people
 from .counting import is_set, tally
 from .keys import ONLY_TOTALS, by_key, is_text
 from .table import call, invoke
 
 MAX_GROUPS = 10_000
+_OBSERVED = scalar(int(version("pandas").partition(".")[0]) >= 3)  # its default
 
 
 def labels_of(w: Writer, keys: Stream) -> Labels:
@@ -99,10 +101,29 @@ def _joint(w: Writer, keys: Sequence[Stream]) -> Stream:
     return replace(streams.combined(w, keys, combination, "series"), name=None)
 
 
+def _group_labels(w: Writer, groups: Groups) -> Labels:
+    labels, keys = labels_of(w, groups.keys), groups.by or (groups.keys,)
+    if (
+        not groups.values.masks
+        or w.knows(Lesson.DRAWS)
+        or (_is_cut(labels) and not groups.is_observed)
+    ):
+        return labels
+    rows = (streams.like(groups.values, key.at) for key in keys)
+    gone = [
+        categories.ruled_out(w, own, labels_of(w, key)) for own, key in zip(rows, keys, strict=True)
+    ]
+    parts = {
+        label: label if keys[1:] and isinstance(label, tuple) else (label,) for label in labels
+    }
+    absent = (label for label in labels if any(map(set.__contains__, gone, parts[label])))
+    return labels.but(absent=frozenset(absent))
+
+
 def _totals(
     w: Writer, groups: Groups, amount: Element | None, stem: str, kind: Kind, is_ordered: bool
 ) -> Stream:
-    labels = labels_of(w, groups.keys)
+    labels = _group_labels(w, groups)
     empty = replace(streams.zeros(scalar(len(labels)), kind), labels=labels, is_ordered=is_ordered)
     keys = streams.like(groups.values, groups.keys.at, "series")
     return tally(w, keys, empty, lambda key: categories.slot(labels, key), amount, stem)
@@ -116,7 +137,7 @@ def _note_keys(w: Writer, groups: Groups, is_ordered: bool = True) -> None:
     if groups.is_observed or not _is_cut(labels):
         w.remarks.loose_keys[groups.keys] = w.span
         if w.is_exact:
-            sizes = _totals(w, groups, None, "sizes", "series", True)
+            sizes = streams.occurring(w, _totals(w, groups, None, "sizes", "series", True))
             with scan(w, sizes) as position:
                 w.insist(as_scalar(sizes.at(position)) > 0, "has_rows")
     if not is_ordered and labels[1:]:
@@ -151,7 +172,7 @@ def for_each_group(w: Writer, groups: Groups, change: Callable[[Value, Stream], 
     """A Series of `change` of each group's key and members."""
     if groups.is_by_person:
         raise Refusal(people.BY_PERSON)
-    labels = labels_of(w, groups.keys)
+    labels = _group_labels(w, groups)
     _note_keys(w, groups)
     places = Stream("series", scalar(len(labels)), lambda position: position, labels=labels)
 
@@ -178,7 +199,7 @@ def groupby(
     by: Value = None,
     *,
     level: Value = None,
-    observed: Value = TRUE,
+    observed: Value = _OBSERVED,
     sort: Value = TRUE,
     dropna: Value = TRUE,
     as_index: Value = TRUE,
@@ -337,7 +358,7 @@ def _pivot_table(
     aggfunc: Value = "mean",
     *,
     fill_value: Value = None,
-    observed: Value = TRUE,
+    observed: Value = _OBSERVED,
 ) -> Value:
     def keys(given: Value) -> Sequence[Value]:
         return getattr(given, "items", None) or ([] if given is None else [given])
@@ -379,7 +400,11 @@ def unstack(w: Writer, series: Value, *, fill_value: Value = None) -> Stream:
     *levels, last = getattr(cells.labels, "levels", None) or (None, None)
     table = streams.frame(scalar(len(rows)), dict.fromkeys(names, cells.at))
     labels = Labels(rows).named(*levels)
-    labels.sources = getattr(cells.labels, "sources", ())
+    absent = getattr(cells.labels, "absent", ())
+    occurring = {pair[0] if len(pair) == 2 else pair[:-1] for pair in pairs if pair not in absent}
+    labels = labels.but(
+        sources=getattr(cells.labels, "sources", ()), absent=frozenset(rows) - occurring
+    )
     table = replace(table, labels=labels, column_levels=(last,))
     return streams.as_table(table, replace(cells, is_ordered=True))
 

@@ -60,7 +60,19 @@ def _per_item(w: Writer, amount: Value, items: Value, lost: int = 0) -> Value:
 
 def mean(w: Writer, data: Value) -> Value:
     units, span = in_units(w, data)
-    return _times(w, _per_item(w, total(w, units), count(w, units)), span.width, span.low)
+    amount, items = total(w, units), count(w, units)
+    return _of_enough(
+        w, data, _times(w, _per_item(w, amount, items), span.width, span.low), items, 1
+    )
+
+
+def _of_enough(w: Writer, data: Value, found: Value, items: Value, least: int) -> Value:
+    """A group with too few rows is NaN, so that a figure over the groups skips it."""
+    if not isinstance(data, Groups) or data.is_by_person or w.is_checking:
+        return found
+    # Halfway, so that noise on the count is as likely to err in either direction.
+    limit = least - Fraction(1, 2)
+    return elementwise(w, [found, items], lambda x, n: nonfinite.marked(x, [], n < limit))
 
 
 reduction("numpy.sum numpy.nansum math.fsum .sum", _sum, takes_rows=True)
@@ -124,7 +136,8 @@ def variance(w: Writer, data: Value, lost: int) -> Value:
     squares = total(w, units, lambda x: x**2, "square", "np.sum(np.square({}))")
     width = span.width if span is AS_IT_IS else span.width**2
     found = _comoment(w, squares, first, first, items, lost)
-    return _times(w, found if w.is_checking else elementwise(w, [found], _not_negative), width)
+    found = found if w.is_checking else elementwise(w, [found], _not_negative)
+    return _of_enough(w, data, _times(w, found, width), items, lost + 1)
 
 
 def _not_negative(square: Scalar) -> Scalar:
@@ -341,7 +354,7 @@ def _count(w: Writer, data: Value, value: Value = None, *, axis: Value = None) -
 def _len(w: Writer, obj: Value) -> Value:
     if isinstance(obj, Groups):
         return number_of_groups(w, obj)
-    stream = as_stream(w, obj)
+    stream = streams.occurring(w, as_stream(w, obj))
     return streams.length(w, streams.iterated(w, stream) if stream.kind == "set" else stream)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .. import indexing, operators, streams
-from ..scalars import TRUE, Labels, Refusal, Scalar, scalar
+from ..scalars import TRUE, Refusal, Scalar, scalar
 from ..streams import as_column, as_scalar, as_stream, listed
 from ..values import Groups, Library, Slice, Stream, Value
 from ..writer import Writer
@@ -56,10 +56,11 @@ def _leaders(w: Writer, data: Value, n: Value, is_falling: bool) -> Stream:
             ".nlargest(3)`. For a high value among the rows, use `.quantile(0.99)`. A table by "
             "group can be sorted once it is published."
         )
+    data = streams.occurring(w, data)
     values = _held(w, data)
     places = _places(w, values, n, is_falling)
     items = [w.named("value", as_scalar(values.at(place))) for place in places]
-    labels = Labels(data.labels).named(*getattr(data.labels, "levels", ()))
+    labels = streams.labels_with(data)
     index = listed(w, [replace(place, labels=labels) for place in places])
     return replace(listed(w, items, "series"), index=index.at, name=data.name)
 

@@ -10,6 +10,7 @@ from itertools import groupby
 from math import prod
 
 from ... import tree as t
+from ... import walk
 from .. import nonfinite, streams
 from ..indexing import subscript
 from ..names import FLAG
@@ -112,6 +113,11 @@ def _of_rows(w: Writer, matrix: Stream, amount: Callable[[Value], Scalar], stem:
         rows = [amounts(scalar(at)) for at in range(sizes_of((matrix.stop,))[0])]
         sums = [chain(nonfinite.added, [ZERO, *column]) for column in zip(*rows, strict=True)]
         return as_nested(w, list(sums), shape)
+    for test in (w.probe(mask).expr for mask in matrix.masks):
+        sides = (s for c in walk.comparisons(test) if c.op == "=" for s in (c.left, c.right))
+        w.chooses_rows |= any(
+            isinstance(side, t.Name) and w.is_a_counter(side.name) for side in sides
+        )
     firsts: dict[Hashable, int] = {}
     owners = [firsts.setdefault(_meaning(x) or at, at) for at, x in enumerate(w.probe(amounts))]
     slots = {owner: slot for slot, owner in enumerate(firsts.values())}
@@ -251,7 +257,9 @@ def _reduced(
                 "NumPy's meaning for a whole table varies. Add `axis=0`, or pick a column."
             )
         if way in (None, 0, "index"):
-            return by_column(w, a, of, names_too)
+            return by_column(
+                w, a if isinstance(a, Groups) else streams.occurring(w, table), of, names_too
+            )
         if way not in (1, "columns") or isinstance(a, Groups):
             raise Refusal("A table has the axes 0 and 1.")
         cells, labels = table.columns.values(), tuple(table.columns)
@@ -265,6 +273,7 @@ def _reduced(
         return of(a)
     if name.endswith("sum"):
         streams.settle_keys(w, table)
+    table = streams.occurring(w, table)
     if not name.startswith((".", "numpy.")):
         table = streams.converted(streams.iterated(w, table), "list")
     elif table.kind in ("list", "tuple", "either"):
