@@ -190,7 +190,7 @@ df.groupby('region').age.«transform('mean')|get_group('east')|sum().to_frame()|
 df.groupby('region', as_index=False).«age.sum().age|size()['size']|sum(numeric_only=True).hours»
 df.groupby('stars').size().reset_index(name='n').n
 df.groupby(df.hours.clip(0, 1)).age.sum()
-df.region.value_counts().iloc[«0]|:2].values[:»]
+df.region.value_counts().iloc«[0]|[:2].values»
 pd.get_dummies(df.region«|, drop_first=True, dtype=int»).sum()
 pd.crosstab(df.region, df.smoker, margins=True)
 df.pivot_table(index='region', values=['hours', 'age'], aggfunc=['sum', 'max'])
