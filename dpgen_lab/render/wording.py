@@ -99,6 +99,8 @@ def noise_sentence(mechanism: Mechanism) -> str:
 
 
 def error_sentence(mechanism: Mechanism) -> str | None:
+    from ..language.samples import sampling_coins
+
     if not mechanism.draws or (report := mechanism.error_report) is None:
         return None
     if report.is_choice:
@@ -113,7 +115,8 @@ def error_sentence(mechanism: Mechanism) -> str | None:
         lead = f"{lead.partition(':')[0]}: {listed([f'{x} for {name}' for name, x in named])}"
     sizes = " and ".join(f"len({name}) = {size:,}" for name, size in report.lengths.items())
     where = values_text(report.budget)
-    return f"{lead}{where and ' at '}{where}, on made-up data{sizes and ' with '}{sizes}."
+    aside = " That leaves out the error of sampling." * bool(sampling_coins(mechanism.program))
+    return f"{lead}{where and ' at '}{where}, on made-up data{sizes and ' with '}{sizes}.{aside}"
 
 
 def named_errors(mechanism: Mechanism) -> list[tuple[str, str]]:
