@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _LIMITS = {
     "alignment_bounds": "no shift may leave that range, and a proof may need a larger one",
-    "scale_bounds": "no coefficient may leave that range, and a scale may need a larger one",
+    "scale_bounds": "no coefficient may leave that range, so a scale may be too large or small",
     "scale_parameters": "a scale cannot grow with a parameter that it may not use",
     "without": "a site that is off adds no noise, so the others must hide what it hid",
     "shares": "a draw with less of the budget needs more noise",

@@ -58,12 +58,13 @@ def facts_on_mu(epsilon: Term, delta: Term, mu: Term) -> list[Term]:
 
 
 @lru_cache(maxsize=256)
-def gaussian_mu(epsilon: Fraction, delta: Fraction) -> Fraction:
+def gaussian_mu(epsilon: Fraction | float, delta: Fraction | float) -> Fraction:
     """The largest mu, rounded down, at which `Gauss(1 / mu)` on a sensitivity of 1 meets the bound.
 
     This is the analytic Gaussian mechanism (Balle and Wang, 2018). Its delta grows with mu, and a
     value is accepted only if the whole interval for that delta is within the bound.
     """
+    epsilon, delta = Fraction(epsilon), Fraction(delta)
     # The two terms of delta nearly cancel when it or epsilon is tiny.
     extra = sum(x.denominator.bit_length() + x.numerator.bit_length() for x in (epsilon, delta))
     with working_precision(_MU_BITS + 2 * extra):

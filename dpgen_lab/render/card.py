@@ -38,6 +38,7 @@ from .wording import (
     percent,
     reason_of,
     score_sentence,
+    share_sentences,
     warning_sentences,
 )
 
@@ -163,7 +164,8 @@ def _shares(mechanism: Mechanism) -> Html:
         for index, draw in enumerate(mechanism.draws)
     )
     overlap = note("The shares pass 100% because no run spends the most on all of them.")
-    return section("Budget by draw", shares, overlap if shares_overlap(mechanism) else None)
+    remarks = overlap if shares_overlap(mechanism) else None, map(note, share_sentences(mechanism))
+    return section("Budget by draw", shares, remarks)
 
 
 def share_bar(index: int, label: Content, share: float, *more: Content) -> Html:

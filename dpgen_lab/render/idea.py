@@ -196,13 +196,13 @@ class _Idea:
             else "up to " * (" or " in threshold.role.size) + figure(size)
         )
         yield (
-            (f"Any answer can move by {figure(reach)}. " if reach else "")
-            + f"If the threshold's noise were {amount} {way}, every answer that was {free} the "
+            (f"Any value can move by {figure(reach)}. " if reach else "")
+            + f"If the threshold's noise were {amount} {way}, every value that was {free} the "
             f"threshold would stay {free} it. Those cost nothing, however many there are."
         )
         own = self._size(tests[0]) if len(tests) == 1 else None
         if own is None:
-            yield f"Only an answer that was {paid} it needs its own noise shifted."
+            yield f"Only a value that was {paid} it needs its own noise shifted."
             return
         is_sum = reach is not None and size is not None and own == reach + size
         fall, rise = ("rise", "fall") if is_low else ("fall", "rise")
@@ -211,9 +211,9 @@ class _Idea:
             f"threshold's {rise}"
         )
         needs = f"needs its own noise {figure(own)} {way}{parts * is_sum}"
-        yield f"An answer that was {paid} it {needs}."
+        yield f"A value that was {paid} it {needs}."
         if own and math.isfinite(most := tests[0].usage / own) and most == int(most):
-            yield f"A run has at most {count(int(most), 'such answer')}{self._where()}."
+            yield f"A run has at most {count(int(most), 'such value')}{self._where()}."
 
     def _coins(self, is_alone: bool) -> Iterator[str]:
         yield "The coins can give either answer, whatever the truth is, so no answer proves it."
@@ -254,10 +254,23 @@ class _Idea:
 
     def _where(self) -> str:
         setting, self._setting = self._setting, {}  # it is said once
-        return f" (at {self._words(values_text(setting))})" if setting else ""
+        return f" (at {values_text(setting)})" if setting else ""
 
     def _at_budget(self) -> str:
         return f" at {_in_greek(self._budget)}" if self._budget else ""
+
+    def _is_once(self, draw: _Draw) -> bool:
+        return not draw.is_repeated or draw.usage == self._size(draw)
+
+    def _shifts(self, draw: _Draw) -> str:
+        total, size = figure(draw.usage), self._size(draw)
+        if self._is_once(draw):
+            return f"A shift of {total}"
+        return (
+            f"Shifts of {figure(draw.usage / size)} × {figure(size)} = {total}"
+            if size
+            else f"Shifts of {total} in all"
+        )
 
     def _cost(self) -> str:
         draws, allowance = self._draws, self._allowance
@@ -273,7 +286,7 @@ class _Idea:
             )
         first, *rest = draws
         shifted = f"is shifted by {figure(first.usage)}"
-        if first.is_repeated and first.usage != self._size(first):
+        if not self._is_once(first):
             shifted += " in all"
         sentence = (
             f"Noise of scale {self._scale(first)}{self._where()} that {shifted} is at most "
@@ -282,8 +295,8 @@ class _Idea:
         if not rest:
             return f"{sentence}, which is {whole}."
         more = (
-            f" A shift of {figure(each.usage)} at scale {self._scale(each)} gives a factor of "
-            f"{self._factor(each.cost)}."
+            f" {self._shifts(each)} at scale {self._scale(each)} "
+            f"give{'s' * self._is_once(each)} a factor of {self._factor(each.cost)}."
             for each in rest
         )
         product = f"Multiplied, they make {self._factor(total)}, which is {whole}."

@@ -20,14 +20,15 @@ from .idea import idea
 from .inputs import inputs_view, marked
 from .listing import code, listing
 from .markup import Content, Html, chip, join, note, row, tag, values
-from .names import cell_names, names_of
+from .names import cell_names, is_numbered, names_of
 from .shown import Shown
 from .wording import count, distinct_values, figure, percent, source_lines, value_text
 
 if TYPE_CHECKING:
     from ..results.mechanism import Mechanism
 
-MOST_COLUMNS, _MOST_DEFINITIONS = 7, 3
+MOST_COLUMNS, _MOST_DEFINITIONS, _MOST_LATER_LINES = 7, 3, 3
+_NEIGHBOUR = "A neighbour is an input that differs by one person's data."
 
 
 def small_pair(mechanism: Mechanism, seed: int = 0) -> Pair | None:
@@ -46,7 +47,7 @@ def small_pair(mechanism: Mechanism, seed: int = 0) -> Pair | None:
 
 def opening(mechanism: Mechanism, pair: Pair | None, text: Shown) -> Html:
     """The idea, and then the pair of runs that shows it."""
-    sentences = " ".join(idea(mechanism, pair, text.words))
+    sentences = " ".join([_NEIGHBOUR, *idea(mechanism, pair, text.words)])
     return join(
         tag("p.idea", prose(sentences)), _pair_view(mechanism, pair, text) if pair else None
     )
@@ -60,8 +61,9 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
     by_interest = sorted(range(len(draws)), key=lambda place: min(abs(place - x) for x in shifted))
     places = sorted(by_interest[:MOST_COLUMNS])
     steps, costs = [draws[place] for place in places], _costs(pair)
-    named = names_of(mechanism.noise_free, pair.trace.inputs, 0).text
-    output, unshifted = (_spelt(named(x), text) for x in (pair.output, pair.unshifted))
+    size = len(pair.output) if isinstance(pair.output, list) else 0
+    named = names_of(mechanism.noise_free, pair.trace.inputs, size)
+    output, unshifted = (_spelt(named.text(x), text) for x in (pair.output, pair.unshifted))
 
     def noise(step: TraceStep, shift: float) -> Content:
         if _is_coin(step):
@@ -94,6 +96,8 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
         turns = [n for n, step in enumerate(draws) if step.draw == name]
         is_ambiguous = len(turns) > 1 and headings[turns[0]] == headings[turns[1]]
         turn = tag("div", f"draw {turns.index(place) + 1}") if is_ambiguous else None
+        if _is_coin(draws[place]):
+            turn = tag("div", f"line {text.label(text.draws.get(name, 0))}", turn)
         return tag("th", subject, chip(name, names.index(name)), turn)
 
     head = tag("tr", tag("th"), map(heading, places), tag("th", "output"))
@@ -104,16 +108,19 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
     public = distinct_values(mechanism.program, pair.values)
     public = {x: value for x, value in public.items() if x in pair.trace.inputs}
     remarks = [
-        "A neighbour is an input that differs only as the precondition allows. ",
+        "Shifts are in brackets. " * any(_shift(x) and not _is_coin(x) for x in steps),
         _why_shifted(pair, unshifted),
         f" {count(len(draws) - len(places), 'more draw')} not shown." * (len(draws) > len(places)),
+        f" The outputs are for {'; '.join(named.outputs)}."
+        * (0 < len(named.outputs) <= MOST_COLUMNS and not is_numbered(named.outputs)),
         (" In both runs, ", values(public), ".") if public and shows_inputs else None,
     ]
     inputs = None if shows_inputs else inputs_view(_as_read(mechanism, pair.trace), text.is_python)
     lines = _definitions(steps, text)
     offsets = (x for x in re.split(r"(?<=\.) ", mechanism.noise_choice) if "offset" in x)
     why_centred = note(prose(" ".join(offsets))) if lines else None
-    return tag("div.example", inputs, tag("div", lines, why_centred, table, note(remarks)))
+    side = tag("div", inputs, _later_lines(text) if lines else None) if inputs else None
+    return tag("div.example", side, tag("div", lines, why_centred, table, note(remarks)))
 
 
 def _as_read(mechanism: Mechanism, trace: Trace) -> Trace:
@@ -135,12 +142,25 @@ def _definitions(steps: Sequence[TraceStep], text: Shown) -> Content:
     }
     lines = []
     for number, line in enumerate(source_lines(text.text), start=1):
-        found = re.match(r"\s*(\w+)(?:\[.*\])? (?:\+= |:= \1 \+ |= .*(?:sum|bincount)\()", line)
+        found = re.match(
+            r"\s*(\w+)(?:\[.*\])? (?:\+= |:= \1 \+ |= .*(?:sum|bincount|value_counts)\()", line
+        )
         if found and number < subjects.get(found[1], 0):
             lines.append(number)
     if not 0 < len(lines) <= _MOST_DEFINITIONS:
         return None
     return listing(text.text, text.labels, draws={}, only=lines)
+
+
+def _later_lines(text: Shown) -> Content:
+    """The few lines that make the output from the noisy totals."""
+    last = max(text.draws.values())
+    noise = re.compile(rf"\+= ({'|'.join(map(re.escape, text.draws))})\b")
+    lines = enumerate(source_lines(text.text), start=1)
+    later = [number for number, line in lines if number > last and not noise.search(line)]
+    if not 0 < len(later) <= _MOST_LATER_LINES:
+        return None
+    return note("Then the output:"), listing(text.text, text.labels, draws={}, only=later)
 
 
 def _spelt(value: str, text: Shown) -> str:
@@ -150,6 +170,8 @@ def _spelt(value: str, text: Shown) -> str:
 def _why_shifted(pair: Pair, other: str) -> Content:
     if is_alike(pair.output, pair.unshifted):
         return "This pair would agree without the shifts too, but not every pair would."
+    if all(map(_is_coin, pair.draws)):
+        return join("With the same coins, the neighbour's output would be ", tag("b", other), ".")
     return join(
         "Without the shifts, its output would be ",
         tag("b", other),

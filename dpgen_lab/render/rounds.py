@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 from ..events import RoundFinished, SketchReady
@@ -27,6 +28,8 @@ def rounds_table(
 
     def cells(round: RoundFinished, value: float | None) -> list[Content]:
         label, why = FATES[round.outcome].capitalize(), gutter.renumbered(round.why, round.source)
+        if gutter.is_python:
+            why = re.sub(r"\b(true|false)\b", lambda word: word[0].title(), why)
         rest = why.removeprefix(label) if why.startswith(label) else f". {why}"
         fate = tag("b", f"{_SIGNS.get(round.outcome, '✗')}\N{NO-BREAK SPACE}{label}")
         style = "div.utility" + ".fallen" * (round.outcome != "proved")
@@ -38,7 +41,8 @@ def rounds_table(
         row(cells(rounds[index], values[index]), "current" if index == current else "")
         for index in range(first, min(first + most, len(rounds)))
     )
-    return table(["round", "what became of the candidate", "score" if scored else "noise"], rows)
+    heading = f"round, of {len(rounds)}" if len(rounds) > most else "round"
+    return table([heading, "what became of the candidate", "score" if scored else "noise"], rows)
 
 
 def candidate_listing(round: RoundFinished, gutter: Gutter) -> Html:

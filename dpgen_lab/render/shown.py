@@ -36,6 +36,7 @@ class Shown:
     gutter: Gutter | None = None  # set if the text is Python
     places: Mapping[int, int] | None = None  # in Python, the line for each of the proved text
     runnable: str = ""  # in Python, the text with its imports and its header
+    subjects: Mapping[str, str] = field(default_factory=dict)  # what each draw is added to
     lists: Mapping[str, str] = field(default_factory=dict)  # for items that Python does not name
 
     @property
@@ -54,7 +55,7 @@ class Shown:
         try:
             code = python_expression(parse_expression(code), self.gutter.program)
         except (SourceError, SyntaxError):
-            code = re.sub(r"\b(true|false)\b", lambda word: word[0].title(), code)
+            code = re.sub(r"(?<!the )\b(true|false)\b", lambda word: word[0].title(), code)
         if self.gutter.program.python and self.gutter.program.python.draws_noise:
             return in_own_words(code, self.gutter.source, self.gutter.program)
         return code
@@ -142,15 +143,18 @@ def _shown(
         x: role_of(program, draw, alignments[x]) for x, draw in draws.items() if x in alignments
     }
     shifts = {site: shift_in_words(role) for site, role in roles.items()}
+    named = {x: list_of(program, role.subject) or role.subject for x, role in roles.items()}
     own = tuple(str(n) for n in range(1, len(source_lines(text)) + 1))
     labels = gutter.labels(text) if gutter else own
     if gutter is None or not gutter.is_python:
-        return Shown(text, labels, marks, {site: d.span.line for site, d in draws.items()}, shifts)
+        lines = {site: draw.span.line for site, draw in draws.items()}
+        return Shown(text, labels, marks, lines, shifts, subjects=named)
     found = _in_python(program, labels, gutter)
     unnamed = walk.assigned_in(program.body) - set(re.findall(r"\w+", found.text))
     subjects = {role.subject for role in roles.values() if role.kind == "measure"} & unnamed
     found = replace(found, lists={x: list_of(program, x) for x in subjects if list_of(program, x)})
-    return replace(found, shifts={site: found.words(shift) for site, shift in shifts.items()})
+    shifts, named = ({x: found.words(said) for x, said in each.items()} for each in (shifts, named))
+    return replace(found, shifts=shifts, subjects=named)
 
 
 def _in_python(program: t.Program, labels: Sequence[str], gutter: Gutter) -> Shown:

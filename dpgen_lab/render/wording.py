@@ -42,6 +42,7 @@ PUBLIC_EXAMPLES = (
 )
 NO_REPAIR = "No proved repair was found."
 _MOST_NAMED, MOST_OUTPUTS = 3, 200  # in the sentence on the error, and in a table
+_UNSPENT = 0.03  # of the budget; a rounded scale leaves a little
 _ALIKE = 1.3  # a ratio of errors
 _NAMED_ERRORS: WeakKeyDictionary[Mechanism, list[tuple[str, str]]] = WeakKeyDictionary()
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -142,6 +143,18 @@ def error_text(error: float, is_choice: bool = False) -> str:
         if is_choice
         else figure(float(f"{error:.{3 if 10 <= error < 1000 else 2}g}"))
     )
+
+
+def share_sentences(mechanism: Mechanism) -> Iterator[str]:
+    """What the shares alone do not say."""
+    shares = {draw.name: draw.share for draw in mechanism.draws}
+    for pool in mechanism.pools:
+        yield (
+            f"{listed(pool)} have {percent(sum(shares[x] for x in pool))} between them. One person "
+            "cannot move them all in full, so the same part of the budget serves for each."
+        )
+    if shares and (unspent := 1 - sum(shares.values())) > _UNSPENT:
+        yield f"{percent(unspent)} of the budget is not spent."
 
 
 def mu_sentence(mechanism: Mechanism) -> str | None:

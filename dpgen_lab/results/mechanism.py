@@ -47,6 +47,7 @@ class Mechanism(Displayed):
         self.certificate = proved.certificate  # plain data, from which the prover checked it
         self.noise: float = proved.noise
         self.noise_choice: str = proved.noise_choice
+        self.pools = proved.pools  # groups of draws that spend one part of the budget between them
         self.composition: str = proved.composition
         unparser = Unparser(proved.inputs)
         # A scale may be written with local variables; these are over the parameters alone.

@@ -59,6 +59,7 @@ class Proved:
     is_inflated: bool = False
     unshifted: frozenset[str] = frozenset()  # the draws whose tests have their chances compared
     composition: str = ""  # how the costs were added up, if that did better than a plain sum
+    pools: tuple[tuple[str, ...], ...] = ()  # draws that no one change moves all of in full
 
 
 class Session:

@@ -216,7 +216,7 @@ def test_try_it_moves_a_bound_and_is_drawn_again_after_a_reload(lab):
     open_tab(cell, "Search")
     cell.locator(".dpgen-tune").click()
     share = cell.locator(".dpgen-option-shares .widget-readout").first
-    share.fill("0.8")
+    share.fill("80")
     share.press("Enter")
     expect(cell.locator(".dpgen-history")).to_contain_text("Lap(62.5 / epsilon)")
 

@@ -344,7 +344,7 @@ def test_every_control_acts_on_a_table_or_says_why_not(notebook):
     assert tune["option-alignment-bounds"].disabled
     assert notebook.names["m"].unused_options["alignment_bounds"] in tune.text
 
-    tune["option-shares"].value = 0.8
+    tune["option-shares"].value = 80
     assert [draw.share for draw in notebook.names["m"].mechanism.draws] == pytest.approx([0.8, 0.2])
     assert "--shares 0.8 0.2" in Screen(tune["history"]).text
     tune["option-without-s1"].value = False
@@ -352,3 +352,18 @@ def test_every_control_acts_on_a_table_or_says_why_not(notebook):
     tune["reset"].click()
     tune["option-scale-bounds"].value = (5, 10)
     assert "With this limit the error is" in tune.text
+    assert "60% of the budget is not spent" in screen.open("Mechanism").text
+
+
+def test_draws_that_pool_their_budget_have_one_slider(notebook):
+    source = '''def f(df):
+    """precondition add_remove(df)
+    columns age: real"""
+    return len(df), df.age.clip(0, 90).mean()'''
+    screen = notebook.dashboard("m", source)
+    assert "between them" in screen.open("Mechanism").text
+    sliders = screen.tune().find("option-shares")
+    assert len(sliders) == len(notebook.names["m"].mechanism.draws) - 1
+    sliders[0].value = 20
+    assert [each.value for each in sliders] == [20, 80]
+    assert not notebook.names["m"].warnings

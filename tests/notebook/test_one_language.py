@@ -144,3 +144,11 @@ def test_the_copy_limits_people_and_finds_keys_as_pandas_does(notebook, header, 
         assert dict(zip(found[::2], found[1::2], strict=True)) == pytest.approx({"a": 4, "b": 4})
     else:
         assert names["f"](df, epsilon=1e9) == pytest.approx(eval(answer), rel=1e-4)
+
+
+def test_a_copy_with_gaussian_noise_works_out_its_own_mu(notebook):
+    source = HEAD.replace("    columns", "    bound (epsilon, delta)\n    columns")
+    screen, names = notebook.dashboard("m --noise gaussian", f"{source}    return len(df)"), {}
+    exec(copied(screen.open("Mechanism")), names)
+    runs = [names["f"](FRAME, 1, 1e-6) for _ in range(400)]
+    assert np.std(runs) == pytest.approx(4.22, rel=0.3)

@@ -41,7 +41,7 @@ def why(source, seed=0):
         ("base/noisy_max", "1 makes up for its own fall, and 1 for a rival's rise", "threshold"),
         ("further/monotone_max", "all move the same way", "rival's rise"),
         (LEAST, "10 lower, it would still win", "higher"),
-        ("base/svt", "every answer that was below the threshold would stay below", "winner"),
+        ("base/svt", "every value that was below the threshold would stay below", "winner"),
         ("base/svt_inverse", "threshold's noise", "winner"),
         ("statistics/many_answers", "a chance of δ = 1e-06", "Noise of scale"),
         (COINS, "75% on this input, and of 25% on its neighbour", "Noise of scale"),

@@ -9,9 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from ...privacy.budgets import MU
 from .. import tree as t
 from .. import walk
-from ..guarantees import chosen_names, implicit_names
+from ..guarantees import amount_of, chosen_names, delta_of
 from ..keys import key_count, text_column
 from ..liveness import live_after, live_before
 from ..printer import format_program
@@ -22,7 +23,12 @@ from .tidying import reads, rewritten
 from .whole_columns import totals_of, view_lines
 
 _INDENT = "    "
-_IMPORTS = {"math": "import math", "np": "import numpy as np", "pd": "import pandas as pd"}
+_IMPORTS = {
+    "math": "import math",
+    "np": "import numpy as np",
+    "pd": "import pandas as pd",
+    "gaussian_mu": "from dpgen_lab.privacy.budgets import gaussian_mu",
+}
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,7 @@ def _with_imports(lines: list[str]) -> str:
     needed = [
         f"{line}\n"
         for name, line in _IMPORTS.items()
-        if re.search(rf"(?<![\w.]){name}\.", text) and line not in text
+        if re.search(rf"(?<![\w.]){name}[.(]", text) and line not in text
     ]
     return "".join([*needed, "\n\n" * bool(needed), text])
 
@@ -78,9 +84,7 @@ def _with_imports(lines: list[str]) -> str:
 def _signature(origin: t.Program, program: t.Program, is_typed: bool = False) -> str:
     defaults = origin.python.defaults if origin.python else {}
     types = {p.name: _annotation(p.type) for p in program.given if is_typed}
-    chosen, read = chosen_names(program.guarantee), walk.read_in(program.body)
-    budget = (x for x in implicit_names(program.guarantee) if x in chosen or x in read)
-    names = [*(p.name for p in program.given), *budget]
+    names = [*(p.name for p in program.given), *chosen_names(program.guarantee)]
 
     def written(name: str) -> str:
         typed = identifier(name) + (f": {types[name]}" if name in types else "")
@@ -192,9 +196,12 @@ class _Listing:
         return [opening, *self._derived(printer, lines), *lines]
 
     def _derived(self, printer: Printer, lines: list[_Line]) -> list[_Line]:
-        """The views that are read, and a text column's keys. The language needs no statements."""
+        """What the language has without a statement: mu, views, and a text column's keys."""
         program, texts = self._program, []
         person = next((each.person for each in program.stated if each.person), "")
+        if (delta := delta_of(program)) is not None and MU in walk.read_in(program.body):
+            bound = ", ".join(map(printer.expression, (amount_of(program), delta)))
+            texts.append(f"{MU} = float(gaussian_mu({bound}))  # 1 / mu hides a change of 1")
         if found := text_column(program):
             texts.append(f"{KEYS} = sorted({found[0].name}[{found[1].name!r}].dropna().unique())")
         for view in reversed(program.views):

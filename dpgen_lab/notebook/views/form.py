@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import ipywidgets as widgets
 
@@ -19,12 +19,18 @@ from ...cli.flags import (
     read_typical_value,
     value_words,
 )
-from ...events.reports import DrawReport
 from ...options import OptionError
+from ...privacy.budgets import PURE
+from ...privacy.distributions import GAUSSIAN
 from ...render.card import prose
+from ...render.gutter import Gutter
 from ...render.markup import note, tag
+from ...render.shown import shown
 from ..controls import Mute, Widget, close, html, set_visible, styled
 from ..run import CellRun
+
+if TYPE_CHECKING:
+    from ...results.mechanism import Mechanism
 
 # Where a bounds slider rests while the search picks the range, and how far it goes.
 _RANGES = {"alignment_bounds": ((-10, 10), (-20, 20)), "scale_bounds": ((0, 10), (0, 40))}
@@ -38,14 +44,17 @@ _CAPTIONS = {"exact": "Exact split, not whole coefficients"}
 _CUSTOM = "those named below"
 _FIRST = ("shares", "without", "noise", "scale_bounds", "typical")  # the rest are under More
 _TITLES = {
-    "shares": "Split of the budget",
+    "shares": "Split of the budget, in per cent",
     "without": "Where noise may go",
     "scale_bounds": "Scale bounds",
     "typical": "Typical values",
     "alignment_bounds": "Alignment bounds (shifts)",
     "scale_parameters": "What a scale may use",
 }
-_LEAST_SHARE, _MOST_SLIDERS = 0.01, 12
+_DEFAULT = "default"
+_LEAST_SHARE, _MOST_SLIDERS = 0.005, 12
+_NOTHING_TO_SPLIT = "There is only one part, so there is nothing to split."
+_TOO_MANY_DRAWS = "There are too many draws for sliders. Use the flag `--shares`."
 
 
 class Form:
@@ -57,7 +66,9 @@ class Form:
         self._given = run.request.options
         self._mute, self._report = Mute(), changed
         self._readers: dict[str, Callable[[], Any]] = {}
-        self._sliders: dict[str, Widget] = {}  # each draw's share
+        self._sliders: dict[tuple[str, ...], Widget] = {}  # by the draws whose share each sets
+        self._shares_now: dict[str, float] = {}
+        self._is_pure = run.request.gutter.program.guarantee.kind == PURE.name
         self._fields: dict[str, _Field] = {}
         makers: dict[str, Callable[[], list[Widget]]] = {
             "shares": self._shares,
@@ -70,7 +81,7 @@ class Form:
             if name in OBJECT_OPTIONS or (run.request.check and name not in _FOR_CHECK):
                 continue
             if controls := makers[name]() if name in makers else [self._plain(name)]:
-                self._fields[name] = _Field(name, controls)
+                self._fields[name] = _Field(name, controls, self._about(name))
         self.more = styled(widgets.ToggleButton(description="More options"), "more-options")
         self.more.observe(lambda _: self._arrange(), "value")
         self._first, self._rest = (styled(widgets.Box(), "form") for _ in range(2))
@@ -86,12 +97,20 @@ class Form:
         if run.result is not None and not run.result.stopped:
             with self._mute():
                 if run.mechanism is not None and "shares" in self._fields:
-                    self._show_shares(run.mechanism.draws)
-            unused = run.result.unused_options
+                    self._show_shares(run.mechanism, run.request.gutter)
+            unused = dict(run.result.unused_options)
+            if run.mechanism is not None and not self._sliders:
+                is_one = len(self._shares_now) <= max(map(len, [*run.mechanism.pools, "1"]))
+                unused.setdefault("shares", _NOTHING_TO_SPLIT if is_one else _TOO_MANY_DRAWS)
             for name, field in self._fields.items():
                 # One that was given stays in reach, so that it can be taken back.
                 field.explain(unused.get(name, ""), name not in run.request.options)
         self._arrange()
+
+    def _about(self, name: str) -> str:
+        if name == "noise" and self._is_pure:
+            return "Gaussian noise needs a bound with delta or rho."
+        return "They count in units of a draw's sensitivity, over ε." * (name == "scale_bounds")
 
     def _arrange(self) -> None:
         set_visible(self._rest, self.more.value)
@@ -120,10 +139,11 @@ class Form:
         value = self._given.get(name, OPTIONS[name].default)
         label = name.replace("_", " ").capitalize()
         if name in CHOICES:
-            menu: list[tuple[str, Any]] = [("default", None)] * (OPTIONS[name].default is None)
-            menu += [(choice, choice) for choice in CHOICES[name]]
-            control = widgets.Dropdown(options=menu, description=label)
-            control.index = [choice for _, choice in menu].index(value)
+            barred = {GAUSSIAN.option} - {value} if self._is_pure else set()
+            menu = [_DEFAULT] * (OPTIONS[name].default is None)
+            menu += [choice for choice in CHOICES[name] if choice not in barred]
+            control = widgets.Dropdown(options=menu, value=value or _DEFAULT, description=label)
+            self._readers[name] = lambda: None if control.value == _DEFAULT else control.value
         elif kind_of(name) == "bool":
             control = widgets.Checkbox(
                 value=value, description=_CAPTIONS.get(name, label), indent=False
@@ -172,41 +192,45 @@ class Form:
         def read() -> Any:
             if self._is_chosen.value or not self._sliders:
                 return None if self._is_chosen.value else self._given.get("shares")
-            return _summing_to_one([slider.value for slider in self._sliders.values()])
+            # A pool's part goes to its draws in the proportions that they have now.
+            parts = {
+                name: slider.value * self._shares_now[name] / sum(self._shares_now[x] for x in pool)
+                for pool, slider in self._sliders.items()
+                for name in pool
+            }
+            return _summing_to_one([parts[name] for name in self._shares_now])
 
         self._readers["shares"] = read
         return [self._split, self._watched(self._is_chosen, "shares", "free")]
 
-    def _show_shares(self, draws: Sequence[DrawReport]) -> None:
-        if not 1 < len(draws) <= _MOST_SLIDERS:
-            draws = ()
-        if list(self._sliders) != [draw.name for draw in draws]:
+    def _show_shares(self, mechanism: Mechanism, gutter: Gutter) -> None:
+        """A slider for each draw, or for each pool of draws that have one part between them."""
+        self._shares_now = {each.name: max(each.share, _LEAST_SHARE) for each in mechanism.draws}
+        pooled = {name: tuple(dict.fromkeys(pool)) for pool in mechanism.pools for name in pool}
+        pools = list(dict.fromkeys(pooled.get(name, (name,)) for name in self._shares_now))
+        if not 1 < len(pools) <= _MOST_SLIDERS:
+            pools = []
+        if list(self._sliders) != pools:
             for slider in self._sliders.values():
                 close(slider)
-            self._sliders = {draw.name: self._share_slider(draw.name) for draw in draws}
+            self._sliders = {pool: self._share_slider() for pool in pools}
             self._split.children = list(self._sliders.values())
-        total = sum(draw.share for draw in draws) or 1
-        for draw in draws:
-            self._sliders[draw.name].value = draw.share / total
+        subjects, total = shown(mechanism, gutter).subjects, sum(self._shares_now.values())
+        for pool, slider in self._sliders.items():
+            slider.description = _label(", ".join(subjects.get(name) or name for name in pool))
+            slider.value = round(100 * sum(self._shares_now[name] for name in pool) / total)
 
-    def _share_slider(self, name: str) -> Widget:
-        slider = widgets.FloatSlider(
-            min=_LEAST_SHARE,
-            max=1 - _LEAST_SHARE,
-            step=0.01,
-            description=name,
-            readout_format=".0%",
-            continuous_update=False,
-        )
+    def _share_slider(self) -> Widget:
+        slider = widgets.IntSlider(min=1, max=99, continuous_update=False)
 
         def moved(_: object) -> None:
             if self._mute.on:
                 return
             others = [each for each in self._sliders.values() if each is not slider]
-            factor = (1 - slider.value) / sum(each.value for each in others)
+            factor = (100 - slider.value) / sum(each.value for each in others)
             with self._mute():
                 for each in others:
-                    each.value *= factor
+                    each.value = round(each.value * factor)
                 self._is_chosen.value = False
             self._changed()
 
@@ -286,24 +310,26 @@ class Form:
 class _Field:
     """An option's controls, under their title and above any reason why they do not apply."""
 
-    def __init__(self, name: str, controls: list[Widget]) -> None:
+    def __init__(self, name: str, controls: list[Widget], about: str) -> None:
+        self._about = about
         titles = (
             [html("group", tag("p.heading", tag("b", _TITLES[name])))] if name in _TITLES else []
         )
         self._controls, self._reason = controls, html(f"unused-{name.replace('_', '-')}")
         self.widget = widgets.VBox([*titles, *controls, self._reason])
+        self.explain("", may_disable=False)
 
     def explain(self, reason: str, may_disable: bool) -> None:
-        self._reason.value = note(prose(reason)) if reason else ""
+        self._reason.value = note(prose(reason or self._about)) if reason or self._about else ""
         for control in self._controls:
             for each in getattr(control, "children", [control]):
                 each.disabled = bool(reason) and may_disable
 
 
 def _summing_to_one(shares: list[float]) -> list[float]:
-    rounded = [max(round(share / sum(shares), 2), _LEAST_SHARE) for share in shares]
+    rounded = [round(share / sum(shares), 3) or 0.001 for share in shares]
     largest = rounded.index(max(rounded))
-    rounded[largest] = round(rounded[largest] + 1 - sum(rounded), 2)
+    rounded[largest] = round(rounded[largest] + 1 - sum(rounded), 3)
     return rounded
 
 

@@ -19,6 +19,7 @@ from ...proof.induction.prover import Proof, prove
 from ..common.describe import alignment_texts, assumptions_of
 from ..common.unparse import Unparser
 from .listing import listing
+from .roles import role_of, shift_in_words
 from .trimming import trimmed
 
 Invariants = tuple[tuple[int, tuple[str, ...]], ...]
@@ -63,14 +64,18 @@ def _with_glossary(steps: list[ProofStep]) -> Iterator[ProofStep]:
 
 def _shifts(proof: Proof) -> Iterator[ProofStep]:
     layout, alignment = proof.relational.layout, proof.certificate.alignment
+    draws = walk.noise_sites(layout.program)
     if shifts := alignment_texts(alignment, layout):
         yield ProofStep(
             "Shift the noise",
             "Whatever noise this run draws, let the neighbour's run draw the same noise plus a "
             "shift, worked out where the noise is first used. A shift may depend on the inputs and "
-            "on which way the tests go, but never on the value of any noise, so different noise is "
-            "never shifted to the same place.",
-            tuple(f"{site} is shifted by {shift}" for site, shift in shifts.items()),
+            "on which way the tests go, but on nothing else about the noise. So runs that go the "
+            "same way all have their noise moved alike, and no two are moved to the same place.",
+            tuple(
+                f"{site} is shifted {shift_in_words(role_of(layout.program, draws[site], shift))}."
+                for site, shift in shifts.items()
+            ),
         )
     if alignment.selectors:
         moments = (

@@ -73,9 +73,17 @@ def _agreement(story: Story) -> ProofStep:
 def _cost(story: Story) -> Iterator[ProofStep]:
     if not story.costs:
         return
+    draws = walk.noise_sites(story.program).values()
+    if all(draw.is_coin for draw in draws) and not story.further.cost_rule:
+        rule = (
+            "A coin that hides an answer costs the logarithm of the largest ratio between that "
+            "answer's chances on the two inputs. Only the answers that a change reaches count."
+        )
+        yield ProofStep("The chances are close", f"{rule} {_FITS}")
+        return
     text = "The solver has bounded how far the shifts of each draw add up, for any neighbour."
     if any(isinstance(each, t.While) for each in walk.statements(story.body)):
-        text += " A loop moves a total only where it meets the changed data, however long it is."
+        text += " A total moves only by what the changed data adds to it, for data of any size."
     if any(len(cost.sites) > 1 for cost in story.costs):
         text += " Draws that are listed together cannot all be shifted in full at once."
     yield ProofStep("The shifts stay small", text, tuple(map(_amount, story.costs)))

@@ -30,7 +30,8 @@ from .ranges import range_after_loops
 _MANY_CELLS = 8  # whose noise adds up in a total, which may then do better with a draw of its own
 _ON_TOTALS = "Noise on each finished total"
 _CENTRED = (
-    "The loop takes an offset from what each row adds, so that one row moves the total less. "
+    "An offset, the middle of the clipping range, is taken from each value before it is added up, "
+    "so that one row moves the total less. "
     "The offsets are added back after the noise."
 )
 

@@ -173,4 +173,5 @@ class SummaryProver:
             proof.clips,
             unshifted=frozenset(fading.site for fading in summary.run.plan.fadings),
             composition=accounts.sentence(proof.spendings, proof.composition),
+            pools=tuple(cost.sites for cost in story.costs if len(set(cost.sites)) > 1),
         )
