@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..shapes import Shape, size_of
-from . import streams
+from . import kinds, streams
 from .calls.keys import is_by_key
 from .scalars import Bin, Label, NoKey, Scalar
 from .values import Stream, Value
@@ -31,7 +31,7 @@ def shape_of(w: Writer, value: Value) -> Shape:
         shape["parts"] = [w.probe(lambda position: shape_of(w, value.at(position)))]
     labels = value.labels
     if value.index is not None:
-        name = streams.as_scalar(w.probe(value.index))
+        name = kinds.as_scalar(w.probe(value.index))
         shape["index"], labels = _leaf(name), name.labels
     elif labels is not None:
         shape["labels"] = [plain(label) for label in labels]

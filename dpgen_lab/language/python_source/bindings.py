@@ -10,15 +10,17 @@ from typing import TypeGuard
 
 from .. import forms
 from .. import tree as t
-from . import indexing, nonfinite, operators, streams
+from . import alignment, indexing, kinds, nonfinite, operators, streams
 from .calls import invoke, with_column
+from .contents import Contents
 from .expressions import ARITHMETIC, Expressions
+from .kinds import as_real, as_stream
+from .lessons import Lesson
 from .names import FLAG
 from .scalars import FALSE, NONE, Refusal, Scalar, scalar
 from .scope import assignments, names_in
-from .streams import as_item, as_real, as_stream
+from .streams import as_item
 from .values import EVERY, Groups, Indexer, Library, Stream, Value, Variable, describe
-from .writer import Contents, Lesson
 
 _ARRAYS = ("array", "series")
 
@@ -304,6 +306,8 @@ class Bindings(Expressions):
         if stream.variable is None or not isinstance(node, ast.Name):
             if stream.binding is not None:
                 self.w.reread(Lesson.STORE, stream.binding[0])
+            if stream.kind == "series":
+                raise Refusal("To change some cells of a table, write `df.loc[mask, 'age'] = ...`.")
             raise Refusal(
                 f"`{ast.unparse(node)}` is not a list of this function. Start one with `= []`."
             )
@@ -336,7 +340,12 @@ class Bindings(Expressions):
         if stream.kind == "frame":
             mask, name = (None, key) if isinstance(key, str) else streams.unpacked(w, key, 2)
             mask = None if mask == EVERY else mask
-            old = indexing.column(w, stream, name) if op or mask else None
+            if isinstance(value, Stream) and value.kind == "series":
+                value = indexing.spread_over(w, stream, value)
+            if mask and not op and kinds.label_of(name) not in stream.columns:
+                old: Value = streams.like(stream, lambda _: nonfinite.NAN, "series")
+            else:
+                old = indexing.column(w, stream, name) if op or mask else None
             new = (
                 updated(old)
                 if mask is None
@@ -365,7 +374,7 @@ class Bindings(Expressions):
     ) -> bool:
         """Set a constant key of a dict that is still written out."""
         is_written_out = stream.kind == "dict" and stream.items is not None
-        if not is_written_out or streams.label_of(key) is None:
+        if not is_written_out or kinds.label_of(key) is None:
             return False
         w = self.w
         new = self.named("value", updated(indexing.subscript(w, stream, key) if op else None))
@@ -389,8 +398,8 @@ class Bindings(Expressions):
     ) -> None:
         w = self.w
         if w.row_loop is None:
-            index = streams.as_number(w, index)
-        place = streams.as_scalar(cells.at(index.bare))
+            index = kinds.as_number(w, index)
+        place = kinds.as_scalar(cells.at(index.bare))
         item = operators.arithmetic(w, op, place, value) if op else value
         with self._only_if_finite(index, item):
             self._set_element(variable, index.bare, self._kept(item), is_short=bool(op))
@@ -410,7 +419,7 @@ class Bindings(Expressions):
             parts = {indexing.within(w, width, as_real(w, keys[1])): value}
         else:
             places = streams.zeros(width, "array")
-            spread = as_stream(w, streams.elementwise(w, [places, value], lambda _, x: x))
+            spread = as_stream(w, alignment.elementwise(w, [places, value], lambda _, x: x))
             items = streams.written_out(w, spread).items or ()
             parts = {scalar(at): self.named("item", item) for at, item in enumerate(items)}
         for at, part in parts.items():

@@ -11,7 +11,9 @@ from itertools import groupby, pairwise
 from .. import tree as t
 from .. import walk
 from ..errors import suggestion
+from ..missing import tested_cell
 from . import nonfinite
+from .kinds import as_real, as_scalar, label_of
 from .ranges import SOME_BOUND, Knowledge, Range
 from .scalars import (
     FALSE,
@@ -29,7 +31,7 @@ from .scalars import (
     scalar,
     some,
 )
-from .streams import FEW, MAX_ITEMS, as_real, as_scalar, label_of, listed
+from .streams import FEW, MAX_ITEMS, listed
 from .values import Stream, Value
 from .writer import Writer
 
@@ -172,6 +174,12 @@ def range_of(w: Writer, stream: Stream) -> Range:
         tests = [mask(position) for mask in stream.masks]
         x = as_real(w, stream.at(position)).number
         known = _knowledge(w, [*tests, x], SOME_BOUND)
+        # What a missing cell reads as is never added up, whichever way its tests go.
+        for gap in {e for c in x.nan for e in walk.subexpressions(c.expr)} | {
+            *walk.expressions_in(tuple(w.block))
+        }:
+            if tested_cell(gap) and any(c.expr == gap or c.fixed is None for c in x.nan):
+                known.assume(gap, False)
         known.run(tuple(w.block))
         for test in tests:
             known.assume(test.expr)

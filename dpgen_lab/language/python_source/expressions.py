@@ -13,9 +13,12 @@ from .. import tree as t
 from ..errors import SourceError, suggestion
 from ..limits import MAX_TERMS, check_expression
 from ..spelling import plain_name
-from . import indexing, laziness, operators, outside, queries, recipes, streams
+from . import indexing, kinds, laziness, operators, outside, queries, recipes, streams
 from .answers import plain
 from .calls import as_frame, attribute, dictionary, invoke, library
+from .contents import Contents
+from .kinds import as_scalar
+from .lessons import Lesson
 from .names import FLAG, is_provisional, number_of, stem_of
 from .scalars import Placeholder, Refusal, Scalar, scalar
 from .scope import (
@@ -29,9 +32,9 @@ from .scope import (
     names_in,
     written_defaults,
 )
-from .streams import as_scalar, as_test, iterated, listed
+from .streams import as_test, iterated, listed
 from .values import Function, Groups, Library, Row, Slice, Stream, Value, Variable
-from .writer import Contents, Lesson, Writer
+from .writer import Writer
 
 ARITHMETIC = {
     ast.Add: "+",
@@ -197,7 +200,7 @@ class Expressions:
             case ast.Constant(str(text)):
                 return text
             case ast.FormattedValue(inner, -1, None):
-                label = streams.label_of(self.value(inner))
+                label = kinds.label_of(self.value(inner))
                 if isinstance(label, str | Fraction):
                     return str(plain(label))
         raise Refusal("A mechanism releases numbers, not text. Format them afterwards.")

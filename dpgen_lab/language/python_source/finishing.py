@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
 from .. import tree as t
 from .. import walk
+from ..errors import SourceError
 from ..guarantees import implicit_names
 from ..inference import join
 from . import loop_tidying, tidying
 from .answers import common_shape
 from .coercion import coerced, returned_type, types_of
 from .guessing import with_guessed_types
+from .lessons import Lesson
 from .names import is_provisional, printable, stem_of, unused
-from .writer import Lesson, Writer
+from .writer import Writer
 
 _Note = TypeVar("_Note")
 _ON_FLOATS = (
@@ -39,7 +42,7 @@ def finished(
     steps: list[Callable[[t.Block], t.Block]] = [
         loop_tidying.with_first_passes,
         lambda body: tidying.inlined(tidying.without_unused(body, w.checks)),
-        lambda body: loop_tidying.fused(body, w.sums, check),
+        lambda body: _with_single_tosses(w, loop_tidying.fused(body, w.sums, w.samples, check)),
         tidying.coalesced,
         lambda body: loop_tidying.with_own_counters(body, types_of(replace(program, body=body))),
         lambda body: loop_tidying.over_items(body, stems, w.fresh),
@@ -69,6 +72,19 @@ def finished(
         failures=by_final_name(remarks.failures),
     )
     return replace(program, python=notes)
+
+
+def _with_single_tosses(w: Writer, body: t.Block) -> t.Block:
+    coins = [s.target for s in walk.statements(body) if isinstance(s, t.Draw)]
+    for (place, _), tosses in Counter(
+        w.samples[coin] for coin in coins if coin in w.samples
+    ).items():
+        if tosses > 1:
+            w.reread(Lesson.STORE, place)
+            raise SourceError.at(
+                w.header.span, "Give the random mask a name, on a line of its own."
+            )
+    return body
 
 
 def _marked(body: t.Block, names: list[str]) -> t.Block:

@@ -27,6 +27,7 @@ from .expressions import Expressions, Reading
 from .finishing import finished, placed
 from .guessing import feeding
 from .header import Header, keyword_lines, read_header, states_adjacency
+from .lessons import Lesson, Lessons, Remarks, Reread
 from .names import printable, provisional
 from .parameters import Argument
 from .remarks import settled
@@ -54,7 +55,7 @@ from .source import (
 from .statements import Statements, imported, run_helper
 from .tables import narrowed
 from .values import Stream, Value
-from .writer import Lesson, Lessons, Remarks, Reread, Writer
+from .writer import Writer
 
 _SHORT_EPSILON = "eps"
 _UNREAD = (t.Assign("out", walk.constant(0)),)  # the body of a function whose reading was stopped
@@ -215,7 +216,8 @@ class _Lowering:
                     continue
                 raise
             if len(self.lessons) == known:
-                return finish()
+                with suppress(Reread):
+                    return finish()
 
     def _assembled(self, inputs: Iterable[t.Parameter], is_final: bool = False) -> t.Program:
         text, definition = self.module.text, self.definition

@@ -9,8 +9,10 @@ from fractions import Fraction
 
 from .. import tree as t
 from ..errors import suggestion
-from . import categories, nonfinite, streams
+from . import alignment, categories, kinds, nonfinite, operators, streams
 from .categories import slot
+from .kinds import as_constant, as_number, as_real, as_stream, label_of
+from .lessons import Lesson
 from .scalars import (
     ZERO,
     Label,
@@ -20,13 +22,14 @@ from .scalars import (
     apply,
     ceiling,
     choice,
+    every,
     least,
     offset,
     scalar,
 )
-from .streams import UNORDERED, as_constant, as_number, as_real, as_stream, as_test, label_of
+from .streams import UNORDERED, as_test
 from .values import EVERY, Element, Function, Groups, Indexer, Row, Slice, Stream, Value, Variable
-from .writer import Lesson, Writer
+from .writer import Writer
 
 NO_COLUMNS = (
     "Only a table has columns. Declare them in a line of the docstring, as in `columns age: real, "
@@ -107,9 +110,9 @@ def looked_up(w: Writer, mapping: Stream, key: Value) -> Scalar:
         items = tuple(categories.united(items) or items)
         mapping = streams.listed(w, items)
     if items and isinstance(key, Scalar) and key.is_category and key.constant is None:
-        return categories.looked_up(w, key, labels, [streams.as_scalar(item) for item in items])
+        return categories.looked_up(w, key, labels, [kinds.as_scalar(item) for item in items])
     position, is_there = slot(labels, key)
-    found = streams.as_scalar(mapping.at(position))
+    found = kinds.as_scalar(mapping.at(position))
     found = replace(choice(is_there, found, 0), labels=found.labels) if not items else found
     of_row = found.of_row or getattr(key, "of_row", False)
     return nonfinite.marked(replace(found, of_row=of_row), [found], ~is_there)
@@ -142,7 +145,7 @@ def _located(w: Writer, indexer: Indexer, key: Value) -> Value:
     if columns != EVERY:
         if indexer.is_positional and subject.labels is None:
             raise Refusal("The places of the columns are not declared. Pick them by name.")
-        names = streams.listed(w, [streams.value_of(name) for name in subject.columns])
+        names = streams.listed(w, [kinds.value_of(name) for name in subject.columns])
         chosen = subscript(w, names, columns) if indexer.is_positional else columns
         subject = as_stream(w, subscript(w, subject, chosen))
     if rows == EVERY:
@@ -158,9 +161,9 @@ def _located(w: Writer, indexer: Indexer, key: Value) -> Value:
         return element(w, subject, rows) if is_plain else subscript(w, subject, rows)
     if isinstance(rows, Stream) and rows.kind != "tuple":
         parts = {
-            n: subscript(w, column(w, subject, streams.value_of(n)), rows) for n in subject.columns
+            n: subscript(w, column(w, subject, kinds.value_of(n)), rows) for n in subject.columns
         }
-        return streams.table_of(w, parts)
+        return alignment.table_of(w, parts)
     place = rows if indexer.is_positional else position_of(w, subject, rows)
     row = element(w, subject, place, is_in_range=not indexer.is_positional)
     assert isinstance(row, Row)
@@ -213,10 +216,23 @@ def _along_axes(w: Writer, array: Value, keys: Sequence[Value]) -> Value:
 def beside(w: Writer, stream: Stream, other: Stream) -> tuple[Stream, Stream]:
     """Both at the same positions. A Series may cover more rows, as pandas goes by the index."""
     by_index = other.kind == "series" and stream.kind in ("series", "frame")
-    if by_index and other.stop.is_same(stream.stop) and streams.has_masks(w, stream, other.masks):
+    if by_index and other.stop.is_same(stream.stop) and alignment.has_masks(w, stream, other.masks):
         return stream, other
-    first, second = streams.aligned(w, [stream, other])
+    first, second = alignment.aligned(w, [stream, other])
     return first, second
+
+
+def spread_over(w: Writer, table: Stream, other: Stream) -> Stream:
+    """A Series in the rows of a table. As in pandas, it is NaN in those that it has not."""
+    extra = [mask for mask in other.masks if not alignment.has_masks(w, table, [mask])]
+    if not (extra and other.kind == "series" and other.stop.is_same(table.stop)):
+        return streams.like(table, beside(w, table, other)[1].at, "series")
+
+    def at(position: Scalar) -> Value:
+        is_there = every(mask(position) for mask in extra)
+        return operators.chosen(w, is_there, lambda: other.at(position), lambda: nonfinite.NAN)
+
+    return streams.like(table, w.once(at), "series")
 
 
 def masked(w: Writer, stream: Stream, mask: Stream) -> Stream:
@@ -265,16 +281,16 @@ def element(w: Writer, stream: Stream, key: Value, is_in_range: bool = False) ->
     if stream.inner:
         index = within(w, stream.stop, index)
     found = _element(w, stream, index.bare, is_in_range or bool(stream.inner))
-    found = streams.with_kind(found, True) if stream.kind in ("array", "series") else found
+    found = kinds.with_kind(found, True) if stream.kind in ("array", "series") else found
     if not index.of_row or not isinstance(found, Scalar | Stream):
         return found
 
     def of_the_row(item: Value) -> Scalar:
-        own = replace(streams.as_scalar(item), of_row=True)
+        own = replace(kinds.as_scalar(item), of_row=True)
         return nonfinite.marked(own, [own], ~nonfinite.is_finite(index))
 
     if isinstance(found, Stream):
-        return streams.elementwise(w, [streams.written_out(w, found)], of_the_row)
+        return alignment.elementwise(w, [streams.written_out(w, found)], of_the_row)
     return of_the_row(found)
 
 

@@ -9,9 +9,11 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Generic, TypeVar, cast
 
+from .. import tree as t
+from .lessons import Lesson
 from .scalars import Scalar, offset
 from .values import Stream, Uniform
-from .writer import Lesson, Writer
+from .writer import Writer
 
 _Result = TypeVar("_Result")
 Place = Callable[[], AbstractContextManager[None]]
@@ -21,7 +23,7 @@ def guarded(w: Writer, node: ast.expr, stream: Stream, place: Place) -> Stream:
     """`stream`, which `node` made. If a draw would be repeated, it is stored there instead."""
     if stream.items is not None or stream.variable is not None:
         return stream
-    masks = [m if isinstance(m, _Guard) else _Guard(w, node, m, place) for m in stream.masks]
+    masks = [m if hasattr(m, "origin") else _Guard(w, node, m, place) for m in stream.masks]
     element = _Guard(w, node, stream.at, place, w.counts_rows(stream.stop))
     return replace(stream, at=element, masks=tuple(masks))
 
@@ -39,6 +41,7 @@ class _Guard(Generic[_Result]):
         self.origin = getattr(element, "origin", element)
         self._loops, self._is_over_rows = list(w.loops), is_over_rows
         self._drawn: set[Fraction | None] = set()  # positions; None stands for a whole scan
+        self._is_a_sample = False
         self._once = w.once(self._worked_out)
 
     def __call__(self, position: Scalar) -> _Result:
@@ -47,11 +50,16 @@ class _Guard(Generic[_Result]):
     def _worked_out(self, position: Scalar) -> _Result:
         w, where = self._w, position.constant
         is_fresh = where not in self._drawn and None not in self._drawn and where is not None
-        if self._drawn and not is_fresh and not w.is_probing:
+        is_repeat = bool(self._drawn) and not is_fresh and not w.is_probing
+        if is_repeat and not (self._is_a_sample or w.tosses_again):
             w.reread(Lesson.STORE, self._node)
-        draws, passes = w.draws, w.passes
+        draws, passes, made = w.draws, w.passes, len(w.made)
+        outer, w.tosses_again = w.tosses_again, w.tosses_again or is_repeat
         with self._place(), w.lazily():
             found = self._element(position)
+        w.tosses_again = outer
+        if not w.is_probing:
+            self._note_coin(w.made[made:], position)
         is_drawn = w.draws > draws
         if isinstance(found, Stream) and _draws_lazily(w, found):
             found, is_drawn = cast(_Result, guarded(w, self._node, found, self._place)), True
@@ -64,6 +72,16 @@ class _Guard(Generic[_Result]):
                 w.reread(Lesson.STORE, self._node)
             self._drawn.add(where)
         return found
+
+    def _note_coin(self, draws: list[t.Draw], position: Scalar) -> None:
+        """A mask of rows may be tossed anew in each loop, in the hope that the loops are fused.
+
+        If they are not, `finishing` has the function read again with the mask stored.
+        """
+        is_a_coin = len(draws) == 1 and draws[0].is_coin
+        self._is_a_sample = is_a_coin and self._is_over_rows and position.constant is None
+        if self._is_a_sample:
+            self._w.samples.setdefault(draws[0].target, (self._node, self))
 
     def _is_visited_once(self, position: Scalar) -> bool:
         loops = self._w.loops

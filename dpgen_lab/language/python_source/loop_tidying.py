@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Hashable, Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
 
 from .. import tree as t
@@ -49,9 +49,11 @@ def _conflict(first: t.Block, second: t.Block) -> bool:
     )
 
 
-def fused(body: t.Block, sums: Set[str], check: Callable[[], None]) -> t.Block:
+def fused(
+    body: t.Block, sums: Set[str], samples: Mapping[str, Hashable], check: Callable[[], None]
+) -> t.Block:
     """Totals over the same rows share a loop, and one that was already made is not made again."""
-    fusion = _Fusion(sums, writes(body), check)
+    fusion = _Fusion(sums, samples, writes(body), check)
     body = each_block(each_block(body, fusion.without_repeats), fusion.merged)
     return renamed(body, fusion.same)
 
@@ -59,6 +61,7 @@ def fused(body: t.Block, sums: Set[str], check: Callable[[], None]) -> t.Block:
 @dataclass
 class _Fusion:
     sums: Set[str]  # the counters of the loops that only add to totals
+    samples: Mapping[str, Hashable]  # equal for the coins that stand for one toss
     written: Counter[str]
     check: Callable[[], None]
     same: dict[str, str] = field(default_factory=dict)  # variables that another stands in for
@@ -125,13 +128,17 @@ class _Fusion:
         """The body of a fused loop, with each value worked out once and each test made once."""
         changing = {n for n in writes(block) if self.written[n] > 1 or not is_provisional(n)}
         result: list[t.Statement] = []
-        values: dict[t.Expr, str] = {}
+        values: dict[Hashable, str] = {}
         for original in block:
             (statement,) = renamed((original,), self.same)
             match statement:
                 case t.Assign(name, value) if not changing & {name, *walk.names_in(value)}:
                     if values.setdefault(value, name) != name:
                         self.same[name] = values[value]
+                        continue
+                case t.Draw(name) if name in self.samples:
+                    if values.setdefault(self.samples[name], name) != name:
+                        self.same[name] = values[self.samples[name]]
                         continue
                 case t.If(test, more, ()) if (at := _same_test(result, statement)) is not None:
                     then = self._shared(walk.inside(result[at]) + more)

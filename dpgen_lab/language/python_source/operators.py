@@ -9,7 +9,10 @@ from fractions import Fraction
 from .. import tree as t
 from ..limits import MAX_EXPONENT
 from . import categories, nonfinite, streams
+from .alignment import elementwise
 from .categories import slot
+from .contents import Contents
+from .kinds import as_number, as_real, as_scalar, as_stream, label_of, with_kind
 from .names import FLAG
 from .scalars import (
     FALSE,
@@ -27,26 +30,26 @@ from .scalars import (
     scalar,
     some,
 )
-from .streams import as_number, as_real, as_scalar, as_stream, as_test, elementwise, label_of
+from .streams import as_test
 from .values import Stream, Uniform, Value, describe
-from .writer import Contents, Writer
+from .writer import Writer
 
 _LISTS = ("list", "tuple")
 _MASKS = "Join masks with `&`, `|` and `~`, or make them numbers with `.astype(int)`."
 
 
 def arithmetic(w: Writer, op: str, left: Value, right: Value) -> Value:
-    kinds = [side.kind if isinstance(side, Stream) else None for side in (left, right)]
-    if op in "+*" and "either" in kinds:
+    sorts = [side.kind if isinstance(side, Stream) else None for side in (left, right)]
+    if op in "+*" and "either" in sorts:
         raise Refusal("This is a list on one path and an array on another. Use `np.array` on both.")
-    if op == "+" and all(kind in _LISTS for kind in kinds):
-        return streams.joined(w, [as_stream(w, left), as_stream(w, right)], kinds[0] or "list")
-    if op == "*" and None in kinds and (kinds[0] or kinds[1]) in _LISTS:
-        items, times = (left, right) if kinds[0] else (right, left)
+    if op == "+" and all(kind in _LISTS for kind in sorts):
+        return streams.joined(w, [as_stream(w, left), as_stream(w, right)], sorts[0] or "list")
+    if op == "*" and None in sorts and (sorts[0] or sorts[1]) in _LISTS:
+        items, times = (left, right) if sorts[0] else (right, left)
         return _repeated(w, as_stream(w, items), as_number(w, times))
     if op in "&|^":
         return elementwise(w, [left, right], lambda a, b: _logical(op, _mask(w, a), _mask(w, b)))
-    if op in "+-" and all(kinds) and all(_is_mask(w, as_stream(w, s)) for s in (left, right)):
+    if op in "+-" and all(sorts) and all(_is_mask(w, as_stream(w, s)) for s in (left, right)):
         raise Refusal(_MASKS)
     return elementwise(w, [left, right], lambda a, b: _numeric(w, op, a, b))
 
@@ -60,6 +63,8 @@ def _numeric(w: Writer, op: str, first: Value, second: Value) -> Scalar:
     # NumPy adds two truth values as `or`, where Python would count them.
     if op in "+-" and left.is_bool and right.is_bool and (left.is_numpy or right.is_numpy):
         raise Refusal(_MASKS)
+    if op == "*" and left.is_bool and right.is_bool and (left.is_numpy or right.is_numpy):
+        return nonfinite.marked(left.bare & right.bare, [left, right])
     if op == "**":
         return power(w, left, right)
     if op == "//":
@@ -158,13 +163,13 @@ def comparison(w: Writer, op: str, left: Value, right: Value) -> Value:
         if op in ("=", "!=") and any(side.items == () for side in sides):
             return binary(op, *(streams.length(w, side) for side in sides))
         raise Refusal("Two lists cannot be compared here. Compare their items, with `zip`.")
-    kinds = {side.kind for side in (left, right) if isinstance(side, Stream)}
-    if kinds and kinds <= set(_LISTS) and not any(getattr(s, "is_numpy", 0) for s in (left, right)):
+    sorts = {side.kind for side in (left, right) if isinstance(side, Stream)}
+    if sorts and sorts <= set(_LISTS) and not any(getattr(s, "is_numpy", 0) for s in (left, right)):
         raise Refusal("A list is not compared item by item. Make it an array, with `np.array`.")
 
     def of(first: Value, second: Value) -> Value:
         is_numpy = any(getattr(side, "is_numpy", False) for side in (first, second))
-        return streams.with_kind(compared(w, op, first, second), is_numpy)
+        return with_kind(compared(w, op, first, second), is_numpy)
 
     return elementwise(w, [left, right], of)
 
@@ -272,6 +277,10 @@ def contains(w: Writer, collection: Value, item: Value) -> Scalar:
     if isinstance(item, Scalar):
         item = w.named("x", item)
     members: Sequence[Value] = stream.items or streams.constants_of(w, stream) or ()
+    gaps = [m for m in members if m is None or any(c.literal for c in getattr(m, "nan", ()))]
+    if gaps and isinstance(item, Scalar) and item.is_numpy:
+        others = streams.listed(w, [member for member in members if member not in gaps])
+        return nonfinite.is_nan(item) | contains(w, others, item)
     labels = [label for member in members if (label := label_of(member)) is not None]
     if isinstance(item, Scalar) and members and len(labels) == len(members):
         categories.require_declared(item, labels)

@@ -17,13 +17,13 @@ from .annotations import Annotation, annotation_of
 from .calls import GENERATOR
 from .header import Header
 from .indexing import NO_COLUMNS
+from .lessons import Lesson, Lessons
 from .names import printable, unused
 from .scalars import Label, Scalar
 from .scope import arguments_of, names_in
 from .source import Text
 from .tables import cells_of, length_of
 from .values import Element, Stream, Value
-from .writer import Lesson, Lessons
 
 _TYPES = (
     "A type is `float`, `int`, `bool`, a `list[...]` of one of them, `np.ndarray`, `pd.Series` or "

@@ -9,8 +9,9 @@ from .. import tree as t
 from .. import walk
 from ..missing import flagged_name
 from .guessing import feeding
+from .lessons import Lesson
 from .ranges import Knowledge
-from .writer import Lesson, Writer
+from .writer import Writer
 
 _PASSED = t.Binary("/", walk.constant(1), walk.constant(1))
 

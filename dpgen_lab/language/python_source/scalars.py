@@ -53,6 +53,7 @@ class Labels(tuple[Label, ...]):
 
     levels: tuple[str | None, ...] = ()
     absent: frozenset[Label] = frozenset()  # that a filter rules out, so pandas would not list them
+    is_by_size: bool = False  # in pandas, the largest count comes first
     is_reset: bool = False  # in a table, they are its first columns
     sources: tuple[object, ...] = ()  # the groupings that pandas would take these from
 

@@ -16,11 +16,11 @@ from .calls import keys
 from .calls.people import index_columns
 from .expressions import ARITHMETIC, Reading
 from .jumps import RESULT, RETURNED
+from .lessons import Lesson
 from .scalars import FALSE, NONE, TRUE, Refusal, Scalar, every
 from .scope import Binding, Scope, Unsettled, assignments, last_word, names_in
 from .streams import iterated
 from .values import Library, Stream, Value, Variable
-from .writer import Lesson
 
 _REFUSED: dict[type[ast.stmt], str] = {
     ast.Global: "A function cannot change what is outside it. Return the value.",

@@ -6,7 +6,6 @@ import ast
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from itertools import islice
 from math import prod
@@ -14,11 +13,12 @@ from math import prod
 from .. import forms, walk
 from .. import tree as t
 from . import nonfinite
+from .contents import Contents
+from .kinds import as_constant, as_number, as_scalar, as_stream, label_of, value_of, with_kind
 from .scalars import (
     ONE,
     ZERO,
     Label,
-    Labels,
     Refusal,
     Scalar,
     apply,
@@ -28,7 +28,7 @@ from .scalars import (
     scalar,
 )
 from .values import Element, Groups, Kind, Mask, Row, Stream, Uniform, Value, Variable, describe
-from .writer import Contents, Lesson, Writer
+from .writer import Writer
 
 # A list written out with up to this many items is handled item by item, so that each stays a
 # constant for the prover. A longer one is put in a variable, to keep the program short.
@@ -44,49 +44,6 @@ FILTERED_KEYS = (
     "`counts.where(counts > 10, 0)`."
 )
 _TIGHT = (ast.Name, ast.Call, ast.Subscript, ast.Attribute, ast.List, ast.ListComp)
-
-
-def as_scalar(value: Value) -> Scalar:
-    if not isinstance(value, Scalar):
-        raise Refusal(f"Expected a number, but this is {describe(value)}.")
-    return value
-
-
-def as_real(w: Writer, value: Value) -> Scalar:
-    """A value to do arithmetic with, which may be NaN or a row's infinity."""
-    found = as_scalar(value)
-    if found.is_category:
-        raise Refusal("A category is not a number. Compare it with one of its names.")
-    if found.placeholder is None:
-        return found
-    plain = replace(found, placeholder=None)
-    if found.placeholder.kind == "None":
-        return nonfinite.marked(plain, [], found.placeholder.holds)
-    if found.placeholder.holds.literal:
-        raise Refusal("An infinity can be compared or be a bound, but not be computed with.")
-    w.insist(~found.placeholder.holds, "is_finite")
-    return plain
-
-
-def as_number(w: Writer, value: Value) -> Scalar:
-    """A finite number, such as a bound, a size or a scale."""
-    found = as_real(w, value)
-    if found.is_special and not found.is_bool:
-        w.cannot_keep(~nonfinite.is_finite(found))
-    return found.bare
-
-
-def with_kind(value: Value, is_numpy: bool) -> Value:
-    """A number as NumPy's own, or as Python's."""
-    is_other = isinstance(value, Scalar) and value.is_numpy != is_numpy
-    return replace(value, is_numpy=is_numpy) if is_other and isinstance(value, Scalar) else value
-
-
-def add_up(w: Writer, place: Scalar, amount: Scalar, skips_nan: bool = False) -> None:
-    """Add a row's amount to a total if it is finite. pandas itself skips NaN."""
-    w.leaves_out(nonfinite.spoils(amount, skips_nan))
-    with w.when(nonfinite.is_finite(amount)):
-        w.add(place, amount.bare)
 
 
 def is_mask(w: Writer, stream: Stream) -> bool:
@@ -119,26 +76,6 @@ def _is_none(value: Scalar) -> Scalar:
     return value.placeholder.holds if value.placeholder else scalar(False)
 
 
-def as_constant(value: Value, role: str) -> Fraction:
-    if not isinstance(value, Scalar) or value.constant is None:
-        raise Refusal(f"{role} must be a constant here.")
-    return value.constant
-
-
-def as_stream(w: Writer, value: Value) -> Stream:
-    if not isinstance(value, Stream):
-        w.guess(value, Lesson.IS_LIST)
-        raise Refusal(f"Expected a list, but this is {describe(value)}.")
-    return value
-
-
-def as_column(w: Writer, value: Value) -> Stream:
-    stream = as_stream(w, value)
-    if stream.kind == "frame":
-        raise Refusal("This needs one column of the table, as in `df['age']`.")
-    return stream
-
-
 def iterated(w: Writer, value: Value) -> Stream:
     """What a `for` goes over."""
     if isinstance(value, Groups) and value.pairs:
@@ -166,56 +103,6 @@ def keys(w: Writer, stream: Stream) -> Stream:
     else:
         names = Stream("list", stream.stop, lambda position: replace(position, labels=labels))
     return replace(names, is_ordered=stream.is_ordered)
-
-
-def labels_with(stream: Stream, **changes: object) -> Labels:
-    labels = stream.labels or ()
-    return (labels if isinstance(labels, Labels) else Labels(labels)).but(**changes)
-
-
-def occurring(w: Writer, stream: Stream) -> Stream:
-    """Without the groups that a filter rules out. They are released, but count in no figure."""
-    labels, absent = stream.labels or (), getattr(stream.labels, "absent", ())
-    if not absent or stream.masks:
-        return stream
-    places = [scalar(at) for at, label in enumerate(labels) if label not in absent]
-    kept = Labels(label for label in labels if label not in absent)
-    vars(kept).update(vars(labels), absent=frozenset())
-
-    def part(element: Element) -> Stream:
-        return listed(w, [element(place) for place in places], stream.kind, kept)
-
-    if stream.kind != "frame":
-        return replace(part(stream.at), is_ordered=stream.is_ordered, name=stream.name)
-    columns = {name: part(cell).at for name, cell in stream.columns.items()}
-    return replace(
-        frame(scalar(len(kept)), columns), labels=kept, column_levels=stream.column_levels
-    )
-
-
-def settle_keys(w: Writer, stream: Stream, only_order: bool = False) -> None:
-    """These totals by group are used in a way that does not show which groups pandas has."""
-    for source in getattr(stream.labels, "sources", ()):
-        w.remarks.loose_order.pop(source, None)
-        if not only_order:
-            w.remarks.loose_keys.pop(source, None)
-
-
-def value_of(label: Label) -> Value:
-    if isinstance(label, str):
-        return label
-    return scalar(label) if is_number(label) else replace(ZERO, labels=(label,))
-
-
-def label_of(value: Value) -> Label | None:
-    if isinstance(value, Scalar) and value.constant is not None and not value.placeholder:
-        if value.is_category:
-            return value.labels[int(value.constant)]
-        return bool(value.constant) if value.is_bool else value.constant
-    if isinstance(value, Stream) and value.kind == "tuple" and value.items:
-        parts = tuple(part for item in value.items if (part := label_of(item)) is not None)
-        return parts if len(parts) == len(value.items) else None
-    return value if isinstance(value, str) else None
 
 
 def listed(
@@ -329,6 +216,8 @@ def keyed(w: Writer, keys: Sequence[Value], values: Sequence[Value]) -> Stream:
 
 def unpacked(w: Writer, value: Value, count: int) -> Sequence[Value]:
     stream = dense(w, iterated(w, value))
+    if not stream.is_ordered and count > 1:
+        raise Refusal(UNORDERED)
     fits = span_of(stream).equals(count)
     if fits.constant == 0:
         raise Refusal(f"Expected {count} values, but there are {stream.stop.constant}.")
@@ -349,15 +238,6 @@ def with_columns(table: Stream, columns: Mapping[Label, Element]) -> Stream:
         column_levels=table.column_levels,
         index=table.index,
     )
-
-
-def table_of(w: Writer, results: Mapping[Label, Value]) -> Stream:
-    """A Series of numbers, or a table of results by group."""
-    columns = {name: own for name, own in results.items() if isinstance(own, Stream)}
-    if not columns:
-        return listed(w, list(results.values()), "series", tuple(results))
-    first, *_ = aligned(w, list(columns.values()))
-    return with_columns(first, {name: column.at for name, column in columns.items()})
 
 
 def like(stream: Stream, at: Element, kind: Kind | None = None) -> Stream:
@@ -413,61 +293,6 @@ def _briefly(w: Writer, item: Value) -> Value:
     return w.named("x", item) if is_long else item
 
 
-def elementwise(w: Writer, operands: Sequence[Value], change: Callable[..., Value]) -> Value:
-    """`change` of numbers, or of each element where some are arrays, as NumPy broadcasts."""
-    streams = [operand for operand in operands if isinstance(operand, Stream)]
-    if not streams:
-        return change(*operands)
-    if any(stream.kind in ("dict", "set") for stream in streams):
-        raise Refusal("A dict or set has no arithmetic. Use a comprehension.")
-    if any(stream.kind == "frame" for stream in streams):
-        return _in_each_column(w, operands, change)
-    if any(s.items and isinstance(s.items[0], Stream) and not s.inner for s in streams):
-        return elementwise(w, _as_arrays(w, operands), change)
-    if any(stream.inner for stream in streams):
-        return _broadcast(w, _as_arrays(w, operands), change)
-    if any(s.stop.constant != 1 for s in streams):
-        operands = [_only(o) if isinstance(o, Stream) else o for o in operands]
-    if any(map(is_short, streams)):
-        operands = [w.named("value", o) if isinstance(o, Scalar) else o for o in operands]
-    lined_up = aligned(w, [operand for operand in operands if isinstance(operand, Stream)])
-
-    def of_elements(*elements: Value) -> Value:
-        remaining = (with_kind(element, True) for element in elements)
-        return change(*(next(remaining) if isinstance(o, Stream) else o for o in operands))
-
-    is_series = any(stream.kind == "series" for stream in streams)
-    return combined(w, lined_up, of_elements, "series" if is_series else "array")
-
-
-def _as_arrays(w: Writer, operands: Sequence[Value]) -> list[Value]:
-    return [as_array(w, o) if isinstance(o, Stream) else o for o in operands]
-
-
-def _broadcast(w: Writer, operands: Sequence[Value], change: Callable[..., Value]) -> Value:
-    """Along the first axis of the operands that have the most axes."""
-    arrays = [o for o in operands if isinstance(o, Stream)]
-    depth = max(len(array.inner) for array in arrays)
-    outer = [array for array in arrays if len(array.inner) == depth]
-    if any(len(a.inner) < depth and w.counts_rows(a.stop) for a in arrays) and not any(
-        w.counts_rows(size) for array in outer for size in array.inner
-    ):
-        raise Refusal("NumPy lines up the last axes. For one number in each row, add `[:, None]`.")
-    outer = [array for array in outer if _only(array) is array] or outer
-    fixed = [
-        _only(o) if isinstance(o, Stream) and len(o.inner) == depth and o not in outer else o
-        for o in operands
-    ]
-    fixed = [w.named("value", o) if isinstance(o, Scalar) else o for o in fixed]
-
-    def of_rows(*rows: Value) -> Value:
-        remaining = iter(rows)
-        return elementwise(w, [next(remaining) if o in outer else o for o in fixed], change)
-
-    result = combined(w, aligned(w, outer), of_rows, "array")
-    return nested(w, written_out(w, result) if any(map(is_of_a_row, fixed)) else result)
-
-
 def written_out(w: Writer, stream: Stream) -> Stream:
     """Item by item, if their number is a constant."""
     size = stream.stop.constant
@@ -476,108 +301,6 @@ def written_out(w: Writer, stream: Stream) -> Stream:
     items = [stream.at(scalar(position)) for position in range(int(size))]
     written = listed(w, items, stream.kind, stream.labels)
     return replace(written, is_ordered=stream.is_ordered, name=stream.name, index=stream.index)
-
-
-def _in_each_column(w: Writer, operands: Sequence[Value], change: Callable[..., Value]) -> Stream:
-    """As pandas has it: a Series or a list gives one value for each column."""
-    table = next(o for o in operands if isinstance(o, Stream) and o.kind == "frame")
-    names = list(table.columns)
-
-    def part(operand: Value, at: int) -> Value:
-        if not isinstance(operand, Stream):
-            return operand
-        if operand.kind in ("frame", "series"):
-            own = list(operand.columns) if operand.kind == "frame" else list(operand.labels or ())
-            if set(own) != set(names):
-                raise Refusal(
-                    "pandas lines this up with the table's columns, and they have other names. "
-                    "To go by rows, write `table.div(values, axis=0)`, or `add`, `sub` or `mul`."
-                )
-            if operand.kind == "series":
-                return operand.at(scalar(own.index(names[at])))
-            return like(operand, operand.columns[names[at]], "series")
-        array = as_array(w, operand)
-        width = shape_of(array)[-1].constant
-        if len(array.inner) > 1 or width not in (1, len(names)):
-            raise Refusal(f"This table has {len(names)} columns, and needs one value for each.")
-        place = scalar(0 if width == 1 else at)
-        if not array.inner:
-            return array.at(place)
-        return _only(like(array, lambda p: as_stream(w, array.at(p)).at(place)))
-
-    columns = {}
-    for at, name in enumerate(names):
-        parts = [part(operand, at) for operand in operands]
-        columns[name] = w.once(as_stream(w, elementwise(w, parts, change)).at)
-    return with_columns(table, columns)
-
-
-def _only(stream: Stream) -> Value:
-    is_single = stream.stop.constant == 1 and not stream.masks and stream.kind != "series"
-    return stream.at(ZERO) if is_single else stream
-
-
-def has_masks(w: Writer, stream: Stream, masks: Sequence[Mask]) -> bool:
-    """Whether `stream` has been through each of these filters."""
-
-    def is_same(first: Mask, second: Mask) -> bool:
-        if getattr(first, "origin", first) is getattr(second, "origin", second):
-            return True
-        fixed = w.probe(first).fixed
-        return fixed is not None and fixed == w.probe(second).fixed
-
-    return all(any(is_same(mask, own) for own in stream.masks) for mask in masks)
-
-
-def in_step(w: Writer, streams: Sequence[Stream]) -> list[Stream]:
-    """The streams such that their first elements share a position, and so on."""
-    first = streams[0]
-    if all(
-        (not s.masks or s is first or s.stop.is_same(first.stop))
-        and has_masks(w, s, first.masks)
-        and has_masks(w, first, s.masks)
-        for s in streams
-    ):
-        return list(streams)
-    return [dense(w, stream) for stream in streams]
-
-
-def aligned(w: Writer, streams: Sequence[Stream]) -> list[Stream]:
-    """The streams in step, and of one length."""
-    series = [stream for stream in streams if stream.kind == "series"]
-    for other in series[1:]:
-        has_same_rows = has_masks(w, other, series[0].masks) and has_masks(
-            w, series[0], other.masks
-        )
-        if other.labels != series[0].labels or other.index != series[0].index or not has_same_rows:
-            raise Refusal(
-                "These Series have different rows, so pandas would fill in NaN. "
-                "Filter the table first, and take both columns from it."
-            )
-    if any(s.labels is not None and not s.is_ordered for s in streams):
-        for other in (s for s in streams if s.labels is None and s.is_ordered):
-            if not _is_all_alike(w, other):
-                raise Refusal(UNORDERED)
-    first, *others = streams = in_step(w, streams)
-    for other in others:
-        if not first.stop.is_same(other.stop):
-            match = span_of(first).equals(span_of(other))
-            if match.constant == 0:
-                lengths = f"{span_of(first).constant} and {span_of(other).constant}"
-                raise Refusal(f"The lengths must match, but they are {lengths}.")
-            w.insist(match, "lengths_match")
-    return streams
-
-
-def _is_all_alike(w: Writer, stream: Stream) -> bool:
-    """Whether its order means nothing, as with noise of one scale."""
-
-    def ignores(position: Scalar) -> bool:
-        element = as_scalar(stream.at(position))
-        read = walk.read_in((*w.block, t.Return(element.expr)))
-        return read.isdisjoint(walk.names_in(position.expr))
-
-    return stream.variable is not None or w.probe(ignores)
 
 
 def span_of(stream: Stream) -> Scalar:

@@ -73,6 +73,7 @@ class Groups:
     spelling: str | None = None
     by: tuple[Stream, ...] = ()  # each key by itself
     is_by_person: bool = False
+    is_sorted: bool = True  # or else pandas has the groups in the order of their first rows
     is_reset: bool = False  # `as_index=False`
     is_observed: bool = True  # pandas leaves out the groups that have no rows
 

@@ -11,7 +11,6 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, MutableSet, S
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
 from fractions import Fraction
 from itertools import islice
 from math import prod
@@ -24,11 +23,12 @@ from ..errors import SourceError
 from ..guarantees import implicit_names
 from ..limits import MAX_STATEMENTS, check_block_depth, check_expression
 from ..loops import for_loop
-from ..shapes import Shape
+from .contents import UNKNOWN, Contents, common, kind_of
+from .lessons import Lesson, Lessons, Remarks, Reread
 from .names import FLAG, is_provisional, provisional, stem_of
 from .ranges import Knowledge, Range
-from .scalars import ONE, ZERO, Label, PlaceholderKind, Refusal, Scalar, choice, is_number, scalar
-from .values import Kind, Stream, Value, Variable
+from .scalars import ONE, ZERO, PlaceholderKind, Refusal, Scalar, choice, is_number, scalar
+from .values import Stream, Value, Variable
 
 _Result = TypeVar("_Result")
 # Tidying removes most of what is first written, so the exact limit is checked after it.
@@ -37,70 +37,6 @@ _SHORT_TEST = 12  # terms
 _LINKS_PER_STACK = 16
 _USUAL_PASSES = 10
 _MOST_UNROLLED = 24
-
-
-class Lesson(Enum):
-    """Each is about a place in the text, or about a parameter."""
-
-    COPY = auto()  # the variable read here changes before the value is used
-    STORE = auto()  # this lazy list is changed later, or holds noise that is used twice
-    CARRY = auto()  # this name must be in a variable, as a loop or branch sets it
-    VARIES = auto()  # this loop changes that about a list
-    PLACEHOLDER = auto()  # this variable starts as `None` or an infinity
-    NOT_FINITE = auto()  # this variable can be NaN, or a row's infinity
-    COMPLETE = auto()  # this column's values go where a gap cannot, so it has none
-    IS_LIST = auto()
-    IS_TABLE = auto()
-    IS_MATRIX = auto()
-    IS_GENERATOR = auto()
-    IS_BUDGET = auto()
-    UNROLL = auto()  # each pass of this loop adds up the vectors of other rows
-    COUNT = auto()  # the function has so many of these
-    AS_WRITTEN = auto()  # no noise is to be added, even if it has none
-    DRAWS = auto()  # the function adds noise of its own
-
-
-Lessons = set[tuple[Lesson, Hashable]]
-
-
-class Reread(Exception):
-    """There is a new lesson, and no point in going on without it."""
-
-
-@dataclass(frozen=True)
-class Contents:
-    """What is known of a list variable."""
-
-    kind: Kind
-    length: t.Expr | None
-    labels: tuple[Label, ...] | None = None
-    is_bool: bool = False
-    element_labels: tuple[Label, ...] = ()
-    is_ordered: bool = True
-    is_whole: bool = False
-    is_count: bool = False
-    of_row: bool = False
-    has_no_key: bool = False  # a category that is missing is held as -1
-    inner: tuple[int, ...] = ()  # the further axes of a matrix, which is held row after row
-
-
-@dataclass
-class Remarks:
-    """What the user is to be told about a reading."""
-
-    shapes: list[Shape] = field(default_factory=list)  # of what each `return` gives
-    # Variables that hold where a row is left out of a total, and where a gap cannot be kept.
-    left_out: set[str] = field(default_factory=set)
-    unkept: set[str] = field(default_factory=set)
-    # The totals by group whose keys, or their order, pandas would take from the data.
-    loose_keys: dict[object, t.Span] = field(default_factory=dict)
-    loose_order: dict[object, t.Span] = field(default_factory=dict)
-    warnings: list[tuple[str, int, str]] = field(default_factory=list)
-    assumptions: list[str] = field(default_factory=list)
-    least_shares: dict[str, Fraction] = field(default_factory=dict)
-    failures: dict[str, str] = field(default_factory=dict)
-    has_counts_by_size: bool = False  # which pandas would sort so
-    is_estimate: bool = False  # even with no noise, the program only comes near Python's answer
 
 
 @dataclass(frozen=True)
@@ -129,6 +65,11 @@ class Writer:
         self.recipe: Callable[..., Value]  # reads a call of a function of recipes.py, by its name
         self.key_counts: dict[Hashable, Any] = {}  # the rows under each undeclared key, by filter
         self.chooses_rows = False  # for a total of vectors, by a test for equality with a counter
+        self.made: list[t.Draw] = []
+        self.samples: dict[
+            str, tuple[Hashable, object]
+        ] = {}  # by coin: the place and list of its mask
+        self.tosses_again = False  # while an element of such a mask is worked out a second time
         self.key_name = ""
         self.view_stems: dict[str, str] = {}  # by the name of a view
         self.taken: set[str] = set()  # the names of the function's own variables
@@ -384,7 +325,8 @@ class Writer:
     def draw(self, distribution: str, scale: Scalar, stem: str = "eta") -> Scalar:
         self.draws += 1
         name = self.fresh(stem)
-        self.emit(t.Draw(name, scale.expr, distribution))
+        self.emit(draw := t.Draw(name, scale.expr, distribution))
+        self.made += [] if self.is_probing else [draw]
         return Scalar(t.Name(name))
 
     @contextmanager
@@ -449,11 +391,11 @@ class Writer:
         flags += [flag for v in assigned for flag in self.flags.get(v.name, {}).values()]
         for name in (variable.name for variable in (*assigned, *flags)):
             if isinstance(known := self.known.get(name), Scalar):
-                self.known[name] = replace(_kind_of(known), of_row=known.of_row)
+                self.known[name] = replace(kind_of(known), of_row=known.of_row)
         for name, known in self.known.items():
             lost = {
                 f: v
-                for f, v in _UNKNOWN.items()
+                for f, v in UNKNOWN.items()
                 if self.knows(Lesson.VARIES, (loop, self._keys[name], f))
             }
             self.known[name] = replace(known, **lost) if lost else known
@@ -467,7 +409,7 @@ class Writer:
                     else replace(end, length=None)
                 )
                 continue
-            for fact, unknown in _UNKNOWN.items():
+            for fact, unknown in UNKNOWN.items():
                 is_a_fact = fact != "labels" or isinstance(end, Scalar)
                 if is_a_fact and getattr(entry[name], fact, unknown) not in (
                     unknown,
@@ -602,20 +544,9 @@ class Writer:
     def merge_known(self, other: Mapping[str, Scalar | Contents]) -> None:
         """Keep what holds both here and on another path."""
         for name, theirs in other.items():
-            self.known[name] = _common(self.known.get(name, theirs), theirs)
+            self.known[name] = common(self.known.get(name, theirs), theirs)
 
 
-# What may be known of a variable, each with the value that claims nothing.
-_UNKNOWN: dict[str, Any] = {
-    "kind": "either",
-    "length": None,
-    "is_bool": False,
-    "labels": (),
-    "element_labels": (),
-    "is_ordered": False,
-    "is_whole": False,
-    "is_count": False,
-}
 _SHARED = "Two names would share one list, which is then changed. Add `.copy()`."
 
 
@@ -623,45 +554,3 @@ def _factors(expr: t.Expr) -> list[t.Expr]:
     if isinstance(expr, t.Binary) and expr.op in ("*", "/"):
         return _factors(expr.left) + _factors(expr.right)
     return [expr]
-
-
-def _kind_of(value: Scalar) -> Scalar:
-    """Only what kind of number it is."""
-    kind = Scalar(value.expr, None, value.is_bool, value.labels)
-    return replace(kind, is_whole=value.is_whole or value.is_bool, is_numpy=value.is_numpy)
-
-
-def _common(first: Scalar | Contents, second: Scalar | Contents) -> Scalar | Contents:
-    if first is second:
-        return first
-    if isinstance(first, Scalar) and isinstance(second, Scalar):
-        # A variable that is still `None` says nothing of what it will hold.
-        sides = [s for s in (first, second) if not (s.placeholder and s.placeholder.holds.literal)]
-        return Scalar(
-            first.expr,
-            first.fixed if first.is_same(second) else None,
-            all(side.is_bool for side in sides),
-            sides[0].labels if sides and sides[0].labels == sides[-1].labels else (),
-            is_whole=all(side.is_whole or side.is_bool for side in sides),
-            is_numpy=first.is_numpy or second.is_numpy,
-            of_row=first.of_row or second.of_row,
-        )
-    assert isinstance(first, Contents) and isinstance(second, Contents)
-    if first.labels != second.labels:
-        raise Refusal("A dict or Series must have the same keys on every path.")
-    if first.inner != second.inner:
-        raise Refusal("A matrix must have the same shape on every path.")
-    filled = [side for side in (first, second) if side.length != ZERO.expr] or [first]
-    return Contents(
-        first.kind if first.kind == second.kind else "either",
-        first.length if first.length == second.length else None,
-        first.labels,
-        all(side.is_bool for side in filled),
-        filled[0].element_labels if filled[0].element_labels == filled[-1].element_labels else (),
-        first.is_ordered and second.is_ordered,
-        all(side.is_whole for side in filled),
-        all(side.is_count for side in filled),
-        first.of_row or second.of_row,
-        first.has_no_key or second.has_no_key,
-        first.inner,
-    )

@@ -32,7 +32,13 @@ TEMPLATES = {
         *["(N / N)", "(N // 2)", "(N % 3)", "(N % N)", "(-N)", "N.abs()", "(N ** 2)", "B", "B"],
         *["np.sqrt(N)", "np.log2(N).clip(-1, 0)", "np.floor(N)", "N.round()", "np.sign(N)"],
         *["N.fillna(1)", "N.fillna(N)", "N.where(M)", "N.where(M, N)", "N.mask(M, 0)"],
-        *["np.maximum(N, N)", "np.minimum(N, 1)", "N.clip(lower=0)", "N.clip(upper=N)"],
+        *[
+            "np.maximum(N, N)",
+            "np.minimum(N, 1)",
+            "N.clip(lower=0)",
+            "N.clip(upper=N)",
+            "N.clip(2, N)",
+        ],
         *["N.apply(capped)", "N.apply(senior).astype(float)", "N.map(lambda v: min(2, v))"],
         *["df.region.map({'east': 1, 'south': -2})", "df.stars.map({1: 5, 3: 0.5})"],
         *["M.astype(int)", "(M * N)", "(1 / N)"],
@@ -68,7 +74,12 @@ TEMPLATES = {
     "S": [
         *["df = df[M]", "df['age'] = N", "df = df.assign(hours=N)", "doubled(df)", "pass"],
         *["df = df.dropna(subset=['age'])", "df.loc[M, 'age'] = 1", "df = df.dropna()"],
-        *["df = df.fillna({'age': 0, 'region': 'south'})", "df.age += 1"],
+        *[
+            "df = df.fillna({'age': 0, 'region': 'south'})",
+            "df.age += 1",
+            "df['hours'] = N[M]",
+            "df.loc[M, 'age'] = df.age[M]",
+        ],
     ],
 }
 

@@ -164,3 +164,22 @@ def test_the_clusters_of_k_means_share_one_pass():
     )
     assert format_program(lowered(text_of(body), **ROWS)).count("for row in df") == 1
     assert without_noise(body, age=[0, 2, 7], hours=[1, 1, 20]) == [1, 1, 7, 9]
+
+
+@pytest.mark.parametrize(
+    ("rest", "is_stored"),
+    [
+        ("kept.age.clip(0, 9).mean()", False),
+        (
+            "(kept.age.clip(0, 9).sum() + np.random.laplace()) / (len(kept) + np.random.laplace())",
+            False,
+        ),
+        ("n = len(kept) + np.random.laplace(); (kept.age > n).sum()", True),
+        ("[len(kept) + np.random.laplace() for _ in range(20)]", True),
+    ],
+)
+def test_the_totals_of_one_sample_share_its_coins(rest, is_stored):
+    body = f"kept = df[np.random.random(len(df)) < 0.1]; {rest}"
+    text = format_program(lowered(text_of(body), **ROWS))
+    assert text.count("Flip(") == 1
+    assert ("coin ::" in text) == is_stored

@@ -14,10 +14,10 @@ from ....privacy.budgets import RHO
 from ... import tree as t
 from ... import walk
 from ...guarantees import amount_of
-from .. import nonfinite, streams
+from .. import kinds, nonfinite, streams
 from ..categories import range_of
+from ..kinds import as_real, as_scalar
 from ..scalars import ONE, TRUE, ZERO, Scalar, apply, choice, is_number, scalar
-from ..streams import as_real, as_scalar
 from ..values import Groups, Stream, Value
 from ..writer import Writer
 from .counting import tally
@@ -59,7 +59,7 @@ def in_units(w: Writer, data: Value, about_zero: bool = False) -> tuple[Value, S
 
     With `about_zero` the span starts at 0 and the parts may be negative, as a sum needs.
     """
-    stream = data.values if isinstance(data, Groups) else streams.as_column(w, data)
+    stream = data.values if isinstance(data, Groups) else kinds.as_column(w, data)
     if getattr(data, "is_by_person", False):
         return data, AS_IT_IS
     if not is_estimated(w, stream) or range_of(w, stream).is_finite:

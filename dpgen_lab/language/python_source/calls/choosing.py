@@ -9,12 +9,14 @@ from fractions import Fraction
 from ....privacy.distributions import GUMBEL
 from ... import tree as t
 from ... import walk
-from .. import streams
+from .. import alignment, streams
+from ..kinds import as_column, as_number, as_scalar
+from ..lessons import Lesson
 from ..names import number_of
 from ..scalars import ONE, Refusal, Scalar, choice, scalar
-from ..streams import as_column, as_number, as_scalar, listed
+from ..streams import listed
 from ..values import Library, Stream, Value
-from ..writer import Lesson, Writer
+from ..writer import Writer
 from .lists import progression, shape_from
 from .noise import coin, drawn
 from .table import call, invoke
@@ -107,7 +109,7 @@ def _chosen(w: Writer, options: Stream, weights: Value, size: Value) -> Value:
             is_rest = (ONE - own).is_same(other) or (ONE - other).is_same(own)
             chance = own if is_rest else own / (own + other)
         return drawn(w, [], size, lambda: choice(coin(w, chance), first, second))
-    (options, scores), scale = streams.aligned(w, [options, scored[0]]), scored[1]
+    (options, scores), scale = alignment.aligned(w, [options, scored[0]]), scored[1]
     w.drops_unused = True  # the weights themselves, of which a proof could make nothing
 
     def one() -> Value:

@@ -7,7 +7,9 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
-from .. import nonfinite, operators, streams
+from .. import alignment, kinds, nonfinite, operators, streams
+from ..kinds import as_column, as_number, as_real, as_scalar
+from ..lessons import Lesson
 from ..scalars import (
     ONE,
     TRUE,
@@ -22,9 +24,9 @@ from ..scalars import (
     choice,
     scalar,
 )
-from ..streams import as_column, as_number, as_real, as_scalar, as_test, listed, scan
+from ..streams import as_test, listed, scan
 from ..values import Element, Library, Stream, Value
-from ..writer import Lesson, Writer
+from ..writer import Writer
 from .table import call, invoke
 
 _DEFAULT_BINS = scalar(10)
@@ -40,7 +42,7 @@ def tally(
         index, is_inside = binning(keys.at(position))
         with w.when(is_inside):
             added = as_real(w, amount(position)) if amount else ONE
-            streams.add_up(w, as_scalar(totals.at(index)), added, keys.kind == "series")
+            kinds.add_up(w, as_scalar(totals.at(index)), added, keys.kind == "series")
     return streams.summed(w, totals, [added], is_count=amount is None or stem == "counts")
 
 
@@ -51,7 +53,7 @@ def _as_vector(w: Writer, data: Value) -> Stream:
 def _weighted(w: Writer, data: Value, weights: Value) -> tuple[Stream, Element | None]:
     if weights is None:
         return _as_vector(w, data), None
-    keys, amounts = streams.aligned(w, [_as_vector(w, data), _as_vector(w, weights)])
+    keys, amounts = alignment.aligned(w, [_as_vector(w, data), _as_vector(w, weights)])
     return keys, amounts.at
 
 
@@ -173,11 +175,11 @@ def _bincount(w: Writer, x: Value, weights: Value = None, minlength: Value = Non
 @call("numpy.digitize")
 def _digitize(w: Writer, x: Value, bins: Value, right: Value = None) -> Value:
     edges, op = streams.dense(w, as_column(w, bins)), ">" if is_set(w, right) else ">="
-    return streams.elementwise(w, [x], lambda item: _passed(w, edges, item, op))
+    return alignment.elementwise(w, [x], lambda item: _passed(w, edges, item, op))
 
 
 def is_set(w: Writer, option: Value) -> bool:
-    return bool(streams.as_constant(as_test(w, option), "This option"))
+    return bool(kinds.as_constant(as_test(w, option), "This option"))
 
 
 @call("pandas.cut")
@@ -202,7 +204,7 @@ def _cut(
     names: tuple[Label, ...] = tuple(Bin(low, high, closed) for low, high in pairwise(ends))
     if len(set(ends)) < len(ends):
         raise Refusal("The edges of bins must rise.")
-    if streams.label_of(labels) is False:
+    if kinds.label_of(labels) is False:
         names = tuple(map(Fraction, range(len(names))))
     elif labels is not None:
         given = streams.unpacked(w, labels, len(names))

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
-from .. import nonfinite, operators, streams
+from .. import kinds, nonfinite, operators, streams
+from ..alignment import elementwise
 from ..indexing import beside, column
+from ..kinds import as_constant, as_real, as_scalar, as_stream
 from ..ranges import Knowledge
 from ..scalars import ONE, ZERO, Refusal, Scalar, apply, ceiling, choice, infinity, scalar
-from ..streams import as_constant, as_real, as_scalar, as_stream, as_test, elementwise
+from ..streams import as_test
 from ..values import Library, Stream, Value
 from ..writer import Writer
 from .gaps import as_cell
@@ -45,7 +47,9 @@ def _sign(w: Writer, x: Scalar) -> Scalar:
 
 _of_a_number(
     "abs math.fabs numpy.abs numpy.absolute numpy.fabs .abs",
-    lambda w, x: nonfinite.even(x, lambda own: apply("abs", own)),
+    lambda w, x: (
+        x if x.is_bool and x.is_numpy else nonfinite.even(x, lambda own: apply("abs", own))
+    ),
 )
 _of_a_number(
     "math.floor numpy.floor", lambda w, x: nonfinite.rising(x, lambda own: apply("floor", own))
@@ -80,8 +84,8 @@ _of_a_number(
 
 def _arithmetic(op: str) -> Callable[..., Value]:
     def lower(w: Writer, x: Value, y: Value, *, axis: Value = None) -> Value:
-        if isinstance(x, Stream) and x.kind == "frame" and streams.label_of(axis) in (0, "index"):
-            parts = {n: lower(w, column(w, x, streams.value_of(n)), y) for n in x.columns}
+        if isinstance(x, Stream) and x.kind == "frame" and kinds.label_of(axis) in (0, "index"):
+            parts = {n: lower(w, column(w, x, kinds.value_of(n)), y) for n in x.columns}
             return streams.with_columns(x, {n: as_stream(w, own).at for n, own in parts.items()})
         return elementwise(w, [x, y], lambda *sides: operators.arithmetic(w, op, *sides))
 
@@ -123,12 +127,22 @@ call("numpy.logical_and")(
 call("numpy.logical_or")(
     lambda w, x, y: elementwise(w, [x, y], lambda a, b: as_test(w, a) | as_test(w, b))
 )
-call("numpy.minimum")(
-    lambda w, x, y: elementwise(w, [x, y], lambda *ab: operators.extreme(w, "min", ab))
-)
-call("numpy.maximum")(
-    lambda w, x, y: elementwise(w, [x, y], lambda *ab: operators.extreme(w, "max", ab))
-)
+
+
+def _of_two(function: str) -> Callable[[Writer, Value, Value], Value]:
+    def of(w: Writer, first: Value, second: Value) -> Scalar:
+        x, y = as_scalar(first), as_scalar(second)
+        if x.is_bool and y.is_bool:
+            return nonfinite.marked(
+                x.bare | y.bare if function == "max" else x.bare & y.bare, [x, y]
+            )
+        return operators.extreme(w, function, [x, y])
+
+    return lambda w, x, y: elementwise(w, [x, y], lambda *both: of(w, *both))
+
+
+call("numpy.minimum")(_of_two("min"))
+call("numpy.maximum")(_of_two("max"))
 call("bool")(lambda w, x: as_test(w, x))
 
 
@@ -188,6 +202,10 @@ def _clip(
         bounds = _in_order(w, bounds[0], bounds[1])
 
     def clipped(x: Value, low: Value, high: Value) -> Scalar:
+        if is_pandas and low and high and any(isinstance(each, Stream) for each in bounds):
+            # pandas tests both bounds against the value as it was.
+            raised = operators.extreme(w, "max", [x, low], "first")
+            return choice(operators.compared(w, ">", x, high), as_scalar(high), raised)
         least, most = as_scalar(low or infinity(True)), as_scalar(high or infinity())
         if not any(bound.placeholder or bound.is_special for bound in (least, most)):
             return nonfinite.clipped(as_real(w, x), as_real(w, least), as_real(w, most))
@@ -215,7 +233,7 @@ def _in_order(w: Writer, low: Scalar, high: Scalar) -> tuple[Scalar, Scalar]:
 
 @call("numpy.flatnonzero")
 def _flatnonzero(w: Writer, a: Value) -> Value:
-    stream = streams.dense(w, streams.as_column(w, a))
+    stream = streams.dense(w, kinds.as_column(w, a))
     positions = streams.like(stream, lambda position: position, "array")
     return streams.filtered(positions, lambda position: as_test(w, stream.at(position)))
 

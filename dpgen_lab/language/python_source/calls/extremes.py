@@ -8,7 +8,8 @@ from fractions import Fraction
 
 from ... import tree as t
 from ... import walk
-from .. import nonfinite, operators, streams
+from .. import alignment, kinds, nonfinite, operators, streams
+from ..kinds import as_column, as_real, as_scalar, as_stream
 from ..names import number_of
 from ..scalars import (
     FALSE,
@@ -23,7 +24,7 @@ from ..scalars import (
     every,
     some,
 )
-from ..streams import as_column, as_real, as_scalar, as_stream, as_test, iterated, scan
+from ..streams import as_test, iterated, scan
 from ..values import Groups, Stream, Value
 from ..writer import Writer
 from .bounds import is_estimated
@@ -154,7 +155,7 @@ def _extremes(function: str) -> None:
         if key is None and len(values) > 1:
             return operators.extreme(w, function, values, "first")
         if len(values) == 1 and isinstance(values[0], Stream):
-            values = (streams.occurring(w, values[0]),)
+            values = (alignment.occurring(w, values[0]),)
         data = iterated(w, values[0]) if len(values) == 1 else streams.listed(w, values)
         data = replace(data, kind="list", labels=None) if data.kind in _NAN_OF else data
         return _extreme(w, function, data, key, default)
@@ -247,10 +248,8 @@ def _items(w: Writer, iterable: Value) -> Stream:
     return streams.converted(iterated(w, iterable), "list")
 
 
-call("any")(lambda w, iterable: streams.with_kind(_quantified(w, _items(w, iterable), True), False))
-call("all")(
-    lambda w, iterable: streams.with_kind(_quantified(w, _items(w, iterable), False), False)
-)
+call("any")(lambda w, iterable: kinds.with_kind(_quantified(w, _items(w, iterable), True), False))
+call("all")(lambda w, iterable: kinds.with_kind(_quantified(w, _items(w, iterable), False), False))
 reduction("numpy.any .any", lambda w, a: _quantified(w, a, True))
 reduction("numpy.all .all", lambda w, a: _quantified(w, a, False))
 

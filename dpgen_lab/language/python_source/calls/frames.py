@@ -6,11 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from .. import indexing, streams
+from .. import alignment, indexing, kinds, streams
+from ..alignment import table_of
+from ..kinds import as_column, as_stream
+from ..lessons import Lesson
 from ..scalars import TRUE, ZERO, Label, Labels, Refusal, Scalar, chain, scalar
-from ..streams import as_column, as_stream, converted, listed, table_of
+from ..streams import converted, listed
 from ..values import Element, Function, Groups, Indexer, Library, Stream, Value
-from ..writer import Lesson, Writer
+from ..writer import Writer
 from .counting import is_set
 from .extremes import index_of
 from .gaps import as_cell
@@ -30,11 +33,11 @@ def as_frame(w: Writer, value: Value) -> Stream:
 
 
 def with_column(w: Writer, table: Stream, key: Value, value: Value) -> Stream:
-    if (name := streams.label_of(key)) is None:
+    if (name := kinds.label_of(key)) is None:
         raise Refusal("A column is named by a string.")
     element: Element = lambda _: value  # noqa: E731
     if isinstance(value, Stream):
-        element = indexing.beside(w, table, as_column(w, value))[1].at
+        element = indexing.spread_over(w, table, as_column(w, value)).at
 
     @w.once
     def cell(position: Scalar) -> Value:
@@ -157,7 +160,7 @@ def _apply(
         }
         return table_of(w, {n: listed(w, own, "series", found.labels) for n, own in cells.items()})
     stream = as_stream(w, data)
-    if stream.kind == "frame" and streams.label_of(axis) not in (1, "columns"):
+    if stream.kind == "frame" and kinds.label_of(axis) not in (1, "columns"):
         return by_column(w, stream, lambda own: invoke(w, func, [own]), with_names=True)
     return _of_each(w, stream, lambda item: invoke(w, func, [item]))
 
@@ -235,13 +238,13 @@ def _reindex(
     stream = as_stream(w, data)
     if stream.labels is None:
         raise Refusal("`reindex` takes a result by category here. Pick rows with a mask.")
-    streams.settle_keys(w, stream)
+    alignment.settle_keys(w, stream)
     if stream.kind == "frame":
-        names = _constants(w, columns) if columns else [*map(streams.value_of, stream.columns)]
-        parts = {streams.label_of(n): indexing.column(w, stream, n) for n in names}
+        names = _constants(w, columns) if columns else [*map(kinds.value_of, stream.columns)]
+        parts = {kinds.label_of(n): indexing.column(w, stream, n) for n in names}
         if tuple(parts) == tuple(stream.columns) and _is_index(w, stream, index):
             return replace(
-                converted(stream, "frame"), labels=streams.labels_with(stream, absent=frozenset())
+                converted(stream, "frame"), labels=alignment.labels_with(stream, absent=frozenset())
             )
         rows = {
             n: _reindex(w, own, index, fill_value=fill_value)
@@ -250,7 +253,7 @@ def _reindex(
         }
         return replace(table_of(w, rows), column_levels=stream.column_levels)
     if _is_index(w, stream, index):
-        labels = streams.labels_with(stream, absent=frozenset())
+        labels = alignment.labels_with(stream, absent=frozenset())
         return replace(converted(stream, "series"), is_ordered=True, labels=labels)
     keys = _constants(w, index)
     values = [invoke(w, Library(".get"), [stream, key, fill_value]) for key in keys]
@@ -267,7 +270,7 @@ def _constants(w: Writer, keys: Value) -> Sequence[Value]:
 
 
 def _is_index(w: Writer, stream: Stream, index: Value) -> bool:
-    return index is None or tuple(map(streams.label_of, _constants(w, index))) == stream.labels
+    return index is None or tuple(map(kinds.label_of, _constants(w, index))) == stream.labels
 
 
 @call(".sort_index")
@@ -276,7 +279,7 @@ def _sort_index(w: Writer, series: Value, *, ascending: Value = TRUE) -> Value:
     stream = as_stream(w, series)
     if stream.index is not None or not is_set(w, ascending):
         raise Refusal("Leave this sort out, and make it on the published value.")
-    streams.settle_keys(w, stream, only_order=True)
+    alignment.settle_keys(w, stream, only_order=True)
     return replace(converted(stream, stream.kind), is_ordered=True)
 
 
@@ -284,7 +287,7 @@ def _sort_index(w: Writer, series: Value, *, ascending: Value = TRUE) -> Value:
 def _to_frame(w: Writer, series: Value, name: Value = None) -> Stream:
     stream = as_column(w, series)
     return streams.with_columns(
-        stream, {streams.label_of(name) or stream.name or Fraction(0): stream.at}
+        stream, {kinds.label_of(name) or stream.name or Fraction(0): stream.at}
     )
 
 
@@ -303,7 +306,7 @@ def _reset_index(w: Writer, data: Value, *, name: Value = None, drop: Value = No
     if is_set(w, drop) or stream.labels is None:
         raise Refusal("Leave this out, and call it on the published value.")
     table = stream if stream.kind == "frame" else _to_frame(w, stream, name)
-    return replace(table, labels=streams.labels_with(stream, is_reset=True))
+    return replace(table, labels=alignment.labels_with(stream, is_reset=True))
 
 
 @call(".pipe")
@@ -313,11 +316,11 @@ def _pipe(w: Writer, data: Value, func: Value, /, *arguments: Value, **keywords:
 
 @call(".select_dtypes")
 def _select_dtypes(w: Writer, df: Value, include: Value) -> Value:
-    kinds = getattr(include, "items", None) or [include]
-    if any(kind not in ("number", Library("numpy.number")) for kind in kinds):
+    given = getattr(include, "items", None) or [include]
+    if any(kind not in ("number", Library("numpy.number")) for kind in given):
         raise Refusal("Only `select_dtypes('number')` can be read. Pick other columns by name.")
     table = as_frame(w, df)
-    samples = {name: streams.as_scalar(w.probe(cell)) for name, cell in table.columns.items()}
+    samples = {name: kinds.as_scalar(w.probe(cell)) for name, cell in table.columns.items()}
     kept = [name for name, cell in samples.items() if not (cell.is_bool or cell.is_category)]
     return streams.with_columns(table, {name: table.columns[name] for name in kept})
 
@@ -325,7 +328,7 @@ def _select_dtypes(w: Writer, df: Value, include: Value) -> Value:
 @call("pandas.to_numeric")
 def _to_numeric(w: Writer, arg: Value, errors: Value = None) -> Value:
     """Text that spells a number is read as one anyway, and any other text as missing."""
-    return streams.mapped(w, as_column(w, arg), lambda x: streams.as_real(w, x), "series")
+    return streams.mapped(w, as_column(w, arg), lambda x: kinds.as_real(w, x), "series")
 
 
 @call(".rename")

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from .. import categories, nonfinite, operators, streams
+from .. import categories, kinds, nonfinite, operators, streams
+from ..alignment import elementwise
 from ..indexing import column
+from ..kinds import as_scalar, as_stream, label_of
 from ..scalars import NONE, ZERO, Refusal, Scalar, choice, every, scalar, some
-from ..streams import as_scalar, as_stream, elementwise, label_of
 from ..values import Element, Library, Stream, Value
 from ..writer import Writer
 from .table import call, invoke
@@ -43,7 +44,7 @@ def _dropna(w: Writer, data: Value, *, subset: Value = None, how: Value = "any")
     if how not in ("any", "all"):
         raise Refusal("`how` is 'any' or 'all'.")
     given = streams.written_out(w, subset).items if isinstance(subset, Stream) else [subset]
-    names = map(streams.value_of, stream.columns) if subset is None else given or ()
+    names = map(kinds.value_of, stream.columns) if subset is None else given or ()
     cells = {own.name: own.at for own in (column(w, stream, name) for name in names)}
 
     def is_whole(position: Scalar) -> Scalar:
@@ -90,7 +91,7 @@ def _fillna(w: Writer, data: Value, value: Value) -> Value:
     changed = {
         name: as_stream(w, _fillna(w, column(w, data, key), value.at(scalar(at)))).at
         for at, name in enumerate(value.labels or ())
-        for key in [streams.value_of(name)]
+        for key in [kinds.value_of(name)]
     }
     return streams.with_columns(data, {**data.columns, **changed})
 
@@ -102,7 +103,7 @@ def _nan_to_num(
     """An infinity that is given no number stays one, where NumPy makes it the largest float."""
 
     def of(item: Value) -> Value:
-        found = streams.as_real(w, item)
+        found = kinds.as_real(w, item)
         plain = replace(
             found,
             nan=(),

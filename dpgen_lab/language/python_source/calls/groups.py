@@ -9,7 +9,9 @@ from itertools import product
 from math import prod
 from typing import cast
 
-from .. import categories, indexing, nonfinite, operators, streams
+from .. import alignment, categories, indexing, kinds, nonfinite, operators, streams
+from ..kinds import as_column, as_scalar, as_stream
+from ..lessons import Lesson
 from ..scalars import (
     PERSON,
     TEXT,
@@ -26,9 +28,9 @@ from ..scalars import (
     every,
     scalar,
 )
-from ..streams import as_column, as_scalar, as_stream, listed, scan, spelt
+from ..streams import listed, scan, spelt
 from ..values import Element, Groups, Kind, Library, Stream, Value
-from ..writer import Lesson, Writer
+from ..writer import Writer
 from . import people
 from .counting import is_set, tally
 from .keys import ONLY_TOTALS, by_key, is_text
@@ -123,7 +125,8 @@ def _group_labels(w: Writer, groups: Groups) -> Labels:
 def _totals(
     w: Writer, groups: Groups, amount: Element | None, stem: str, kind: Kind, is_ordered: bool
 ) -> Stream:
-    labels = _group_labels(w, groups)
+    labels = _group_labels(w, groups).but(is_by_size=not is_ordered and groups.is_sorted)
+    is_ordered = is_ordered and groups.is_sorted
     empty = replace(streams.zeros(scalar(len(labels)), kind), labels=labels, is_ordered=is_ordered)
     keys = streams.like(groups.values, groups.keys.at, "series")
     return tally(w, keys, empty, lambda key: categories.slot(labels, key), amount, stem)
@@ -137,7 +140,7 @@ def _note_keys(w: Writer, groups: Groups, is_ordered: bool = True) -> None:
     if groups.is_observed or not _is_cut(labels):
         w.remarks.loose_keys[groups.keys] = w.span
         if w.is_exact:
-            sizes = streams.occurring(w, _totals(w, groups, None, "sizes", "series", True))
+            sizes = alignment.occurring(w, _totals(w, groups, None, "sizes", "series", True))
             with scan(w, sizes) as position:
                 w.insist(as_scalar(sizes.at(position)) > 0, "has_rows")
     if not is_ordered and labels[1:]:
@@ -174,7 +177,9 @@ def for_each_group(w: Writer, groups: Groups, change: Callable[[Value, Stream], 
         raise Refusal(people.BY_PERSON)
     labels = _group_labels(w, groups)
     _note_keys(w, groups)
-    places = Stream("series", scalar(len(labels)), lambda position: position, labels=labels)
+    places = Stream(
+        "series", scalar(len(labels)), lambda position: position, (), labels, groups.is_sorted
+    )
 
     def of_group(position: Value) -> Value:
         at = as_scalar(position)
@@ -217,7 +222,9 @@ def groupby(
         labels_of(w, key)
     groups = Groups(whole, key, others, is_observed=is_set(w, observed) or not is_set(w, sort))
 
-    groups = replace(groups, by=tuple(keys), is_reset=not is_set(w, as_index))
+    groups = replace(
+        groups, is_sorted=is_set(w, sort), by=tuple(keys), is_reset=not is_set(w, as_index)
+    )
 
     def pairs() -> Stream:
         each = for_each_group(w, groups, lambda *pair: listed(w, pair, "tuple"))
@@ -229,6 +236,8 @@ def groupby(
 def value_counts(w: Writer, keys: Stream, is_sorted: bool = True, is_keyed: bool = True) -> Stream:
     """Without `is_keyed`, nothing will show which of the groups pandas would have."""
     groups = Groups(keys, keys, spelling=keys.spelling, is_observed=False)
+    if not (is_sorted or _is_cut(labels_of(w, keys))):
+        groups = replace(groups, is_sorted=False)
     if not is_keyed:
         return _totals(w, groups, None, "counts", "array", True)
     is_ordered = not is_sorted and _is_cut(labels_of(w, keys))
@@ -267,7 +276,7 @@ def _value_counts(
     if keys.kind != "frame" and people.is_person(w, keys) and not is_set(w, normalize):
         return replace(by_group(w, groupby(w, keys, keys), None, "counts"), name="count")
     if keys.kind == "frame":
-        names = subset or listed(w, [streams.value_of(name) for name in keys.columns])
+        names = subset or listed(w, [kinds.value_of(name) for name in keys.columns])
         keys = groupby(w, keys, names, dropna=dropna).keys
         keys = streams.like(as_stream(w, data), keys.at, "series") if keys.name is None else keys
     elif not is_set(w, dropna):
@@ -338,7 +347,7 @@ def _with_margins(w: Writer, table: Stream) -> Stream:
         cells = streams.written_out(w, part).items or ()
         return listed(w, [*cells, invoke(w, Library(".sum"), [part])], "series", labels)
 
-    found = streams.table_of(w, {name: longer(part) for name, part in parts.items()})
+    found = alignment.table_of(w, {name: longer(part) for name, part in parts.items()})
     return replace(found, column_levels=table.column_levels)
 
 
@@ -395,7 +404,7 @@ def unstack(w: Writer, series: Value, *, fill_value: Value = None) -> Stream:
     names = list(dict.fromkeys(label[-1] for label in pairs))
     if not pairs or len(rows) * len(names) != len(pairs) or cells.masks:
         raise Refusal("`unstack` takes totals by two keys, as in `df.groupby(['a', 'b']).size()`.")
-    if fill_value is not None and streams.label_of(fill_value) != 0:
+    if fill_value is not None and kinds.label_of(fill_value) != 0:
         raise Refusal("A group with no rows is 0 here, so `fill_value` can only be 0.")
     *levels, last = getattr(cells.labels, "levels", None) or (None, None)
     table = streams.frame(scalar(len(rows)), dict.fromkeys(names, cells.at))
@@ -434,7 +443,7 @@ def _transform(w: Writer, groups: Value, func: Value) -> Value:
     if not isinstance(groups, Groups) or groups.values.kind == "frame" or not isinstance(func, str):
         raise Refusal("Write this as `df.groupby('region')['age'].transform('mean')`.")
     found = as_stream(w, invoke(w, Library(".agg"), [replace(groups, is_reset=False), func]))
-    streams.settle_keys(w, found)
+    alignment.settle_keys(w, found)
     totals = found if found.variable else streams.stored(w, found)
     return streams.like(
         groups.values, w.once(lambda p: indexing.looked_up(w, totals, groups.keys.at(p)))

@@ -10,8 +10,8 @@ from ...errors import SourceError
 from ...guarantees import delta_of
 from ...keys import KEY_COUNT, text_column, with_keys
 from .. import nonfinite, streams
+from ..kinds import as_scalar
 from ..scalars import TEXT, Refusal, Scalar
-from ..streams import as_scalar
 from ..values import Element, Groups, Mask, Stream, Value
 from ..writer import Writer
 from .counting import tally

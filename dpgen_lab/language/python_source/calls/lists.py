@@ -7,9 +7,10 @@ from dataclasses import replace
 from functools import reduce
 from math import prod
 
-from .. import categories, indexing, operators, streams
+from .. import alignment, categories, indexing, kinds, operators, streams
+from ..kinds import as_column, as_number, as_stream
 from ..scalars import ONE, ZERO, Refusal, Scalar, ceiling, least, scalar
-from ..streams import as_column, as_number, as_stream, as_test, converted, iterated, listed
+from ..streams import as_test, converted, iterated, listed
 from ..values import Kind, Slice, Stream, Value
 from ..writer import Writer
 from .elementwise import cast
@@ -53,15 +54,15 @@ def _enumerate(w: Writer, iterable: Value, start: Value = ZERO) -> Value:
 @call("zip")
 def _zip(w: Writer, first: Value, *others: Value, strict: Value = None) -> Value:
     parts = [converted(iterated(w, each), "list") for each in (first, *others)]
-    is_strict = streams.as_constant(as_test(w, strict), "`strict`")
-    parts = (streams.aligned if is_strict else streams.in_step)(w, parts)
+    is_strict = kinds.as_constant(as_test(w, strict), "`strict`")
+    parts = (alignment.aligned if is_strict else alignment.in_step)(w, parts)
     stop = reduce(least, (part.stop for part in parts)) if not is_strict else parts[0].stop
     pairs = Stream(
         "list", stop, lambda p: listed(w, [s.at(p) for s in parts], "tuple"), parts[0].masks
     )
     if stop.constant is not None and any(map(streams.is_short, parts)):
         return listed(w, [pairs.at(scalar(position)) for position in range(int(stop.constant))])
-    return pairs
+    return replace(pairs, is_ordered=all(part.is_ordered for part in parts))
 
 
 @call("itertools.pairwise")
@@ -155,7 +156,7 @@ def _data_frame(w: Writer, data: Value) -> Value:
     parts = data.items or () if isinstance(data, Stream) and data.kind == "dict" else ()
     if not parts or not all(isinstance(p, Stream) and p.kind == "series" for p in parts):
         raise Refusal("This takes a dict of Series here, as in `pd.DataFrame({'mean': means})`.")
-    return streams.table_of(w, dict(zip(as_stream(w, data).labels or (), parts, strict=True)))
+    return alignment.table_of(w, dict(zip(as_stream(w, data).labels or (), parts, strict=True)))
 
 
 def shape_from(w: Writer, shape: Value) -> list[Scalar]:
@@ -174,7 +175,7 @@ def filled(w: Writer, shape: Sequence[Scalar], one: Callable[[], Value]) -> Stre
 
 @call("numpy.full")
 def _full(w: Writer, shape: Value, fill_value: Value, dtype: Value = None) -> Value:
-    sizes, item = shape_from(w, shape), streams.as_scalar(cast(w, fill_value, dtype))
+    sizes, item = shape_from(w, shape), kinds.as_scalar(cast(w, fill_value, dtype))
     if item.literal != 0 or item.is_bool or item.placeholder:
         return filled(w, sizes, lambda: item)
     if not sizes[1:]:
@@ -223,7 +224,7 @@ def _get(w: Writer, mapping: Value, key: Value, default: Value = None) -> Value:
         raise Refusal("`get` takes a dict, or a result by category, here.")
     position, is_there = categories.slot(stream.labels, key)
     if default is not None:
-        streams.settle_keys(w, stream)
+        alignment.settle_keys(w, stream)
     if getattr(key, "of_row", False) and all(
         isinstance(i, Scalar | str) for i in stream.items or [0]
     ):
@@ -266,5 +267,5 @@ def _to_dict(w: Writer, data: Value, orient: Value = None) -> Value:
         return converted(stream, "list")
     if stream.labels is None or orient is not None:
         raise Refusal("This takes a table by group, or `'records'` for the rows of the data.")
-    names = [streams.value_of(name) for name in stream.columns]
+    names = [kinds.value_of(name) for name in stream.columns]
     return streams.keyed(w, names, [dictionary(w, indexing.column(w, stream, n)) for n in names])

@@ -7,9 +7,11 @@ from dataclasses import replace
 from fractions import Fraction
 from math import prod
 
-from .. import indexing, nonfinite, operators, streams
+from .. import alignment, indexing, kinds, nonfinite, operators, streams
+from ..alignment import elementwise
+from ..kinds import as_real, as_scalar, as_stream
 from ..scalars import ONE, ZERO, Refusal, Scalar, apply, choice, scalar
-from ..streams import as_array, as_real, as_scalar, as_stream, elementwise, listed
+from ..streams import as_array, listed
 from ..values import Library, Stream, Value
 from ..writer import Writer
 from .table import call
@@ -33,7 +35,7 @@ def _transpose(w: Writer, a: Value) -> Value:
             for at, label in enumerate(stream.labels)
         }
         return replace(
-            streams.table_of(w, rows), column_levels=getattr(stream.labels, "levels", ())
+            alignment.table_of(w, rows), column_levels=getattr(stream.labels, "levels", ())
         )
     if len(stream.inner) > 1:
         raise Refusal("Only a matrix with two axes can be transposed here.")
@@ -47,7 +49,7 @@ call(".T", is_property=True)(_transpose)
 def dot(w: Writer, a: Value, b: Value) -> Value:
     first, second = as_stream(w, a), as_stream(w, b)
     if first.kind == second.kind == "series" or not (first.is_ordered and second.is_ordered):
-        first, second = streams.aligned(w, [first, second])
+        first, second = alignment.aligned(w, [first, second])
     left, right = as_array(w, first), as_array(w, second)
     if streams.is_mask(w, left) and streams.is_mask(w, right):
         raise Refusal("NumPy's product of two masks is a truth value. Write `(a & b).sum()`.")
@@ -55,7 +57,7 @@ def dot(w: Writer, a: Value, b: Value) -> Value:
         raise Refusal("`@` takes vectors, and matrices with two axes.")
     columns = first.transpose
     if columns is not None:  # one pass over the rows of both
-        rows = streams.combined(w, streams.aligned(w, [columns, right]), _outer(w), "array")
+        rows = streams.combined(w, alignment.aligned(w, [columns, right]), _outer(w), "array")
         return total(w, streams.nested(w, rows))
     if left.inner:
         found = streams.mapped(w, left, lambda row: dot(w, row, right), "array")
@@ -64,7 +66,7 @@ def dot(w: Writer, a: Value, b: Value) -> Value:
         return streams.like(first, found.at, "series") if is_series else found
     if streams.is_short(left):
         right = streams.written_out(w, right)
-    pairs = streams.aligned(w, [left, right])
+    pairs = alignment.aligned(w, [left, right])
     terms = streams.combined(w, pairs, lambda x, y: _product(w, x, y), "array")
     return total(w, replace(terms, inner=right.inner))
 
@@ -88,7 +90,7 @@ def _inner(w: Writer, a: Value, b: Value) -> Value:
 
 
 def _length(w: Writer, x: Value, ord: Value = None) -> Value:
-    order = 2 if ord is None else streams.label_of(ord)
+    order = 2 if ord is None else kinds.label_of(ord)
     if order not in (1, 2):
         raise Refusal("`ord` is 1 or 2 here. For the largest size, write `np.abs(x).max()`.")
     vector = streams.converted(as_stream(w, x), "array")
@@ -151,7 +153,7 @@ call("numpy.linalg.solve")(lambda w, a, b: solution(w, as_array(w, a), as_array(
 @call("numpy.linalg.lstsq")
 def _lstsq(w: Writer, a: Value, b: Value, rcond: Value = None) -> Value:
     """By the normal equations, over the rows that have no gap. Only the solution can be used."""
-    x, y = streams.aligned(w, [as_array(w, a), as_array(w, b)])
+    x, y = alignment.aligned(w, [as_array(w, a), as_array(w, b)])
     if len(x.inner) != 1 or y.inner:
         raise Refusal("`lstsq` takes a matrix and one column here.")
 
@@ -174,7 +176,7 @@ def _lstsq(w: Writer, a: Value, b: Value, rcond: Value = None) -> Value:
 
 @call("numpy.eye numpy.identity")
 def _eye(w: Writer, n: Value) -> Stream:
-    return _diag(w, listed(w, [ONE] * int(streams.as_constant(n, "The size of a matrix"))))
+    return _diag(w, listed(w, [ONE] * int(kinds.as_constant(n, "The size of a matrix"))))
 
 
 @call("numpy.diag")
@@ -205,7 +207,7 @@ call("numpy.outer")(lambda w, a, b: _outer(w)(_flat(w, a), _flat(w, b)))
 @call("numpy.reshape .reshape")
 def _reshape(w: Writer, a: Value, *shape: Value) -> Value:
     sizes = shape[0].items or () if len(shape) == 1 and isinstance(shape[0], Stream) else shape
-    wanted, flat = [streams.label_of(size) for size in sizes], _flat(w, a)
+    wanted, flat = [kinds.label_of(size) for size in sizes], _flat(w, a)
     if wanted in ([-1], [-1, 1]):
         column = streams.mapped(w, flat, lambda x: listed(w, [x], "array"), "array")
         return streams.nested(w, column) if wanted[1:] else flat
@@ -226,7 +228,7 @@ def _column_stack(w: Writer, tup: Value) -> Value:
     def row(*pieces: Value) -> Value:
         return listed(w, [cell for piece in pieces for cell in cells_of(w, piece)], "array")
 
-    rows = streams.combined(w, streams.aligned(w, [as_array(w, p) for p in parts]), row, "array")
+    rows = streams.combined(w, alignment.aligned(w, [as_array(w, p) for p in parts]), row, "array")
     return streams.nested(w, replace(rows, at=w.once(rows.at)))
 
 
@@ -236,9 +238,9 @@ def _concatenate(w: Writer, arrays: Value, axis: Value = ZERO) -> Value:
     if not written:
         raise Refusal("Write the arrays out, as in `np.concatenate([a, b])`.")
     parts = [as_array(w, part) for part in written]
-    if streams.label_of(axis) in (1, -1) and all(len(part.inner) == 1 for part in parts):
+    if kinds.label_of(axis) in (1, -1) and all(len(part.inner) == 1 for part in parts):
         return _column_stack(w, listed(w, parts))
-    if streams.label_of(axis) not in ((0,) if parts[0].inner else (0, -1)):
+    if kinds.label_of(axis) not in ((0,) if parts[0].inner else (0, -1)):
         raise Refusal("`axis` is 0 here, or 1 for matrices.")
     if any(part.inner for part in parts):
         parts = [
@@ -255,4 +257,4 @@ def _stack(w: Writer, arrays: Value, axis: Value = ZERO) -> Value:
     parts = streams.written_out(w, as_stream(w, arrays))
     if any(as_array(w, part).inner for part in parts.items or ()):
         raise Refusal("This stacks vectors here. For matrices, use `np.concatenate`.")
-    return as_array(w, parts) if streams.label_of(axis) == 0 else _column_stack(w, parts)
+    return as_array(w, parts) if kinds.label_of(axis) == 0 else _column_stack(w, parts)

@@ -7,10 +7,12 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ... import walk
-from .. import nonfinite, operators, streams
+from .. import alignment, kinds, nonfinite, operators, streams
+from ..alignment import elementwise
 from ..indexing import beside, column
+from ..kinds import as_column, as_real, as_scalar, as_stream
 from ..scalars import ONE, ZERO, Label, Refusal, Scalar, apply, choice, scalar
-from ..streams import as_column, as_real, as_scalar, as_stream, as_test, elementwise, listed
+from ..streams import as_test, listed
 from ..values import Groups, Stream, Value
 from ..writer import Writer
 from .bounds import AS_IT_IS, Span, in_units, with_values
@@ -85,7 +87,7 @@ def _paired(w: Writer, first: Value, second: Value) -> tuple[Stream, Stream]:
     if x.kind == y.kind == "series":
         x, y = beside(w, x, y) if len(x.masks) >= len(y.masks) else beside(w, y, x)[::-1]
     else:
-        x, y = streams.aligned(w, [x, y])
+        x, y = alignment.aligned(w, [x, y])
     rows = max(x, y, key=lambda stream: len(stream.masks))
     if x.inner or y.inner:
         raise Refusal("This takes two columns here, not a matrix.")
@@ -157,7 +159,7 @@ def root(w: Writer, square: Value) -> Value:
 
 def _lost(data: Value, ddof: Value, by_default: int | None) -> int:
     if ddof is not None:
-        return int(streams.as_constant(ddof, "`ddof`"))
+        return int(kinds.as_constant(ddof, "`ddof`"))
     is_pandas = isinstance(data, Groups) or getattr(data, "kind", "") == "series"
     return int(is_pandas) if by_default is None else by_default
 
@@ -225,11 +227,11 @@ def _of_pairs(w: Writer, table: Stream, statistic: Callable[[Value, Value], Scal
     for first in names:
         for second in names:
             if frozenset([first, second]) not in found:
-                own, other = (column(w, table, streams.value_of(n)) for n in (first, second))
+                own, other = (column(w, table, kinds.value_of(n)) for n in (first, second))
                 value = statistic(own, own if first == second else other)
                 found[frozenset([first, second])] = w.named("value", value)
     rows = {n: [found[frozenset([n, other])] for other in names] for n in names}
-    return streams.table_of(w, {n: listed(w, rows[n], "series", tuple(names)) for n in names})
+    return alignment.table_of(w, {n: listed(w, rows[n], "series", tuple(names)) for n in names})
 
 
 def _between(w: Writer, data: Value, other: Value, of: Callable[[Value, Value], Scalar]) -> Value:
@@ -277,7 +279,7 @@ def _corr_matrix(w: Writer, x: Value, y: Value) -> Value:
 
 @call("numpy.polyfit")
 def _polyfit(w: Writer, x: Value, y: Value, deg: Value) -> Value:
-    degree = streams.as_constant(deg, "The degree")
+    degree = kinds.as_constant(deg, "The degree")
     if degree not in range(1, 5):
         raise Refusal("The degree is from 1 to 4 here. For degree 0, take the mean.")
     pair = _Pair(w, streams.as_array(w, x), streams.as_array(w, y))
@@ -332,7 +334,7 @@ def _present(w: Writer, data: Value) -> Value:
     stream = data.values if isinstance(data, Groups) else as_column(w, data)
 
     def finite(item: Value) -> Scalar:
-        return replace(operators.extended(streams.as_scalar(item)), above=None, below=None)
+        return replace(operators.extended(kinds.as_scalar(item)), above=None, below=None)
 
     return count(w, with_values(data, streams.mapped(w, stream, finite, "series")))
 
@@ -347,14 +349,14 @@ def _count(w: Writer, data: Value, value: Value = None, *, axis: Value = None) -
     matches = streams.mapped(
         w, as_column(w, data), lambda x: operators.compared(w, "=", x, value), "list"
     )
-    return streams.with_kind(total(w, matches), False)
+    return kinds.with_kind(total(w, matches), False)
 
 
 @call("len")
 def _len(w: Writer, obj: Value) -> Value:
     if isinstance(obj, Groups):
         return number_of_groups(w, obj)
-    stream = streams.occurring(w, as_stream(w, obj))
+    stream = alignment.occurring(w, as_stream(w, obj))
     return streams.length(w, streams.iterated(w, stream) if stream.kind == "set" else stream)
 
 
@@ -367,7 +369,7 @@ def _cumsum(w: Writer, a: Value) -> Value:
         raise Refusal("This takes one row or column of a matrix at a time.")
 
     def running(position: Scalar) -> Scalar:
-        item = streams.as_number(w, stream.at(position))
+        item = kinds.as_number(w, stream.at(position))
         w.add(so_far, item)
         return replace(so_far, is_count=item.is_count, is_whole=item.is_whole, of_row=item.of_row)
 

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ....privacy.distributions import COIN, EXPONENTIAL, GAUSSIAN, GUMBEL, LAPLACE, Distribution
-from .. import nonfinite, streams
+from .. import alignment, kinds, nonfinite, streams
+from ..kinds import as_number
+from ..lessons import Lesson
 from ..scalars import ONE, ZERO, Refusal, Scalar
-from ..streams import as_number
 from ..values import Stream, Uniform, Value
-from ..writer import Lesson, Writer
+from ..writer import Writer
 from .lists import filled, shape_from
 from .table import GENERATOR, call
 
@@ -20,17 +21,17 @@ def drawn(w: Writer, parameters: list[Value], size: Value, one: Callable[..., Va
     w.learn(Lesson.DRAWS)
     parameters = [streams.as_array(w, p) if isinstance(p, Stream) else p for p in parameters]
     if size is None:
-        return streams.elementwise(w, parameters, one)
+        return alignment.elementwise(w, parameters, one)
     if not any(isinstance(parameter, Stream) for parameter in parameters):
         return filled(w, shape_from(w, size), lambda: one(*parameters))
     places = filled(w, shape_from(w, size), lambda: ZERO)
-    return streams.elementwise(w, [places, *parameters], lambda _, *own: one(*own))
+    return alignment.elementwise(w, [places, *parameters], lambda _, *own: one(*own))
 
 
 def _shifted(distribution: Distribution) -> Callable[..., Value]:
     def lower(w: Writer, loc: Value = ZERO, scale: Value = ONE, size: Value = None) -> Value:
         def one(centre: Value, spread: Value) -> Scalar:
-            middle = streams.as_real(w, centre)
+            middle = kinds.as_real(w, centre)
             return nonfinite.added(middle, w.draw(distribution.name, as_number(w, spread)))
 
         if isinstance(scale, Scalar):
@@ -84,7 +85,7 @@ call("numpy.random.random numpy.random.rand random.random")(
 
 @call("numpy.random.binomial")
 def _binomial(w: Writer, n: Value, p: Value, size: Value = None) -> Value:
-    if streams.label_of(n) != 1:
+    if kinds.label_of(n) != 1:
         raise Refusal("Only `binomial(1, p)`, which is a coin, can be read.")
     return drawn(w, [p], size, lambda chance: coin(w, as_number(w, chance)).number)
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ... import tree as t
-from .. import indexing, nonfinite, streams, tables
+from .. import indexing, kinds, nonfinite, streams, tables
+from ..kinds import as_real, as_scalar, as_stream
 from ..scalars import ONE, PERSON, TRUE, Label, Refusal, Scalar, every
-from ..streams import as_real, as_scalar, as_stream
 from ..values import Element, Groups, Stream, Value
 from ..writer import Writer
 from .table import REFUSED, call
@@ -121,7 +121,7 @@ def _drop_duplicates(
 ) -> Value:
     rows = as_stream(w, data)
     given = getattr(subset, "items", None) or [subset]
-    names = map(streams.value_of, rows.columns) if subset is None else given
+    names = map(kinds.value_of, rows.columns) if subset is None else given
     keys = [indexing.column(w, rows, name) for name in names] or [rows]
     if not any(is_person(w, key) for key in keys):
         raise Refusal(f"Which row is kept would depend on other people's rows. {NO_PERSON}")
@@ -140,7 +140,7 @@ def _drop_duplicates(
 
 @call(".unique")
 def _unique(w: Writer, series: Value) -> Value:
-    rows = streams.as_column(w, series)
+    rows = kinds.as_column(w, series)
     if not is_person(w, rows):
         raise Refusal(f"`.unique` {REFUSED['numpy.unique']}")
     return streams.converted(first_rows(w, rows, [], ONE), "array")

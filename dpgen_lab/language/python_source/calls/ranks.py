@@ -15,11 +15,12 @@ from itertools import count as numbers_from
 from itertools import pairwise
 
 from ... import tree as t
-from .. import operators, streams
+from .. import alignment, kinds, operators, streams
 from ..categories import is_among, possible_values, range_of
+from ..kinds import as_column, as_number, as_real, as_scalar, as_stream
 from ..names import RANKED
 from ..scalars import ONE, TRUE, ZERO, Label, Refusal, Scalar, apply, chain, scalar
-from ..streams import as_column, as_number, as_real, as_scalar, as_stream, listed
+from ..streams import listed
 from ..values import Groups, Stream, Value
 from ..writer import Writer
 from . import bounds, people
@@ -183,7 +184,7 @@ def _quantile(w: Writer, data: Value, q: Value = _MIDDLE, *, numeric_only: Value
     shares = _shares(w, q, 1)
     if not isinstance(q, Stream):
         return by_column(w, data, lambda own: quantile(w, own, shares[0]))
-    labels = tuple(streams.as_constant(share, "Each quantile") for share in shares)
+    labels = tuple(kinds.as_constant(share, "Each quantile") for share in shares)
 
     def of(own: Value) -> Value:
         found = quantiles(w, own, shares, lambda _, values: listed(w, values, "series", labels))
@@ -266,7 +267,7 @@ def _distinct(w: Writer, data: Value) -> Value:
         )
     if isinstance(data, Groups) and data.is_by_person:
         counts = [people.by_person(w, data, partial(_is, label)) for label in possible]
-        return streams.elementwise(
+        return alignment.elementwise(
             w, counts, lambda *own: chain(Scalar.__add__, [(n > 0).number for n in own])
         )
     if isinstance(data, Groups):

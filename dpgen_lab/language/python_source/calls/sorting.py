@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .. import indexing, operators, streams
+from .. import alignment, indexing, kinds, operators, streams
+from ..kinds import as_column, as_scalar, as_stream
 from ..scalars import TRUE, Refusal, Scalar, scalar
-from ..streams import as_column, as_scalar, as_stream, listed
+from ..streams import listed
 from ..values import Groups, Library, Slice, Stream, Value
 from ..writer import Writer
 from . import people
@@ -23,7 +24,7 @@ def _places(w: Writer, scores: Stream, n: Value, is_falling: bool) -> list[Scala
     length = None if scores.masks or scores.inner else scores.stop.constant
     if length is None or streams.is_of_a_row(scores):
         raise Refusal(SORTS_ROWS)
-    size = int(length if n is None else min(streams.as_constant(n, "`n`"), length))
+    size = int(length if n is None else min(kinds.as_constant(n, "`n`"), length))
     if size < 1:
         raise Refusal("There must be at least one to take.")
     is_ordered, scores = (
@@ -56,11 +57,11 @@ def _leaders(w: Writer, data: Value, n: Value, is_falling: bool) -> Stream:
             ".nlargest(3)`. For a high value among the rows, use `.quantile(0.99)`. A table by "
             "group can be sorted once it is published."
         )
-    data = streams.occurring(w, data)
+    data = alignment.occurring(w, data)
     values = _held(w, data)
     places = _places(w, values, n, is_falling)
     items = [w.named("value", as_scalar(values.at(place))) for place in places]
-    labels = streams.labels_with(data)
+    labels = alignment.labels_with(data)
     index = listed(w, [replace(place, labels=labels) for place in places])
     return replace(listed(w, items, "series"), index=index.at, name=data.name)
 
@@ -69,7 +70,9 @@ def ranked(w: Writer, stream: Stream) -> Stream:
     """The result of `value_counts` is put in pandas' order if a place in it is asked for."""
     if stream.is_ordered or stream.kind != "series" or stream.labels is None:
         return stream
-    is_by_size = as_scalar(w.probe(stream.at)).is_count or stream.name == "proportion"
+    is_by_size = getattr(stream.labels, "is_by_size", False) and (
+        as_scalar(w.probe(stream.at)).is_count or stream.name == "proportion"
+    )
     return (
         replace(stream, by_size=lambda: _leaders(w, stream, None, True)) if is_by_size else stream
     )
@@ -98,7 +101,7 @@ def _head(w: Writer, data: Value, n: Value = _FIRST_FEW) -> Value:
             raise Refusal(
                 f"The first rows of a group depend on who else is in it. {people.NO_PERSON}"
             )
-        return people.first_rows(w, data.values, data.by, streams.as_number(w, n))
+        return people.first_rows(w, data.values, data.by, kinds.as_number(w, n))
     if isinstance(data, Stream) and ranked(w, data).by_size:
         return _leaders(w, data, n, True)
     if isinstance(data, Stream) and data.kind == "series" and (data.labels or data.index):
@@ -111,7 +114,7 @@ def _head(w: Writer, data: Value, n: Value = _FIRST_FEW) -> Value:
 @call("sorted")
 def _sorted(w: Writer, iterable: Value, *, key: Value = None, reverse: Value = None) -> Value:
     stream = streams.converted(streams.iterated(w, iterable), "list")
-    labels = [streams.label_of(item) for item in stream.items or ()]
+    labels = [kinds.label_of(item) for item in stream.items or ()]
     if key is None and labels and all(isinstance(label, str) for label in labels):
         return listed(w, sorted(map(str, labels), reverse=is_set(w, reverse)))
     stream = _held(w, stream) if key is None else stream

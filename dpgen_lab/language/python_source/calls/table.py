@@ -14,10 +14,11 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from ..indexing import NO_COLUMNS, subscript
+from ..kinds import with_kind
+from ..lessons import Lesson
 from ..scalars import Refusal, Scalar
-from ..streams import with_kind
 from ..values import Accessor, Function, Groups, Library, Row, Stream, Value, describe
-from ..writer import Lesson, Writer
+from ..writer import Writer
 
 _Lowering = TypeVar("_Lowering", bound=Callable[..., Value])
 GENERATOR = Library("numpy.random")  # a `Generator` has the same draws as the module

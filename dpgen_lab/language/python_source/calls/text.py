@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from .. import indexing, streams
+from ..kinds import as_column, as_scalar
 from ..scalars import FALSE, Refusal, scalar
-from ..streams import as_column, as_scalar
 from ..values import Accessor, Function, Value
 from ..writer import Writer
 from .gaps import filled

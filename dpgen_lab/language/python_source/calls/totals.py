@@ -11,11 +11,12 @@ from math import prod
 
 from ... import tree as t
 from ... import walk
-from .. import nonfinite, streams
+from .. import alignment, kinds, nonfinite, streams
 from ..indexing import subscript
+from ..kinds import as_column, as_real, as_scalar, as_stream, value_of
 from ..names import FLAG
 from ..scalars import FALSE, ONE, TRUE, ZERO, Labels, Refusal, Scalar, chain, choice, scalar
-from ..streams import as_column, as_real, as_scalar, as_stream, scan, spelt, value_of
+from ..streams import scan, spelt
 from ..values import Groups, Stream, Value
 from ..writer import Writer
 from .counting import is_set
@@ -61,7 +62,7 @@ def total(
     if sample.of_row and not w.counts_rows(stream.stop):
         return _within_a_row(w, stream, amount, result)
     with scan(w, stream, only_adds=True) as position:
-        streams.add_up(w, result, amount(stream.at(position)), skips_nan)
+        kinds.add_up(w, result, amount(stream.at(position)), skips_nan)
     return result
 
 
@@ -97,7 +98,7 @@ def as_nested(w: Writer, cells: list[Value], shape: list[int]) -> Stream:
 
 
 def sizes_of(sizes: tuple[Scalar, ...]) -> list[int]:
-    return [int(streams.as_constant(size, "A size of this matrix")) for size in sizes]
+    return [int(kinds.as_constant(size, "A size of this matrix")) for size in sizes]
 
 
 def _of_rows(w: Writer, matrix: Stream, amount: Callable[[Value], Scalar], stem: str) -> Stream:
@@ -183,7 +184,7 @@ def by_column(
     if not with_names:
         names = [n for n in names if not getattr(w.probe(table.columns[n]), "is_category", False)]
     results = {name: reduction(subscript(w, data, value_of(name))) for name in names}
-    found = streams.table_of(w, results)
+    found = alignment.table_of(w, results)
     if found.kind == "frame":
         return found
     return replace(found, labels=Labels(names).named(*table.column_levels))
@@ -243,11 +244,11 @@ def _reduced(
     def of(data: Value) -> Value:
         if isinstance(data, Stream) and not data.inner and name.startswith("numpy.nan"):
             data = streams.converted(data, "series")
-        return streams.with_kind(of_list(w, data, **keywords), name[0] == "." or "numpy" in name)
+        return kinds.with_kind(of_list(w, data, **keywords), name[0] == "." or "numpy" in name)
 
     if not is_set(w, skipna):
         raise Refusal("A NaN in a total would give one person away. Leave `skipna=False` out.")
-    way = streams.label_of(axis)
+    way = kinds.label_of(axis)
     if axis is not None and way is None:
         raise Refusal("`axis` must be a constant here.")
     table = a.values if isinstance(a, Groups) else as_stream(w, a)
@@ -258,7 +259,7 @@ def _reduced(
             )
         if way in (None, 0, "index"):
             return by_column(
-                w, a if isinstance(a, Groups) else streams.occurring(w, table), of, names_too
+                w, a if isinstance(a, Groups) else alignment.occurring(w, table), of, names_too
             )
         if way not in (1, "columns") or isinstance(a, Groups):
             raise Refusal("A table has the axes 0 and 1.")
@@ -272,8 +273,8 @@ def _reduced(
     if isinstance(a, Groups):
         return of(a)
     if name.endswith("sum"):
-        streams.settle_keys(w, table)
-    table = streams.occurring(w, table)
+        alignment.settle_keys(w, table)
+    table = alignment.occurring(w, table)
     if not name.startswith((".", "numpy.")):
         table = streams.converted(streams.iterated(w, table), "list")
     elif table.kind in ("list", "tuple", "either"):
