@@ -152,11 +152,11 @@ def _times(factor: float, scale: t.Expr, program: t.Program) -> t.Expr:
 def _budget_of_the_sample(analysis: Analysis, spendings: Sequence[Spending]) -> t.Expr | None:
     """What to write for epsilon in the scales, if all the noise is Laplace and on one sample."""
     step, program = spendings[0].step, analysis.program
-    if step is None or step.coin is None or any(s.step is not step for s in spendings):
+    if step is None or step.rate is None or any(s.step is not step for s in spendings):
         return None
     if step.charges[0].is_gaussian or t.EPSILON not in chosen_names(program.guarantee):
         return None
     inputs = analysis.summary.claims.inputs
     growth = T.exp(inputs.allowance * T.inverse(step.count))
-    of_one_step = T.ln(T.ONE + (growth - T.ONE) * T.inverse(step.coin.scale))
+    of_one_step = T.ln(T.ONE + (growth - T.ONE) * T.inverse(step.rate))
     return Unparser(inputs).expr(T.scaled(step.count * of_one_step, 1 / program.bound))

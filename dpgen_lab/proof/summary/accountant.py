@@ -57,9 +57,7 @@ def cost_of(spendings: Sequence[Spending], rows: Term) -> Cost:
     for step in dict.fromkeys(spending.step for spending in spendings if spending.step):
         is_gaussian = step.charges[0].is_gaussian
         cost = total([spending for spending in spendings if spending.step is step], is_gaussian)
-        repeated.append(
-            Repeated(step.count, cost, is_gaussian, step.coin.scale if step.coin else None)
-        )
+        repeated.append(Repeated(step.count, cost, is_gaussian, step.rate))
     return Cost(
         total([spending for spending in once if spending not in squared], False),
         total([spending for spending in squared if spending.charges[0].is_gaussian], True),

@@ -45,6 +45,7 @@ class Step:
     loops: tuple[LoopSummary, ...]
     count: Term
     coin: Noise | None = None  # if it sees a row only when this says so
+    rate: Term | None = None  # and then the chance of that
 
 
 @dataclass(frozen=True)

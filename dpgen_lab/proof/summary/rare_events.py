@@ -16,12 +16,13 @@ from .neighbour import Neighbour
 from .rules import Tail
 from .run import Run
 from .sources import all_terms
+from .total_limits import state_limits
 from .transcript import Noise
 
 
 @dataclass(frozen=True)
 class RareEvent:
-    """That one of at most `count` draws, those where `suspect` holds, passes `level`."""
+    """That one of at most `count` draws, those where `suspect` holds, reaches `level`."""
 
     tail: Tail
     draw: Noise
@@ -38,13 +39,15 @@ def rule_out(
     shares = [tail.share for tail in tails]
     if not all(isinstance(share, Fraction) and share > 0 for share in shares) or sum(shares) > 1:
         raise Unprovable(Cause.INVALID_CERTIFICATE, detail="the rare events need more than delta")
+    if tails:
+        state_limits(run, neighbour)
     events = [_event(run, neighbour, bound, tail) for tail in tails]  # with none of these facts
     logarithms = list(_logarithms_of_products(run)) if events else []
     for event in events:
         assert event.draw.centre is not None
         noise = T.scaled(event.draw.term - event.draw.centre, 1 if event.tail.is_upper else -1)
         facts = run.claims.function_of(event.draw.term).facts
-        facts.append(T.implies(event.suspect, T.at_most(noise, event.level)))
+        facts.append(T.implies(event.suspect, T.less(noise, event.level)))
         facts += logarithms
     return events
 

@@ -7,7 +7,7 @@ are paid for in full.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from itertools import chain, islice, takewhile
 
 from ...logic import terms as T
 from ...logic.rewrite import subterms
@@ -28,14 +28,17 @@ def sampled_steps(run: Run, charges: Sequence[Charge]) -> list[Step]:
     steps: list[Step] = []
     for coin in (draw for draw in run.draws if draw.is_shared):
         taken = {charge for step in steps for charge in step.charges}
-        steps += _step_after(run, coin, movements[0].position, charges, taken)
+        position = movements[0].position
+        sides = (_step_after(run, coin, side, position, charges, taken) for side in (True, False))
+        steps += islice(chain.from_iterable(sides), 1)
     others = set(charges).difference(*(step.charges for step in steps))
     return steps if all(_ignores_coins(run, charge.amount) for charge in others) else []
 
 
 def _step_after(
-    run: Run, coin: Noise, position: Term, charges: Sequence[Charge], taken: set[Charge]
+    run: Run, coin: Noise, side: bool, position: Term, charges: Sequence[Charge], taken: set[Charge]
 ) -> Iterator[Step]:
+    """`side` is the way in which the coin falls for a row that is in the sample."""
     if not coin.is_for_a_row:
         return
     *around, row_loop = coin.loops
@@ -45,7 +48,8 @@ def _step_after(
         return
     if not run.claims.holds(f"{coin.site} has a valid rate", T.between(T.ZERO, coin.scale, T.ONE)):
         return
-    is_left_out = T.equal(at_index(coin.term, row_loop.index, position), T.ZERO)
+    is_left_out = T.equal(at_index(coin.term, row_loop.index, position), T.ZERO if side else T.ONE)
+    rate = coin.scale if side else T.ONE - coin.scale
 
     def belongs(charge: Charge) -> bool:
         if charge in taken or charge.event.loops[: len(outer)] != outer:
@@ -64,7 +68,7 @@ def _step_after(
         members.pop()
     if members and len({(c.is_gaussian, c.is_squared) for c in members}) == 1:
         is_plain = members[0].is_gaussian == members[0].is_squared
-        yield from [Step(tuple(members), outer, count, coin)] if is_plain else []
+        yield from [Step(tuple(members), outer, count, coin, rate)] if is_plain else []
 
 
 def _ignores_coins(run: Run, amount: Term) -> bool:

@@ -97,8 +97,8 @@ class _Writer:
                 )
 
     def _sample(self, step: Step) -> None:
-        assert step.coin is not None
-        rate, sites = self._text(step.coin.scale), ", ".join(c.site for c in step.charges)
+        assert step.coin is not None and step.rate is not None
+        rate, sites = self._text(step.rate), ", ".join(c.site for c in step.charges)
         self._add(
             "Most samples leave the row out",
             f"A person is in a sample with a chance of only `{rate}`, and no one learns whether "

@@ -1,6 +1,8 @@
 """Delta pays for a draw that lies far out, and for no more than that."""
 
 import math
+import random
+from collections import Counter
 from fractions import Fraction
 
 import pytest
@@ -96,7 +98,9 @@ def every_cell(threshold):
         (stable("0", adjacency="replace_one(t)", scale="2"), False),
         (every_cell("1 + len(q) * ln(len(q) / (2 * delta)) / epsilon"), True),
         (every_cell("1 + len(q) * ln(1 / (2 * delta)) / epsilon"), False),  # each spends all of delta
-        (proposed(127, 0.001), False),
+        (histogram(LEAST).replace("y > 1", "y >= 1"), True),
+        (proposed(130, 0.021), True),
+        (proposed(127, 0.019), False),
         (proposed(10, 1000), False),  # it may divide by zero
     ],
 )  # fmt: skip
@@ -133,6 +137,42 @@ def test_the_proved_threshold_keeps_to_delta(rows, epsilon):
     threshold = rows + scale * math.log(rows / (2 * delta))
     spread, together = (stats.laplace.sf(threshold - size, scale=scale) for size in (1, rows))
     assert delta / 4 < max(rows * spread, together) <= delta * (1 + 1e-9)
+
+
+def true_delta(answers, noise, threshold, rows):
+    """At epsilon = 1, for one of two answers to a number of rows, as a noisy test of it decides."""
+
+    def chances(n):
+        passes, found = noise.sf(threshold - n), Counter()
+        for answer, chance in zip(answers, (passes, 1 - passes), strict=True):
+            found[min(max(n, answer[0]), answer[1])] += chance
+        return found
+
+    pairs = ((n, n + gap) for n in range(40) for gap in range(-min(rows, n), rows + 1))
+    tables = (tuple(map(chances, pair)) for pair in pairs)
+    return max(
+        sum(max(p - math.e * there[o], 0) for o, p in here.items()) for here, there in tables
+    )
+
+
+def test_no_generated_test_is_proved_past_its_true_delta():
+    proved = []
+    for seed in range(30):
+        pick = random.Random(seed).choice
+        rows, delta, is_gaussian = pick([1, 1, 2]), pick([0.01, 0.05]), pick([False, False, True])
+        scale = pick([1, 1.5, 2.5]) * rows * (1 + is_gaussian)
+        threshold = round(
+            pick([0, 1, 2, 3, 4]) + scale * math.log(0.5 / delta) * pick([-1, 0.8, 1, 1, 1.3]), 2
+        )
+        answers = pick([(0, 1), (0, 2), (1, 3), (9, 9)]), pick([(-1, -1), (-1, -1), (30, 32)])
+        then, otherwise = (f"clip(len(t), {low}, {high})" for low, high in answers)
+        body = f"e := {'Gauss' if is_gaussian else 'Lap'}({scale}); out := len(t) + e > {threshold} ? {then} : {otherwise}"
+        if is_verified(
+            program("t: private list real", "int", f"add_remove(t, {rows})", body, f"(1, {delta})")
+        ):
+            noise = (stats.norm if is_gaussian else stats.laplace)(scale=scale)
+            proved.append(true_delta(answers, noise, threshold, rows) / delta)
+    assert 0.3 < max(proved) <= 1
 
 
 def test_the_explanation_gives_the_event_and_its_chance():

@@ -11,7 +11,7 @@ import pytest
 import dpgen_lab
 from dpgen_lab.runtime.releasing.coins import tossed
 from dpgen_lab.runtime.releasing.exact_run import row_by_row_lines
-from support.summaries import program
+from support.summaries import program, verdict_on
 from support.verdicts import check_proof_only, is_verified
 
 COUNT = "n := 0\nfor x in t\n  c := Flip(0.1)\n  if (c) then n += 1\n"
@@ -36,7 +36,7 @@ ALL = "f := Lap(10); out := (len(t) + f) :: out\n"
     ("body", "least", "too_little"),
     [
         (COUNT + RELEASE, "0.1586", "0.1585"),
-        (SUM + RELEASE, "0.1586", "0.1585"),
+        (SUM.replace("0.1", "0.9").replace("(c)", "(not c)") + RELEASE, "0.1586", "0.1585"),
         (repeated(COUNT + RELEASE), "1.586", "1.585"),
         (COUNT + RELEASE + ALL, "0.2586", "0.2585"),
         (ALL + COUNT + RELEASE, "0.2586", "0.2585"),
@@ -157,3 +157,27 @@ def test_a_tie_with_the_chance_is_settled_by_further_digits(monkeypatch):
     third = (2**32 // 3).to_bytes(4, sys.byteorder)
     monkeypatch.setattr("secrets.token_bytes", lambda size: third * (size // 4))
     assert tossed(Fraction(1, 3), 3000).mean() == pytest.approx(1 / 3, abs=0.06)
+
+
+def amplified_sites(body):
+    result = check_proof_only(sampled(body, "100"))
+    proof = verdict_on(result.source, result.mechanism.certificate)
+    return [c.site for s in proof.spendings if s.step for c in s.charges]
+
+
+@pytest.mark.parametrize(
+    ("body", "sites"),
+    [
+        (COUNT + RELEASE + ALL, ["e"]),
+        # A later draw reads the coin, and what it costs would then depend on what has been learnt.
+        (SPLIT + RELEASE + "f := Lap(1); out := (rest + f) :: out", []),
+        # Another draw comes between two of the step's own.
+        (COUNT + repeated(RELEASE + ALL, 2), []),
+        # The loop that tosses the coins draws something else.
+        (COUNT + "  g := Lap(1)\n" + RELEASE, []),
+        # The coins are not tossed slot by slot.
+        (COUNT.replace("x in t", "i in range(len(t) - 1, -1, -1)") + RELEASE, []),
+    ],
+)  # fmt: skip
+def test_which_draws_make_a_step(body, sites):
+    assert amplified_sites(body) == sites
