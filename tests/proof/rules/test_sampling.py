@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 
 import dpgen_lab
+from dpgen_lab.language import parse_expression
+from dpgen_lab.proof.summary.transcript import Plan
 from dpgen_lab.runtime.releasing.coins import tossed
 from dpgen_lab.runtime.releasing.exact_run import row_by_row_lines
-from support.summaries import program, verdict_on
+from support.summaries import attempt, program, verdict_on
 from support.verdicts import check_proof_only, is_verified
 
 COUNT = "n := 0\nfor x in t\n  c := Flip(0.1)\n  if (c) then n += 1\n"
@@ -159,8 +161,8 @@ def test_a_tie_with_the_chance_is_settled_by_further_digits(monkeypatch):
     assert tossed(Fraction(1, 3), 3000).mean() == pytest.approx(1 / 3, abs=0.06)
 
 
-def amplified_sites(body):
-    result = check_proof_only(sampled(body, "100"))
+def amplified_sites(body, *header):
+    result = check_proof_only(sampled(body, "100", *header))
     proof = verdict_on(result.source, result.mechanism.certificate)
     return [c.site for s in proof.spendings if s.step for c in s.charges]
 
@@ -181,3 +183,17 @@ def amplified_sites(body):
 )  # fmt: skip
 def test_which_draws_make_a_step(body, sites):
     assert amplified_sites(body) == sites
+
+
+def test_no_step_for_several_rows_or_for_a_rate_that_may_be_no_chance():
+    assert amplified_sites(COUNT + RELEASE, "add_remove(t, 2)") == []
+    guarded = repeated(COUNT.replace("0.1", "q") + RELEASE).replace(
+        "for r in range(10)", "if (0 <= q and q <= 1)"
+    )
+    assert amplified_sites(guarded, "add_remove(t)", "t: private list real, q: real") == []
+
+
+def test_one_coin_for_all_the_rows_is_no_sample():
+    text = sampled("c := Flip(0.1); n := c ? len(t) : 0\n" + RELEASE, "1")
+    plan = Plan({"e": parse_expression("n")}, shared=frozenset({"c"}), amplifies=True)
+    assert [spending.step for spending in attempt(text, plan=plan).spendings] == [None]
