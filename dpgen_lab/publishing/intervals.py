@@ -13,6 +13,7 @@ import numpy as np
 from ..runtime.numbers.exact import EXACT, Numbers, Value, bits_of, to_float
 
 _LONGEST_EXACT = 2000  # bits
+_MOST_COUNTS = 1000
 
 
 class Total(NamedTuple):
@@ -36,6 +37,7 @@ class Interval:
     is_undefined: Any = False  # it may be a mean of no rows
     may_be_empty: Any = False  # it is `max(n, 1)`, and n may be 0
     total: Total | None = None
+    counts: frozenset[Total] = frozenset()  # it is no less than any of these, none being negative
 
 
 ANY_NUMBER = Interval(-math.inf, math.inf)
@@ -78,7 +80,10 @@ class Intervals(Numbers):
             ends = (
                 (a.low + b.low, a.high + b.high) if op == "+" else (a.low - b.high, a.high - b.low)
             )
-        return _made(*ends, a, b, is_whole=a.is_whole and b.is_whole)
+        result = _made(*ends, a, b, is_whole=a.is_whole and b.is_whole)
+        if op == "+" and (counts := _counts(a) | _counts(b)) and len(counts) <= _MOST_COUNTS:
+            return replace(result, counts=counts) if np.all((a.low >= 0) & (b.low >= 0)) else result
+        return result
 
     def _quotient(self, a: Interval, b: Interval) -> Interval:
         # A run that divides by 0 gives no answer, so an end at 0 is never reached.
@@ -90,6 +95,8 @@ class Intervals(Numbers):
         if a.total and b.total and _counts_the_rows_of(b.total, a.total):
             low = np.maximum(low, min(a.total.least, 0.0))
             high = np.minimum(high, max(a.total.most, 0.0))
+        if a.total in b.counts:  # a share
+            high = np.minimum(high, 1.0)
         result = _made(low, high, a, b, is_whole=False)
         return replace(result, is_undefined=result.is_undefined | b.may_be_empty)
 
@@ -196,8 +203,14 @@ class Intervals(Numbers):
         result = _made(*ends, a, b, is_whole=a.is_whole and b.is_whole)
         if type(right) in EXACT and right > 0:
             is_count = a.total is not None and a.total.least >= 1
-            return replace(result, may_be_empty=a.low <= 0, total=a.total if is_count else None)
+            total = a.total if is_count else None
+            return replace(result, may_be_empty=a.low <= 0, total=total, counts=_counts(a))
         return result
+
+
+def _counts(value: Interval) -> frozenset[Total]:
+    is_count = value.total is not None and value.total.least == value.total.most == 1
+    return value.counts | {value.total} if value.total and is_count else value.counts
 
 
 def _counts_the_rows_of(divisor: Total, total: Total) -> bool:

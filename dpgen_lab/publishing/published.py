@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 FORMAT, VERSION = "dpgen-lab publication", 1
 LEVEL = 0.95
 _NO_NAME = -1
+_ON_INTERVALS = "Intervals allow for the noise, but not for clipping or for sampling error."
+_NO_INTERVALS = "No interval could be worked out, so each is all that its answer can be."
 
 
 class Statistic(NamedTuple):
@@ -45,7 +47,8 @@ class Published(Displayed):
         guarantee: Mapping[str, float],
         statement: str,
     ) -> None:
-        self.name, self.guarantee, self.statement = name, dict(guarantee), statement
+        self.name, self.guarantee = name, dict(guarantee)
+        self.statement = f"{statement} {_ON_INTERVALS if confidence else _NO_INTERVALS}"
         self._labels, self._confidence = labels, confidence
         self._leaves = leaves(labels.shape, len(output))
         is_fixed = len(possible.values) == len(output)

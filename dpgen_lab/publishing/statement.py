@@ -45,7 +45,6 @@ def statement_of(
         sentences.append(f"These bounds were used: {'; '.join(clips)}.")
     sentences += _missing_cells(mechanism)
     sentences += noise_free.python.assumptions if noise_free.python else ()
-    sentences.append("Intervals allow for the noise, but not for clipping or for sampling error.")
     return " ".join(sentences)
 
 

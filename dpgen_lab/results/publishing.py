@@ -9,12 +9,12 @@ from functools import partial
 from typing import Any
 
 from .. import runtime
-from ..language import SourceError, format_program, walk
+from ..language import SourceError, format_program, parse, walk
 from ..language import tree as t
 from ..language.keys import key_count
 from ..logic.solver import Stopped, Watch
 from ..options import OptionError, Options
-from ..proof.failures import Failure
+from ..proof.failures import Failure, Unprovable
 from ..proof.summary.certificate import Certificate
 from ..publishing.keyed import KeyedPublisher
 from ..publishing.publisher import Publisher, Run
@@ -39,17 +39,37 @@ def publisher_of(
     transcript = Transcript(replace(program, body=plan.body_of(program)), centres)
     release = partial(runtime.release, program, clips=proved.clips)
     kind = KeyedPublisher if key_count(program) else Publisher
-    return kind(noise_free, transcript, release, partial(_proved_release, typical))
+    return kind(noise_free, transcript, release, partial(_proved_release, certificate, typical))
 
 
-def _proved_release(typical: Mapping[str, Any], written: t.Program) -> Run | None:
+def _proved_release(known: object, typical: Mapping[str, Any], written: t.Program) -> Run | None:
     text = format_program(written)
     session = Session(written, text, Options(), Watch(_SECONDS_TO_PROVE), lambda _: None)
     with suppress(SourceError, OptionError, Stopped), closing(session.solver):
         session.open(typical)
-        if not isinstance(proved := SummaryProver(session).proved(written, text), Failure):
+        prover = SummaryProver(session)
+        if isinstance(known, Certificate):  # the mechanism's own proof has usually shown it already
+            with suppress(Unprovable):
+                return partial(
+                    _release, prover.checked(written, text, _moved(known, written, text))
+                )
+        if not isinstance(proved := prover.proved(written, text), Failure):
             return partial(_release, proved)
     return None
+
+
+def _moved(certificate: Certificate, written: t.Program, text: str) -> Certificate:
+    """For `text`, whose nodes have other ids than they have in `written`."""
+    nodes = (
+        [*walk.statements(program.body), *walk.expressions_in(program.body)]
+        for program in (written, parse(text))
+    )
+    ids = {old.id: new.id for old, new in zip(*nodes, strict=False)}
+    plan = replace(
+        certificate.plan, revealed=frozenset(ids.get(key, 0) for key in certificate.plan.revealed)
+    )
+    clips = {ids.get(key, 0): clip for key, clip in certificate.clips.items()}
+    return replace(certificate, plan=plan, clips=clips)
 
 
 def _release(proved: Proved, inputs: Mapping[str, Any], budget: Mapping[str, Any]) -> Any:

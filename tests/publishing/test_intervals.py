@@ -107,6 +107,10 @@ def test_one_draw_gives_its_exact_quantiles(noise):
     ("body", "ends"),
     [
         (MEANS, [(0, 9)] * 4),
+        (
+            f"{COUNTS}n := 0 + h[0] + h[1]\nout := [h[1] / max(n, 1), h[2] / n]",
+            [(0, 1), (0, np.inf)],
+        ),
         (f"{COUNTS}out := [h[0] / max(len(t), 1), h[0] / max(h[1], 1)]", [(0, 1), (0, np.inf)]),
         (
             "m := 0\nfor p in t\n  m := max(m, clip(p.x, -3, 7))\nout := [floor(0.29 * 100), -m]",

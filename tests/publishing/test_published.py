@@ -200,6 +200,7 @@ for i in range(len(q))
     published = subject.publish([0, 1e6, 5], 1.0)
     assert subject._publisher._transcript.centres and published._confidence is None
     assert (published.value, published.interval()) == (1, (0, 2))
+    assert "No interval could be worked out" in published.statement
 
 
 def test_an_error_names_the_line_of_the_mechanism():
