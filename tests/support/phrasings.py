@@ -106,6 +106,44 @@ def variance(w):
     )
 
 
+def spread_about_five(w):
+    """One square, expanded or not."""
+
+    def square(y):
+        ways = f"({y} - 5) ^ 2", f"({y} - 5) * ({y} - 5)", f"{y} * {y} - 10 * {y} + 25"
+        return w.add("s", f"({w.one_of(*ways)})")
+
+    return f"s := 0\n{w.each('q', lambda x: square(f'clip({x} / 10, 0, 10)'))}{w.finish('s')}"
+
+
+def sums_by_decade(w):
+    """Either loop may be the outer one, and the filter an `if`, a mask or a key."""
+
+    def add(x, total):
+        test = w.one_of(
+            f"floor({x} / 10) = j", f"j = floor({x} / 10)", f"10 * j <= {x} < 10 * j + 10"
+        )
+        amount = f"clip({x}, 0, 50)"
+        return w.one_of(
+            f"if ({test}) then\n  {w.add(total, amount)}",
+            w.add(total, f"({test} ? {amount} : 0)"),
+            w.add(total, f"({test} ? 1 : 0) * {amount}"),
+        )
+
+    def by_key(x):
+        return f"if (0 <= {x} < 100) then\n  {w.add(f'out[floor({x} / 10)]', f'clip({x}, 0, 50)')}"
+
+    def inner(x):
+        return f"for j in range(10)\n{indent(add(x, 'out[j]'), '  ')}"
+
+    afresh = indent(w.each("q", lambda x: add(x, "s")), "  ")
+    return w.one_of(
+        f"out := zeros(10)\n{w.each('q', by_key)}",
+        f"out := zeros(10)\n{w.each('q', inner)}",
+        f"for j in range(10)\n  s := 0\n{afresh}  out := s :: out\n",
+    )
+
+
 def argmax(w):
     start = w.one_of(0, 1)
     loop = f"for i in range({start}, len(q))\n"
@@ -143,6 +181,8 @@ STATISTICS = {
     total: ("real", ["add_remove(q)", "replace_one(q)", "one_differ(q, 1000)"]),
     mean_of_adults: ("real", ["add_remove(q)", "one_differ(q, 1000)"]),
     variance: ("real", ["replace_one(q)", "one_differ(q, 1000)"]),
+    spread_about_five: ("real", ["add_remove(q)", "replace_one(q)"]),
+    sums_by_decade: ("list real", ["add_remove(q)", "replace_one(q)"]),
     argmax: ("int", ["all_differ(q, 1) and len(q) >= 1", "monotone(q, 1) and len(q) >= 1"]),
     first_above: ("int", ["all_differ(q, 1)"]),
 }

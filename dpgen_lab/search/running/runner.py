@@ -129,7 +129,11 @@ def carried(program: RelationalProgram, edge: Edge) -> dict[Term, Term]:
 
 
 class Replay(Substitution):
-    """Puts a scenario's numbers into terms, and leaves the holes open."""
+    """Puts a scenario's numbers into terms, and leaves the holes open.
+
+    The compiled runner cannot stand in for it. That gives numbers for one candidate, whereas the
+    solver needs terms over the holes, to rule out every candidate that fails in the same way.
+    """
 
     def __init__(self, values: Values, open_state: Mapping[Term, Term]) -> None:
         super().__init__(open_state)

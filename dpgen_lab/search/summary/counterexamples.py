@@ -46,7 +46,7 @@ def counterexample(
     program: t.Program, typical: Mapping[str, Any], prices: Mapping[str, float] | None = None
 ) -> Trace | None:
     """With `prices`, the parts of the budget that a shift of 1 costs, a run may also overspend."""
-    plans, draws = plans_for(program), walk.noise_sites(program).values()
+    plans, draws = plans_for(program, looks_on=True), walk.noise_sites(program).values()
     if not draws:
         return differing_outputs(program, typical)
     if any(draw.is_coin for draw in draws) or any(plan.revealed for plan in plans):

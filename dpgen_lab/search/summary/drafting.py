@@ -36,10 +36,12 @@ class Strategy:
     pays: bool = True  # the outcome of a test against a noisy threshold that is paid for
 
 
-def strategies(program: t.Program, *, is_clipped: bool = False) -> list[Strategy]:
+def strategies(
+    program: t.Program, *, is_clipped: bool = False, looks_on: bool = True
+) -> list[Strategy]:
     return [
         Strategy(replace(plan, is_clipped=is_clipped), pays)
-        for plan in plans_for(program)
+        for plan in plans_for(program, looks_on=looks_on)
         for pays in ((True, False) if plan.revealed else (True,))
     ]
 

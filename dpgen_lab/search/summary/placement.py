@@ -18,6 +18,7 @@ from ..common.unparse import Unparser, Unwritable
 from . import cuts
 from .algebra.differences import with_running_sums
 from .algebra.flags import FlagCounter, MarginKeeper
+from .algebra.keys import with_constant_keys_apart
 from .algebra.means import Limits, limits_of_means, with_means_clipped
 from .algebra.normal_form import in_normal_form
 from .algebra.rewriting import BasisRewriter, Rewriting
@@ -138,6 +139,10 @@ class Placer:
 
     def last_resorts(self) -> Iterator[Placement]:
         """Those that are worth sizing only if nothing finer has a proof."""
+        apart = with_constant_keys_apart(self._form.program)
+        if apart != self._form.program:
+            form = _Form(replace(apart, body=walk.numbered(apart.body)), self._prover)
+            yield from self._on_totals(_ON_TOTALS, form, self._checked(form.in_basis()))
         yield from self._on_totals(_ON_TOTALS, self._form, Rewriting(self._form.program))
         yield from self._at_leaks()
         yield from self._on_result()

@@ -15,12 +15,15 @@ _UNKNOWN = t.Name("?")
 _LARGEST_EXPRESSION = 200  # past this many nodes, a value is not followed further
 
 
-def plans_for(program: t.Program) -> list[Plan]:
-    """The plans that are worth trying, the plainest first."""
-    plans = _plans(program, Plan().body_of(program))
-    moved = Plan(totals_first=True).body_of(program)
+def plans_for(program: t.Program, *, looks_on: bool = False) -> list[Plan]:
+    """The plans that are worth trying, the plainest first.
+
+    A draw hides what it is first added to. With `looks_on`, it may also hide what is added later.
+    """
+    plans = _plans(program, Plan().body_of(program), looks_on)
+    moved = Plan(totals_first=True).body_of(program) if looks_on else program.body
     if _steps(moved) != _steps(program.body):
-        plans += [replace(plan, totals_first=True) for plan in _plans(program, moved)]
+        plans += [replace(plan, totals_first=True) for plan in _plans(program, moved, looks_on)]
     if coins := _sampling_coins(program):
         plans[:0] = [
             replace(plan, shared=coins, amplifies=a) for plan in plans for a in (True, False)
@@ -41,14 +44,14 @@ def _steps(body: t.Block) -> list[int]:
     return [each.id for each in walk.statements(body) if isinstance(each, t.Assign)]
 
 
-def _plans(program: t.Program, body: t.Block) -> list[Plan]:
+def _plans(program: t.Program, body: t.Block, looks_on: bool) -> list[Plan]:
     sites = walk.noise_sites(program)
     names = {draw.id: name for name, draw in sites.items()}
-    first, last = (
-        {names[draw.id]: centre for draw, centre in _centres(body, follows=follows)}
-        for follows in (False, True)
-    )
-    plans = [Plan(first), Plan(last)]
+    plans = [
+        Plan({names[draw.id]: centre for draw, centre in _centres(body, follows=follows)})
+        for follows in ((False, True) if looks_on else (False,))
+    ]
+    first = plans[0].centres
     uses = _Uses(program, body)
     if raw := {names[draw] for draw in uses.only_compared}:
         centres = {site: centre for site, centre in first.items() if site not in raw}

@@ -57,13 +57,18 @@ class SummaryProver:
     def _draft(self, program: t.Program, strategy: Strategy) -> Draft:
         return Draft(self.claims(program), strategy, self.adviser)
 
-    def analyses(self, written: t.Program) -> tuple[list[Analysis], Failure]:
-        """One for each strategy under which the two runs agree, whatever the scales."""
+    def analyses(
+        self, written: t.Program, *, looks_on: bool = False
+    ) -> tuple[list[Analysis], Failure]:
+        """One for each strategy under which the two runs agree, whatever the scales.
+
+        Synthesis adds a draw to just what it hides, so only a user's noise needs `looks_on`.
+        """
         printed, found, failure = parse(format_program(written)), [], Failure()
         takes_rows = all(ADJACENCIES[each.kind].takes_rows for each in printed.adjacencies)
         for is_clipped in (True, False) if takes_rows and needs_clips(printed) else (False,):
             failure, is_final = Failure(), False
-            for strategy in strategies(printed, is_clipped=is_clipped):
+            for strategy in strategies(printed, is_clipped=is_clipped, looks_on=looks_on):
                 try:
                     draft = self._draft(printed, strategy)
                     is_final |= draft.has_lengths

@@ -288,7 +288,8 @@ def _distinct(placements: Iterable[Placement]) -> list[Placement]:
 def rescale_by_summaries(session: Session) -> None:
     """Keep a noisy program's draws as they are, and choose their scales afresh."""
     prover = SummaryProver(session)
-    for analysis in sorted(prover.analyses(session.program)[0], key=lambda a: a.difficulty)[:1]:
+    analyses, _ = prover.analyses(session.program, looks_on=True)
+    for analysis in sorted(analyses, key=lambda each: each.difficulty)[:1]:
         split = analysis.split(plan := analysis.with_noise(None), {})
         chosen = split.multipliers(split.shares(), exact=session.options.exact)
         outcome = prover.proved(analysis.mechanism(plan, chosen))

@@ -190,6 +190,32 @@ def test_a_second_pass_that_is_no_polynomial_reads_a_clipped_mean():
     assert np.mean(mechanism.sample({"q": [3, 7] * 500}, runs=200)) == pytest.approx(2000, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("values", "test"),
+    [
+        ("range(3)", "p.k mod 3 = j"),
+        ("range(2, 6)", "j = floor(p.x / 2) + 1"),
+        ("range(-4, 9, 2)", "2 * floor(p.x / 2) = j"),
+        ("range(4)", "p.ill and floor(p.x) = 3 * j - 1"),
+    ],
+)
+def test_a_pass_for_each_value_of_a_key_is_paid_for_once(values, test):
+    loop = f"for j in {values}\n  s := 0\n  for p in people\n    if ({test}) then s += j\n"
+    text = f"{HEAD}{loop}  out := s :: out\n"
+    inputs = {"cap": 10, "people": people(60)}
+    keyed = in_normal_form(parse(text))
+    assert "s_by_j" in format_program(keyed)
+    assert runtime.sample(keyed, inputs) == runtime.sample(parse(text), inputs)
+    counted = dpgen_lab.synthesize(text.replace("s += j", "s += 1"))
+    assert list(counted.mechanism.scales().values()) == [1]
+
+
+def test_many_products_in_one_list_each_get_their_own_range():
+    added = (f"  out[{n}] += clip(p.x + {n}, -1, 1) * clip(p.y - {n}, -1, 1)\n" for n in range(9))
+    result = dpgen_lab.synthesize(f"{HEAD}out := zeros(9)\nfor p in people\n{''.join(added)}")
+    assert set(result.mechanism.scales().values()) == {9}
+
+
 def test_a_pick_among_clipped_values_gets_noise_for_their_range():
     body = "for i in range(len(q))\n  x := clip(q[i], -5, 20)\n"
     body += "  if (i = 0 or x > out) then out := x"

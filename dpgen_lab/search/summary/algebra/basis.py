@@ -21,6 +21,8 @@ from .totals import Moment, Rows, is_of_row
 Combination = list[tuple[Term, Moment]]  # the sum of each factor times that moment's own variable
 RangeFinder = Callable[[Term, Term], Range | None]  # of an amount, under a guard
 
+_MOST_CELLS_ADDED = 60  # into a count that centres a sum. The noise of more would spoil the sum.
+
 
 @dataclass
 class Summand:
@@ -116,6 +118,7 @@ class Basis:
 
     def make_disjoint(self, summands: Mapping[Moment, Summand], fixed: Set[Moment]) -> None:
         """Has each summand leave out the rows of narrower ones, but for those that are `fixed`."""
+        centring = {moment for summand in summands.values() for _, moment in summand.lower}
         for whole, summand in summands.items():
             if whole in fixed or whole in self._public or summand.amount is T.ZERO:
                 continue
@@ -124,12 +127,17 @@ class Basis:
                 for part, other in summands.items()
                 if other.amount is summand.amount and _may_lie_within(part.rows, whole.rows)
             ]
+            if whole in centring and whole.rows.key is None:
+                parts = [part for part in parts if self._cells(part.rows) <= _MOST_CELLS_ADDED]
             guards = [part.rows.guard for part in parts]
             chosen = self._subsets.apart_within(whole.rows.guard, guards)
             summand.left_out = [parts[place] for place in sorted(chosen)]
             summand.is_covered = bool(chosen) and self._subsets.cover(
                 whole.rows.guard, (guards[place] for place in chosen)
             )
+
+    def _cells(self, rows: Rows) -> float:
+        return 1 if rows.size is None else float(self._point.of(rows.size))
 
 
 def _may_lie_within(part: Rows, whole: Rows) -> bool:

@@ -15,6 +15,7 @@ from ....language.loops import counting, for_loop
 from ...aligning.linear import parts_of
 from ..editing import resolved, trimmed
 from .fusing import with_one_append, without_lists_of_rows
+from .keys import with_repeated_passes_keyed
 
 _MOST_WRITTEN_OUT = 6  # iterations within a row. More are kept as a loop, round the rows.
 
@@ -32,7 +33,7 @@ def in_normal_form(program: t.Program) -> t.Program:
         lifted = aggregates(changed)
         left = {loop.span for loop in _loops(changed.body) if loop.id not in lifted}
         if respelt.isdisjoint(left):
-            return changed
+            return _numbered(changed, with_repeated_passes_keyed(changed).body)
         respelt -= left
 
 

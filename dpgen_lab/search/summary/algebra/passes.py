@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass, field
 
 from ....language import tree as t
 from ....language import walk
+from ....logic import terms as T
 from ....logic.terms import Term
 from ...common.unparse import Unwritable
 from ..editing import Editor
@@ -33,15 +34,27 @@ def passes_of(editor: Editor, reading: Reading, left_alone: Set[str]) -> list[Pa
             if reads is None or total.contribution.target in {*unfit, *left_alone}:
                 continue
             place, source = _outermost(editor, reading, total, reads), total.aggregate.source
+            waits_for = set(reads)
+            for other in _centred_by(total, readable, passes):
+                if _outermost(editor, reading, other, readable[other] or set()) is place:
+                    waits_for |= readable[other] or set()
             own = (each for each in passes if each.source == source)
             home = next(
-                (each for each in own if is_unchanged(editor, each.place, place, reads)), None
+                (each for each in own if is_unchanged(editor, each.place, place, waits_for)), None
             )
             if home is None:
                 passes.append(home := Pass(source, place))
             home.totals.append(total)
             home.reads |= reads
     return passes
+
+
+def _centred_by(count: Total, totals: Iterable[Total], passes: Iterable[Pass]) -> list[Total]:
+    """The sums over the rows of a count that no pass makes yet. It is of most use beside them."""
+    moments = {moment for _, moment in count.parts}
+    made = {moment for each in passes for total in each.totals for _, moment in total.parts}
+    counted = {moment.rows for moment in moments - made if moment.amount is T.ONE}
+    return [total for total in totals if any(moment.rows in counted for _, moment in total.parts)]
 
 
 def between(editor: Editor, first: t.Statement, last: t.Statement) -> t.Block | None:
