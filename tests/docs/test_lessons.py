@@ -1,7 +1,7 @@
 """Every lesson runs in a real kernel and does what its prose says.
 
-A `%%dpgen` cell is tagged with its verdict, or with `exercise`. An exercise has its goal in a cell
-above it, a hint in the cell below, and a solution in `solutions/`.
+A `%%dpgen` cell is tagged with its verdict, and the kinds of any warnings, or with `exercise`. An
+exercise has its goal in a cell above it, a hint in the cell below, and a solution in `solutions/`.
 
 Run this file as a script, with or without the numbers of some lessons, to store fresh outputs.
 """
@@ -23,11 +23,10 @@ LESSONS = sorted(FOLDER.glob("*.ipynb"))
 SOLUTIONS = Path(__file__).with_name("solutions")
 VERDICTS = {"verified", "refuted", "unknown"}
 GOAL = (
-    r"\*\*Goal:\*\* verified, with at most ([\d.]+) times the error of the synthesized answer"
-    r"(?:, and noise at most ([\d.]*\d))?\."
+    r"\*\*Goal:\*\* verified, with (?:at most ([\d.]+) times the error of the synthesized answer)?"
+    r"(?:(?:, and )?noise at most ([\d.]*\d))?\."
 )
 LARGEST_FILE = 220_000
-FIRST_SCREEN = 14  # lines of prose and code that leave room for a verdict at 1280 by 720
 
 each_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 
@@ -44,17 +43,13 @@ def kinds(result):
 def shifts(result):
     return list(result.mechanism.alignments.values())
 
-def is_unbiased(result, inputs, truth, epsilon):
-    # A release takes no seed. Seven standard errors are passed less than once in a million times.
-    runs = np.array([result.mechanism.release(inputs, epsilon=epsilon) for _ in range(200)])
-    return np.all(abs(runs.mean(axis=0) - truth) < 7 * runs.std(axis=0) / np.sqrt(len(runs)))
 """
 
 # What the prose says about the outputs, as expressions in the lesson's own variables.
 CLAIMS = {
     "01": [
         "scales(smokers) == [1] and shifts(smokers) == ['-dist(count)']",
-        "(monday.smoker.sum(), tuesday.smoker.sum()) == (40, 41)",
+        "(others.smoker.sum(), patients.smoker.sum(), others.age.max()) == (40, 41, 79)",
         "guessed[2.0] > 0.8 and guessed[0.2] < 0.56",
         "np.mean(abs(np.array(without) - 40)) == approx(5, abs=0.1)",
     ],
@@ -79,11 +74,13 @@ CLAIMS = {
         "list(laplace < gaussian) == list(ks <= 10)",
         "gaussian[6] / laplace[6] == approx(1 / 3, abs=0.01)",
         "kinds(dpgen_lab.synthesize(many.source, typical={'len(q)': 3})) == {'Lap'}",
-        "dpgen_lab.check(task_1.replace('1 /', '2 /').replace('8 /', '16 /')).mechanism",
+        "dpgen_lab.check(exercise_1.source.replace('1 /', '2 /').replace('8 /', '16 /')).mechanism",
+        "many.mechanism.scales({'len(q)': 1}, 1, delta=1e-6)['eta1'] == approx(4.2, abs=0.03)",
+        "four.mechanism.scales({'len(q)': 4}, rho=0.02)['eta'] == approx(10)",
     ],
     "05": [
         "agree and shifts(alarm) == ['x + eta >= T ? 1 : -1']",
-        "'] - out[' in one_draw.witness.event",
+        "'] - result[' in one_draw.witness.event",
         "five_draws.status == 'verified'",
         "len(five_draws.mechanism.release({'ages': [30, 70]})) == 5",
         "1 < nearly.provable_multiple <= 1.002",
@@ -109,10 +106,12 @@ CLAIMS = {
         "errors['Blocks'][-32:].mean() < errors['EachDay'][-32:].mean() / 2",
         "kinds(fit) == {'Gauss'} and fit.mechanism.noise == approx(2 * 20 / (2 * 0.1))",
         "abs(lines[0.1] - [0.8, 0.3]).max() < 0.1",
-        "dpgen_lab.check(task_1.replace('Lap(1', 'Lap(3')).mechanism.error"
+        "dpgen_lab.check(exercise_1.source.replace('Lap(1', 'Lap(3')).mechanism.error"
         " == approx(2 * solution_1.mechanism.error, rel=0.2)",
     ],
     "09": [
+        "even.mechanism.draws[0].share < 0.2 and uneven.mechanism.draws[0].share == approx(0.8)",
+        "textbook.mechanism.noise == 468 and adaptive.options.without == ('s3', 's5')",
         "21 < scores['Plain'][2] < 22 and 24 < scores['Adaptive'][2] <= 25",
         "len(scales(adaptive)) == 3 and scales(adaptive)[1] > scales(adaptive)[2]",
         "scales(swarm) == [6, 12] and exercise_1.mechanism.noise == 4410",
@@ -120,15 +119,28 @@ CLAIMS = {
         "any(row['noise'] > 360 for row in sizes if row['swarm_size'] == 2)",
     ],
     "10": [
-        "people.notna().all().all() and people.age.between(18, 100).all()",
-        "scales(votes) == [1] and scales(mean_age) == [2 * 41, 2]",
-        "margins['a count'][0.5] == approx(6, abs=0.3)",
-        "margins['mean age'][0.25] == approx(1, abs=0.2)",
-        "budget.remaining == 0.25 and reloaded.status == 'verified'",
-        "is_unbiased(votes, {'people': people},"
-        " pd.crosstab(people.party, people.vote).to_numpy().ravel(), 0.5)",
-        "is_unbiased(mean_age, {'people': people}, people.age.mean(), 0.25)",
-        "np.isfinite(solution.mechanism.release({'people': survey}, epsilon=0.25, budget=budget))",
+        "from_noise[5] < from_clipping[5] / 10 and 2e5 < caps[np.argmin(in_all)] < 1e6",
+        "errors['a good cap, 500,000'] < errors['found privately'] < max(errors.values()) / 5",
+    ],
+    "11": [
+        "answered[1] == 0 and answered[20] > 0.99 and answered[14] < 0.5 < answered[16]",
+        "sorted(published.value.index) == ['cook', 'nurse', 'teacher'] or 'vet' in published.value",
+    ],
+    "12": [
+        "scales(by_region) == [60] and through_rho[99] == approx(0.89, abs=0.005)",
+        "hundred.mechanism.draws[0].share == approx(0.74, abs=0.005)",
+        "26 <= releases[np.argmax(through_rho < added_up)] <= 30",
+        "summed == 50 and in_rho > 100",
+    ],
+    "13": [
+        "kinds(summed) == {'Gauss'} and summed.mechanism.scales(rho=0.5)['eta1'] == approx(1)",
+        "np.mean(right) > best - 0.02 and (np.sign(weights) == [1, -1, 1]).all()",
+    ],
+    "14": [
+        "report.mechanism.inspect(visits).unreadable['minutes'] == 0",
+        "budget.remaining == 0.5 and dpgen_lab.load(report.to_json()).status == 'verified'",
+        "abs(published.value['patients'] - 3000) < 500",
+        "np.isfinite(solution.mechanism.publish(visits, epsilon=0.5, budget=budget).value)",
         "budget.remaining == 0",
     ],
 }
@@ -150,15 +162,15 @@ def programs(notebook):
     """The place, the bound name and the tag of each `%%dpgen` cell."""
     for place, cell in enumerate(notebook.cells):
         if cell.cell_type == "code" and cell.source.startswith("%%dpgen"):
-            (tag,) = cell.metadata.tags
-            yield place, cell.source.split()[1], tag
+            yield place, cell.source.split()[1], cell.metadata.tags[0]
 
 
 def marking(notebook, number):
     """Cells that fail unless each verdict, and each exercise's solution, is as promised."""
     for place, name, tag in programs(notebook):
         if tag in VERDICTS:
-            yield f"assert ({name}.status, len({name}.warnings)) == ({tag!r}, 0), {name}"
+            found = f"[{name}.status, *(each.kind for each in {name}.warnings)]"
+            yield f"assert {found} == {notebook.cells[place].metadata.tags}, {found}"
             continue
         flags = notebook.cells[place].source.splitlines()[0].removeprefix(f"%%dpgen {name}")
         (solution,) = SOLUTIONS.glob(f"{number}_{name}.*")
@@ -172,7 +184,7 @@ def outputs(notebook):
     return [output for cell in notebook.cells for output in cell.get("outputs", ())]
 
 
-def test_the_course_has_ten_lessons():
+def test_every_lesson_has_claims():
     assert [path.name[:2] for path in LESSONS] == list(CLAIMS)
 
 
@@ -222,17 +234,22 @@ def test_an_exercise_checks_the_goal_that_it_states(path):
     for place in places:
         above = [cell.source for cell in notebook.cells[:place] if cell.cell_type == "markdown"]
         ((within, noise),) = re.findall(GOAL, above[-1])
-        goal = f"--within {within}" + (noise and f" --max-noise {noise}")
+        goal = (within and rf" --against \w+ --within {within}") + (
+            noise and f" --max-noise {noise}"
+        )
         cell, hint = (cell.source for cell in notebook.cells[place : place + 2])
-        assert re.match(rf"%%dpgen \w+ --against \w+ {goal}$", cell, re.MULTILINE)
+        assert re.match(rf"%%dpgen \w+{goal}$", cell, re.MULTILINE)
         assert "<summary>Hint</summary>" in hint and "```" not in hint
 
 
-def test_the_course_opens_with_a_verified_cell():
-    notebook = nbformat.read(LESSONS[0], as_version=4)
-    place, _, tag = next(programs(notebook))
-    lines = [line for cell in notebook.cells[: place + 1] for line in cell.source.splitlines()]
-    assert tag == "verified" and len(lines) <= FIRST_SCREEN
+def test_the_course_opens_with_an_attack():
+    _, _, tag = next(programs(nbformat.read(LESSONS[0], as_version=4)))
+    assert tag == "refuted"
+
+
+@each_lesson
+def test_no_cell_is_folded_out_of_sight(path):
+    assert "source_hidden" not in path.read_text(encoding="utf-8")
 
 
 @each_lesson

@@ -134,10 +134,26 @@ ANSWERS = {
         (edit("true ::", "false ::"), OTHER),
     ],
     "10_exercise_1": [
-        (edit("clip(p.TVnews, 0, 7) - 3.5", "clip(p.TVnews - 3.5, -3.5, 3.5)"), RIGHT),
-        (edit(" - 3.5;", ";", "total += eta", "total += eta - 3.5 * len(people)"), RIGHT),
-        (edit(" - 3.5;", ";", "Lap(3.5", "Lap(7"), OTHER),
-        (edit("Lap(3.5", "Lap(7"), NOISY),
+        (edit("np.clip(spent, 100, 140).sum()", "sum(min(max(x, 100), 140) for x in spent)"), RIGHT),
+        (edit("100, 140", "110, 150"), OTHER),
+        (edit("40 / epsilon", "140 / epsilon"), NOISY),
+    ],
+    "11_exercise_1": [
+        (edit("1 + np.log(1 / delta) / epsilon", "2 - np.log(delta) / epsilon"), RIGHT),
+        (edit("0, 1 / epsilon", "0, 2 / epsilon", "1 + np.log", "1 + 2 * np.log"), NOISY),
+    ],
+    "12_exercise_1": [
+        (edit("sqrt(25 / rho)", "5 / sqrt(rho)"), RIGHT),
+        (edit("25 / rho", "100 / rho"), NOISY),
+    ],
+    "13_exercise_1": [
+        (edit("np.sqrt(2**2 / (2 * rho))", "np.sqrt(2 / rho)"), RIGHT),
+        (edit("True) / 2", "True)"), OTHER),
+    ],
+    "14_exercise_1": [
+        (edit("120 / epsilon", "2 * 60 / epsilon"), RIGHT),
+        (edit("head(2)", "head(1)"), OTHER),
+        (edit("120 /", "180 /"), NOISY),
     ],
 }  # fmt: skip
 
@@ -150,7 +166,8 @@ def exercise(name):
         for flag in ("--within", "--max-noise")
         if flag in words
     }
-    return Exercise(parse_task(CELLS[name].task_text), **goals)
+    task = CELLS[name].task_text
+    return Exercise(parse_task(task) if task else None, **goals)
 
 
 def test_every_exercise_has_answers_here():
