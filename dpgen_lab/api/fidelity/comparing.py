@@ -20,6 +20,7 @@ from ...language import tree as t
 from ...language.keys import key_count
 from ...language.python_source import Lowered
 from ...language.python_source.calls import GENERATOR
+from ...language.python_source.scalars import KnownName
 from ...language.python_source.values import Stream
 from ...language.shapes import leaves
 from .answers import numbers_of, records_of
@@ -175,7 +176,8 @@ class _Comparison:
         columns = {name: [np.nan if x is None else x for x in own] for name, own in cells.items()}
         for column, labels in self.found.columns.items():
             names = [label if isinstance(label, str) else int(label) for label in labels]  # type: ignore[arg-type]
-            if is_categorical and names != sorted(names):
+            is_declared = any(isinstance(label, KnownName) for label in labels)
+            if is_declared or (is_categorical and names != sorted(names)):
                 columns[column.name] = pd.Categorical(columns[column.name], names)
         return pd.DataFrame(columns)
 

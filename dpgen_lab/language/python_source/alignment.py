@@ -8,6 +8,7 @@ from dataclasses import replace
 from .. import tree as t
 from .. import walk
 from .kinds import as_stream, with_kind
+from .nonfinite import NAN
 from .scalars import (
     ZERO,
     Label,
@@ -17,11 +18,11 @@ from .scalars import (
     scalar,
 )
 from .streams import (
+    MAX_ITEMS,
     UNORDERED,
     as_array,
     combined,
     dense,
-    frame,
     is_of_a_row,
     is_short,
     like,
@@ -32,33 +33,13 @@ from .streams import (
     with_columns,
     written_out,
 )
-from .values import Element, Mask, Stream, Value
+from .values import Mask, Stream, Value
 from .writer import Writer
 
 
 def labels_with(stream: Stream, **changes: object) -> Labels:
     labels = stream.labels or ()
     return (labels if isinstance(labels, Labels) else Labels(labels)).but(**changes)
-
-
-def occurring(w: Writer, stream: Stream) -> Stream:
-    """Without the groups that a filter rules out. They are released, but count in no figure."""
-    labels, absent = stream.labels or (), getattr(stream.labels, "absent", ())
-    if not absent or stream.masks:
-        return stream
-    places = [scalar(at) for at, label in enumerate(labels) if label not in absent]
-    kept = Labels(label for label in labels if label not in absent)
-    vars(kept).update(vars(labels), absent=frozenset())
-
-    def part(element: Element) -> Stream:
-        return listed(w, [element(place) for place in places], stream.kind, kept)
-
-    if stream.kind != "frame":
-        return replace(part(stream.at), is_ordered=stream.is_ordered, name=stream.name)
-    columns = {name: part(cell).at for name, cell in stream.columns.items()}
-    return replace(
-        frame(scalar(len(kept)), columns), labels=kept, column_levels=stream.column_levels
-    )
 
 
 def settle_keys(w: Writer, stream: Stream, only_order: bool = False) -> None:
@@ -202,6 +183,8 @@ def in_step(w: Writer, streams: Sequence[Stream]) -> list[Stream]:
 
 def aligned(w: Writer, streams: Sequence[Stream]) -> list[Stream]:
     """The streams in step, and of one length."""
+    widest = max(streams, key=lambda stream: len(stream.labels or ()))
+    streams = [_with_labels_of(w, widest, stream) for stream in streams]
     series = [stream for stream in streams if stream.kind == "series"]
     for other in series[1:]:
         has_same_rows = has_masks(w, other, series[0].masks) and has_masks(
@@ -221,6 +204,18 @@ def aligned(w: Writer, streams: Sequence[Stream]) -> list[Stream]:
                 raise Refusal(f"The lengths must match, but they are {lengths}.")
             w.insist(match, "lengths_match")
     return streams
+
+
+def _with_labels_of(w: Writer, widest: Stream, stream: Stream) -> Stream:
+    """pandas lines two Series up by label, with NaN where one of them lacks a label."""
+    own, labels = stream.labels or (), widest.labels or ()
+    is_part = own and own != labels and {*own} <= {*labels} and len(labels) <= MAX_ITEMS
+    if not (is_part and stream.kind == widest.kind == "series") or stream.masks:
+        return stream
+    items = [stream.at(scalar(own.index(label))) if label in own else NAN for label in labels]
+    return replace(
+        listed(w, items, "series", labels), is_ordered=widest.is_ordered, name=stream.name
+    )
 
 
 def _is_all_alike(w: Writer, stream: Stream) -> bool:

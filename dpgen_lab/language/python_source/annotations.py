@@ -13,7 +13,7 @@ from typing import Literal
 from .. import tree as t
 from ..errors import SourceError
 from ..inference import BOOL, INT, REAL, join
-from .scalars import Label
+from .scalars import KnownName, Label
 from .scope import last_word
 from .source import parse_python
 from .streams import MAX_ITEMS
@@ -93,12 +93,14 @@ def _column(name: str, kind: object) -> tuple[t.Column, tuple[Label, ...]]:
         return t.Column(name, _SCALARS[word].scalar), ()
     if word in ("str", "text"):
         return t.Column(name, "int", is_text=True), ()
-    kind = getattr(kind, "categories", kind)  # of a pandas `CategoricalDtype`
+    # The data of a pandas `CategoricalDtype` keeps its order and its empty groups, as bins do.
+    as_label = KnownName if hasattr(kind, "categories") else str
+    kind = getattr(kind, "categories", kind)
     is_listed = isinstance(kind, Iterable) and not isinstance(kind, str | set | frozenset | type)
     members = list(islice(kind, MAX_ITEMS + 1)) if isinstance(kind, Iterable) and is_listed else []
     if all(isinstance(member, str) for member in members):
-        labels: tuple[Label, ...] = tuple(map(str, members))
-        column = t.Column(name, "int", tuple(map(str, members)))
+        labels: tuple[Label, ...] = tuple(map(as_label, members))
+        column = t.Column(name, "int", tuple("".join(member) for member in members))
     else:
         labels = tuple(Fraction(int(m)) for m in members if isinstance(m, Integral))
         column = t.Column(name, "int")

@@ -10,7 +10,7 @@ from typing import TypeGuard
 
 from .. import forms
 from .. import tree as t
-from . import alignment, indexing, kinds, nonfinite, operators, streams
+from . import alignment, categories, indexing, kinds, nonfinite, operators, streams
 from .calls import invoke, with_column
 from .contents import Contents
 from .expressions import ARITHMETIC, Expressions
@@ -149,6 +149,14 @@ class Bindings(Expressions):
 
     def _keep_scalar(self, home: Variable, value: Value) -> None:
         w = self.w
+        if isinstance(value, str):
+            w.learn(Lesson.NAME, (home.key, value))
+            names, columns = (
+                w.names_of(home),
+                (c for p in w.header.parameters for c in p.type.columns),
+            )
+            if not any({*names} <= {*column.categories} for column in columns):
+                value = categories.recoded(value, tuple(names))
         item = value if isinstance(value, Scalar) else as_item(w, value)
         if item.placeholder:
             w.reread(Lesson.PLACEHOLDER, (home.key, item.placeholder.kind))

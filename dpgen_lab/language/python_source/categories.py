@@ -196,7 +196,20 @@ def possible_values(w: Writer, stream: Stream) -> tuple[Label, ...]:
     found = range_of(w, stream)
     if not (sample.is_whole and found.is_stated and found.high - found.low < MAX_ITEMS):
         return ()
-    return tuple(map(Fraction, range(math.ceil(found.low), math.floor(found.high) + 1)))
+    expr, step = (
+        sample.fixed or w.named_values.get(getattr(sample.expr, "name", ""), sample.expr),
+        1,
+    )
+    if isinstance(expr, t.Binary) and expr.op == "*":  # as in `age // 10 * 10`
+        step = (
+            max(
+                (int(x.value) for x in (expr.left, expr.right) if isinstance(x, t.Number)),
+                default=1,
+            )
+            or 1
+        )
+    first = math.ceil(found.low / step) * step
+    return tuple(map(Fraction, range(first, math.floor(found.high) + 1, step)))
 
 
 def ruled_out(w: Writer, keys: Stream, labels: Sequence[Label]) -> set[Label]:

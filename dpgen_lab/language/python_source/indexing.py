@@ -146,6 +146,8 @@ def _located(w: Writer, indexer: Indexer, key: Value) -> Value:
         if indexer.is_positional and subject.labels is None:
             raise Refusal("The places of the columns are not declared. Pick them by name.")
         names = streams.listed(w, [kinds.value_of(name) for name in subject.columns])
+        texts = [name for name in subject.columns if type(name) is str]
+        names = replace(names, is_ordered=not subject.column_levels or texts == sorted(texts))
         chosen = subscript(w, names, columns) if indexer.is_positional else columns
         subject = as_stream(w, subscript(w, subject, chosen))
     if rows == EVERY:

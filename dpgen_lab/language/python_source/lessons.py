@@ -19,6 +19,7 @@ class Lesson(Enum):
     CARRY = auto()  # this name must be in a variable, as a loop or branch sets it
     VARIES = auto()  # this loop changes that about a list
     PLACEHOLDER = auto()  # this variable starts as `None` or an infinity
+    NAME = auto()  # this variable is given this string
     NOT_FINITE = auto()  # this variable can be NaN, or a row's infinity
     COMPLETE = auto()  # this column's values go where a gap cannot, so it has none
     IS_LIST = auto()

@@ -144,6 +144,9 @@ def logarithm(w: Writer, x: Scalar) -> Scalar:
 
 def compared(op: str, left: Scalar, right: Scalar) -> Scalar:
     """False for NaN, except that it differs from everything."""
+    if left.is_nullable or right.is_nullable:
+        sides = (replace(x, nan=(), is_nullable=False) for x in (left, right))
+        return marked(is_present(left, right) & compared(op, *sides), [left, right])
     if op == "!=" and (left.is_special or right.is_special):
         return ~compared("=", left, right)
     result = binary(op, left.bare, right.bare)

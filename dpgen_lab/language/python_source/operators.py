@@ -268,6 +268,8 @@ def extreme(w: Writer, function: str, values: Sequence[Value], nan_of: str = "an
 
 def contains(w: Writer, collection: Value, item: Value) -> Scalar:
     stream = as_stream(w, collection)
+    if stream.distinct:
+        raise Refusal("To ask whether a value occurs, write `(df['region'] == 'east').any()`.")
     if stream.kind == "frame":
         return scalar(item in stream.columns)
     if stream.kind == "series" and stream.labels is None:

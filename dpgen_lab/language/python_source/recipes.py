@@ -28,12 +28,15 @@ def outermost(sizes, threshold):
     return first, last
 
 
-def doubled(edge, times, most):
-    """`edge * 2 ** times`, or 0 if `times` is not positive."""
-    for step in range(most):
-        if step < times:
-            edge *= 2
-    return edge if times > 0 else 0
+def power_of_two(exponent, largest):
+    """With no rounding, which `exp` would bring."""
+    power = 1.0
+    for step in range(largest):
+        if step < exponent:
+            power *= 2
+        elif step < -exponent:
+            power /= 2
+    return power
 
 
 def exact_quantile(values, share):

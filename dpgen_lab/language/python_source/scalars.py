@@ -28,8 +28,8 @@ class Bin:
     closed: str
 
 
-class BinName(str):
-    """A name that the user gave to a bin."""
+class KnownName(str):
+    """A name of a Categorical, such as one that the user gave to a bin."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,6 @@ class Labels(tuple[Label, ...]):
     """The index of a Series or table, with the name of each of its levels."""
 
     levels: tuple[str | None, ...] = ()
-    absent: frozenset[Label] = frozenset()  # that a filter rules out, so pandas would not list them
     is_by_size: bool = False  # in pandas, the largest count comes first
     is_reset: bool = False  # in a table, they are its first columns
     sources: tuple[object, ...] = ()  # the groupings that pandas would take these from
@@ -108,6 +107,7 @@ class Scalar:
     length_of: object = None  # the filtered rows that this is the number of
     is_whole: bool = False
     is_numpy: bool = False  # NumPy's scalars and Python's differ in `~`, `+` and division by 0
+    is_nullable: bool = False  # of a dtype such as `Int64`, whose comparisons can be missing
     of_row: bool = False  # made from the cells of one row
     # It is NaN if any of `nan` holds, and otherwise +inf or -inf if `above` or `below` does.
     # A truth value that is missing is false. See nonfinite.py.
@@ -269,7 +269,8 @@ def _built(
             fixed = None
     is_whole = keeps_whole and all(part.is_whole or part.is_bool for part in parts)
     of_row = any(part.of_row for part in parts)
-    return Scalar(expr, fixed, is_bool, is_whole=is_whole, is_numpy=is_numpy, of_row=of_row)
+    found = Scalar(expr, fixed, is_bool, is_whole=is_whole, is_numpy=is_numpy, of_row=of_row)
+    return replace(found, is_nullable=True) if any(part.is_nullable for part in parts) else found
 
 
 def _folded(fold: Callable[..., Any], constants: list[Fraction | None]) -> Scalar | None:

@@ -36,8 +36,9 @@ FEW = 12
 MAX_ITEMS = 1000
 _IN_A_LINE = 25  # constants of a long table
 UNORDERED = (
-    "Counts by category come in the declared order here, and pandas would sort them by size. Pick "
-    "one by its name or the largest with `.idxmax()`, or add `.sort_index()`."
+    "These groups come in the declared order here, and pandas may have them in another: it sorts "
+    "text, and sorts `value_counts` by size. Pick one by its name, or state the order, as in "
+    "`.reindex(['east', 'north'])`."
 )
 FILTERED_KEYS = (
     "Which of these keys remain would depend on the data. Keep them all, as in "
@@ -254,7 +255,13 @@ def like(stream: Stream, at: Element, kind: Kind | None = None) -> Stream:
 def converted(stream: Stream, kind: Kind) -> Stream:
     """A copy as another kind of list."""
     copy = like(stream, stream.at, kind)
-    copy = replace(copy, items=stream.items, whole=stream.whole, columns=stream.columns)
+    copy = replace(
+        copy,
+        distinct=stream.distinct,
+        items=stream.items,
+        whole=stream.whole,
+        columns=stream.columns,
+    )
     if kind not in ("array", "frame"):
         return copy
     return replace(copy, inner=stream.inner, flat=stream.flat, column_levels=stream.column_levels)
@@ -333,6 +340,8 @@ def scan(w: Writer, stream: Stream, only_adds: bool = False) -> Iterator[Scalar]
 
 
 def length(w: Writer, stream: Stream) -> Scalar:
+    if stream.distinct:
+        return as_scalar(stream.distinct())
     if not stream.masks:
         return replace(span_of(stream), is_count=True, is_whole=True)
     count = w.start("count", spelling=spelt("len({})", stream))

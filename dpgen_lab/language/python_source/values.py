@@ -52,6 +52,8 @@ class Stream:
     inner: tuple[Scalar, ...] = ()  # the sizes of an array's further axes
     flat: Stream | None = None  # the cells of a matrix or table, row after row
     transpose: Stream | None = None  # if that is what this was made from
+    only: tuple[Label, ...] = ()  # of a key: the labels that its rows can have, if not all
+    distinct: Callable[[], Value] | None = None  # of the declared labels: how many of them occur
     by_size: Callable[[], Stream] | None = None  # in the order that pandas has it
     index: Element | None = None  # of a Series whose labels depend on the data
 

@@ -163,6 +163,10 @@ class Writer:
             (s[1] for s in known if isinstance(s, tuple) and s[0] == things), default=Fraction(1)
         )
 
+    def names_of(self, variable: Variable) -> list[str]:
+        known = (s for lesson, s in self._lessons if lesson is Lesson.NAME)
+        return sorted(s[1] for s in known if isinstance(s, tuple) and s[0] == variable.key)
+
     def conclude(self) -> None:
         """At the end of a reading, learn what only the whole of it shows."""
         self._lessons |= {(Lesson.STORE, node) for node in self.unless_reread}

@@ -190,6 +190,10 @@ df.groupby('region').age.«transform('mean')|get_group('east')|sum().to_frame()|
 df.groupby('region', as_index=False).«age.sum().age|size()['size']|sum(numeric_only=True).hours»
 df.groupby('stars').size().reset_index(name='n').n
 df.groupby(df.hours.clip(0, 1)).age.sum()
+df.groupby(df.age.clip(0, 99) // 50 * 50).size().diff().fillna(0)
+{r: df[df.region == r].age.sum() for r in sorted(«df.region.unique()|set(df.region)»)}
+len(«pd|np».unique(df.stars)) + df.stars.replace({1: 2}).value_counts().min()
+df.groupby('region').agg({'age': ['sum', 'mean'], 'hours': 'count'})
 df.region.value_counts().iloc«[0]|[:2].values»
 pd.get_dummies(df.region«|, drop_first=True, dtype=int»).sum()
 pd.crosstab(df.region, df.smoker, margins=True)
@@ -294,7 +298,7 @@ def test_every_entry_has_an_example(entries_used):
             program_of(example)  # cached, if the tests above have run
     assert set(CALLS) - entries_used == {
         "dpgen_lab.language.Lap",  # which cannot be run
-        *(".drop_duplicates", ".unique", ".ngroups"),  # see test_people.py
+        *(".drop_duplicates", ".ngroups"),  # see test_people.py
     }
 
 

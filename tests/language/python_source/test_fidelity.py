@@ -54,6 +54,7 @@ def test_a_function_that_would_be_misread_is_refused_at_its_line(body):
         "return df[df.age > 1e6].hours.clip(0, 5).mean() < 3",
         "return df[df.region != 'east'].groupby('region').size().min()",
         "return df.region.value_counts().idxmax()",
+        "return df.groupby('region').smoker.sum().sort_values(ascending=False)",
         "n = len(df)\nwhile n > 0.5:\n    n /= 2\nreturn n",
         "return np.random.choice([0, 1], p=[0.4, 0.6]) + (random.random() < 0.5) * len(df)",
     ],
@@ -67,6 +68,28 @@ def test_an_order_that_pandas_would_not_give_is_said():
     body, unsorted = "return df.groupby('region').size().to_numpy()", {"region": ["b", "a"]}
     assert "declared order" in compared(read(body, unsorted)).python.assumptions[0]
     assert compared(read(body)).python.assumptions == ()
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "df.groupby('region').size().iloc[0]",
+        "df.region.value_counts().sort_index().cumsum()",
+        "pd.crosstab(df.region, df.region).iloc[0].sum()",
+        "pd.crosstab(df.region == 'a', df.region).iloc[0, 1]",
+    ],
+)
+def test_a_place_among_names_that_are_not_sorted_needs_a_categorical(body):
+    with pytest.raises(SourceError, match="reindex"):
+        read(f"return {body}", {"region": ["b", "a"]})
+    compared(read(f"return {body}", {"region": pd.CategoricalDtype(["b", "a"])}))
+
+
+def test_a_helper_can_give_names_of_its_own():
+    helper = "def band(a):\n    if a < 25:\n        return 'young'\n    return 'old'\n"
+    program = compared(read(f"{helper}return df.age.apply(band).value_counts()"))
+    assert program.python.shape["labels"] == ["old", "young"]
+    assert runtime.sample(program, {"df": GAPPY})[0] == [3, 1]
 
 
 def test_only_privatize_runs_a_function_and_it_changes_nothing(monkeypatch):

@@ -65,6 +65,9 @@ TEMPLATES = {
         *[
             "np.histogram(B, [0, 1, 4])[0][1]",
             "np.digitize(N, [0, 3]).sum()",
+            "(df.hours.round().astype('Int64') != 2).sum()",
+            "len(df.dropna(thresh=4))",
+            "df.region.replace({'east': 'south'}).nunique()",
             "df.query('age > 1 or not smoker').shape[0]",
         ],
         *["sum(capped(v) for v in N.dropna())", "sum(1 for v in N if not v < 2)"],

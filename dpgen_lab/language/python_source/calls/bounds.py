@@ -25,7 +25,7 @@ from .totals import finite_part
 
 _POWERS = 64  # of two, on either side of 1
 _ZERO_BIN = 2 * _POWERS
-_TINY = Fraction(1, 10**20)  # below the least power
+TINY = ONE / Scalar(t.Power(walk.constant(10), Fraction(20)))  # below the least power
 _SHARE = Fraction(1, 4)  # of the budget, for all the searches of a program
 _SCALES = 20  # of noise, which one of the empty bins passes in about one search of four million
 
@@ -124,7 +124,7 @@ def _cells(expr: t.Expr) -> set[t.Expr]:
 def _search(w: Writer, stream: Stream) -> Span:
     def binning(item: Value) -> tuple[Scalar, Scalar]:
         x = w.named("x", as_real(w, item))
-        power = apply("floor", apply("ln", apply("max", apply("abs", x), _TINY)) / apply("ln", 2))
+        power = apply("floor", apply("ln", apply("max", apply("abs", x), TINY)) / apply("ln", 2))
         size = w.named("size", apply("clip", power + (_POWERS + 1), 0, _ZERO_BIN))
         return choice(x < 0, scalar(_ZERO_BIN) - size, size + _ZERO_BIN), TRUE
 
@@ -137,10 +137,16 @@ def _search(w: Writer, stream: Stream) -> Span:
     w.remarks.is_estimate = True
     w.remarks.least_shares[sizes.variable.name] = share * w.repeats
     _explain(w, stream, first >= 0)
-    least, most = scalar(Fraction(2, 2**_POWERS)), scalar(_ZERO_BIN)
-    below, above = (w.recipe("doubled", least, n, most) for n in (most - first, last - most))
-    low = w.start("low", -as_scalar(below))
-    return Span(low, w.start("width", apply("max", as_scalar(above) - low, _TINY)))
+
+    def end(bins_from_zero: Scalar) -> Scalar:
+        power = w.recipe("power_of_two", bins_from_zero - (_POWERS - 1), scalar(_POWERS + 1))
+        return choice(bins_from_zero > 0, as_scalar(power), 0)
+
+    low, high = (
+        w.start("low", -end(scalar(_ZERO_BIN) - first)),
+        w.named("high", end(last - _ZERO_BIN)),
+    )
+    return Span(low, w.start("width", apply("max", high - low, TINY)))
 
 
 def _explain(w: Writer, stream: Stream, is_found: Scalar) -> None:
@@ -154,7 +160,7 @@ def _explain(w: Writer, stream: Stream, is_found: Scalar) -> None:
             f"the few values beyond them are clipped. For less noise, {advice}."
         )
         w.remarks.warnings.append(("bounds-found", w.span.line, text))
-    w.checks.add(name := w.fresh("enough_rows"))
+    w.checks.add(name := w.fresh("stop_if_too_few_rows"))
     w.assign(name, ONE / choice(is_found, 1, 0))
     w.remarks.failures[name] = (
         f"there are too few rows to find bounds for {subject} with this budget; {advice}"

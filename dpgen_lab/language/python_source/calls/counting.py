@@ -15,7 +15,7 @@ from ..scalars import (
     TRUE,
     ZERO,
     Bin,
-    BinName,
+    KnownName,
     Label,
     Refusal,
     Scalar,
@@ -201,6 +201,8 @@ def _cut(
         for each in known
     ]
     closed = "right" if is_right else "left"
+    if is_right and is_set(w, include_lowest) and isinstance(ends[0], Fraction):
+        ends[0] -= Fraction(1, 1000)  # as pandas labels it
     names: tuple[Label, ...] = tuple(Bin(low, high, closed) for low, high in pairwise(ends))
     if len(set(ends)) < len(ends):
         raise Refusal("The edges of bins must rise.")
@@ -210,7 +212,7 @@ def _cut(
         given = streams.unpacked(w, labels, len(names))
         if not all(isinstance(name, str) for name in given) or len(set(given)) < len(given):
             raise Refusal("`labels` are distinct strings here. For numbers, add `labels=False`.")
-        names = tuple(map(BinName, given))
+        names = tuple(map(KnownName, given))
     opens = ">" if is_right and not is_set(w, include_lowest) else ">="
 
     def band(item: Value) -> Scalar:

@@ -316,6 +316,10 @@ def cast(w: Writer, a: Value, dtype: Value) -> Value:
     name = (dtype.path if isinstance(dtype, Library) else str(dtype)).removeprefix("numpy.")
     if dtype is None or name in ("category", "boolean"):
         return a
+    if name in ("Int64", "Int32", "Float64"):
+        return elementwise(
+            w, [cast(w, a, name.lower())], lambda x: replace(as_scalar(x), is_nullable=True)
+        )
     for plain in ("int", "float", "bool"):
         if name.lower().startswith(plain) and not name.endswith(("8", "16")):
             is_array = isinstance(a, Stream) and a.kind != "frame"

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from ... import tree as t
 from ... import walk
-from .. import alignment, kinds, nonfinite, operators, streams
+from .. import kinds, nonfinite, operators, streams
 from ..kinds import as_column, as_real, as_scalar, as_stream
 from ..names import number_of
 from ..scalars import (
@@ -154,8 +154,6 @@ def _extremes(function: str) -> None:
     def built_in(w: Writer, *values: Value, key: Value = None, default: Value = None) -> Value:
         if key is None and len(values) > 1:
             return operators.extreme(w, function, values, "first")
-        if len(values) == 1 and isinstance(values[0], Stream):
-            values = (alignment.occurring(w, values[0]),)
         data = iterated(w, values[0]) if len(values) == 1 else streams.listed(w, values)
         data = replace(data, kind="list", labels=None) if data.kind in _NAN_OF else data
         return _extreme(w, function, data, key, default)

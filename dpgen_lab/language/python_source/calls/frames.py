@@ -17,7 +17,7 @@ from ..writer import Writer
 from .counting import is_set
 from .extremes import index_of
 from .gaps import as_cell
-from .groups import for_each_group
+from .groups import for_each_group, is_in_pandas_order
 from .keys import is_by_key
 from .people import index_columns
 from .sorting import ranked
@@ -194,7 +194,13 @@ def _agg(w: Writer, data: Value, func: Value = None, /, **named: Value) -> Value
     if isinstance(func, Stream) and func.items:
         if func.labels:
             hows = zip(map(str, func.labels), func.items, strict=True)
-            return _side_by_side(w, {name: of_column(name, how) for name, how in hows}, False)
+            is_nested = any(isinstance(how, Stream) for how in func.items)
+            lists = {
+                n: listed(w, [h]) if is_nested and not isinstance(h, Stream) else h for n, h in hows
+            }
+            return _side_by_side(
+                w, {name: of_column(name, how) for name, how in lists.items()}, False
+            )
         table = data.values if isinstance(data, Groups) else as_stream(w, data)
         if table.kind == "frame" and not isinstance(data, Groups):
             return by_column(w, data, lambda own: _agg(w, own, func))
@@ -243,9 +249,7 @@ def _reindex(
         names = _constants(w, columns) if columns else [*map(kinds.value_of, stream.columns)]
         parts = {kinds.label_of(n): indexing.column(w, stream, n) for n in names}
         if tuple(parts) == tuple(stream.columns) and _is_index(w, stream, index):
-            return replace(
-                converted(stream, "frame"), labels=alignment.labels_with(stream, absent=frozenset())
-            )
+            return replace(converted(stream, "frame"), is_ordered=True)
         rows = {
             n: _reindex(w, own, index, fill_value=fill_value)
             for n, own in parts.items()
@@ -253,8 +257,7 @@ def _reindex(
         }
         return replace(table_of(w, rows), column_levels=stream.column_levels)
     if _is_index(w, stream, index):
-        labels = alignment.labels_with(stream, absent=frozenset())
-        return replace(converted(stream, "series"), is_ordered=True, labels=labels)
+        return replace(converted(stream, "series"), is_ordered=True)
     keys = _constants(w, index)
     values = [invoke(w, Library(".get"), [stream, key, fill_value]) for key in keys]
     found = converted(streams.keyed(w, keys, values), "series")
@@ -280,7 +283,11 @@ def _sort_index(w: Writer, series: Value, *, ascending: Value = TRUE) -> Value:
     if stream.index is not None or not is_set(w, ascending):
         raise Refusal("Leave this sort out, and make it on the published value.")
     alignment.settle_keys(w, stream, only_order=True)
-    return replace(converted(stream, stream.kind), is_ordered=True)
+    return replace(
+        converted(stream, stream.kind),
+        is_ordered=is_in_pandas_order(stream.labels or ()),
+        labels=stream.labels and alignment.labels_with(stream, is_by_size=False),
+    )
 
 
 @call(".to_frame")

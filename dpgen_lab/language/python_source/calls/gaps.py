@@ -9,7 +9,7 @@ from .. import categories, kinds, nonfinite, operators, streams
 from ..alignment import elementwise
 from ..indexing import column
 from ..kinds import as_scalar, as_stream, label_of
-from ..scalars import NONE, ZERO, Refusal, Scalar, choice, every, scalar, some
+from ..scalars import NONE, ZERO, Refusal, Scalar, chain, choice, every, is_number, scalar, some
 from ..values import Element, Library, Stream, Value
 from ..writer import Writer
 from .table import call, invoke
@@ -39,7 +39,9 @@ _test("math.isinf numpy.isinf", lambda x: nonfinite.spoils(x, skips_nan=True))
 
 
 @call(".dropna")
-def _dropna(w: Writer, data: Value, *, subset: Value = None, how: Value = "any") -> Stream:
+def _dropna(
+    w: Writer, data: Value, *, subset: Value = None, how: Value = "any", thresh: Value = None
+) -> Stream:
     stream = as_stream(w, data)
     if how not in ("any", "all"):
         raise Refusal("`how` is 'any' or 'all'.")
@@ -50,10 +52,16 @@ def _dropna(w: Writer, data: Value, *, subset: Value = None, how: Value = "any")
     def is_whole(position: Scalar) -> Scalar:
         found = [cell(position) for cell in cells.values() or [stream.at]]
         tests = [nonfinite.is_present(item) for item in found if isinstance(item, Scalar)]
+        if thresh is not None:
+            return chain(Scalar.__add__, [ZERO, *tests]) >= kinds.as_number(w, thresh)
         return every(tests) if how == "any" else some(tests)
 
     def present(item: Value) -> Value:
-        return replace(item, nan=()) if isinstance(item, Scalar) and how == "any" else item
+        return (
+            replace(item, nan=())
+            if isinstance(item, Scalar) and how == "any" and not thresh
+            else item
+        )
 
     if w.probe(is_whole).literal:
         return streams.converted(stream, stream.kind)
@@ -136,6 +144,12 @@ def _replace(w: Writer, data: Value, to_replace: Value, value: Value = Library("
 
     def of(item: Value) -> Value:
         result = own = w.named("x", as_scalar(item))
+        table = {label_of(old): label_of(new) for old, new in zip(olds, news, strict=True)}
+        after = [table.get(label, label) for label in own.labels]
+        labels = tuple(dict.fromkeys(label for label in after if label is not None))
+        if own.is_category and None not in table and all(isinstance(x, str) for x in after):
+            items = [categories.recoded(str(label), labels) for label in after]
+            return categories.looked_up(w, own, own.labels, items)
         for old, new in zip(olds, map(as_cell, news), strict=True):
             if isinstance(old, Scalar) and any(each.literal for each in old.nan):
                 matches = nonfinite.is_nan(own)
@@ -145,6 +159,11 @@ def _replace(w: Writer, data: Value, to_replace: Value, value: Value = Library("
                 continue
             sides = categories.united([result, new]) or [result, operators.extended(as_scalar(new))]
             result = w.named("x", choice(matches, sides[1], sides[0]))
-        return result
+        is_listed = not result.is_category and None not in (*table, *table.values())
+        return (
+            replace(result, labels=tuple(sorted(filter(is_number, labels))))
+            if is_listed
+            else result
+        )
 
     return elementwise(w, [data], of)

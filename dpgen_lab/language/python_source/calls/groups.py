@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from itertools import product
@@ -18,7 +18,7 @@ from ..scalars import (
     TRUE,
     ZERO,
     Bin,
-    BinName,
+    KnownName,
     Label,
     Labels,
     NoKey,
@@ -56,13 +56,13 @@ def labels_of(w: Writer, keys: Stream) -> Labels:
     levels = getattr(possible, "levels", None) or (
         keys.name if isinstance(keys.name, str) else None,
     )
-    labels = Labels(possible).named(*levels)
+    labels = Labels(keys.only or possible).named(*levels)
     labels.sources = (keys,)
     return labels
 
 
-def _is_cut(labels: Labels) -> bool:
-    return isinstance(labels[0], Bin | BinName)
+def _is_cut(labels: Sequence[Label]) -> bool:
+    return isinstance(labels[0], Bin | KnownName)
 
 
 def _with_a_group_for_gaps(w: Writer, keys: Stream) -> Stream:
@@ -103,30 +103,30 @@ def _joint(w: Writer, keys: Sequence[Stream]) -> Stream:
     return replace(streams.combined(w, keys, combination, "series"), name=None)
 
 
-def _group_labels(w: Writer, groups: Groups) -> Labels:
-    labels, keys = labels_of(w, groups.keys), groups.by or (groups.keys,)
-    if (
-        not groups.values.masks
-        or w.knows(Lesson.DRAWS)
-        or (_is_cut(labels) and not groups.is_observed)
-    ):
-        return labels
-    rows = (streams.like(groups.values, key.at) for key in keys)
-    gone = [
-        categories.ruled_out(w, own, labels_of(w, key)) for own, key in zip(rows, keys, strict=True)
-    ]
-    parts = {
-        label: label if keys[1:] and isinstance(label, tuple) else (label,) for label in labels
-    }
-    absent = (label for label in labels if any(map(set.__contains__, gone, parts[label])))
-    return labels.but(absent=frozenset(absent))
+def _narrowed(w: Writer, rows: Stream, key: Stream, is_observed: bool) -> Stream:
+    """Without the labels that a filter rules out, which pandas would not list either."""
+    labels = categories.possible_values(w, key)
+    if w.knows(Lesson.DRAWS) or not (rows.masks and labels) or {PERSON, TEXT} & {*labels}:
+        return key
+    if not (rows.stop.is_same(key.stop) and (is_observed or not _is_cut(labels))):
+        return key
+    gone = categories.ruled_out(w, streams.like(rows, key.at), labels)
+    kept = tuple(label for label in labels if label not in gone)
+    return replace(key, only=kept) if gone and kept else key
+
+
+def is_in_pandas_order(labels: Iterable[Label]) -> bool:
+    """pandas sorts text, but keeps a Categorical's order. Which the data will be is not known."""
+    levels = zip(*(own if isinstance(own, tuple) else (own,) for own in labels), strict=False)
+    names = ([x for x in dict.fromkeys(level) if type(x) is str] for level in levels)
+    return all(own == sorted(own) for own in names)
 
 
 def _totals(
     w: Writer, groups: Groups, amount: Element | None, stem: str, kind: Kind, is_ordered: bool
 ) -> Stream:
-    labels = _group_labels(w, groups).but(is_by_size=not is_ordered and groups.is_sorted)
-    is_ordered = is_ordered and groups.is_sorted
+    labels = labels_of(w, groups.keys).but(is_by_size=not is_ordered and groups.is_sorted)
+    is_ordered = is_ordered and groups.is_sorted and is_in_pandas_order(labels)
     empty = replace(streams.zeros(scalar(len(labels)), kind), labels=labels, is_ordered=is_ordered)
     keys = streams.like(groups.values, groups.keys.at, "series")
     return tally(w, keys, empty, lambda key: categories.slot(labels, key), amount, stem)
@@ -140,7 +140,7 @@ def _note_keys(w: Writer, groups: Groups, is_ordered: bool = True) -> None:
     if groups.is_observed or not _is_cut(labels):
         w.remarks.loose_keys[groups.keys] = w.span
         if w.is_exact:
-            sizes = alignment.occurring(w, _totals(w, groups, None, "sizes", "series", True))
+            sizes = _totals(w, groups, None, "sizes", "series", True)
             with scan(w, sizes) as position:
                 w.insist(as_scalar(sizes.at(position)) > 0, "has_rows")
     if not is_ordered and labels[1:]:
@@ -175,11 +175,10 @@ def for_each_group(w: Writer, groups: Groups, change: Callable[[Value, Stream], 
     """A Series of `change` of each group's key and members."""
     if groups.is_by_person:
         raise Refusal(people.BY_PERSON)
-    labels = _group_labels(w, groups)
+    labels = labels_of(w, groups.keys)
     _note_keys(w, groups)
-    places = Stream(
-        "series", scalar(len(labels)), lambda position: position, (), labels, groups.is_sorted
-    )
+    is_ordered = groups.is_sorted and is_in_pandas_order(labels)
+    places = Stream("series", scalar(len(labels)), lambda p: p, (), labels, is_ordered)
 
     def of_group(position: Value) -> Value:
         at = as_scalar(position)
@@ -216,6 +215,7 @@ def groupby(
     if any(people.is_person(w, key) for key in keys):
         is_reset = not is_set(w, as_index)
         return Groups(values, keys[0], others, by=tuple(keys), is_by_person=True, is_reset=is_reset)
+    keys = [_narrowed(w, values, key, is_set(w, observed)) for key in keys]
     keys = keys if is_set(w, dropna) else [_with_a_group_for_gaps(w, key) for key in keys]
     whole, key = indexing.beside(w, values, _joint(w, keys))
     if not is_text(w, key):
@@ -235,6 +235,7 @@ def groupby(
 
 def value_counts(w: Writer, keys: Stream, is_sorted: bool = True, is_keyed: bool = True) -> Stream:
     """Without `is_keyed`, nothing will show which of the groups pandas would have."""
+    keys = _narrowed(w, keys, keys, is_observed=False)
     groups = Groups(keys, keys, spelling=keys.spelling, is_observed=False)
     if not (is_sorted or _is_cut(labels_of(w, keys))):
         groups = replace(groups, is_sorted=False)
@@ -409,12 +410,10 @@ def unstack(w: Writer, series: Value, *, fill_value: Value = None) -> Stream:
     *levels, last = getattr(cells.labels, "levels", None) or (None, None)
     table = streams.frame(scalar(len(rows)), dict.fromkeys(names, cells.at))
     labels = Labels(rows).named(*levels)
-    absent = getattr(cells.labels, "absent", ())
-    occurring = {pair[0] if len(pair) == 2 else pair[:-1] for pair in pairs if pair not in absent}
-    labels = labels.but(
-        sources=getattr(cells.labels, "sources", ()), absent=frozenset(rows) - occurring
+    labels = labels.but(sources=getattr(cells.labels, "sources", ()))
+    table = replace(
+        table, labels=labels, column_levels=(last,), is_ordered=is_in_pandas_order(rows)
     )
-    table = replace(table, labels=labels, column_levels=(last,))
     return streams.as_table(table, replace(cells, is_ordered=True))
 
 
@@ -427,6 +426,26 @@ def stacked(w: Writer, table: Value) -> Stream:
     levels = *getattr(table.labels, "levels", ()), *(table.column_levels or (None,))
     cells = streams.flattened(w, table)
     return Stream("series", scalar(len(labels)), cells.at, labels=labels.named(*levels))
+
+
+@call(".unique pandas.unique numpy.unique set")
+def _unique(w: Writer, values: Value) -> Value:
+    """All the labels that a column may have. Only their number depends on the data."""
+    rows = as_column(w, values)
+    if people.is_person(w, rows):
+        return streams.converted(people.first_rows(w, rows, [], scalar(1)), "array")
+    if rows.items is not None and not streams.is_of_a_row(rows):
+        return streams.set_of(w, rows.items)
+    keys = _narrowed(w, rows, rows, is_observed=True)
+    _note_keys(w, Groups(keys, keys))
+    if w.is_exact:  # pandas lists NaN too
+        with scan(w, keys) as position:
+            w.leaves_out(nonfinite.is_nan(as_scalar(keys.at(position))))
+    names = listed(w, [kinds.value_of(label) for label in labels_of(w, keys)])
+    counted = _with_a_group_for_gaps(w, keys)
+    return replace(
+        names, is_ordered=False, distinct=lambda: invoke(w, Library(".nunique"), [counted])
+    )
 
 
 @call(".get_group")

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import pairwise
 from math import prod
 
 from .. import alignment, categories, indexing, kinds, operators, streams
 from ..kinds import as_column, as_number, as_stream
+from ..nonfinite import NAN
 from ..scalars import ONE, ZERO, Refusal, Scalar, ceiling, least, scalar
 from ..streams import as_test, converted, iterated, listed
 from ..values import Kind, Slice, Stream, Value
@@ -69,6 +71,17 @@ def _zip(w: Writer, first: Value, *others: Value, strict: Value = None) -> Value
 def _pairwise(w: Writer, iterable: Value) -> Value:
     stream = converted(streams.dense(w, iterated(w, iterable)), "list")
     return _zip(w, stream, indexing.sliced(w, stream, Slice(ONE)))
+
+
+@call(".diff")
+def _differences(w: Writer, series: Value) -> Value:
+    stream = streams.written_out(w, as_column(w, series))
+    if stream.labels is None or not stream.items:
+        raise Refusal("This would make each row depend on another. It takes totals by group here.")
+    if not stream.is_ordered:
+        raise Refusal(streams.UNORDERED)
+    steps = (operators.arithmetic(w, "-", later, own) for own, later in pairwise(stream.items))
+    return replace(listed(w, [NAN, *steps], "series", stream.labels), name=stream.name)
 
 
 @call("numpy.diff")

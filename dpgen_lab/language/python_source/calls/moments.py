@@ -15,13 +15,11 @@ from ..scalars import ONE, ZERO, Label, Refusal, Scalar, apply, choice, scalar
 from ..streams import as_test, listed
 from ..values import Groups, Stream, Value
 from ..writer import Writer
-from .bounds import AS_IT_IS, Span, in_units, with_values
+from .bounds import AS_IT_IS, TINY, Span, in_units, with_values
 from .matrices import ROUNDING, dot, solution
 from .people import number_of_groups
 from .table import call
 from .totals import as_nested, count, reduced, reduction, total
-
-_TINY = Fraction(1, 10**30)
 
 
 def _times(w: Writer, value: Value, factor: Scalar, shift: Scalar = ZERO) -> Value:
@@ -217,7 +215,7 @@ class _Pair:
                 "varies",
             )
             return shared / apply("sqrt", spreads[0] * spreads[1])
-        product = apply("max", spreads[0], _TINY) * apply("max", spreads[1], _TINY)
+        product = apply("max", spreads[0], TINY) * apply("max", spreads[1], TINY)
         return apply("clip", shared / apply("sqrt", product), -1, 1)
 
 
@@ -356,7 +354,7 @@ def _count(w: Writer, data: Value, value: Value = None, *, axis: Value = None) -
 def _len(w: Writer, obj: Value) -> Value:
     if isinstance(obj, Groups):
         return number_of_groups(w, obj)
-    stream = alignment.occurring(w, as_stream(w, obj))
+    stream = as_stream(w, obj)
     return streams.length(w, streams.iterated(w, stream) if stream.kind == "set" else stream)
 
 

@@ -11,7 +11,7 @@ from ..kinds import as_real, as_scalar, as_stream
 from ..scalars import ONE, PERSON, TRUE, Label, Refusal, Scalar, every
 from ..values import Element, Groups, Stream, Value
 from ..writer import Writer
-from .table import REFUSED, call
+from .table import call
 
 BY_PERSON = (
     "By person there are `head(k)`, `size`, `count`, `sum`, `mean`, `var`, `std`, `min`, `max`, "
@@ -136,14 +136,6 @@ def _drop_duplicates(
                 with streams.scan(w, key) as position:
                     w.leaves_out(nonfinite.is_nan(as_scalar(key.at(position))))
     return first_rows(w, rows, keys, ONE)
-
-
-@call(".unique")
-def _unique(w: Writer, series: Value) -> Value:
-    rows = kinds.as_column(w, series)
-    if not is_person(w, rows):
-        raise Refusal(f"`.unique` {REFUSED['numpy.unique']}")
-    return streams.converted(first_rows(w, rows, [], ONE), "array")
 
 
 @call(".ngroups", is_property=True)

@@ -73,7 +73,7 @@ def _grid(w: Writer, stream: Stream) -> _Grid:
         ):
             span = bounds.Span(
                 Scalar(least, least),
-                apply("max", Scalar(most) - Scalar(least), Fraction(1, 10**20)),
+                apply("max", Scalar(most) - Scalar(least), bounds.TINY),
             )
         case _:
             span = bounds.found_span(w, stream)

@@ -14,7 +14,7 @@ for _names, _reason in {
         "`pd.cut(df['age'], [0, 30, 60, 120])`."
     ),
     "heapq.nlargest": "sorts. For the largest totals, use `.nlargest(3)` or `max(d, key=d.get)`.",
-    "set numpy.unique collections.defaultdict": (
+    "collections.defaultdict": (
         "takes its keys from the private data, which gives them away. Count keys that are known "
         "beforehand, with `df['region'].value_counts()` or `.nunique()`."
     ),
@@ -30,7 +30,7 @@ for _names, _reason in {
         "goes by the order of the rows. To keep each person's first rows, write "
         "`df.groupby('user').head(3)` or `df.drop_duplicates('user')`."
     ),
-    ".shift .diff .rolling .ffill .bfill .interpolate": (
+    ".shift .rolling .ffill .bfill .interpolate": (
         "makes each row depend on others. Use a total in a later line, as in "
         "`df['age'].fillna(df['age'].mean())`."
     ),
@@ -39,7 +39,7 @@ for _names, _reason in {
         "makes a new table. Do that beforehand, and pass the table in."
     ),
     ".dt": "is not supported. Make the column beforehand, and declare it in `columns`.",
-    "print": "would show a value that has no noise. Take it out, or return the value.",
+    "print": "could show a value that has no noise. Take it out, or return the value.",
     ".pop .remove .insert .clear .reverse": (
         "moves the items of a list. Build a new one, with a slice or a comprehension."
     ),

@@ -19,7 +19,9 @@ from .totals import total
 _FIRST_FEW = scalar(5)
 
 
-def _places(w: Writer, scores: Stream, n: Value, is_falling: bool) -> list[Scalar]:
+def _places(
+    w: Writer, scores: Stream, n: Value, is_falling: bool, is_stable: bool = False
+) -> list[Scalar]:
     """Of the first `n` scores in that order, or of all."""
     length = None if scores.masks or scores.inner else scores.stop.constant
     if length is None or streams.is_of_a_row(scores):
@@ -27,15 +29,12 @@ def _places(w: Writer, scores: Stream, n: Value, is_falling: bool) -> list[Scala
     size = int(length if n is None else min(kinds.as_constant(n, "`n`"), length))
     if size < 1:
         raise Refusal("There must be at least one to take.")
-    is_ordered, scores = (
-        scores.is_ordered,
-        replace(streams.converted(scores, "array"), is_ordered=True),
-    )
+    scores = replace(streams.converted(scores, "array"), is_ordered=True)
     if not (is_falling and scores.whole):
         scores = streams.stored(
             w, scores if is_falling else as_stream(w, operators.negated(w, scores))
         )
-    if w.is_exact and not is_ordered:  # pandas then breaks ties by the order of the rows
+    if w.is_exact and not is_stable:  # how pandas breaks ties depends on the rows, or is not said
         for at in range(int(length)):
             same = operators.comparison(w, "=", scores, scores.at(scalar(at)))
             w.insist(as_scalar(total(w, same)) < 2, "has_no_ties")
@@ -57,7 +56,6 @@ def _leaders(w: Writer, data: Value, n: Value, is_falling: bool) -> Stream:
             ".nlargest(3)`. For a high value among the rows, use `.quantile(0.99)`. A table by "
             "group can be sorted once it is published."
         )
-    data = alignment.occurring(w, data)
     values = _held(w, data)
     places = _places(w, values, n, is_falling)
     items = [w.named("value", as_scalar(values.at(place))) for place in places]
@@ -121,7 +119,13 @@ def _sorted(w: Writer, iterable: Value, *, key: Value = None, reverse: Value = N
     scores = (
         stream if key is None else streams.mapped(w, stream, lambda x: invoke(w, key, [x]), "list")
     )
-    return listed(w, [stream.at(place) for place in _places(w, scores, None, is_set(w, reverse))])
+    return listed(
+        w,
+        [
+            stream.at(place)
+            for place in _places(w, scores, None, is_set(w, reverse), stream.is_ordered)
+        ],
+    )
 
 
 call("numpy.sort")(
@@ -134,5 +138,4 @@ def _argsort(w: Writer, a: Value) -> Value:
     stream = as_column(w, a)
     if not stream.is_ordered:
         raise Refusal(streams.UNORDERED)
-    # NumPy does not say how it breaks ties.
-    return listed(w, _places(w, replace(stream, is_ordered=False), None, False), "array")
+    return listed(w, _places(w, stream, None, False), "array")

@@ -258,9 +258,7 @@ def _reduced(
                 "NumPy's meaning for a whole table varies. Add `axis=0`, or pick a column."
             )
         if way in (None, 0, "index"):
-            return by_column(
-                w, a if isinstance(a, Groups) else alignment.occurring(w, table), of, names_too
-            )
+            return by_column(w, a, of, names_too)
         if way not in (1, "columns") or isinstance(a, Groups):
             raise Refusal("A table has the axes 0 and 1.")
         cells, labels = table.columns.values(), tuple(table.columns)
@@ -274,7 +272,6 @@ def _reduced(
         return of(a)
     if name.endswith("sum"):
         alignment.settle_keys(w, table)
-    table = alignment.occurring(w, table)
     if not name.startswith((".", "numpy.")):
         table = streams.converted(streams.iterated(w, table), "list")
     elif table.kind in ("list", "tuple", "either"):
