@@ -15,7 +15,7 @@ OLDEST := .venv/oldest
 OLDEST_PACKAGES := ipywidgets==7.7.1 ipython==7.34.0 backcall decorator ipython-genutils pickleshare
 # pandas 2 infers other dtypes than pandas 3, and rounds decimals in another way.
 PANDAS_2 := .venv/pandas-2
-PANDAS_2_TESTS := tests/runtime/test_cells.py
+PANDAS_2_TESTS := tests/runtime/test_cells.py tests/language/python_source/test_generated_tables.py
 # The pages of the oldest JupyterLab, whose editor indents in a way of its own.
 OLDEST_LAB := .venv/oldest-lab/share/jupyter/lab
 
