@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -107,7 +108,7 @@ class Trial:
             epsilon=budget.get(EPSILON),
             delta=budget.get(DELTA),
             rho=budget.get(RHO),
-            event=in_words(self._event),
+            event=self._spelt(in_words(self._event)),
             probability=self.counts[0] / self.runs,
             neighbour_probability=self.counts[1] / self.runs,
             interval=interval,
@@ -116,7 +117,7 @@ class Trial:
             bound=claim.bound,
             false_alarm_rate=FALSE_ALARM_RATE,
             runs=self.runs,
-            sentence=self._sentence(loss, budget),
+            sentence=self._spelt(self._sentence(loss, budget)),
             distribution=self._distribution(),
         )
 
@@ -145,6 +146,12 @@ class Trial:
             f"is {measure} of at least {found:,.{digits}f}, where {setting} allows "
             f"{allowed:.{digits}f}."
         )
+
+    def _spelt(self, words: str) -> str:
+        """With truth values as the program's own language writes them, outside any quotation."""
+        if not self._is_python:
+            return words
+        return re.sub(r"'[^']*'|\b(true|false)\b", lambda x: x[1].title() if x[1] else x[0], words)
 
     def _distribution(self) -> Histogram:
         plotted, feature, bins = self._plotted, self._plotted.feature, self._plotted.bins

@@ -12,7 +12,10 @@ from ..render.text import repair_text, result_text
 from ..render.wording import count
 from .run import CellRun
 
-_RUNNING = "The search is running, unless its kernel has gone. To stop it, interrupt the kernel."
+_RUNNING = (
+    "The search is running, unless its kernel has gone. To stop it, interrupt the kernel. "
+    "If the page was reloaded, the result will follow here; run the cell again for its tabs."
+)
 
 
 def run_text(run: CellRun) -> str:

@@ -16,6 +16,7 @@ from ..privacy.budgets import DELTA
 from ..privacy.distributions import DISTRIBUTIONS
 from ..render.card import shares_overlap
 from ..render.errors import Outputs
+from ..render.idea import finds_bounds
 from ..render.plots.utility import Curve, CurvePoint
 from ..runtime import Batch, InputError, RunError, Sampler, checked_budget, evaluate
 from ..runtime.inputs import length_aliases
@@ -93,6 +94,8 @@ class Study:
     def bounds(self) -> dict[str, Bound]:
         """By name, the clipping bounds that are numbers in the program and can be moved."""
         found = [each for each in self.clipping.bounds if each.constant is not None]
+        if finds_bounds(self.noise_free):  # its own clips are in units of the bounds that it found
+            found = [each for each in found if each.column is not None]
         names = [each.name for each in found]
         found.sort(key=lambda each: each.side == "lower")  # the upper one is the usual question
         return {

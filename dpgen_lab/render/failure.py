@@ -57,8 +57,11 @@ def where_it_fails(result: Result, gutter: Gutter) -> Html:
         runs = TraceView(trace, text)
         attempt = tag("p", "The best attempt at a proof: ", runs.summary())
         pair = attempt, columns(runs.inputs, runs.whole(), even=True)
-    elif witness := result.witness:
-        pair = columns(inputs_view(witness, gutter.is_python), chances_view(witness), even=True)
+    if witness := result.witness:
+        pair = (
+            columns(inputs_view(witness, gutter.is_python), chances_view(witness), even=True),
+            section("How a proof breaks down, on inputs of its own", pair) if pair else None,
+        )
     return join(tag("p.idea", lead), line if failed else None, pair)
 
 

@@ -47,12 +47,18 @@ def idea(mechanism: Mechanism, pair: Pair | None, words: Callable[[str], str] = 
     return list(mechanism.proof.idea or _Idea(mechanism, pair, words).sentences())
 
 
+def finds_bounds(program: t.Program) -> bool:
+    notes = program.python.warnings if program.python else ()
+    return any(kind == "bounds-found" for kind, _, _ in notes)
+
+
 class _Idea:
     def __init__(
         self, mechanism: Mechanism, pair: Pair | None, words: Callable[[str], str]
     ) -> None:
         self._program = program = mechanism.program
         self._pair, self._words = pair, words
+        self._finds_bounds = finds_bounds(mechanism.noise_free)
         self._budget = typical_budget(program, mechanism.typical)
         self._values = dict(pair.values if pair else mechanism.typical)
         scales, usage = (
@@ -82,6 +88,12 @@ class _Idea:
         if not self._draws:
             yield "The output is the same for any two neighbouring inputs, so it needs no noise."
             return
+        if self._finds_bounds:
+            yield (
+                "As no bounds were given, the mechanism first counts the values in bands of size "
+                "that double in width, with noise. It clips to the outermost bands that are well "
+                "filled, and adds up each value as a part of that range."
+            )
         measures, winners, thresholds, tests, coins, others = (
             [each for each in self._draws if each.role.kind == kind]
             for kind in ("measure", "winner", "threshold", "test", "coin", "other")
@@ -116,7 +128,7 @@ class _Idea:
         rules = [ADJACENCIES[each.kind] for each in self._program.adjacencies]
         who = "One person" if all(rule.takes_rows for rule in rules) else "A neighbouring input"
         if len(draws) > _MOST_NAMED or any(math.isinf(each.usage) for each in draws):
-            yield f"{who} can change each value that gets noise of its own by only so much."
+            yield f"{who} can change each total that gets noise by a known amount at most."
         else:
             yield f"{who} can change {listed(list(map(self._change, draws)))}."
         several = len(draws) > 1 or draws[0].is_repeated
@@ -172,8 +184,8 @@ class _Idea:
             own, rival = ("rise", "fall") if is_low else ("fall", "rise")
             yield (
                 f"Any score can move by {figure(reach)}. If the winner's noise were {figure(size)} "
-                f"{way}, it would still win against any neighbour: {figure(reach)} makes up for "
-                f"its own {own}, and {figure(reach)} for a rival's {rival}."
+                f"{way}, it would still win on any neighbouring input: {figure(reach)} makes up "
+                f"for its own {own}, and {figure(reach)} for a rival's {rival}."
             )
         else:
             together = "The scores all move the same way, so" if reach == size else ""

@@ -27,7 +27,7 @@ from .wording import count, distinct_values, figure, percent, source_lines, valu
 if TYPE_CHECKING:
     from ..results.mechanism import Mechanism
 
-MOST_COLUMNS, _MOST_DEFINITIONS, _MOST_LATER_LINES = 7, 3, 3
+MOST_COLUMNS, _MOST_DEFINITIONS, _MOST_LATER_LINES = 6, 3, 3
 _NEIGHBOUR = "A neighbour is an input that differs by one person's data."
 
 
@@ -94,8 +94,7 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
         name = draws[place].draw or ""
         subject = headings[place] and (code(words(headings[place])), " + ")
         turns = [n for n, step in enumerate(draws) if step.draw == name]
-        is_ambiguous = len(turns) > 1 and headings[turns[0]] == headings[turns[1]]
-        turn = tag("div", f"draw {turns.index(place) + 1}") if is_ambiguous else None
+        turn = tag("div", f"draw {turns.index(place) + 1}") if len(turns) > 1 else None
         if _is_coin(draws[place]):
             turn = tag("div", f"line {text.label(text.draws.get(name, 0))}", turn)
         return tag("th", subject, chip(name, names.index(name)), turn)

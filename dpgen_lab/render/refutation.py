@@ -27,6 +27,7 @@ def evidence_view(evidence: Evidence, chart: Html | None, inputs: Html | None = 
         "Privacy loss: at least ",
         tag("b", figure(evidence.loss, 3)),
         f", where {figure(evidence.bound, 3)} is allowed at {values_text(evidence.budget)}.",
+        None if evidence.rho else " The loss is the logarithm of the ratio of the two chances.",
     )
     measure = "the logarithm of the ratio of the chances"
     measure = "the least rho that allows these chances" if evidence.rho else measure

@@ -189,12 +189,21 @@ def pasteable(text: Shown, name: str) -> str:
 def repaired(repair: Repair, gutter: Gutter | None) -> Shown:
     mechanism = repair.result.mechanism
     assert mechanism is not None
-    return shown(mechanism, gutter if gutter and gutter.is_python else None)
+    if gutter is None or not gutter.is_python:
+        return shown(mechanism, None)
+    from ..language.python_source.rescaling import with_scales_of  # slow to load
+
+    found = shown(mechanism, gutter)
+    own = with_scales_of(mechanism.program, gutter.source, gutter.program)
+    if own is None:
+        return found
+    needs_numpy = re.search(r"\bnp\.", own) and "import numpy" not in own
+    return replace(found, text=own, runnable="import numpy as np\n\n\n" * bool(needs_numpy) + own)
 
 
 def repair_diff(repair: Repair, gutter: Gutter | None) -> str:
     """For a Python function, against the user's own text."""
     if gutter is None or not gutter.is_python:
         return repair.diff
-    old, new = source_lines(gutter.source), source_lines(repaired(repair, gutter).runnable)
+    old, new = source_lines(gutter.source), source_lines(repaired(repair, gutter).text)
     return "\n".join(unified_diff(old, new, "as written", "repaired", n=99, lineterm=""))

@@ -159,12 +159,20 @@ class TraceView:
             style = "failed" if self._fails(place) else "current" if place == current else ""
             yield row(self._cells(step, step.text if current is None else _subject(step)), style)
 
+    def _part_of(self, step: TraceStep, text: str) -> str:
+        """What a row's values are of, where a line of Python does several things."""
+        if not self._text.is_python or text != step.text:
+            return ""
+        if step.draw:
+            return "the noise in "
+        return "another pass of " * (step.kind == "test" and text.startswith(("for ", "while ")))
+
     def _cells(self, step: TraceStep, text: str) -> Iterator[Content]:
         colours = {name.partition("#")[0]: i for i, name in reversed([*enumerate(self._draws)])}
         index = self._draws.index(step.draw) if step.draw else 0
         if step.draw:
             colours[step.draw.partition("#")[0]] = index
-        yield from (self._text.label(step.line), code(text, colours))
+        yield from (self._text.label(step.line), (self._part_of(step, text), code(text, colours)))
         yield self._text.words(_value(step.value, step.sides))
         yield marked(
             self._text.words(_value(step.neighbour_value, step.neighbour_sides)),
@@ -188,5 +196,5 @@ def _signed(shift: float) -> str:
 
 def _value(value: object, sides: tuple[float, float] | None) -> str:
     return value_text(value) + (
-        f" ({figure(sides[0], 3)} v {figure(sides[1], 3)})" if sides else ""
+        f" ({figure(sides[0], 3)} against {figure(sides[1], 3)})" if sides else ""
     )

@@ -68,6 +68,8 @@ def test_a_witness_and_a_repair_are_in_python_and_the_repair_is_saved(notebook):
     view = screen.open("Mechanism")
     view["repair"].click()
     assert ":=" not in view.text
+    changed = [x for _, x in Page(view["more"].value).tags if "dpgen-added" in x.get("class", "")]
+    assert len(changed) == 2  # the two scales, and nothing else
     assert "np.random.laplace" in Page(saved[-1]["text/html"]).text.partition("A proved repair")[2]
     notebook.run(f"%%dpgen again --static\n{copied(Screen(view['more']))}", "other")
     assert notebook.names["again"].status == "verified"

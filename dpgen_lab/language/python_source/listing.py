@@ -17,12 +17,14 @@ from ..keys import key_count, text_column
 from ..liveness import live_after, live_before
 from ..printer import format_program
 from ..raising import raised
+from ..shapes import leaves, size_of
 from .python_printer import KEYS, Printer, appended, identifier
 from .source import parse_definition
 from .tidying import reads, rewritten
 from .whole_columns import totals_of, view_lines
 
 _INDENT = "    "
+_MOST_NAMED = 40  # outputs, in a docstring
 _IMPORTS = {
     "math": "import math",
     "np": "import numpy as np",
@@ -110,7 +112,12 @@ def _header(origin: t.Program, program: t.Program) -> list[str]:
         alone = format_program(replace(program, parameters=(parameter,), body=())).splitlines()[0]
         columns = alone.partition("table(")[2].removesuffix("))").replace(": optional ", ": ")
         clauses.append("columns " + columns.replace("\\", "\\\\").replace('"""', '\\"""'))
-    docstring = (_INDENT + line for line in ('"""', *clauses, '"""'))
+    shape = origin.python.shape if origin.python else None
+    if shape and "parts" in shape and 0 < (size := size_of(shape) or 0) <= _MOST_NAMED:
+        names = (", ".join(map(str, leaf.path)) for leaf in leaves(shape, size))
+        listed = re.sub(r'[\\"\n\r]', " ", "; ".join(names))
+        clauses = [f"It returns one flat list, for: {listed}.", "", *clauses]
+    docstring = ((_INDENT + line).rstrip() for line in ('"""', *clauses, '"""'))
     return [_signature(origin, program, is_typed=True), *docstring]
 
 
@@ -258,7 +265,7 @@ class _Listing:
                 f"{identifier(name)} = {text}",
                 stands_for=(*_lines_setting(name, inside), loop.span.line),
             )
-            for name, text in totals.items()
+            for name, text in sorted(totals.items(), key=lambda x: _lines_setting(x[0], inside))
         ]
 
     def _defined(self, name: str, text: str) -> Iterator[_Line]:

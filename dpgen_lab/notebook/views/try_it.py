@@ -262,6 +262,8 @@ class TryItView(View):
             "The more alike this input and its neighbour look, the more private."
             * (outputs.theirs is not None),
         ]
+        if outputs.theirs is not None and outputs.places > 1:
+            sentences.append("The one person by whom they differ need not affect every output.")
         if (mechanism := self.run.mechanism) and mechanism.draws and mechanism.error_report:
             is_made_up = self._source is not None and self._source.name == MADE_UP
             which = "this and other" if is_made_up else "several"

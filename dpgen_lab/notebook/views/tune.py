@@ -52,7 +52,8 @@ class TuneView(View):
         else:
             about = (
                 "A change runs the search again. "
-                f"The variable {run.request.name} follows the run on show."
+                + f"The variable {run.request.name} follows the run on show."
+                * (run.mechanism is not None)
             )
             self._message.value = note(about)
             self.history.value = join(

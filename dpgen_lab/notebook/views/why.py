@@ -60,7 +60,8 @@ class WhyView(View):
     def reset(self) -> None:
         result, mechanism = self.run.result, self.run.mechanism
         self._view, self._seed, self._audit.value, self._test.disabled = None, 0, "", False
-        self.title = "Why it is private" if mechanism or not result else "Where the proof fails"
+        has_failed = result is not None and mechanism is None and not result.stopped
+        self.title = "Where the proof fails" if has_failed else "Why it is private"
         self._opening.value = "" if not result else HELD_BACK if self.run.is_unsolved else DRAWING
         self._runs.value, self._stepping.value = "", False
         self._proof.value = "" if result else self.needs_mechanism("The proof")

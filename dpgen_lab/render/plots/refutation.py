@@ -26,7 +26,7 @@ MOST_BARS, LONGEST_LABEL = 6, 26  # more cannot be read on a projector
 # In SVG this stand-in becomes `currentColor`. A PNG cannot adapt, so it takes a middle grey.
 _THEME_INK, _GREY_INK = "#010203", "#808080"
 _INKED = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
-_SHADE: dict[str, Any] = {"color": ALARM, "alpha": 0.16, "linewidth": 0, "zorder": 0}
+_SHADE: dict[str, Any] = {"color": ALARM, "alpha": 0.26, "linewidth": 0, "zorder": 0}
 _STYLE: dict[str, Any] = {
     "font.size": 11.5,
     "text.parse_math": False,
