@@ -30,3 +30,4 @@ class Fading:
     step: Term
     ratio: Fraction
     depth: int
+    children: int = 1  # in a tree, node k of a level is a child of node k // children above it

@@ -120,7 +120,7 @@ def _with_margins_raw(run: Run) -> Iterator[Plan]:
     drifting = {
         draw.site
         for draw in run.draws
-        if draw.distribution is LAPLACE and len(draw.loops) == 1 and draw.centre is not None
+        if draw.distribution is LAPLACE and len(draw.loops) in (1, 2) and draw.centre is not None
         if any(_drifts(draw.centre, draw.loops[0].index))
     }
     targets = {draw.target for s, draw in walk.noise_sites(run.program).items() if s in drifting}
@@ -167,7 +167,14 @@ def _fadings(summary: Summary, draw: Noise, point: Valuation) -> Iterator[Fading
                 )
             )
             if ratio < 1 and (depth := next(floors, None)) is not None:
-                yield Fading(draw.site, is_negated, step, ratio, depth)
+                yield Fading(draw.site, is_negated, step, ratio, depth, _children(draw))
+
+
+def _children(draw: Noise) -> int:
+    """How many slots of the next level's list each iteration along a level can fill."""
+    carried = (each.after for each in draw.loops[0].carried)
+    spreads = (dict(T.monomials(part.args[0])) for part in subterms(carried) if part.op == "floor")
+    return next((int(1 / slopes[PLACE,]) for slopes in spreads if slopes.get((PLACE,), 0) > 0), 1)
 
 
 def _ratio_above(ratio: float) -> Fraction:

@@ -1,4 +1,4 @@
-"""Tests whose costs form a geometric series, as along one path of PrivTree."""
+"""Tests whose costs form a geometric series, as in PrivTree."""
 
 import math
 from dataclasses import replace
@@ -32,8 +32,36 @@ out := depth
 TEST = "max(count - level * step, -step) + eta <= 0"
 
 
-def path(*pairs):
-    text = PATH
+TREE = """
+function PrivTree(xs: private list real, depth: int)
+returns leaves: list real
+precondition add_remove(xs) and depth >= 1
+
+step := 3 * ln(2) / epsilon
+cells := [0]; width := 1
+for level in range(depth)
+  halves := []
+  for lo in cells
+    count := 0
+    for v in xs
+      if (lo <= v and v < lo + width) then count += 1
+    eta := Lap(3 / epsilon)
+    if (max(count - level * step, -step) + eta > 0) then
+      halves := (lo + width / 2) :: lo :: halves
+    else
+      leaves := lo :: leaves
+  cells := halves; width /= 2
+for lo in cells
+  leaves := lo :: leaves
+"""
+SPLIT = "halves := (lo + width / 2) :: lo :: halves"
+
+
+def tree(*pairs):
+    return path(*pairs, text=TREE)
+
+
+def path(*pairs, text=PATH):
     for old, new in zip(pairs[::2], pairs[1::2], strict=True):
         assert old in text
         text = text.replace(old, new)
@@ -83,6 +111,50 @@ def test_it_is_proved_for_every_depth(text):
 )  # fmt: skip
 def test_near_misses(text):
     assert not is_verified(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TREE,
+        tree(
+            SPLIT, "halves := (lo + 3 * width / 4) :: (lo + width / 2) :: (lo + width / 4) :: lo :: halves",
+            "width /= 2", "width /= 4", "3 * ln(2)", "7 * ln(4) / 3", "Lap(3", "Lap(7 / 3",
+        ),
+    ],
+)  # fmt: skip
+def test_a_whole_tree_is_proved_for_every_depth(text):
+    assert is_verified(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        tree("(lo + width / 2) ::", "lo ::"),  # twins
+        tree("lo + width / 2", "lo + width / 4"),  # children that overlap
+        tree("lo + width / 2", "lo + width"),  # a child that lies under another parent
+        tree("cells := [0]", "cells := [0, 0.5]"),  # roots that overlap
+        tree("; width /= 2", ""),
+        tree("v < lo + width", "v <= lo + width"),  # a row on a border is in two cells
+        tree("      leaves := lo :: leaves", "      " + SPLIT),  # a leaf has children too
+        tree("level * step", "step"),
+        tree("3 * ln(2)", "1.5 * ln(2)", "Lap(3", "Lap(1.5"),
+        tree("add_remove", "replace_one"),  # two branches
+        tree("      leaves := lo ::", "      leaves := count ::"),
+    ],
+)
+def test_near_misses_of_a_tree(text):
+    assert not is_verified(text)
+
+
+def test_a_forged_number_of_children_is_refused():
+    certificate = check_proof_only(TREE).mechanism.certificate
+    (rule,) = certificate.plan.fadings
+    twins = tree("(lo + width / 2) ::", "lo ::")
+    assert isinstance(verdict_on(TREE, certificate), SummaryProof)
+    for children in (-2, 0, 1, 3, Fraction(1, 2)):
+        plan = replace(certificate.plan, fadings=(replace(rule, children=children),))
+        assert not isinstance(verdict_on(twins, replace(certificate, plan=plan)), SummaryProof)
 
 
 def test_a_forged_series_is_refused():
