@@ -70,7 +70,7 @@ def proved_cost(proof, values):
     """What a proof says that a run may spend, at these public values."""
     symbols = proof.summary.claims.inputs.symbols
     point = {symbols[name]: T.number(value).data for name, value in values.items()}
-    cost = cost_of(proof.spendings, proof.summary.run.data.rows)
+    cost = cost_of(proof.spendings)
     return float(Valuation(point).of(cost.pure + cost.gaussian))
 
 

@@ -43,13 +43,16 @@ class Cost:
     repeated: tuple[Repeated, ...] = ()
 
 
-def cost_of(spendings: Sequence[Spending], rows: Term) -> Cost:
+def cost_of(spendings: Sequence[Spending]) -> Cost:
     """Several rows cost as many times one, of epsilon or of mu."""
 
     def total(own: Sequence[Spending], is_squared: bool) -> Term:
         # A price that is not positive belongs to a draw that is never made.
-        costs = (T.choice(T.less(T.ZERO, s.price), s.price * s.bound, T.ZERO) for s in own)
-        return T.total(costs) * (rows * rows if is_squared else rows)
+        return T.total(
+            T.choice(T.less(T.ZERO, s.price), s.price * s.bound, T.ZERO)
+            * (s.rows * s.rows if is_squared else s.rows)
+            for s in own
+        )
 
     once = [spending for spending in spendings if spending.step is None]
     squared = [spending for spending in once if spending.charges[0].is_squared]
@@ -93,12 +96,12 @@ class Accountant:
     def __init__(self, claims: Claims, delta_share: Fraction = Fraction(1)) -> None:
         self._claims, self._inputs, self._delta_share = claims, claims.inputs, delta_share
 
-    def composition(self, spendings: Sequence[Spending], rows: Term) -> Composition | None:
+    def composition(self, spendings: Sequence[Spending]) -> Composition | None:
         """The first way of adding up under which the cost is shown to fit."""
         gaussian = next((c for s in spendings for c in s.charges if c.is_gaussian), None)
         if gaussian is not None and self._inputs.gaussian_allowance is None:
             raise Unprovable(Cause.GAUSSIAN_NEEDS_DELTA, gaussian.event.line, gaussian.site)
-        cost = cost_of(spendings, rows)
+        cost = cost_of(spendings)
         cost = replace(cost, repeated=tuple(map(self._simplified, cost.repeated)))
         attempts = (attempt for flat in flattened(cost) for attempt in self._attempts(flat))
         return next((name for name, claim in attempts if self._claims.holds(_TITLE, claim)), None)

@@ -55,4 +55,5 @@ class Spending:
     charges: tuple[Charge, ...]
     price: Term
     bound: Term
+    rows: Term  # those are the costs of one row, and a neighbour may change this many
     step: Step | None = None

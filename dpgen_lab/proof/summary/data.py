@@ -37,6 +37,8 @@ class Data:
         # By a private symbol or function: the neighbour's value, from this one and the index.
         self.moves: dict[Term, Callable[..., Term]] = {}
         self.rows = T.ONE  # how many times over the inputs may differ in this way
+        self._resized: list[Movement] = []
+        self._steps: dict[Term, Term] = {}
         for name, kind in inputs.types.items():
             movement = inputs.movements.get(name)
             if movement and not (rule := ADJACENCIES[movement.kind]).takes_rows:
@@ -60,6 +62,27 @@ class Data:
         slots = T.total(T.maximum(size, T.ZERO) for size in claims.sizes)
         self.room = T.number(_ROOM) + T.scaled(slots, _ROOM_PER_SLOT)
 
+    def steps_that_move(self, amount: Term) -> Term:
+        """`rows`, or less if the amount is 0 once the tables of shorter reach stand still."""
+        if amount not in self._steps:
+            fewest = self.rows
+            for steps in dict.fromkeys(T.maximum(T.ONE, each.reach) for each in self._resized):
+                is_fewer = steps is not fewest and self._claims.holds(
+                    "One limit on a person's rows is the lower", T.at_most(steps, fewest)
+                )
+                fewest = steps if is_fewer and self._stops_after(steps, amount) else fewest
+            self._steps[amount] = fewest
+        return self._steps[amount]
+
+    def _stops_after(self, steps: Term, amount: Term) -> bool:
+        # A table stands still if the slot that differs is none of its own.
+        still = [
+            T.implies(T.at_most(each.reach, steps), T.equal(each.position, T.number(-1)))
+            for each in self._resized
+        ]
+        title = "A draw is not moved by the tables in which a person has more rows"
+        return self._claims.holds(title, T.equal(amount, T.ZERO), still)
+
     def _rows(self, name: str, kind: t.Type, movement: Movement | None) -> None:
         size, present = self._claims.inputs.symbols[length_key(name)], T.TRUE
         resizes = movement is not None and ADJACENCIES[movement.kind].hides_length
@@ -68,6 +91,7 @@ class Data:
             filled = self._cell(f"has.{name}", t.Column("", "bool"), movement, PLACE)
             self.moves[filled] = lambda value, at: _replaced(movement, T.ONE - value, value, at)
             present, self.rows = T.truth(filled), T.maximum(self.rows, movement.reach)
+            self._resized.append(movement)
             self._claims.directions.append(at_index(present, PLACE, movement.position))
         self.lists[name] = Items(size, present)
         for column in kind.columns or (kind.column(""),):

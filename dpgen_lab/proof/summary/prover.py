@@ -6,9 +6,10 @@ docs/proof.md gives the argument. Nothing that a search offers is trusted.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 
 from ...language import parse
 from ...language.clipping import Clip
@@ -62,6 +63,12 @@ class Summary:
 
     def _bound_alone(self, charge: Charge) -> Term | None:
         return self.bound({charge: T.ONE.data})
+
+    def rows_of(self, charges: Iterable[Charge]) -> Term:
+        """In how many of the steps from one input to its neighbour these charges may be due."""
+        if self.run.plan.tails:  # the level of a rare event takes the steps to cost the same
+            return self.run.data.rows
+        return reduce(T.maximum, (self.run.data.steps_that_move(c.amount) for c in charges))
 
     def charges(self, offered: Sequence[Shift]) -> list[Charge]:
         run, shifts = self.run, shifts_by_site(offered)
@@ -242,7 +249,7 @@ def paid_for(
         if not is_covered:
             raise Unprovable(Cause.NOT_COVERED, detail="a rare event beside this noise")
     accountant = Accountant(summary.claims, 1 - sum((t.share for t in plan.tails), Fraction(0)))
-    if (composition := accountant.composition(spendings, run.data.rows)) is None:
+    if (composition := accountant.composition(spendings)) is None:
         raise Overspent(summary, spendings) if spendings else Unprovable(Cause.NOTHING_FOUND)
     return spendings, composition
 
@@ -262,4 +269,5 @@ def _spendings(
         if (bound := summary.bound(weights, step.loops if step else ())) is None:
             worst = next(iter(factors))
             raise Unprovable(Cause.UNBOUNDED_SHIFT, worst.event.line, worst.site)
-        yield Spending(tuple(factors), T.scaled(shape, least), bound, step)
+        rows = summary.rows_of(factors)
+        yield Spending(tuple(factors), T.scaled(shape, least), bound, rows, step)

@@ -33,7 +33,7 @@ class Accounts:
 
     def part_of_budget(self, spendings: Sequence[Spending]) -> float:
         """Of epsilon or, where all is squares or the bound is in rho, of mu^2."""
-        return min(map(self._part, flattened(cost_of(spendings, self._run.data.rows))))
+        return min(map(self._part, flattened(cost_of(spendings))))
 
     def _part(self, cost: Cost) -> float:
         allowance, mu = self._of(self._inputs.allowance), self._inputs.gaussian_allowance
@@ -70,7 +70,7 @@ class Accounts:
             unit, budget = "rho", allowance**2 / 2
             spent = budget * (part**2 if composition == "sum" else part)
         else:
-            costs = flattened(cost_of(spendings, self._run.data.rows))
+            costs = flattened(cost_of(spendings))
             unit = "epsilon"
             spent = part * allowance if composition == "sum" else min(map(self._epsilon, costs))
         plain = self._plain_sum(spendings)
@@ -90,14 +90,13 @@ class Accounts:
 
     def _plain_sum(self, spendings: Sequence[Spending]) -> float:
         """With each draw priced alone, and any delta shared equally among the Gaussian ones."""
-        rows, pure, gaussians = self._of(self._run.data.rows), 0.0, []
+        pure, gaussians = 0.0, []
         for spending in spendings:
             turns = self._of(spending.step.count) if spending.step else 1
-            cost = self._of(cost_of([replace(spending, step=None)], T.ONE).pure)
-            pure += turns * rows * cost
+            pure += turns * self._of(cost_of([replace(spending, step=None)]).pure)
             charge = min(spending.charges, key=lambda charge: self._of(charge.price))
             if charge.largest is not None and (largest := self._of(charge.largest)) > 0:
-                size = rows * math.sqrt(self._of(charge.price) * largest)
+                size = self._of(spending.rows) * math.sqrt(self._of(charge.price) * largest)
                 count = turns * self._of(spending.bound) / largest
                 if charge.is_gaussian:
                     gaussians.append((count, size))

@@ -132,7 +132,7 @@ class Analysis:
         return plan.applied(with_scales(program, scales))
 
     def _size(self, group: Group, is_squared: bool) -> Term:
-        rows = self.summary.run.data.rows
+        rows = self.summary.rows_of(group.units)
         if not is_squared:
             return group.bound * rows
         if not any(charge.is_fixed for charge in group.units):

@@ -52,7 +52,7 @@ def counterexample(
     if any(draw.is_coin for draw in draws) or any(plan.revealed for plan in plans):
         return None  # other shifts than those of the plainest plan might serve
     body, centres = plans[0].body_of(program), plans[0].centres
-    story = Story(program, body, typical, centres, (), (), prices or {}, False, "1", ())
+    story = Story(program, body, typical, centres, (), (), prices or {}, False, ())
     try:
         pairs = list(_pairs(program, typical))
         pairs.append(_with_last_row(program, pairs[0], _LARGE))

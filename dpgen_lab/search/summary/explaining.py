@@ -90,7 +90,8 @@ def _cost(story: Story) -> Iterator[ProofStep]:
     if story.further.cost_rule or any(cost.turns for cost in story.costs):
         yield _composed(story)
         return
-    total, budget = " + ".join(cost.total for cost in story.costs), budget_text(story.program)
+    total = " + ".join(cost.for_a_person for cost in story.costs)
+    budget = budget_text(story.program)
     rule = "Shifting noise of scale b by s changes its density by a factor of at most exp(|s| / b)."
     if any(draw.is_coin for draw in walk.noise_sites(story.program).values()):
         rule += " A coin that hides an answer costs the logarithm of its odds."
@@ -99,10 +100,14 @@ def _cost(story: Story) -> Iterator[ProofStep]:
         if delta_of(story.program):
             rule += " These may add up to mu^2, where mu is the largest s / b that meets the bound."
         budget = "mu^2" if delta_of(story.program) else f"({budget})^2"
-    if story.rows != "1":
-        total = f"{story.rows}{'^2' if story.is_squared else ''} * ({total})"
-        rule += f" That is for one row, and {story.rows} rows are as many such steps."
+    rule += _of_several_rows(story)
     yield ProofStep("Small shifts cost little", f"{rule} {_FITS}", (f"{total} <= {budget}",))
+
+
+def _of_several_rows(story: Story) -> str:
+    if all(cost.rows == "1" for cost in story.costs):
+        return ""
+    return " Each shift is for one row, so it is multiplied by the number that a person may have."
 
 
 def _amount(cost: GroupCost) -> str:
@@ -114,10 +119,10 @@ def _composed(story: Story) -> ProofStep:
     def cost_of(cost: GroupCost) -> str:
         unit = "2 * rho" if cost.is_squared else "epsilon"
         extent = " in one step, before any credit for sampling" if cost.turns else ""
-        return f"{', '.join(cost.sites)}: {unit} = {cost.total}{extent}"
+        return f"{', '.join(cost.sites)}: {unit} = {cost.for_a_person}{extent}"
 
     rule = story.further.cost_rule or "The costs of the steps add up."
-    rows = "" if story.rows == "1" else f" These costs are for one of {story.rows} rows."
+    rows = _of_several_rows(story)
     return ProofStep("The costs add up", f"{rule}{rows} {_FITS}", tuple(map(cost_of, story.costs)))
 
 

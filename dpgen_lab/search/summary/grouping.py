@@ -25,12 +25,13 @@ class Group:
 
 def groups_of(summary: Summary, charges: Sequence[Charge], point: Valuation) -> list[Group]:
     """Draws go together if one neighbour cannot move them all by their most."""
-    alike: dict[tuple[Term, bool, bool], dict[Charge, Rational]] = {}
+    alike: dict[tuple[Term, Term, bool, bool], dict[Charge, Rational]] = {}
     for charge in charges:
         if (bound := summary.bound({charge: 1})) is None:
             raise Unprovable(Cause.UNBOUNDED_SHIFT, charge.event.line, charge.site)
         unit, shape = T.split_factor(bound)
-        alike.setdefault((shape, charge.is_counted, charge.is_squared), {})[charge] = unit
+        kind = shape, summary.rows_of([charge]), charge.is_counted, charge.is_squared
+        alike.setdefault(kind, {})[charge] = unit
     return [
         group
         for (shape, *_), units in alike.items()

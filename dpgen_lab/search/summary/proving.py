@@ -157,7 +157,7 @@ class SummaryProver:
                 if not is_alone:
                     alone = summary.bound({charge: 1}, step.loops if step else ()) or T.ZERO
                 alone *= step.count if step else T.ONE
-                usage[charge.site] += alone * summary.run.data.rows
+                usage[charge.site] += alone * spending.rows
                 costs.append(float(self.point.of(charge.price * alone)))
             part = discount * own_part / (sum(costs) or 1)
             for charge, cost in zip(spending.charges, costs, strict=True):

@@ -36,6 +36,14 @@ class GroupCost:
     total: str
     turns: str = ""  # if those are of one step: how many steps there are
     is_squared: bool = False
+    rows: str = "1"  # the total is for one row, and a person may have this many
+
+    @property
+    def for_a_person(self) -> str:
+        if self.rows == "1":
+            return self.total
+        times = self.rows if self.rows.isalnum() else f"({self.rows})"
+        return f"{times}{'^2' if self.is_squared else ''} * ({self.total})"
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,6 @@ class Story:
     # The part of the budget that a shift of 1 costs, at the typical values; or one flip of a coin.
     prices: Mapping[str, float]
     is_squared: bool
-    rows: str
     queries: tuple[tuple[str, str], ...]
     further: FurtherRules = field(default_factory=FurtherRules)
 
@@ -66,7 +73,7 @@ class Story:
 
 def story_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) -> Story:
     run, inputs = proof.summary.run, proof.summary.claims.inputs
-    unparser, rows = Unparser(inputs), run.data.rows
+    unparser, rows = Unparser(inputs), {c.site: s.rows for s in proof.spendings for c in s.charges}
     text = unparser.text
     charges = [charge for spending in proof.spendings for charge in spending.charges]
     is_squared = any(charge.is_squared for charge in charges)
@@ -84,7 +91,7 @@ def story_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) 
 
     shifts = []
     for move in proof.certificate.shifts:
-        ways = _each_way(move.amount * rows)
+        ways = _each_way(move.amount * rows.get(move.site, run.data.rows))
         sizes = tuple(float(point.of(way)) for way in ways)
         shifts.append(Shift(move.site, move.when, move.subject, tuple(map(text, ways)), sizes))
     return Story(
@@ -104,12 +111,12 @@ def story_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) 
                 spending_text(s, unparser, point),
                 text(s.step.count) if s.step else "",
                 s.charges[0].is_squared,
+                text(s.rows),
             )
             for s in proof.spendings
         ),
         {site: float(price / budget) for site, price in prices.items()},
         is_squared,
-        text(rows),
         proof.queries,
         further_rules(proof, point),
     )
