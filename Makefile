@@ -16,6 +16,9 @@ OLDEST_PACKAGES := ipywidgets==7.7.1 ipython==7.34.0 backcall decorator ipython-
 # pandas 2 infers other dtypes than pandas 3, and rounds decimals in another way.
 PANDAS_2 := .venv/pandas-2
 PANDAS_2_TESTS := tests/runtime/test_cells.py tests/language/python_source/test_generated_tables.py
+# For the benchmarks alone. diffprivlib needs an older scikit-learn.
+RIVALS := .venv/rivals
+RIVAL_PACKAGES := diffprivlib==0.6.6 scikit-learn==1.6.1 joblib threadpoolctl
 # The pages of the oldest JupyterLab, whose editor indents in a way of its own.
 OLDEST_LAB := .venv/oldest-lab/share/jupyter/lab
 
@@ -67,8 +70,8 @@ format: .venv/dev.stamp
 	$(BIN)/ruff format .
 	cd labextension && npm run --silent format
 
-bench: .venv/lab.stamp
-	$(BIN)/python benchmarks/run.py
+bench: .venv/lab.stamp $(RIVALS)/stamp
+	PYTHONPATH="$(CURDIR)/$(RIVALS)" $(BIN)/python benchmarks/run.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -94,4 +97,8 @@ $(OLDEST)/stamp: Makefile | $(BIN)/python
 
 $(PANDAS_2)/stamp: Makefile | $(BIN)/python
 	$(PIP) --no-compile --upgrade --no-deps --target $(PANDAS_2) pandas==2.2.3 pytz tzdata
+	@touch $@
+
+$(RIVALS)/stamp: Makefile | $(BIN)/python
+	$(PIP) --no-compile --upgrade --no-deps --target $(RIVALS) $(RIVAL_PACKAGES)
 	@touch $@

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import around
+import compare
 import everyday
 import growth
 import releases
@@ -23,6 +24,8 @@ PARTS = {
     "around": around.table,
     "growth": growth.table,
     "releases": releases.table,
+    "compare": compare.table,
+    "logistic": compare.logistic_table,
 }
 
 
