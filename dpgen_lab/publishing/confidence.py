@@ -132,7 +132,7 @@ class _Cases:
         self._level, self._chance = level, np.random.default_rng(0)
         self._sizes = np.unique(np.geomspace(1, max(draws, 1), 24).round()).astype(int)
         self._misses = -np.expm1(math.log(level) / self._sizes)
-        pairs = min(_PAIRS, _MOST_SIMULATED // (2 * max(draws, 1)))
+        pairs = min(_PAIRS, _MOST_SIMULATED // (4 * max(draws, 1)) * 2)  # even: no quantile is 0
         self._pairs = pairs if draws > 1 and pairs * (1 - level) >= _FEWEST_IN_A_TAIL else 0
         self.count = 1 + len(self._sizes) + 2 * self._pairs
         self._known: dict[str, tuple[NDArray[Any], ...]] = {}

@@ -67,8 +67,7 @@ class KeyedPublisher:
             ),
             confidence if revealing else None,
             guarantee_of(mechanism, budget),
-            f"{statement_of(self._noise_free, mechanism, public)} Rare values of {column.name} are "
-            "left out, so one that is not listed may still occur in the data.",
+            f"{statement_of(self._noise_free, mechanism, public)} {_on_keys(column, keys)}",
         )
 
     @cached_property
@@ -89,6 +88,15 @@ class KeyedPublisher:
         last = found.appends[-1].id
         body = walk.map_statements(mechanism.body, lambda s: (s, *more) if s.id == last else (s,))
         return self._prove(replace(mechanism, output_type=t.Type("real", True), body=body))
+
+
+def _on_keys(column: t.Column, keys: list[Any]) -> str:
+    text = f"Rare values of {column.name} are left out, so one that is not listed may still occur."
+    if any(key and key.lstrip("-")[:1].isdecimal() for key in keys):
+        text += (
+            " Values that spell one number are one key, in its shortest form: 007 is listed as 7."
+        )
+    return text
 
 
 def _by_key(one: Labelled, program: t.Program, column: t.Column, keys: list[Any]) -> Labelled:

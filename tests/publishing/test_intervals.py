@@ -92,6 +92,13 @@ def test_coverage_and_width(body, bound, adjacency, narrow, monkeypatch):
     assert (np.median(high - low, axis=0) <= 1.5 * needed)[narrow].all()
 
 
+def test_a_sum_of_thousands_of_draws_is_still_simulated():
+    head = "function F(q: private list real)\nreturns out: real\nprecondition one_differ(q, 1)\n"
+    body = "for x in q\n  e := Lap(1 / epsilon)\n  y := x + e\n  out += y"
+    low, high = dpgen_lab.check(head + body).mechanism.publish([0] * 2501, 1.0).interval()
+    assert high - low == pytest.approx(2 * 1.96 * np.sqrt(2 * 2501), rel=0.1)
+
+
 @pytest.mark.parametrize("noise", ["Lap(1 / epsilon)", "Gauss(1 / mu)"])
 def test_one_draw_gives_its_exact_quantiles(noise):
     head = "function F(x: private real)\nreturns out: real\nbound (epsilon, delta)\n"
