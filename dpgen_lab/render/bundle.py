@@ -26,6 +26,7 @@ from .wording import (
     mu_sentence,
     named_errors,
     noise_sentence,
+    speed_sentence,
     printable,
     reason_of,
     warning_sentences,
@@ -121,6 +122,7 @@ def _record(mechanism: Mechanism, gutter: Gutter | None) -> Bundle:
         noise_sentence(mechanism),
         mechanism.noise_choice,
         mechanism.composition,
+        text.renumbered(speed_sentence(mechanism)),
         mu_sentence(mechanism),
     )
     record = {

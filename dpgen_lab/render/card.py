@@ -35,6 +35,7 @@ from .wording import (
     mu_sentence,
     named_errors,
     noise_sentence,
+    speed_sentence,
     percent,
     reason_of,
     score_sentence,
@@ -121,6 +122,7 @@ def mechanism_view(
         note(noise_sentence(mechanism)) if mechanism.draws else None,
         note(prose(mechanism.noise_choice)) if mechanism.noise_choice else None,
         note(mechanism.composition) if mechanism.composition else None,
+        note(speed) if (speed := text.renumbered(speed_sentence(mechanism))) else None,
         None if score is None else note(score_sentence(score)),
     ]
     return columns(program, [side, _key(mechanism, bool(text.marks))])

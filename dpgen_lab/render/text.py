@@ -20,6 +20,7 @@ from .wording import (
     multiple_sentence,
     named_errors,
     noise_sentence,
+    speed_sentence,
     percent,
     printable,
     reason_of,
@@ -80,6 +81,7 @@ def mechanism_text(mechanism: Mechanism, gutter: Gutter | None = None) -> str:
         noise_sentence(mechanism),
         mechanism.noise_choice,
         mechanism.composition,
+        text.renumbered(speed_sentence(mechanism)),
     )
     if len(named := named_errors(mechanism)) > 1:
         lines += ["", table_text([("output", "typical error"), *named[:MOST_OUTPUTS]])]

@@ -12,6 +12,8 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
+from ..privacy.adjacencies import ADJACENCIES
+
 if TYPE_CHECKING:
     from ..language.tree import Program
     from ..results.marks import Mark
@@ -97,6 +99,14 @@ def noise_sentence(mechanism: Mechanism) -> str:
     program, typical = mechanism.program, mechanism.typical
     where = values_text(typical_budget(program, typical) | distinct_values(program, typical))
     return f"Noise {figure(mechanism.noise, 6)}: the sum of the variances{where and ' at '}{where}."
+
+
+def speed_sentence(mechanism: Mechanism) -> str:
+    """Only of rows: a stream of answers is short, and is expected to be read one by one."""
+    takes_rows = any(ADJACENCIES[each.kind].takes_rows for each in mechanism.program.adjacencies)
+    if not takes_rows or not (lines := mechanism.row_by_row_lines):
+        return ""
+    return f"A release runs the loop on line {lines[0]} row by row, which is slow for a large table."
 
 
 def error_sentence(mechanism: Mechanism) -> str | None:

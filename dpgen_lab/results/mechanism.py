@@ -55,6 +55,11 @@ class Mechanism(Displayed):
         self._usage = {site: unparser.expr(amount) for site, amount in proved.usage.items()}
         self.added_lines, self.changed_lines = _edits(origin, proved.written, self.program)
 
+    @property
+    def row_by_row_lines(self) -> list[int]:
+        """The lines of `source` at which a release goes over its data slowly, one row at a time."""
+        return runtime.row_by_row_lines(self.program, self._proved.clips)
+
     def scales(
         self,
         values: Mapping[str, Any] | None = None,

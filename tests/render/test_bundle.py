@@ -134,3 +134,11 @@ def test_long_ticks_leave_room_for_each_other(axis):
     assert len(ticks) > 1
     for (left, text), (right, _) in zip(ticks, ticks[1:], strict=False):  # noqa: RUF007
         assert 340 * (axis.part(right) - axis.part(left)) > 8 * len(text)
+
+
+def test_a_release_that_goes_row_by_row_is_announced():
+    head = "function F(q: private list real)\nreturns out: real\nprecondition replace_one(q)\n"
+    running = dpgen_lab.synthesize(f"{head}for x in q\n  out := out / 2 + clip(x, 0, 1)\n")
+    plain = dpgen_lab.synthesize(f"{head}for x in q\n  out += clip(x, 0, 1) ^ 2\n")
+    assert "row by row" in bundle.result_bundle(running)["text/html"]
+    assert "row by row" not in bundle.result_bundle(plain)["text/html"]

@@ -29,6 +29,7 @@ from .proving import SummaryProver
 from .ranges import range_after_loops
 
 _MANY_CELLS = 8  # whose noise adds up in a total, which may then do better with a draw of its own
+_MANY_COMPARED_CELLS = 200
 _ON_TOTALS = "Noise on each finished total"
 _CENTRED = (
     "An offset, the middle of the clipping range, is taken from each value before it is added up, "
@@ -198,7 +199,10 @@ class Placer:
         if is_changed:
             description = "Noise on totals that one row moves less"
             yield from self._on_totals(description, form, rewriting)
-            if rewriting.most_cells > _MANY_CELLS and not totals & compared:
+            # A total that is only compared gains from being the sum of cells, up to a point.
+            most = _MANY_COMPARED_CELLS if totals & compared else _MANY_CELLS
+            is_partly_compared = totals & compared and totals - compared
+            if rewriting.most_cells > most and not is_partly_compared:
                 apart = self._checked(form.in_basis(is_disjoint=False))
                 yield from self._on_totals(_ON_TOTALS, form, apart)
         if totals & compared and totals - compared:
