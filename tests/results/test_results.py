@@ -104,6 +104,14 @@ def test_files_of_format_version_1_open(status):
     assert (loaded.status, loaded.source) == (status, record["source"])
 
 
+@pytest.mark.parametrize("prover", ["induction", "summary"])
+def test_files_of_format_version_2_open_by_their_certificates(prover, monkeypatch):
+    monkeypatch.setattr("dpgen_lab.api.loading.check", None)
+    path = SAVED / f"version_2_{prover}.json"
+    loaded, record = dpgen_lab.load(path), json.loads(path.read_text())
+    assert loaded.mechanism.source == record["mechanism"]["source"]
+
+
 def test_an_edited_mechanism_is_not_verified(svt):
     edited = svt.to_json().replace("Lap((2 * N + 2) / epsilon)", "Lap(1 / epsilon)")
     assert json.loads(edited)["status"] == "verified"

@@ -99,8 +99,13 @@ def _broken(story: Story, pair: _Pair) -> Trace | None:
 
 
 def _outputs_differ(step: TraceStep) -> str:
-    ours, theirs = _shown(step.value), _shown(step.neighbour_value)
-    return f"On these two inputs the outputs are {ours} and {theirs}, and nothing hides that."
+    ours, theirs, subject = step.value, step.neighbour_value, "the outputs are"
+    if isinstance(ours, list) and isinstance(theirs, list) and _shown(ours) == _shown(theirs):
+        pairs = enumerate(zip(ours, theirs, strict=False))
+        if (at := next((n for n, (own, other) in pairs if own != other), None)) is not None:
+            ours, theirs, subject = ours[at], theirs[at], f"item {at} of the output is"
+    shown = f"{_shown(ours)} and {_shown(theirs)}"
+    return f"On these two inputs {subject} {shown}, and nothing hides that."
 
 
 def _unlimited(story: Story, pair: _Pair) -> Trace | None:
