@@ -26,9 +26,9 @@ from .wording import (
     mu_sentence,
     named_errors,
     noise_sentence,
-    speed_sentence,
     printable,
     reason_of,
+    speed_sentence,
     warning_sentences,
 )
 

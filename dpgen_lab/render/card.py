@@ -35,11 +35,11 @@ from .wording import (
     mu_sentence,
     named_errors,
     noise_sentence,
-    speed_sentence,
     percent,
     reason_of,
     score_sentence,
     share_sentences,
+    speed_sentence,
     warning_sentences,
 )
 

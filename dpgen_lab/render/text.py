@@ -20,12 +20,12 @@ from .wording import (
     multiple_sentence,
     named_errors,
     noise_sentence,
-    speed_sentence,
     percent,
     printable,
     reason_of,
     score_sentence,
     source_lines,
+    speed_sentence,
     value_text,
     warning_sentences,
 )

@@ -106,7 +106,7 @@ def speed_sentence(mechanism: Mechanism) -> str:
     takes_rows = any(ADJACENCIES[each.kind].takes_rows for each in mechanism.program.adjacencies)
     if not takes_rows or not (lines := mechanism.row_by_row_lines):
         return ""
-    return f"A release runs the loop on line {lines[0]} row by row, which is slow for a large table."
+    return f"A release runs the loop on line {lines[0]} row by row, which is slow on large data."
 
 
 def error_sentence(mechanism: Mechanism) -> str | None:
