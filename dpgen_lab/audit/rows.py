@@ -12,7 +12,7 @@ from .. import runtime
 from ..language import tree as t
 from ..language import walk
 from ..privacy.adjacencies import ADJACENCIES
-from ..utility.landmarks import Field, Landmarks, Role
+from ..utility.boundaries import Boundaries, Field, Role
 from .public_values import Setting, constants_in
 
 # What the rows that both inputs share hold, and then the row that differs.
@@ -29,7 +29,7 @@ def usual_rows(kind: t.Type) -> tuple[tuple[str, str], ...]:
 
 
 class RowPairs:
-    """Pairs for one private input, with cells at the program's landmarks and far beyond them."""
+    """Pairs for one private input, with cells at the program's boundaries and far beyond them."""
 
     def __init__(self, program: t.Program, adjacency: t.Adjacency, setting: Setting) -> None:
         self._type = next(each.type for each in program.parameters if each.name == adjacency.name)
@@ -37,7 +37,7 @@ class RowPairs:
         self._at_once = math.floor(runtime.evaluate(adjacency.distance, setting))
         self._shared = max(int(setting.get(f"len({adjacency.name})", 1)) - 1, 0)
         scalars = {name: value for name, value in setting.items() if not isinstance(value, list)}
-        marks = Landmarks(program, scalars).marks
+        marks = Boundaries(program, scalars).marks
         tables = [adjacency.name, *(view.name for view in program.views)]
         self._marks = {
             column: [mark for name in tables for mark in marks.get(Field(name, column.name), ())]

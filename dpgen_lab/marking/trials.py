@@ -11,7 +11,7 @@ from .. import runtime
 from ..language import tree as t
 from ..language import walk
 from ..runtime.inputs import length_aliases
-from ..utility.landmarks import Landmarks
+from ..utility.boundaries import Boundaries
 from ..utility.made_up import Inputs, MadeUp
 
 _SHORT_LENGTHS = (*[1] * 12, *[2] * 16, *[3] * 12, 0, *[4, 5, 6, 7] * 6, 9, 12, 17, 33, 70, 200)
@@ -93,7 +93,7 @@ def _constants(program: t.Program, typical: Mapping[str, Any]) -> Iterator[float
                 yield float(value)
             case t.Unary("-", t.Number(value)):
                 yield -float(value)
-    for marks in Landmarks(program, typical).marks.values():
+    for marks in Boundaries(program, typical).marks.values():
         yield from (round(mark.value, 6) for mark in marks)
 
 

@@ -21,8 +21,8 @@ from ..privacy.adjacencies import ADJACENCIES
 from ..privacy.budgets import DELTA, TYPICAL
 from ..runtime.inputs import length_aliases
 from ..sketch.denoise import without_noise
+from .boundaries import Boundaries, Field, Role
 from .influence import is_choice
-from .landmarks import Field, Landmarks, Role
 
 Inputs = dict[str, Any]  # as `sample` takes them; a table is a dict of columns
 Cells = dict[Field, NDArray[np.float64]]  # a bool is 0 or 1, and a category is its position
@@ -42,9 +42,9 @@ _PUBLIC_WIDTHS = {"real": 1.0, "int": 10.0}
 # The width of unclipped values, in distances of the adjacency. Where all may move at once there
 # is more noise for them to stand out from.
 _DISTANCES_WIDE, _DISTANCES_WIDE_IF_ALL_MOVE = 30, 300
-# Of the width, beyond the outermost landmarks. A threshold needs many values on both its sides.
+# Of the width, beyond the outermost boundaries. A threshold needs many values on both its sides.
 _MARGIN, _MARGIN_OF_A_THRESHOLD = 0.1, 0.5
-_ANY_VALUE = 20  # a distance of so many times a lone landmark says nothing of the values' size
+_ANY_VALUE = 20  # a distance of so many times a lone boundary says nothing of the values' size
 _PLACE_OF_A_LONE_MARK = {Role.FLOOR: _MARGIN, Role.CEILING: 1 - _MARGIN}
 _PLACE_OF_A_THRESHOLD = 0.6
 _SHARE_MATCHING = 0.25  # of the values on average, where the program tests for particular ones
@@ -136,7 +136,7 @@ class MadeUp:
             p.name: self._sizes[p.name] for p in program.parameters if p.private and p.type.is_list
         }
         self._is_endless = False  # one such run is slow enough
-        self._landmarks = Landmarks(program, self._typical)
+        self._boundaries = Boundaries(program, self._typical)
         self._ranges = {field: self._range(field) for field in self._columns}
 
     def _shorten(self) -> bool:
@@ -204,7 +204,7 @@ class MadeUp:
         return changed
 
     def _range(self, field: Field, follow_peer: bool = True) -> _Range:
-        column, marks = self._columns[field], self._landmarks.marks[field]
+        column, marks = self._columns[field], self._boundaries.marks[field]
         if (flagged := flagged_name(column.name)) is not None:
             # Cells are missing only in a column that the program reads for nothing else.
             nodes = walk.expressions_in(self._program.body)
@@ -214,7 +214,7 @@ class MadeUp:
         if column.scalar == "bool" or column.categories:
             return _Range(0, len(column.categories) or 2)
         marks = [mark for mark in marks if not mark.is_of_total] or marks
-        peer, rule = self._landmarks.peers.get(field), self._rules.get(field.parameter)
+        peer, rule = self._boundaries.peers.get(field), self._rules.get(field.parameter)
         if not marks and not rule and peer and follow_peer:
             return self._range(peer, follow_peer=False)
         indices = [mark.value for mark in marks if mark.role is Role.INDEX]
@@ -224,7 +224,7 @@ class MadeUp:
         matches = tuple(sorted({mark.value for mark in marks if mark.role is Role.MATCH}))
         low, width = min(places), max(places) - min(places)
         distance = self._distances[field.parameter] if rule and not rule.takes_rows else math.inf
-        # A distance that spans all the landmarks stands for "any value", and says nothing of size.
+        # A distance that spans all the boundaries stands for "any value", and says nothing of size.
         is_clipped = roles >= {Role.FLOOR, Role.CEILING}
         if width and (is_clipped or Role.SWEEP in roles or width < distance):
             is_open = Role.THRESHOLD in roles and not is_clipped
@@ -255,7 +255,7 @@ class MadeUp:
             if within.matches:
                 is_matching = random.random(size) < 2 * _SHARE_MATCHING * peak
                 values = np.where(is_matching, random.choice(within.matches, size), values)
-            is_grid = field.parameter not in self._rules and field in self._landmarks.peers
+            is_grid = field.parameter not in self._rules and field in self._boundaries.peers
             cells[field] = self._rounded(field, np.sort(values) if is_grid else values)
         return cells
 

@@ -13,9 +13,9 @@ from ..language import format_expression, walk
 from ..language import tree as t
 from ..privacy.adjacencies import ADJACENCIES
 from ..sketch.denoise import without_noise
+from .boundaries import Boundaries, Field, Role
 from .error import ErrorMeter
 from .influence import Influence, influences_on_output
-from .landmarks import Field, Landmarks, Role
 from .made_up import Inputs, MadeUp, typical_budget
 
 Kind = Literal[
@@ -215,7 +215,7 @@ def _likely_values(
 
 def _clipping(source: t.Program, name: str, values: Mapping[str, Any]) -> tuple[float, int] | None:
     """The width that a list's items are clipped to, and the line. A cap alone counts from 0."""
-    marks = [mark for mark in Landmarks(source, values).marks[Field(name)] if not mark.is_of_total]
+    marks = [mark for mark in Boundaries(source, values).marks[Field(name)] if not mark.is_of_total]
     floor = min((mark.value for mark in marks if mark.role is Role.FLOOR), default=0)
     caps = [(mark.value - floor, mark.line) for mark in marks if mark.role is Role.CEILING]
     return max(caps, default=None)

@@ -14,8 +14,8 @@ from dpgen_lab.proof.summary.certificate import Certificate, Shift
 from dpgen_lab.proof.summary.claims import Claims
 from dpgen_lab.proof.summary.prover import prove
 from dpgen_lab.search.common.publics import Publics, Valuation
-from dpgen_lab.search.summary.adviser import SolverAdviser
 from dpgen_lab.search.summary.drafting import Draft, needs_clips, strategies
+from dpgen_lab.search.summary.hint_finder import HintFinder
 
 _SOLVER = Solver(Watch())
 
@@ -25,12 +25,12 @@ def program(parameters, output, precondition, body, bound="epsilon"):
     return f"{header}precondition {precondition}\n{dedent(body).strip()}\n"
 
 
-def honest_adviser(text, solver=_SOLVER):
+def honest_finder(text, solver=_SOLVER):
     publics = Publics(Inputs(parse(text)), solver)
-    return SolverAdviser(publics, publics.typical({}, text))
+    return HintFinder(publics, publics.typical({}, text))
 
 
-def attempt(text, plan=None, adviser=None, shifts=None, **forged):
+def attempt(text, plan=None, finder=None, shifts=None, **forged):
     """A proof, or else the causes for which the strategies fail, with these parts replaced.
 
     `shifts` gives, from a summary, a term for each draw. Other keywords are a certificate's.
@@ -38,13 +38,13 @@ def attempt(text, plan=None, adviser=None, shifts=None, **forged):
     parsed, causes = parse(text), set()
     ways = (True, False) if needs_clips(parsed) and plan is None else (False,)
     with closing(Solver(Watch())) as solver:
-        adviser = adviser or honest_adviser(text, solver)
+        finder = finder or honest_finder(text, solver)
         for way in ways:
             causes = set()
             for strategy in strategies(parsed, is_clipped=way):
                 strategy = replace(strategy, plan=plan or strategy.plan)
                 try:
-                    draft = Draft(Claims(Inputs(parsed), solver), strategy, adviser)
+                    draft = Draft(Claims(Inputs(parsed), solver), strategy, finder)
                     if shifts:
                         own = shifts(draft.summary).items()
                         draft.shifts = tuple(Shift(d.site, T.TRUE, term) for d, term in own)
@@ -75,10 +75,10 @@ def proved_cost(proof, values):
 
 
 class Forged:
-    """An adviser that gives some answers of its own, and the honest one's to all else."""
+    """A hint finder that gives some answers of its own, and the honest one's to all else."""
 
     def __init__(self, text, **answers):
-        self._honest = honest_adviser(text)
+        self._honest = honest_finder(text)
         self.__dict__.update(answers)
 
     def __getattr__(self, name):

@@ -62,7 +62,7 @@ def true_row(run: Run, aggregate: t.Aggregate) -> Row:
     for step in aggregate.steps:
         run.line = step.span.line
         run.store[step.name] = run.number(step.value, run.formula(step.guard))
-        run.note_hazards(step.value)
+        run.note_errors(step.value)
     guards, amounts = [], []
     for each in aggregate.contributions:
         guards.append(run.formula(each.guard))
@@ -71,7 +71,7 @@ def true_row(run: Run, aggregate: t.Aggregate) -> Row:
         if each.key is not None:
             run.line = each.span.line
             run.number(element := t.Index(each.target, each.key), run.formula(each.reached))
-            run.note_hazards(element, is_moved=True)
+            run.note_errors(element, is_moved=True)
     return Row(run, aggregate, tuple(guards), tuple(amounts))
 
 

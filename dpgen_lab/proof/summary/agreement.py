@@ -28,15 +28,15 @@ def require_public_errors(run: Run, other: Neighbour | None = None) -> None:
     in this one alone. Then `other` must be given.
     """
     survived: list[Term] = []
-    for hazard in run.hazards:
-        title = f"Line {hazard.line} stops no run because of private data"
-        is_safe, given = T.negation(hazard.term), [] if hazard.is_moved else survived
+    for error in run.errors:
+        title = f"Line {error.line} stops no run because of private data"
+        is_safe, given = T.negation(error.term), [] if error.is_moved else survived
         if other is not None:
             is_safe = T.all_of((is_safe, other(is_safe)))
-        if not is_hidden(hazard.term):
+        if not is_hidden(error.term):
             survived.append(is_safe)
         elif not (run.claims.holds(title, is_safe) or run.claims.holds(title, is_safe, given)):
-            raise Unprovable(Cause.ERROR_DIFFERS, hazard.line, format_expression(hazard.subject))
+            raise Unprovable(Cause.ERROR_DIFFERS, error.line, format_expression(error.subject))
 
 
 def require_same_outcome(run: Run, other: Neighbour, reveal: Reveal) -> None:

@@ -47,7 +47,7 @@ class Summariser:
 def span_of(run: Run, form: Counting) -> Term:
     """How many passes the counter allows; less than 0 stands for none."""
     gap = run.number(form.limit) - run.store[form.counter]
-    run.note_hazards(form.limit)
+    run.note_errors(form.limit)
     steps = T.scaled(gap, T.ONE.data / form.step)
     return T.floor(steps) + T.ONE if form.is_inclusive else -T.floor(-steps)
 

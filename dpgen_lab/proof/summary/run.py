@@ -27,7 +27,7 @@ from .data import Data, list_key
 from .lengths import squared_parts
 from .lists import Lists, stored
 from .records import Record
-from .transcript import Carried, Hazard, LoopSummary, Noise, Plan, Reveal
+from .transcript import Carried, LoopSummary, Noise, Plan, PossibleError, Reveal
 from .values import PLACE, Items, at_index, either, either_list, is_hidden, iteration, role_of
 
 RETURNED = "has returned"  # a variable that no program can name
@@ -62,7 +62,7 @@ class Run(Evaluator):
         self.steps: dict[str, t.Expr] = {}  # the aggregates' own values, by name
         self.draws: list[Noise] = []
         self.reveals: list[Reveal] = []
-        self.hazards: list[Hazard] = []
+        self.errors: list[PossibleError] = []
         self.loops: tuple[LoopSummary, ...] = ()
         self.path: tuple[Term, ...] = ()
         self.line = 0
@@ -95,12 +95,12 @@ class Run(Evaluator):
         return outcome
 
     def snapshot(self) -> Snapshot:
-        events = len(self.draws), len(self.reveals), len(self.hazards)
+        events = len(self.draws), len(self.reveals), len(self.errors)
         return Snapshot(dict(self.store), dict(self.lists), events)
 
     def rewind(self, to: Snapshot) -> None:
         self.store, self.lists = dict(to.scalars), dict(to.lists)
-        del self.draws[to.events[0] :], self.reveals[to.events[1] :], self.hazards[to.events[2] :]
+        del self.draws[to.events[0] :], self.reveals[to.events[1] :], self.errors[to.events[2] :]
 
     # Statements
 
@@ -156,25 +156,25 @@ class Run(Evaluator):
             self.lists[target] = self._list(value, T.TRUE)
         else:
             self.store[target] = self.number(value)
-        self.note_hazards(value)
+        self.note_errors(value)
 
     def test(self, expr: t.Expr) -> Term:
         formula = self.formula(expr)
-        self.note_hazards(expr)
+        self.note_errors(expr)
         return formula
 
-    def note_hazards(self, subject: t.Expr, *, is_moved: bool = False) -> None:
+    def note_errors(self, subject: t.Expr, *, is_moved: bool = False) -> None:
         """Hidden failures are kept apart, or one that is certain would cover them up."""
         for is_secret in (True, False):
             own = T.any_of(each for each in self.failures if is_hidden(each) == is_secret)
             if (fails := T.all_of((*self.path, own))) is not T.FALSE:
-                self.hazards.append(Hazard(*self.here(), subject, fails, is_moved))
+                self.errors.append(PossibleError(*self.here(), subject, fails, is_moved))
         self.failures = []
 
     def _draw(self, draw: t.Draw) -> None:
         site, noise = self._sites[draw.id], DISTRIBUTIONS[draw.distribution]
         scale = self.number(draw.scale)
-        self.note_hazards(draw.scale, is_moved=True)
+        self.note_errors(draw.scale, is_moved=True)
         if is_hidden(scale) or (noise.cost == "coin" and not scale.is_public):
             raise Unprovable(Cause.SCALE_NOT_PUBLIC, self.line, draw.target)
         if any(is_hidden(loop.count) for loop in self.loops):

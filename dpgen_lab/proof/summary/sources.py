@@ -13,7 +13,7 @@ def all_terms(run: Run) -> list[Term]:
     """What a finished run holds: its values, the definitions of its loops, and its events."""
     lists = (term for items in run.lists.values() for term in items.terms)
     defined = (t for _, carried in run.definitions.values() for t in (carried.start, carried.after))
-    events = (*(reveal.term for reveal in run.reveals), *(hazard.term for hazard in run.hazards))
+    events = (*(reveal.term for reveal in run.reveals), *(error.term for error in run.errors))
     centres = (draw.centre for draw in run.draws if draw.centre is not None)
     guards = (draw.when for draw in run.draws)
     return [*run.store.values(), *lists, *defined, *events, *centres, *guards]

@@ -110,7 +110,7 @@ class Reveal(Happening):
 
 
 @dataclass(frozen=True, eq=False)
-class Hazard(Happening):
+class PossibleError(Happening):
     """Where `term` holds, the run stops with an error."""
 
     subject: t.Expr

@@ -101,14 +101,16 @@ class Analysis:
     def split(self, plan: NoisePlan, weights: Mapping[str, float]) -> BudgetSplit:
         """`weights` says how much each draw's variance counts; one that is left out counts 1."""
         is_squared, variances = self._is_squared(plan), plan.variances
-        power, stakes = 1 if is_squared else 2, []
+        power, group_weights = 1 if is_squared else 2, []
         for group in self.groups:
             own = (
                 weights.get(c.site, 1.0) * variances[c.site] * float(u) ** 2
                 for c, u in group.units.items()
             )
-            stakes.append(sum(own) * float(self.point.of(self._size(group, is_squared))) ** power)
-        return BudgetSplit(tuple(stakes), power)
+            group_weights.append(
+                sum(own) * float(self.point.of(self._size(group, is_squared))) ** power
+            )
+        return BudgetSplit(tuple(group_weights), power)
 
     def mechanism(self, plan: NoisePlan, chosen: Sequence[Fraction]) -> t.Program:
         """Each group spends one part in so many of the budget."""
@@ -153,7 +155,7 @@ class Analysis:
 
     def _largest(self, charge: Charge, unit: Rational) -> Term:
         claims = self.summary.claims
-        if (bound := charge.largest or self.draft.adviser.bound(claims, charge.amount, ())) is None:
+        if (bound := charge.largest or self.draft.finder.bound(claims, charge.amount, ())) is None:
             raise Unprovable(Cause.UNBOUNDED_SHIFT, charge.event.line, charge.site)
         return T.scaled(bound, 1 / unit)
 

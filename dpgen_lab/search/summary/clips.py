@@ -14,13 +14,13 @@ from ...logic.terms import Term
 from ...proof.summary.aggregates import Row, exactness_in
 from ...proof.summary.lengths import LENGTH, PART, norms_in, require_length, scaled_parts
 from ..common.unparse import Unparser, Unwritable
-from .adviser import SolverAdviser
+from .hint_finder import HintFinder
 from .ranges import range_of
 
 
-def clip_for(row: Row, adviser: SolverAdviser) -> Clip | None:
+def clip_for(row: Row, finder: HintFinder) -> Clip | None:
     try:
-        return _ClipFinder(row, adviser).clip()
+        return _ClipFinder(row, finder).clip()
     except Unwritable:
         return None
 
@@ -36,8 +36,8 @@ def shared_values(row: Row) -> dict[Term, t.Expr]:
 
 
 class _ClipFinder:
-    def __init__(self, row: Row, adviser: SolverAdviser) -> None:
-        self._row, self._adviser, self._claims = row, adviser, row.run.claims
+    def __init__(self, row: Row, finder: HintFinder) -> None:
+        self._row, self._finder, self._claims = row, finder, row.run.claims
         self._exact = exactness_in(row.run, row.aggregate)
         self._contributions = dict(enumerate(row.aggregate.contributions))
         self._unparser = Unparser(self._claims.inputs, shared_values(row))
@@ -49,7 +49,7 @@ class _ClipFinder:
         ]
         lengths = tuple(self._lengths(left))
         for number in left:
-            found = range_of(row.amounts[number], row.given(number), self._claims, self._adviser)
+            found = range_of(row.amounts[number], row.given(number), self._claims, self._finder)
             if found is None:
                 return None
             ranges[number] = self._text(found[0]), self._text(found[1])
@@ -77,7 +77,7 @@ class _ClipFinder:
     def _radius(self, amount: Term) -> Term | None:
         """What an amount comes to where the vector lies along its part."""
         along, is_length = Substitution({PART: LENGTH})(amount), T.at_most(T.ZERO, LENGTH)
-        return self._adviser.bound(self._claims, T.absolute(along), [is_length])
+        return self._finder.bound(self._claims, T.absolute(along), [is_length])
 
     def _exclusive(self) -> tuple[tuple[int, ...], ...]:
         """The guards that exclude one another over the reals, though floats might not see it."""

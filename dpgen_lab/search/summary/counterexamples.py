@@ -18,7 +18,7 @@ from ...proof.summary.agreement import line_of_output
 from ...runtime import InputError, RunError
 from ...utility.made_up import MadeUp
 from .plans import plans_for
-from .story import Story
+from .proof_record import ProofRecord
 from .tracing import side_by_side, trace
 
 _ROWS, _PAIRS = 3, 4
@@ -52,12 +52,12 @@ def counterexample(
     if any(draw.is_coin for draw in draws) or any(plan.revealed for plan in plans):
         return None  # other shifts than those of the plainest plan might serve
     body, centres = plans[0].body_of(program), plans[0].centres
-    story = Story(program, body, typical, centres, (), (), prices or {}, False, ())
+    record = ProofRecord(program, body, typical, centres, (), (), prices or {}, False, ())
     try:
         pairs = list(_pairs(program, typical))
         pairs.append(_with_last_row(program, pairs[0], _LARGE))
-        found = next(filter(None, (_broken(story, pair) for pair in pairs)), None)
-        found = found or (None if prices else _unlimited(story, pairs[0]))
+        found = next(filter(None, (_broken(record, pair) for pair in pairs)), None)
+        found = found or (None if prices else _unlimited(record, pairs[0]))
     except (InputError, RunError):
         return None
     if found is None or prices:
@@ -83,8 +83,8 @@ def _in_round_numbers(value: Any, name: str, program: t.Program) -> Any:
     return value
 
 
-def _broken(story: Story, pair: _Pair) -> Trace | None:
-    found = _runs(story, pair)
+def _broken(record: ProofRecord, pair: _Pair) -> Trace | None:
+    found = _runs(record, pair)
     for end, step in enumerate(found.steps, 1):
         if not step.agrees:
             summary = _outputs_differ(step)
@@ -108,11 +108,11 @@ def _outputs_differ(step: TraceStep) -> str:
     return f"On these two inputs {subject} {shown}, and nothing hides that."
 
 
-def _unlimited(story: Story, pair: _Pair) -> Trace | None:
-    pairs = [_with_last_row(story.program, pair, size) for size in (_LARGE, _VAST)]
+def _unlimited(record: ProofRecord, pair: _Pair) -> Trace | None:
+    pairs = [_with_last_row(record.program, pair, size) for size in (_LARGE, _VAST)]
     if pairs[0] == pairs[1]:
         return None
-    near, far = (_runs(story, each) for each in pairs)
+    near, far = (_runs(record, each) for each in pairs)
     for place, (small, large) in enumerate(zip(near.steps, far.steps, strict=False)):
         if small.shift and abs(large.shift or 0) > 100 * abs(small.shift):
             summary = (
@@ -140,9 +140,9 @@ def _with_last_row(program: t.Program, pair: _Pair, size: int) -> _Pair:
     return inputs, neighbour
 
 
-def _runs(story: Story, pair: _Pair) -> Trace:
-    program = story.program
-    found = trace(story, 0, Example(*pair, {site: [0.0] for site in walk.noise_sites(program)}))
+def _runs(record: ProofRecord, pair: _Pair) -> Trace:
+    program = record.program
+    found = trace(record, 0, Example(*pair, {site: [0.0] for site in walk.noise_sites(program)}))
     stores = (part for part in walk.expressions_in(program.body) if isinstance(part, t.Stored))
     if all(store.sequence != program.output for store in stores):
         return found

@@ -23,9 +23,9 @@ from ...proof.summary.prover import Summary, paid_for
 from ...proof.summary.transcript import LoopSummary, Plan, Reveal
 from ...proof.summary.values import is_hidden
 from ..common.publics import Valuation
-from .adviser import SolverAdviser
 from .clips import clip_for
 from .grouping import groups_of
+from .hint_finder import HintFinder
 from .plans import plans_for
 from .shifts import ShiftFinder
 
@@ -58,8 +58,8 @@ def needs_clips(program: t.Program) -> bool:
 class Draft:
     """It is its own summary's advice. Raises Unprovable where the proof would."""
 
-    def __init__(self, claims: Claims, strategy: Strategy, adviser: SolverAdviser) -> None:
-        self.strategy, self.adviser = strategy, adviser
+    def __init__(self, claims: Claims, strategy: Strategy, finder: HintFinder) -> None:
+        self.strategy, self.finder = strategy, finder
         self._hints: dict[str, tuple[Term, ...]] = {}
         self._clips: dict[int, Clip] = {}
         self.has_related_amounts = False  # two ranges of one clip are of the same cell
@@ -68,7 +68,7 @@ class Draft:
     @cached_property
     def shifts(self) -> tuple[Shift, ...]:
         counted = {fading.site for fading in self.strategy.plan.fadings}
-        found = ShiftFinder(self.summary, self.adviser, self.strategy.pays).shifts()
+        found = ShiftFinder(self.summary, self.finder, self.strategy.pays).shifts()
         return tuple(shift for shift in found if shift.site not in counted)
 
     @cached_property
@@ -97,7 +97,7 @@ class Draft:
         charges = self.charges
         yield [[charge] for charge in charges]
         if len(charges) > 1:
-            groups = groups_of(self.summary, charges, Valuation(self.adviser.typical))
+            groups = groups_of(self.summary, charges, Valuation(self.finder.typical))
             if len(groups) < len(charges):
                 yield [list(group.units) for group in groups]
             yield [charges]
@@ -105,27 +105,27 @@ class Draft:
     # What the prover asks
 
     def bound(self, question: str, claims: Claims, term: Term) -> Term | None:
-        found = self.adviser.bound(claims, term, ())
+        found = self.finder.bound(claims, term, ())
         self._hints[question] = (found,) if found else ()
         return found
 
     def span(
         self, question: str, claims: Claims, term: Term, given: Sequence[Term]
     ) -> Sequence[Term]:
-        self._hints[question] = self.adviser.span(claims, term, given) or ()
+        self._hints[question] = self.finder.span(claims, term, given) or ()
         return self._hints[question]
 
     def measures(self, question: str, loop: LoopSummary, cost: Term) -> Iterable[Term]:
-        return self._in_turn(question, self.adviser.measures(loop, cost))
+        return self._in_turn(question, self.finder.measures(loop, cost))
 
     def ratios(
         self, question: str, claims: Claims, reveal: Reveal, here: Term, there: Term
     ) -> Iterable[Term]:
-        return self._in_turn(question, self.adviser.ratios(claims, reveal, here, there))
+        return self._in_turn(question, self.finder.ratios(claims, reveal, here, there))
 
     def clip(self, row: Row) -> Clip | None:
         self._clips.pop(row.aggregate.id, None)
-        if (found := clip_for(row, self.adviser)) is not None:
+        if (found := clip_for(row, self.finder)) is not None:
             self._clips[row.aggregate.id] = found
             reads = Counter(
                 (row.guards[number], part)

@@ -81,7 +81,7 @@ class _Form:
     def _rewriter(self) -> BasisRewriter | None:
         reading = self._reading if aggregates(self.program) else None
         return (
-            None if reading is None else BasisRewriter(self.program, reading, self._prover.adviser)
+            None if reading is None else BasisRewriter(self.program, reading, self._prover.finder)
         )
 
     @cached_property
@@ -99,7 +99,7 @@ class _Form:
         run, name = self._reading, self.program.output
         if run is None or name not in run.store:
             return None
-        ends = range_after_loops(run.store[name], run, self._prover.adviser)
+        ends = range_after_loops(run.store[name], run, self._prover.finder)
         if ends is None or not all(end.is_public for end in ends):
             return None
         return Unparser(run.claims.inputs).expr(ends[0]), Unparser(run.claims.inputs).expr(ends[1])

@@ -22,13 +22,13 @@ from ...proof.summary.prover import Overspent, SummaryProof, prove
 from ..common.publics import Valuation
 from ..session import Proved, Session
 from .accounts import Accounts
-from .adviser import SolverAdviser
 from .analysis import Analysis
 from .diagnosis import in_source
 from .drafting import Draft, Strategy, needs_clips, strategies
 from .explaining import explain
 from .further_plans import further_plans
-from .story import story_of
+from .hint_finder import HintFinder
+from .proof_record import record_of
 from .tracing import trace
 
 _DIGITS_OF_A_MULTIPLE = 4
@@ -45,7 +45,7 @@ class SummaryProver:
 
     def __init__(self, session: Session) -> None:
         self._session, self.point = session, Valuation(session.typical)
-        self.adviser = SolverAdviser(session.publics, session.typical)
+        self.finder = HintFinder(session.publics, session.typical)
         self._answers: dict[tuple[Term, ...], Answer] = {}
         self._least_overspent: float | None = None  # as a multiple of the budget
         self._overspent: Failure | None = None
@@ -55,7 +55,7 @@ class SummaryProver:
         return Claims(Inputs(program), self._session.solver, self._answers)
 
     def _draft(self, program: t.Program, strategy: Strategy) -> Draft:
-        return Draft(self.claims(program), strategy, self.adviser)
+        return Draft(self.claims(program), strategy, self.finder)
 
     def analyses(
         self, written: t.Program, *, looks_on: bool = False
@@ -162,21 +162,21 @@ class SummaryProver:
             part = discount * own_part / (sum(costs) or 1)
             for charge, cost in zip(spending.charges, costs, strict=True):
                 shares[charge.site] += part * cost
-        story = story_of(proof, self.point, self._session.named_typical)
+        record = record_of(proof, self.point, self._session.named_typical)
         return Proved(
             proof.text,
             written,
             inputs,
-            {site: story.alignment(site) for site in walk.noise_sites(inputs.program)},
+            {site: record.alignment(site) for site in walk.noise_sites(inputs.program)},
             {site: draw.scale for site, draw in draws.items()},
             usage,
             shares,
             sum(d.distribution.variance_at(float(self.point.of(d.scale))) for d in draws.values()),
-            partial(explain, story),
-            partial(trace, story),
+            partial(explain, record),
+            partial(trace, record),
             proof.certificate,
             proof.clips,
             unshifted=frozenset(fading.site for fading in summary.run.plan.fadings),
             composition=accounts.sentence(proof.spendings, proof.composition),
-            pools=tuple(cost.sites for cost in story.costs if len(set(cost.sites)) > 1),
+            pools=tuple(cost.sites for cost in record.costs if len(set(cost.sites)) > 1),
         )

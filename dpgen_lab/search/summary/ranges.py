@@ -17,7 +17,7 @@ from ...logic.terms import Term
 from ...proof.summary.claims import Claims
 from ...proof.summary.run import Run
 from ...proof.summary.values import is_hidden
-from .adviser import SolverAdviser, rounded_up
+from .hint_finder import HintFinder, rounded_up
 
 Range = tuple[Term, Term]
 _Interval = tuple[Term | None, Term | None]  # None stands for no limit on that side
@@ -28,9 +28,7 @@ _MOST_WIDENINGS = 5
 _MOST_ASKED = 150  # parts of a term that is worth a question to the solver
 
 
-def range_of(
-    term: Term, given: Sequence[Term], claims: Claims, adviser: SolverAdviser
-) -> Range | None:
+def range_of(term: Term, given: Sequence[Term], claims: Claims, finder: HintFinder) -> Range | None:
     intervals = _Intervals(claims, {}).given(T.all_of(given))
     low, high = intervals.of(term)
     found = None if low is None or high is None else (-rounded_up(-low), rounded_up(high))
@@ -39,10 +37,10 @@ def range_of(
         return found
     if found is None and any(map(is_curved, parts)):
         return None
-    return _by_solver(term, given, claims, adviser) or found
+    return _by_solver(term, given, claims, finder) or found
 
 
-def range_after_loops(term: Term, run: Run, adviser: SolverAdviser) -> Range | None:
+def range_after_loops(term: Term, run: Run, finder: HintFinder) -> Range | None:
     """Also where loops carry values, if each stays within the limits that its first steps reach."""
     claims, limits = run.claims, dict[Term, _Interval]()
     carried = [each for _, each in run.definitions.values()]
@@ -68,21 +66,21 @@ def range_after_loops(term: Term, run: Run, adviser: SolverAdviser) -> Range | N
         for low, high in [limits.get(own, _ANYTHING)]
         if low and high
     ]
-    return range_of(term, given, claims, adviser)
+    return range_of(term, given, claims, finder)
 
 
 def _by_solver(
-    term: Term, given: Sequence[Term], claims: Claims, adviser: SolverAdviser
+    term: Term, given: Sequence[Term], claims: Claims, finder: HintFinder
 ) -> Range | None:
-    high = adviser.bound(claims, term, given)
-    depth = high and adviser.bound(claims, -term, given)
+    high = finder.bound(claims, term, given)
+    depth = high and finder.bound(claims, -term, given)
     if high is None or depth is None:
         return None
     # No bound is sought below 0, so an end on the near side of 0 is measured from the far one.
     if depth is T.ZERO:
-        return high - (adviser.bound(claims, high - term, given) or high), high
+        return high - (finder.bound(claims, high - term, given) or high), high
     if high is T.ZERO:
-        return -depth, (adviser.bound(claims, term + depth, given) or depth) - depth
+        return -depth, (finder.bound(claims, term + depth, given) or depth) - depth
     return -depth, high
 
 

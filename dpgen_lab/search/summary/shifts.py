@@ -16,7 +16,7 @@ from ...proof.summary.prover import Summary
 from ...proof.summary.records import Record
 from ...proof.summary.transcript import Reveal
 from ...proof.summary.values import at_index, is_hidden, within
-from .adviser import SolverAdviser
+from .hint_finder import HintFinder
 
 _MOST_OUTCOMES = 12  # of a choice with no loop, each of which needs queries of its own
 _MOST_FILTERS = 16  # tests on the changed row, of which every pair is tried
@@ -25,9 +25,9 @@ _MOST_FILTERS = 16  # tests on the changed row, of which every pair is tried
 class ShiftFinder:
     """A test against a noisy threshold is paid for when its outcome is `pays`."""
 
-    def __init__(self, summary: Summary, adviser: SolverAdviser, pays: bool) -> None:
+    def __init__(self, summary: Summary, finder: HintFinder, pays: bool) -> None:
         self._summary, self._claims, self._pays = summary, summary.claims, pays
-        self._adviser = adviser
+        self._finder = finder
         raw = (d for d in summary.run.draws if d.centre is None and d.distribution.cost != "coin")
         self._draws = {draw.term.data: draw for draw in raw}
 
@@ -68,7 +68,7 @@ class ShiftFinder:
                 distance = T.absolute(self._summary.neighbour.distance(margin))
                 given = in_range[: 3 - (starts is T.TRUE)]
                 # A pass that wins must stay ahead of the start too.
-                gap = self._adviser.bound(self._claims, distance, given) or T.ZERO
+                gap = self._finder.bound(self._claims, distance, given) or T.ZERO
                 size = size if self._claims.holds("", T.at_most(gap, size)) else gap
                 is_touched = self._touches(distance, {challenger, holder}, reveal)
                 wins = T.all_of((reveal.when, T.iff(is_start, starts), is_touched))
@@ -103,7 +103,7 @@ class ShiftFinder:
     def _for_test(self, reveal: Reveal) -> Iterator[Shift]:
         for margin in list(_margins(T.truth(reveal.term), self._pays))[:1]:
             distance = self._summary.neighbour.distance(margin)
-            low, high = self._adviser.span(self._claims, distance, [reveal.when]) or (
+            low, high = self._finder.span(self._claims, distance, [reveal.when]) or (
                 T.ZERO,
                 T.ZERO,
             )
@@ -123,7 +123,7 @@ class ShiftFinder:
         summary, term = self._summary, reveal.term
         options: dict[tuple[Term, Term], None] = {}
         for margin in (p.args[0] for p in subterms((term,)) if p.op == "le" and "noise" in p.roles):
-            size = self._adviser.bound(
+            size = self._finder.bound(
                 self._claims, T.absolute(summary.neighbour.distance(margin)), ()
             )
             for noise, slope in self._noise_in(margin).items():

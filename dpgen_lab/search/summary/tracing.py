@@ -21,7 +21,7 @@ from ...language.raising import raised
 from ...utility.made_up import made_up_inputs, neighbour_of, typical_budget
 from ..common.describe import added_to
 from .plans import plans_for
-from .story import Story
+from .proof_record import ProofRecord
 
 _LOG = "what is seen"
 _MOST_STEPS = 1500
@@ -45,12 +45,12 @@ Seen = list[tuple[int, float]]  # a probe's number, and its value
 class _Observed:
     """With `is_told`, each draw is read from an input instead: less its centre, unless `is_raw`."""
 
-    def __init__(self, story: Story, *, is_told: bool, is_raw: bool = False) -> None:
+    def __init__(self, record: ProofRecord, *, is_told: bool, is_raw: bool = False) -> None:
         self._is_raw = is_raw
-        self._story, self._is_told, program = story, is_told, story.program
-        self._types, body = variable_types(replace(program, body=story.body)), story.body
+        self._record, self._is_told, program = record, is_told, record.program
+        self._types, body = variable_types(replace(program, body=record.body)), record.body
         self._sites = {draw.id: site for site, draw in walk.noise_sites(program).items()}
-        self._centres = {**plans_for(program)[0].centres, **story.centres}
+        self._centres = {**plans_for(program)[0].centres, **record.centres}
         self._live = live_after(body, {program.output})
         tables = {p.name for p in program.parameters if p.type.columns}
         self._shown = {s.id: s for s in walk.statements(raised(program.body, tables))}
@@ -73,7 +73,7 @@ class _Observed:
         )
 
     def run(self, inputs: Mapping[str, Any], seed: int, noise: Noise | None = None) -> Seen:
-        budget: dict[str, Any] = typical_budget(self._story.program, self._story.typical)
+        budget: dict[str, Any] = typical_budget(self._record.program, self._record.typical)
         told = {_told(site): [*values, 0.0] for site, values in (noise or {}).items()}
         (log,) = runtime.sample(self._program, {**inputs, **told}, seed=seed, **budget)
         return [
@@ -86,7 +86,7 @@ class _Observed:
         return t.Assign(_LOG, t.Append(expr, entry))
 
     def _release(self) -> t.Block:
-        output, lines = self._story.program.output, [s.span.line for s in self._shown.values()]
+        output, lines = self._record.program.output, [s.span.line for s in self._shown.values()]
         if self._types[output].is_list:
             return ()
         return (self._see(t.Name(output), max(lines), f"release {output}", "output"),)
@@ -97,11 +97,11 @@ class _Observed:
     def _statement(self, statement: t.Statement) -> Iterator[t.Statement]:
         line, shown = statement.span.line, self._shown.get(statement.id)
         text = format_statement(shown).rstrip(";") if shown else ""
-        output = self._story.program.output
+        output = self._record.program.output
         match statement:
             case t.Draw(target):
                 site = self._sites[statement.id]
-                centre, (added, _) = self._centres[site], added_to(statement, self._story.body)
+                centre, (added, _) = self._centres[site], added_to(statement, self._record.body)
                 # The centre of a draw that is compared takes in the other side of the test.
                 if added is not None and walk.names_in(added) < walk.names_in(centre):
                     yield self._see(added, line, format_expression(added), "subject", site)
@@ -146,7 +146,7 @@ class _Observed:
         value: t.Expr = t.Index(_told(site), t.Call("min", (count, last)))
         if draw.is_coin:
             value = t.Binary(">", value, walk.constant(0))
-        elif site in self._story.centres and not self._is_raw:
+        elif site in self._record.centres and not self._is_raw:
             value = t.Binary("-", value, self._centres[site])
         return t.Assign(draw.target, value), t.Assign(
             count.name, t.Binary("+", count, walk.constant(1))
@@ -166,19 +166,19 @@ def _is_one_step(loop: t.While, output: str) -> bool:
     return not appends and not any(isinstance(s, t.Draw | t.Return) for s in inner)
 
 
-def trace(story: Story, seed: int, example: Example | None = None) -> Trace:
-    program = story.program
-    inputs = example.inputs if example else made_up_inputs(program, story.typical, seed)
+def trace(record: ProofRecord, seed: int, example: Example | None = None) -> Trace:
+    program = record.program
+    inputs = example.inputs if example else made_up_inputs(program, record.typical, seed)
     neighbour = example.neighbour if example else neighbour_of(program, inputs)
-    if story.further.idea:  # its argument is about chances, which one pair of runs cannot show
-        return Trace(inputs, {}, (), float(program.bound), summary=" ".join(story.further.idea))
-    first = _Observed(story, is_told=example is not None, is_raw=True)
-    second = _Observed(story, is_told=True)
+    if record.further.idea:  # its argument is about chances, which one pair of runs cannot show
+        return Trace(inputs, {}, (), float(program.bound), summary=" ".join(record.further.idea))
+    first = _Observed(record, is_told=example is not None, is_raw=True)
+    second = _Observed(record, is_told=True)
     given = {site: list(values) for site, values in example.noise.items()} if example else None
     here = first.run(inputs, seed, given)
-    for noise in _alignments(story, first.probes, here):
+    for noise in _alignments(record, first.probes, here):
         there = second.run(neighbour, seed, noise)
-        steps = _side_by_side(story, first.probes, here, there)
+        steps = _side_by_side(record, first.probes, here, there)
         if all(step.agrees for step in steps):
             break
     return side_by_side(program, inputs, neighbour, steps)
@@ -201,9 +201,9 @@ def _as_rows(value: Any) -> Any:
     return [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
 
 
-def _alignments(story: Story, probes: list[_Probe], here: Seen) -> Iterator[Noise]:
+def _alignments(record: ProofRecord, probes: list[_Probe], here: Seen) -> Iterator[Noise]:
     """What the neighbour's run is told. Where the proof's choice is not recorded, each in turn."""
-    draws = walk.noise_sites(story.program)
+    draws = walk.noise_sites(record.program)
     base: Noise = {site: [] for site in draws}
     places: list[
         tuple[str, int, float, bool]
@@ -215,8 +215,8 @@ def _alignments(story: Story, probes: list[_Probe], here: Seen) -> Iterator[Nois
                 v for n, v in here[position + 1 : position + 20] if probes[n].type.scalar == "bool"
             )
             places.append((probe.site, len(base[probe.site]), noisy, bool(next(later, 0))))
-            base[probe.site].append(noisy if probe.site in story.centres else value)
-    wins = {shift.site: shift.sizes[0] for shift in story.shifts if shift.occasion == "wins"}
+            base[probe.site].append(noisy if probe.site in record.centres else value)
+    wins = {shift.site: shift.sizes[0] for shift in record.shifts if shift.when == "wins"}
     rivals = sorted(
         (p for p in places if p[0] in wins),
         key=lambda p: -abs(wins[p[0]]) / (wins[p[0]] or 1) * p[2],
@@ -225,9 +225,9 @@ def _alignments(story: Story, probes: list[_Probe], here: Seen) -> Iterator[Nois
     coins = [place for place in places if draws[place[0]].is_coin]
     for way, winner in product((0, 1), [*last_record, *rivals[:3], None]):
         noise = {site: list(values) for site, values in base.items()}
-        for shift in (shift for shift in story.shifts if shift.occasion != "wins"):
+        for shift in (shift for shift in record.shifts if shift.when != "wins"):
             for site, turn, _, outcome in places:
-                if site == shift.site and shift.occasion in ("always", str(outcome).lower()):
+                if site == shift.site and shift.when in ("always", str(outcome).lower()):
                     noise[site][turn] += shift.sizes[way]
         if winner is not None:
             noise[winner[0]][winner[1]] += wins[winner[0]]
@@ -241,7 +241,9 @@ def _alignments(story: Story, probes: list[_Probe], here: Seen) -> Iterator[Nois
                 }
 
 
-def _side_by_side(story: Story, probes: list[_Probe], here: Seen, there: Seen) -> list[TraceStep]:
+def _side_by_side(
+    record: ProofRecord, probes: list[_Probe], here: Seen, there: Seen
+) -> list[TraceStep]:
     others: dict[int, list[float]] = {}
     for number, value in there:
         others.setdefault(number, []).append(value)
@@ -265,9 +267,9 @@ def _side_by_side(story: Story, probes: list[_Probe], here: Seen, there: Seen) -
         )
         if probe.kind == "draw":
             shift = 0.0 if other is None or is_same else other - value
-            spent += story.prices.get(probe.site, 0.0) * abs(shift) ** (1 + story.is_squared)
+            spent += record.prices.get(probe.site, 0.0) * abs(shift) ** (1 + record.is_squared)
             (subject, centres), added = added[0], []
             step = replace(step, draw=probe.site, shift=shift, subject=subject, centres=centres)
         agrees = is_same or probe.kind != "output"
-        steps.append(replace(step, agrees=agrees, cost=spent * float(story.program.bound)))
+        steps.append(replace(step, agrees=agrees, cost=spent * float(record.program.bound)))
     return steps

@@ -97,9 +97,9 @@ def test_a_draw_that_is_not_made_earns_nothing():
         if (N > 0) then b := Lap(2 * N / epsilon); out := (x + b) :: out;
         """
     text = of_scalar(body, "list real").replace("N >= 1", "abs(N) = 1")
-    adviser = Forged(text, bound=lambda *_: T.ONE)
-    assert not is_proved(text, adviser=adviser)
-    assert is_proved(text.replace("0.7", "2"), adviser=adviser)
+    finder = Forged(text, bound=lambda *_: T.ONE)
+    assert not is_proved(text, finder=finder)
+    assert is_proved(text.replace("0.7", "2"), finder=finder)
 
 
 def test_a_coin_is_not_counted_afresh_in_each_pass():
@@ -160,11 +160,11 @@ def test_no_fact_is_assumed_between_two_passes(is_centre):
         (total,) = summary.run.definitions
         return at_index(summary.neighbour.distance(total), total.args[-1], T.number("1.5"))
 
-    adviser = Forged(
+    finder = Forged(
         RUNNING_TOTALS, span=lambda _, term, given: (term, term), bound=lambda *_: T.ZERO
     )
     plan = Plan({"eta": parse_expression("g[1.5]")} if is_centre else {})
-    assert not is_proved(RUNNING_TOTALS, plan=plan, adviser=adviser, shifts=shifting(halfway))
+    assert not is_proved(RUNNING_TOTALS, plan=plan, finder=finder, shifts=shifting(halfway))
 
 
 def test_advice_may_not_give_a_name_another_sort():
@@ -194,33 +194,33 @@ def test_gaussian_noise_is_not_shifted_by_what_comes_later():
 
 @pytest.mark.parametrize("answer", [lambda term: T.ZERO, lambda term: T.number("0.99")])
 def test_a_bound_is_checked(answer):
-    adviser = Forged(TOO_LITTLE, bound=lambda claims, term, given: answer(term))
-    assert attempt(TOO_LITTLE, adviser=adviser) == {Cause.UNBOUNDED_SHIFT}
+    finder = Forged(TOO_LITTLE, bound=lambda claims, term, given: answer(term))
+    assert attempt(TOO_LITTLE, finder=finder) == {Cause.UNBOUNDED_SHIFT}
 
 
 def test_a_bound_holds_in_every_pass():
     """Here it is the cost of one pass, which the last claim would take for the last of them."""
     text = of_scalar("for i in range(9)\n  eta := Lap(9 / epsilon); out += i * x + eta;")
-    adviser = Forged(text, bound=lambda claims, term, given: term)
-    assert attempt(text, adviser=adviser) == {Cause.UNBOUNDED_SHIFT}
+    finder = Forged(text, bound=lambda claims, term, given: term)
+    assert attempt(text, finder=finder) == {Cause.UNBOUNDED_SHIFT}
 
 
 def test_a_span_is_checked():
-    adviser = Forged(LONG_SUM, span=lambda claims, term, given: (T.ZERO, T.ZERO))
-    assert not is_proved(LONG_SUM, adviser=adviser)
+    finder = Forged(LONG_SUM, span=lambda claims, term, given: (T.ZERO, T.ZERO))
+    assert not is_proved(LONG_SUM, finder=finder)
 
 
 def test_a_span_may_not_depend_on_the_pass():
     """Only the first four passes count, and the limits at the loop's end are 0."""
     body = "for i in range(9)\n  if (i < 4) then out += x;\neta := Lap(1 / epsilon); out += eta;"
-    adviser = Forged(text := of_scalar(body), span=lambda claims, term, given: (term, term))
-    assert not is_proved(text, adviser=adviser)
+    finder = Forged(text := of_scalar(body), span=lambda claims, term, given: (term, term))
+    assert not is_proved(text, finder=finder)
 
 
 @pytest.mark.parametrize("measure", [lambda loop: T.ONE, lambda loop: T.ONE - loop.index])
 def test_a_measure_must_fall_in_each_pass_that_costs(measure):
-    adviser = Forged(EVERY_ANSWER, measures=lambda loop, cost: [measure(loop)])
-    assert not is_proved(EVERY_ANSWER, adviser=adviser)
+    finder = Forged(EVERY_ANSWER, measures=lambda loop, cost: [measure(loop)])
+    assert not is_proved(EVERY_ANSWER, finder=finder)
 
 
 def test_a_measure_has_no_index_but_those_of_its_loops():
@@ -228,28 +228,28 @@ def test_a_measure_has_no_index_but_those_of_its_loops():
     text = of_scalar("for i in range(N)\n  eta := Lap(3 / epsilon); out += i < 3 ? x + eta : 0;")
     plan = Plan({"eta": parse_expression("i < 3 ? x : 0")})
 
-    def adviser(floor):
+    def finder(floor):
         return Forged(
             text, measures=lambda loop, cost: [T.maximum(T.number(3) - loop.index, floor)]
         )
 
     stray = T.minimum(T.symbol("state", "stray", "Int"), T.ZERO)
-    assert is_proved(text, plan=plan, adviser=adviser(T.ZERO))
-    assert not is_proved(text, plan=plan, adviser=adviser(stray))
+    assert is_proved(text, plan=plan, finder=finder(T.ZERO))
+    assert not is_proved(text, plan=plan, finder=finder(stray))
 
 
 @pytest.mark.parametrize("ratio", [T.ONE, T.number(3), T.number(-1)])
 def test_a_ratio_is_checked(ratio):
-    adviser = Forged(LOOSE_COIN, ratios=lambda *_: [ratio])
-    assert attempt(LOOSE_COIN, adviser=adviser) == {Cause.COINS_REVEAL}
+    finder = Forged(LOOSE_COIN, ratios=lambda *_: [ratio])
+    assert attempt(LOOSE_COIN, finder=finder) == {Cause.COINS_REVEAL}
 
 
 def test_a_ratio_is_public():
     def own_ratio(claims, reveal, here, there):
         return [T.choice(T.less(there, here), T.number(9), T.ONE)]
 
-    adviser = Forged(LOOSE_COIN, ratios=own_ratio)
-    assert attempt(LOOSE_COIN, adviser=adviser) == {Cause.COINS_REVEAL}
+    finder = Forged(LOOSE_COIN, ratios=own_ratio)
+    assert attempt(LOOSE_COIN, finder=finder) == {Cause.COINS_REVEAL}
 
 
 @pytest.mark.parametrize("groups", [(), (("a",),), (("a",), ("a",)), (("a", "c"),)])

@@ -1,4 +1,4 @@
-"""A total that leaves out what its fellows tell has less noise, and the meaning that it had."""
+"""A total that leaves out what other totals tell has less noise, and the meaning that it had."""
 
 import random
 
@@ -15,7 +15,7 @@ from dpgen_lab.search.summary.algebra.differences import with_running_sums
 from dpgen_lab.search.summary.algebra.normal_form import in_normal_form
 from dpgen_lab.search.summary.algebra.rewriting import BasisRewriter
 from dpgen_lab.search.summary.algebra.totals import Reading
-from support.summaries import honest_adviser
+from support.summaries import honest_finder
 from support.verdicts import check_proof_only
 
 HEAD = (
@@ -109,9 +109,9 @@ def test_the_user_is_told_why_the_loop_has_changed():
 def unchecked_forms(text):
     """Each rewriting, before synthesis has tried it on made-up data."""
     program = in_normal_form(parse(text))
-    adviser = honest_adviser(text)
+    finder = honest_finder(text)
     reading = Reading(Claims(Inputs(program), Solver(Watch())))
-    rewriting = BasisRewriter(program, reading, adviser).in_basis().program
+    rewriting = BasisRewriter(program, reading, finder).in_basis().program
     return [
         parse(format_program(each)) for each in (program, rewriting, with_running_sums(program))
     ]

@@ -9,8 +9,8 @@ from functools import cache
 from ....language import tree as t
 from ....logic.terms import Term
 from ...common.publics import Valuation
-from ..adviser import SolverAdviser
 from ..editing import Editor
+from ..hint_finder import HintFinder
 from ..ranges import Range, range_of
 from .basis import Basis, Summand
 from .canonical import canonical
@@ -30,13 +30,13 @@ class Rewriting:
 class BasisRewriter:
     """For the program that has been read. Its other statements keep their ids."""
 
-    def __init__(self, program: t.Program, reading: Reading, adviser: SolverAdviser) -> None:
-        self._program, self._reading, self._point = program, reading, Valuation(adviser.typical)
+    def __init__(self, program: t.Program, reading: Reading, finder: HintFinder) -> None:
+        self._program, self._reading, self._point = program, reading, Valuation(finder.typical)
         self._subsets, claims = Subsets(reading.claims), reading.claims
 
         @cache
         def public_range(amount: Term, guard: Term) -> Range | None:
-            ends = range_of(amount, [guard], claims, adviser)
+            ends = range_of(amount, [guard], claims, finder)
             return ends if ends and all(end.is_public for end in ends) else None
 
         self.range_of = public_range

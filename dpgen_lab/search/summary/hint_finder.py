@@ -16,19 +16,19 @@ from ...proof.summary.claims import Claims
 from ...proof.summary.transcript import LoopSummary, Reveal
 from ...proof.summary.values import is_hidden
 from ..common.publics import Point, Publics, Valuation
-from .corners import CornerFinder
+from .extremes import ExtremeFinder
 
 _LIMIT = T.symbol("hole", "limit")
 _MOST_POINTS = 5  # of the public values, at each of which another bound may be the largest
 _MOST_RATIOS = 6
 _NEARLY = mpq(199, 200)  # a bound that something comes this close to is not worth lowering
-_FAR_BEYOND = 1000  # times the largest corner: a term that passes this is taken to have no bound
+_FAR_BEYOND = 1000  # times the largest extreme: a term that passes this is taken to have no bound
 _HALVINGS = 9
 _DIGITS = 3  # of an irrational bound, which then adds at most 1% to the noise
 _MOST_UNDECIDED = 1
 
 
-class SolverAdviser:
+class HintFinder:
     """Of several bounds it prefers the least at `typical`."""
 
     def __init__(self, publics: Publics, typical: Point) -> None:
@@ -157,10 +157,10 @@ class _AtPoint:
         self._term = pin(term)
         facts = [fact for fact in passing if "hole" not in fact.roles and not fact.is_public]
         self._facts = [fact for fact in map(pin, facts) if fact is not T.TRUE]
-        # The value of an irrational corner is known only as a float.
+        # The value of an irrational extreme is known only as a float.
         is_rounded = any(part.op in ("exp", "ln", "root") for part in subterms((term,)))
         self._leeway = 1 + mpq(is_rounded, 10**12)
-        self._corners = CornerFinder([*facts, term], self._value).of(term)
+        self._extremes = ExtremeFinder([*facts, term], self._value).of(term)
 
     def _passes(self, limit: Rational) -> Rational | None:
         """A value above the limit that the term may take, or None if it is known to take none."""
@@ -177,7 +177,7 @@ class _AtPoint:
         """Ways to write the least bound that was found; none if there seems to be no bound."""
         if (reached := self._passes(mpq(0))) is None:
             return [T.ZERO]
-        values = sorted(value for value in self._corners if value > 0) or [mpq(1)]
+        values = sorted(value for value in self._extremes if value > 0) or [mpq(1)]
         if self._passes(values[-1]) is not None:
             if self._passes(_FAR_BEYOND * values[-1]) is not None:
                 return []
@@ -188,16 +188,16 @@ class _AtPoint:
                 values = [value for value in values if value <= middle]
             else:
                 reached, values = found, [value for value in values if value > middle]
-        value = values[0] if values else max(self._corners)
+        value = values[0] if values else max(self._extremes)
         if reached >= _NEARLY * value or self._passes(_NEARLY * value) is not None:
-            return self._corners.get(value, [T.ONE])
+            return self._extremes.get(value, [T.ONE])
         return self._multiples(value, mpq(0), mpq(1))
 
     def _multiples(self, value: Rational, low: Rational, high: Rational) -> list[Term]:
-        """A corner times the simplest factor that will do, for a term whose peak is elsewhere."""
+        """An extreme times the simplest factor that will do, for a term whose peak is elsewhere."""
         for _ in range(_HALVINGS):
             middle = T.simplest_between((2 * low + high) / 3, (low + 2 * high) / 3)
             low, high = (low, middle) if self._passes(middle * value) is None else (middle, high)
         simple = T.simplest_between(low + (high - low) / 100, high)
         factor = simple if self._passes(simple * value) is None else high
-        return [T.scaled(way, factor) for way in self._corners.get(value, [T.ONE])]
+        return [T.scaled(way, factor) for way in self._extremes.get(value, [T.ONE])]

@@ -35,7 +35,7 @@ class Role(Enum):
 
 
 @dataclass(frozen=True)
-class Landmark:
+class Boundary:
     role: Role
     value: float
     line: int
@@ -68,11 +68,11 @@ _ZERO = _Estimate(0, 0)
 _OPPOSITE = {Role.FLOOR: Role.CEILING, Role.CEILING: Role.FLOOR}
 
 
-class Landmarks:
+class Boundaries:
     """`marks` holds those of each field; `peers`, a field that each is compared with."""
 
     def __init__(self, program: t.Program, typical: Mapping[str, Any]) -> None:
-        self.marks: defaultdict[Field, list[Landmark]] = defaultdict(list)
+        self.marks: defaultdict[Field, list[Boundary]] = defaultdict(list)
         self.peers: dict[Field, Field] = {}
         self._inputs = {p.name for p in program.parameters if p.private or p.type.is_list}
         # For a list, the estimate is of any one item.
@@ -255,7 +255,7 @@ class Landmarks:
         role = _OPPOSITE.get(role, role) if value.slope < 0 else role
         for place in sorted(end / value.slope for end in ends):
             if math.isfinite(place):
-                self.marks[value.field].append(Landmark(role, place, self._line, value.is_total))
+                self.marks[value.field].append(Boundary(role, place, self._line, value.is_total))
 
 
 def _either(first: Estimate, second: Estimate) -> Estimate:

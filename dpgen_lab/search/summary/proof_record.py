@@ -15,7 +15,7 @@ from ...proof.summary.certificate import When
 from ...proof.summary.prover import SummaryProof
 from ..common.publics import Valuation
 from ..common.unparse import Unparser
-from .further_story import FurtherRules, further_rules, spending_text
+from .further_rules import FurtherRules, further_rules, spending_text
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Shift:
     """A raw draw's shift. Its size may depend on which way the neighbour's data moves."""
 
     site: str
-    occasion: When
+    when: When
     subject: str
     texts: tuple[str, ...]
     sizes: tuple[float, ...]  # at the typical values, for each way
@@ -47,7 +47,7 @@ class GroupCost:
 
 
 @dataclass(frozen=True)
-class Story:
+class ProofRecord:
     program: t.Program
     body: t.Block  # in the order that the proof takes it
     typical: Mapping[str, Any]
@@ -71,7 +71,7 @@ class Story:
         return " + ".join(own) or "0"
 
 
-def story_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) -> Story:
+def record_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) -> ProofRecord:
     run, inputs = proof.summary.run, proof.summary.claims.inputs
     unparser, rows = Unparser(inputs), {c.site: s.rows for s in proof.spendings for c in s.charges}
     text = unparser.text
@@ -94,7 +94,7 @@ def story_of(proof: SummaryProof, point: Valuation, typical: Mapping[str, Any]) 
         ways = _each_way(move.amount * rows.get(move.site, run.data.rows))
         sizes = tuple(float(point.of(way)) for way in ways)
         shifts.append(Shift(move.site, move.when, move.subject, tuple(map(text, ways)), sizes))
-    return Story(
+    return ProofRecord(
         run.program,
         run.body,
         typical,
@@ -135,4 +135,4 @@ def _shift_text(shift: Shift) -> str:
         "wins": f"it wins ? {size} : 0",
         "true": f"{shift.subject} ? {size} : 0",
         "false": f"{shift.subject} ? 0 : {size}",
-    }[shift.occasion]
+    }[shift.when]

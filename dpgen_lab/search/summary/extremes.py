@@ -12,15 +12,15 @@ from ...logic.terms import Rational, Term
 from ..common.publics import Valuation
 
 # By value at one point, with a few ways to write each, as only one may be right at other points.
-Corners = dict[Rational, list[Term]]
+Extremes = dict[Rational, list[Term]]
 
 _MOST_VALUES, _MOST_TIES = 24, 3  # more find odder bounds, and every sum squares the work
 
 
-class CornerFinder:
+class ExtremeFinder:
     def __init__(self, formulas: Iterable[Term], point: Valuation) -> None:
         self._point = point
-        self._found: dict[Term, Corners] = {}
+        self._found: dict[Term, Extremes] = {}
         self._turns: dict[Term, list[Term]] = {}  # where a part of a term meets what it is held to
         for part in subterms(formulas):
             if part.op in ("le", "eq", "min", "max"):
@@ -32,7 +32,7 @@ class CornerFinder:
             factor, shape = _oriented(moving)
             self._turns.setdefault(shape, []).append(T.scaled(moving - gap, 1 / factor))
 
-    def of(self, term: Term) -> Corners:
+    def of(self, term: Term) -> Extremes:
         if term not in self._found:
             self._found[term] = {}
             self._found[term] = self._kept([*self._own(term), *self._at_turns(term)])
@@ -68,7 +68,7 @@ class CornerFinder:
             for atom in monomial:
                 products = self._pairs(Term.__mul__, products, self._each(atom))
             totals = self._pairs(Term.__add__, totals, products)
-        # A square is least where it vanishes, which is at no corner of its parts.
+        # A square is least where it vanishes, which is at no extreme of its parts.
         is_curved = any(sum(not atom.is_public for atom in m) > 1 for m, _ in term.data)
         return [*totals, T.ZERO] if is_curved else totals
 
@@ -78,14 +78,14 @@ class CornerFinder:
         kept = self._kept(reduce(combine, pair) for pair in product(left, right))
         return [way for ways in kept.values() for way in ways]
 
-    def _kept(self, terms: Iterable[Term]) -> Corners:
+    def _kept(self, terms: Iterable[Term]) -> Extremes:
         """The simplest, and always the least and the greatest."""
-        corners: Corners = {}
+        extremes: Extremes = {}
         for term in sorted(dict.fromkeys(terms), key=lambda term: len(T.monomials(term))):
-            ways = corners.setdefault(self._point.of(term), [])
+            ways = extremes.setdefault(self._point.of(term), [])
             ways += [term] if len(ways) < _MOST_TIES else []
-        values = [*list(corners)[:_MOST_VALUES], *sorted(corners)[:2], *sorted(corners)[-2:]]
-        return {value: corners[value] for value in values}
+        values = [*list(extremes)[:_MOST_VALUES], *sorted(extremes)[:2], *sorted(extremes)[-2:]]
+        return {value: extremes[value] for value in values}
 
 
 def _is_settled(term: Term) -> bool:
