@@ -40,11 +40,15 @@ def reproduction(run: CellRun) -> Html:
 
 def history(runs: Sequence[CellRun], shown: CellRun) -> Html:
     scored = any(run.result and run.result.score is not None for run in runs)
-    headings = ["run", "changed", "error", "noise", *["score"] * scored, "draws"]
-    rows = (
-        row(_cells(run, runs[0], scored), "current" if run is shown else "")
-        for run in reversed(runs)
-    )
+    headings = ["run", "changed", "verdict", "error", "noise", *["score"] * scored]
+    rows = []
+    for run in reversed(runs):
+        style = "current" if run is shown else ""
+        draws = tag("td", _draws(run.mechanism), colspan=str(len(headings) - 1))
+        rows += [
+            row(_cells(run, runs[0], scored), f"{style}.joined"),
+            tag(f"tr.{style}", tag("td"), draws),
+        ]
     key = note("The error is on made-up data. Noise is the sum of the draws' variances.")
     return section("Runs of this cell", table(headings, rows), key)
 
@@ -61,18 +65,31 @@ def _cells(run: CellRun, first: CellRun, scored: bool) -> list[Content]:
     ]
     cells: list[Content] = [
         str(run.number),
-        [tag("div.whole", code(each)) for each in changes] or "nothing",
+        [tag("div", code(each)) for each in changes] or "nothing",
+        tag("div.whole", verdict),
         _errors(mechanism) if mechanism else None,
         figure(mechanism.noise, 6) if mechanism else None,
     ]
     if scored:
         cells.append(figure(result.score) if result and result.score is not None else None)
-    draws = (
-        tag("div", chip(each.name, index), " ", code(f"{each.distribution}({each.scale})"))
-        for index, each in enumerate(mechanism.draws[:_MOST_LISTED] if mechanism else ())
+    return cells
+
+
+def _draws(mechanism: Mechanism | None) -> Content:
+    draws = mechanism.draws if mechanism else ()
+    listed = (
+        (
+            tag(
+                "span.whole",
+                chip(each.name, index),
+                " ",
+                code(f"{each.distribution}({each.scale})"),
+            ),
+            " ",
+        )
+        for index, each in enumerate(draws[:_MOST_LISTED])
     )
-    rest = len(mechanism.draws) - _MOST_LISTED if mechanism else 0
-    return [*cells, [tag("div.whole", verdict), draws, f"and {rest} more" if rest > 0 else None]]
+    return listed, f"and {len(draws) - _MOST_LISTED} more" * (len(draws) > _MOST_LISTED)
 
 
 def _errors(mechanism: Mechanism) -> Content:

@@ -55,8 +55,8 @@ def where_it_fails(result: Result, gutter: Gutter) -> Html:
     pair: Content = None
     if (trace := result.counterexample) and trace.steps:
         runs = TraceView(trace, text)
-        attempt = tag("p", "The best attempt at a proof: ", runs.summary())
-        pair = attempt, columns(runs.inputs, runs.whole(), even=True)
+        attempt = tag("p", "The best attempt at a proof fails. ", runs.summary())
+        pair = attempt, tag("div.example", runs.inputs, runs.whole())
     if witness := result.witness:
         pair = (
             columns(inputs_view(witness, gutter.is_python), chances_view(witness), even=True),

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from ..results.mechanism import Mechanism
 
 MOST_COLUMNS, _MOST_DEFINITIONS, _MOST_LATER_LINES = 6, 3, 3
+_BESIDE_THE_INPUTS = 4  # columns, where the inputs take up part of the width
 _NEIGHBOUR = "A neighbour is an input that differs by one person's data."
 
 
@@ -59,7 +60,8 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
     headings, shows_inputs = _headings(mechanism, pair)
     shifted = [place for place, step in enumerate(draws) if _shift(step)][:MOST_COLUMNS] or [0]
     by_interest = sorted(range(len(draws)), key=lambda place: min(abs(place - x) for x in shifted))
-    places = sorted(by_interest[:MOST_COLUMNS])
+    room = MOST_COLUMNS if shows_inputs else max(_BESIDE_THE_INPUTS, len(shifted))
+    places = sorted(by_interest[:room])
     steps, costs = [draws[place] for place in places], _costs(pair)
     size = len(pair.output) if isinstance(pair.output, list) else 0
     named = names_of(mechanism.noise_free, pair.trace.inputs, size)
@@ -119,7 +121,7 @@ def _pair_view(mechanism: Mechanism, pair: Pair, text: Shown) -> Html:
     offsets = (x for x in re.split(r"(?<=\.) ", mechanism.noise_choice) if "offset" in x)
     why_centred = note(prose(" ".join(offsets))) if lines else None
     side = tag("div", inputs, _later_lines(text) if lines else None) if inputs else None
-    return tag("div.example", side, tag("div", lines, why_centred, table, note(remarks)))
+    return tag("div.example", side, tag("div", lines, table, note(remarks), why_centred))
 
 
 def _as_read(mechanism: Mechanism, trace: Trace) -> Trace:

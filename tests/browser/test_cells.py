@@ -63,7 +63,7 @@ def test_a_counterexample_and_a_changed_bound(lab):
     readout.fill("2 - 10")
     readout.press("Enter")
     expect(cell.locator(".dpgen-reproduce")).to_contain_text("--scale-bounds 2 10")
-    expect(cell.locator(".dpgen-history tbody tr")).to_contain_text(["Verified", "Verified"])
+    expect(cell.locator(".dpgen-history .dpgen-joined")).to_contain_text(["Verified", "Verified"])
     expect(printed(lab, 2)).to_have_text("(2, 10) True")
 
 

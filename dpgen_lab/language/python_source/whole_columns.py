@@ -131,7 +131,15 @@ class _ColumnPrinter(Printer):
         index, amount, guards = addition
         if guards and not all(map(self._varies, guards)):
             raise _NotATotal
-        mask = self._written(walk.conjunction(guards)) if guards else ""
+        names = self._names(index) if isinstance(index, t.Index) else ""
+        is_series = not any(isinstance(x, t.Conditional) for x in walk.subexpressions(amount))
+        tests = [test for guard in guards for test in walk.conjuncts(guard)]
+        if is_series and (index is None or names):  # pandas itself skips what is missing
+            read = [*walk.subexpressions(amount), *([index] if index else [])]
+            tests = [
+                x for x in tests if not (isinstance(x, t.Unary) and tested_cell(x.operand) in read)
+            ]
+        mask = self._written(walk.conjunction(tests)) if tests else ""
 
         def chosen(expr: t.Expr) -> str:
             return f"({self._written(expr)}){f'[{mask}]' * bool(mask)}"
@@ -143,8 +151,6 @@ class _ColumnPrinter(Printer):
             return rows if amount == _ONE else f"{self._written(amount)} * {rows}"
         if index is None or not (isinstance(start, t.Zeros) and self._varies(index)):
             raise _NotATotal
-        names = self._names(index) if isinstance(index, t.Index) else ""
-        is_series = not any(isinstance(x, t.Conditional) for x in walk.subexpressions(amount))
         if names and is_series and isinstance(index, t.Index):
             key = self._cell(index) + f"[{mask}]" * bool(mask)
             in_order = f"reindex({names}, fill_value=0).to_numpy().astype(float)"

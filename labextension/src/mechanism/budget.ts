@@ -34,7 +34,11 @@ function card(draw: Draw): HTMLElement {
       draw.shift ? '' : draw.alignment,
       'Its alignment: how far the noise moves on a neighbouring input',
     ],
-    ['shifts', draw.usage && `at most ${draw.usage}`, 'The most that its shifts add up to in one run'],
+    [
+      'shifts',
+      draw.usage && `at most ${draw.usage}`,
+      'The most that its shifts add up to in one run',
+    ],
   ].flatMap(([label, formula, meaning]) => {
     const term = element('dt', 'term', label);
     term.title = meaning;
