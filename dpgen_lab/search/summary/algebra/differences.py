@@ -16,12 +16,13 @@ from ....language.lifting import aggregates, is_invariant
 from ....language.loops import counting
 from ....sketch.names import Names
 from ..editing import NOWHERE, resolved
+from .counted_loops import rewritten
 
 _ZERO = walk.constant(0)
 
 
 def with_running_sums(program: t.Program) -> t.Program:
-    return replace(program, body=_Differences(program).block(program.body))
+    return replace(program, body=rewritten(program.body, _Differences(program).series))
 
 
 class _Differences:
@@ -29,17 +30,7 @@ class _Differences:
         self._types, self._names = variable_types(program), Names(program)
         self._aggregates = aggregates(program)
 
-    def block(self, block: t.Block) -> t.Block:
-        result: list[t.Statement] = []
-        for statement in block:
-            match result[-1:], statement:
-                case [t.Assign() as start], t.While() if found := self._series(start, statement):
-                    result[-1:] = found
-                case _:
-                    result.append(walk.map_blocks(statement, self.block))
-        return tuple(result)
-
-    def _series(self, start: t.Assign, loop: t.While) -> t.Block | None:
+    def series(self, start: t.Assign, loop: t.While) -> t.Block | None:
         """`start` sets the counter, which only the last statement of the body may move."""
         form, changing = counting(loop, self._types), walk.assigned_in(loop.body)
         if form is None or start.target != form.counter or walk.names_in(start.value) & changing:

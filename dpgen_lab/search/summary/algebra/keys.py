@@ -22,28 +22,23 @@ from ....language.loops import counting
 from ....sketch.names import Names
 from ...aligning.linear import parts_of, sum_of
 from ..editing import NOWHERE, resolved
+from .counted_loops import rewritten
 
 _ZERO, _ONE = walk.constant(0), walk.constant(1)
 
 
 def with_repeated_passes_keyed(program: t.Program) -> t.Program:
-    return replace(program, body=_Keying(program).block(program.body))
+    return replace(program, body=rewritten(program.body, _Keying(program).hoisted))
 
 
 def with_constant_keys_apart(program: t.Program) -> t.Program:
     """Each element that a pass names by a number becomes a total with a range of its own."""
     names, lifted = Names(program), aggregates(program)
 
-    def block(statements: t.Block) -> t.Block:
-        result: list[t.Statement] = []
-        for statement in statements:
-            if isinstance(statement, t.While) and statement.id in lifted and statement.is_for:
-                result[-1:] = _apart(result[-1], statement, names)
-            else:
-                result.append(walk.map_blocks(statement, block))
-        return tuple(result)
+    def apart(start: t.Assign, rows: t.While) -> t.Block | None:
+        return _apart(start, rows, names) if rows.id in lifted else None
 
-    return replace(program, body=block(program.body))
+    return replace(program, body=rewritten(program.body, apart))
 
 
 def _apart(start: t.Statement, rows: t.While, names: Names) -> t.Block:
@@ -84,17 +79,7 @@ class _Keying:
         self._aggregates = aggregates(program)
         self._live = live_after(program.body, {program.output})
 
-    def block(self, block: t.Block) -> t.Block:
-        result: list[t.Statement] = []
-        for statement in block:
-            match result[-1:], statement:
-                case [t.Assign() as start], t.While() if found := self._hoisted(start, statement):
-                    result[-1:] = found
-                case _:
-                    result.append(walk.map_blocks(statement, self.block))
-        return tuple(result)
-
-    def _hoisted(self, start: t.Assign, loop: t.While) -> t.Block | None:
+    def hoisted(self, start: t.Assign, loop: t.While) -> t.Block | None:
         series = self._series(start, loop)
         if series is None:
             return None

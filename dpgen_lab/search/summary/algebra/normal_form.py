@@ -14,6 +14,7 @@ from ....language.liveness import live_after
 from ....language.loops import counting, for_loop
 from ...aligning.linear import parts_of
 from ..editing import resolved, trimmed
+from .counted_loops import rewritten
 from .fusing import with_one_append, without_lists_of_rows
 from .keys import with_repeated_passes_keyed
 
@@ -29,7 +30,7 @@ def in_normal_form(program: t.Program) -> t.Program:
     while True:
         changed = _numbered(program, _ForLoops(program, respelt).block(program.body))
         changed = without_lists_of_rows(changed)
-        changed = _numbered(changed, _Interchange(changed).block(changed.body))
+        changed = _numbered(changed, rewritten(changed.body, _Interchange(changed).swapped))
         lifted = aggregates(changed)
         left = {loop.span for loop in _loops(changed.body) if loop.id not in lifted}
         if respelt.isdisjoint(left):
@@ -159,17 +160,7 @@ class _Interchange:
         self._live = live_after(program.body, {program.output})
         self._private = {parameter.name for parameter in program.parameters if parameter.private}
 
-    def block(self, block: t.Block) -> t.Block:
-        result: list[t.Statement] = []
-        for statement in block:
-            match result[-1:], statement:
-                case [t.Assign() as start], t.While() if found := self._swapped(start, statement):
-                    result[-1:] = found
-                case _:
-                    result.append(walk.map_blocks(statement, self.block))
-        return tuple(result)
-
-    def _swapped(self, start: t.Assign, rows: t.While) -> t.Block | None:
+    def swapped(self, start: t.Assign, rows: t.While) -> t.Block | None:
         form, changing = counting(rows, self._types), walk.assigned_in(rows.body)
         if not form or form.others or form.counter != start.target or len(_loops(rows.body)) != 1:
             return None
