@@ -19,6 +19,7 @@ from ..inference import INT, REAL
 from ..limits import check_size
 from ..mixed_appends import split_mixed_appends
 from ..people import with_views
+from ..short_lists import with_short_lists_apart
 from ..spelling import plain_name
 from . import outside, parameters
 from .annotations import Columns, annotation_of
@@ -156,7 +157,7 @@ def lowered(
     def read(lowering: _Lowering) -> t.Program:
         with quoting(shown):
             try:
-                program = split_mixed_appends(lowering.program())
+                program = with_short_lists_apart(split_mixed_appends(lowering.program()))
             except RecursionError:
                 raise too_deep(definition.lineno) from None
             check_program(program, header="the docstring or the keyword `precondition`")

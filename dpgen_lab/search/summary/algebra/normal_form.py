@@ -12,6 +12,7 @@ from ....language.accumulators import only_adds
 from ....language.lifting import aggregates, independent_loops
 from ....language.liveness import live_after
 from ....language.loops import counting, for_loop
+from ....language.short_lists import with_short_lists_apart
 from ...aligning.linear import parts_of
 from ..editing import resolved, trimmed
 from .counted_loops import rewritten
@@ -22,6 +23,7 @@ _MOST_WRITTEN_OUT = 6  # iterations within a row. More are kept as a loop, round
 
 
 def in_normal_form(program: t.Program) -> t.Program:
+    program = with_short_lists_apart(program)
     body = _without_early_returns(program.body, program.output) or program.body
     program = _numbered(program, _with_lengths_in_loops(program, body))
     program = _numbered(program, with_one_append(program))
