@@ -143,6 +143,11 @@ CLAIMS = {
         "np.isfinite(solution.mechanism.publish(visits, epsilon=0.5, budget=budget).value)",
         "budget.remaining == 0",
     ],
+    "15": [
+        "cost.max() == approx(1 / 3) and scales(tree) == [3]",
+        "(cost[margins >= 0] <= np.exp(-margins[margins >= 0] / 3) / 3).all()",
+        "abs(edges[np.argmax(depths)] - 0.3) < 0.05 and depths[0] < 5 < depths.max()",
+    ],
 }
 
 

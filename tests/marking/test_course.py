@@ -155,6 +155,10 @@ ANSWERS = {
         (edit("head(2)", "head(1)"), OTHER),
         (edit("120 /", "180 /"), NOISY),
     ],
+    "15_exercise_1": [
+        (edit("max(count - level * step, -step)", "max(-step, count - step * level)"), RIGHT),
+        (edit("3 * ln", "6 * ln", "Lap(3", "Lap(6"), NOISY),
+    ],
 }  # fmt: skip
 
 
