@@ -31,7 +31,7 @@ def test_progress_shows_while_the_cell_runs_and_stop_ends_it(lab):
     lab.run(0)
     lab.start(1)
     expect(verdict(cell)).to_contain_text("Searching")
-    clock = cell.locator(".dpgen-clock")
+    clock = cell.locator(".dpgen-dashboard .dpgen-clock")
     expect(clock).to_contain_text("round")
     expect(clock).not_to_have_text(clock.inner_text())
     expect(cell.locator(".jp-InputPrompt")).to_have_text("[*]:")
