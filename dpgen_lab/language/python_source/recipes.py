@@ -17,14 +17,17 @@ def nearest_rank(counts, rank):
     return at
 
 
-def outermost(sizes, threshold):
-    """The first and the last bin above the threshold, or -1."""
+def outermost(sizes, threshold, slight):
+    """The first and the last bin above the threshold, or -1. Each goes on along any slight tail."""
     first = last = -1
     for k in range(len(sizes)):
-        if sizes[k] > threshold:
+        if sizes[k] > threshold or (last >= 0 and k == last + 1 and sizes[k] > slight):
             if first < 0:
                 first = k
             last = k
+    for k in range(len(sizes) - 1, -1, -1):
+        if k == first - 1 and sizes[k] > slight:
+            first = k
     return first, last
 
 

@@ -132,3 +132,8 @@ def test_totals_by_undeclared_keys_give_each_key_and_its_values(body, records):
 def test_undeclared_keys_are_only_for_totals(body):
     with pytest.raises(SourceError, match="column of `str`"):
         lowered(text_of(body), **BY_KEY)
+
+
+def test_undeclared_keys_need_stated_bounds():
+    with pytest.raises(SourceError, match=r"df\['pay'\].clip"):
+        lowered(text_of("df.groupby('job').pay.mean()"), **BY_KEY)

@@ -1,7 +1,7 @@
 """Clipping bounds for rows that the user gave none: a private search, in the program itself.
 
 The rows are counted by their sign and their power of two. The outermost bins that hold more rows
-than noise could put there give the bounds, with one doubling to spare.
+than noise could put there give the bounds, which then widen to take in a thinner tail.
 """
 
 from __future__ import annotations
@@ -17,10 +17,11 @@ from ...guarantees import amount_of
 from .. import kinds, nonfinite, streams
 from ..categories import range_of
 from ..kinds import as_real, as_scalar
-from ..scalars import ONE, TRUE, ZERO, Scalar, apply, choice, is_number, scalar
+from ..scalars import ONE, TRUE, ZERO, Refusal, Scalar, apply, choice, is_number, scalar
 from ..values import Groups, Stream, Value
 from ..writer import Writer
 from .counting import tally
+from .keys import is_text
 from .totals import finite_part
 
 _POWERS = 64  # of two, on either side of 1
@@ -28,6 +29,7 @@ _ZERO_BIN = 2 * _POWERS
 TINY = ONE / Scalar(t.Power(walk.constant(10), Fraction(20)))  # below the least power
 _SHARE = Fraction(1, 4)  # of the budget, for all the searches of a program
 _SCALES = 20  # of noise, which one of the empty bins passes in about one search of four million
+_TAIL_SCALES = 2  # do for the bin next to one that passed, as a mistake only doubles the bound
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,12 @@ def in_units(w: Writer, data: Value, about_zero: bool = False) -> tuple[Value, S
         return data, AS_IT_IS
     if listed := within_labels(w, stream):
         return with_values(data, listed), AS_IT_IS
+    if isinstance(data, Groups) and is_text(w, data.keys):
+        name = stream.name if isinstance(stream.name, str) else "pay"
+        raise Refusal(
+            "Bounds cannot be found for groups whose keys are not declared. State them first, as "
+            f"in `df[{name!r}] = df[{name!r}].clip(0, 100)`."
+        )
     span = found_span(w, stream)
     change = span.unit
     if about_zero:
@@ -131,15 +139,17 @@ def _search(w: Writer, stream: Stream) -> Span:
     empty = streams.zeros(scalar(2 * _ZERO_BIN + 1), "array")
     sizes = tally(w, finite_part(w, stream), empty, binning, None, "sizes")
     share = _SHARE / w.counted("searches")
-    threshold = noise_scales(w, _SCALES / share) + Fraction(1, 2)
-    first, last = map(as_scalar, streams.unpacked(w, w.recipe("outermost", sizes, threshold), 2))
+    limits = (
+        noise_scales(w, scales / share) + Fraction(1, 2) for scales in (_SCALES, _TAIL_SCALES)
+    )
+    first, last = map(as_scalar, streams.unpacked(w, w.recipe("outermost", sizes, *limits), 2))
     assert sizes.variable is not None
     w.remarks.is_estimate = True
     w.remarks.least_shares[sizes.variable.name] = share * w.repeats
     _explain(w, stream, first >= 0)
 
     def end(bins_from_zero: Scalar) -> Scalar:
-        power = w.recipe("power_of_two", bins_from_zero - (_POWERS - 1), scalar(_POWERS + 1))
+        power = w.recipe("power_of_two", bins_from_zero - _POWERS, scalar(_POWERS))
         return choice(bins_from_zero > 0, as_scalar(power), 0)
 
     low, high = (
