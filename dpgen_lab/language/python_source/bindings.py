@@ -280,17 +280,17 @@ class Bindings(Expressions):
         if result.masks or result.inner or not result.stop.is_same(own.stop):
             return self._overwrite(variable, result)
 
-        def store(position: Scalar) -> None:
-            item = result.at(position)
+        def store(position: Scalar, item: Value) -> None:
             with self._only_if_finite(item):
                 self._set_element(variable, position, self._kept(item), True)
 
         if result.items is not None:
-            for at in range(len(result.items)):
-                store(scalar(at))
+            parts = [kinds.as_scalar(item) for item in result.items]
+            for at, part in enumerate(streams.with_shared_gaps(w, parts)):
+                store(scalar(at), part)
         else:
             with streams.scan(w, own) as position:
-                store(position)
+                store(position, result.at(position))
         return None
 
     def _replaced(self, old: Stream, new: Stream) -> bool:

@@ -16,6 +16,7 @@ from ..spelling import plain_name
 from . import indexing, kinds, laziness, operators, outside, queries, recipes, streams
 from .answers import plain
 from .calls import as_frame, attribute, dictionary, invoke, library
+from .calls.matrices import product_of_three
 from .contents import Contents
 from .kinds import as_scalar
 from .lessons import Lesson
@@ -147,6 +148,8 @@ class Expressions:
                 return operators.inverted(w, value(operand))
             case ast.UnaryOp(ast.UAdd(), operand):
                 return value(operand)
+            case ast.BinOp(ast.BinOp(left, ast.MatMult(), middle), ast.MatMult(), right):
+                return product_of_three(w, value(left), value(middle), value(right))
             case ast.BinOp(left, ast.MatMult(), right):
                 return invoke(w, Library("numpy.matmul"), [value(left), value(right)])
             case ast.BinOp(left, op, right) if type(op) in ARITHMETIC:
@@ -176,7 +179,10 @@ class Expressions:
             case ast.Slice(lower, upper, step):
                 return Slice(*(value(bound) if bound else None for bound in (lower, upper, step)))
             case ast.Subscript(subject, key):
-                return indexing.subscript(w, value(subject), value(key))
+                whole = value(subject)
+                if whole == Library("numpy.c_"):
+                    return invoke(w, whole, [value(key)])
+                return indexing.subscript(w, whole, value(key))
             case ast.Attribute(subject, name):
                 owner = value(subject)
                 for thing in (
@@ -429,9 +435,17 @@ class Expressions:
         self, target: ast.expr, value: Value, bind: Callable[[ast.expr, Value], None]
     ) -> None:
         if isinstance(target, ast.Tuple | ast.List):
-            parts = streams.unpacked(self.w, value, len(target.elts))
+            stars = [at for at, inner in enumerate(target.elts) if isinstance(inner, ast.Starred)]
+            size = len(target.elts)
+            if stars:
+                length = streams.length(self.w, iterated(self.w, value))
+                size = max(int(kinds.as_constant(length, "With `*`, the length")), size - 1)
+            parts = list(streams.unpacked(self.w, value, size))
+            for at in stars:
+                rest = slice(at, at + size - len(target.elts) + 1)
+                parts[rest] = [listed(self.w, parts[rest])]
             for inner, part in zip(target.elts, parts, strict=True):
-                self.unpack(inner, part, bind)
+                self.unpack(inner.value if isinstance(inner, ast.Starred) else inner, part, bind)
         else:
             bind(target, value)
 

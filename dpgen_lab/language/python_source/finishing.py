@@ -18,6 +18,7 @@ from .coercion import coerced, returned_type, types_of
 from .guessing import with_guessed_types
 from .lessons import Lesson
 from .names import is_provisional, printable, stem_of, unused
+from .ranges import Knowledge
 from .writer import Writer
 
 _Note = TypeVar("_Note")
@@ -36,6 +37,8 @@ def finished(
     remarks = w.remarks
     noted = [*w.spellings, *remarks.least_shares, *remarks.failures]
     body = tidying.without_unused(_marked(program.body, noted), w.checks, w.drops_unused)
+    if w.has_shared_gaps:  # a clip by length shows only once the tests for gaps are out of it
+        body = Knowledge(w.row_types).run(tidying.under_guards(body))
     stems = loop_tidying.item_stems(body) | w.stems
     program = with_guessed_types(replace(program, body=body), w.unannotated)
     program = _typed(program, declared)

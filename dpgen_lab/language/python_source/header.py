@@ -103,6 +103,9 @@ def _columns(columns: Columns) -> Mapping[t.Column, tuple[Label, ...]]:
                 names = [key and ast.literal_eval(key) for key in keys]
                 types = [last_word(kind) or ast.literal_eval(kind) for kind in kinds]
                 return declared_columns(dict(zip(map(str, names), types, strict=True)))
+    if numbers := re.search(r"(\w+)\s*:\s*category\(\s*(-?\d[^)]*)\)", columns):
+        written = f"{{'{numbers[1]}': [{numbers[2]}]}}"
+        raise ValueError(f"For categories that are numbers, write a dict: `columns {written}`.")
     match parse_clauses(f"function F(rows: table({columns}))", 1):
         case [clauses.Signature(_, (t.Parameter(_, table),))]:
             return {column: column.categories for column in table.declared}

@@ -12,6 +12,7 @@ from math import prod
 
 from .. import forms, walk
 from .. import tree as t
+from ..missing import tested_cell
 from . import nonfinite
 from .contents import Contents
 from .kinds import as_constant, as_number, as_scalar, as_stream, label_of, value_of, with_kind
@@ -25,8 +26,10 @@ from .scalars import (
     by_halves,
     choice,
     is_number,
+    nans_of,
     scalar,
 )
+from .tidying import expressions_behind
 from .values import Element, Groups, Kind, Mask, Row, Stream, Uniform, Value, Variable, describe
 from .writer import Writer
 
@@ -147,6 +150,30 @@ def nested(w: Writer, array: Stream) -> Stream:
         raise Refusal("The rows of a matrix must all have one length, which is known beforehand.")
     sizes = (replace(size, expr=size.fixed or size.expr) for size in shape_of(row))
     return replace(array, inner=tuple(sizes))
+
+
+def with_shared_gaps(w: Writer, parts: Sequence[Scalar]) -> list[Scalar]:
+    """A row's vector, in which a part is left out with any other part whose gap it depends on.
+
+    `max(1, NaN)` is 1, so a row with one gap would otherwise add its other cells unclipped.
+    """
+    gaps = {gap.expr: gap for part in parts for gap in part.nan if tested_cell(gap.expr)}
+    body = tuple(statement for block in w.blocks[1:] for statement in block)
+
+    def behind(part: Scalar) -> set[t.Expr]:
+        has_all = gaps.keys() <= {gap.expr for gap in part.nan}
+        return set() if has_all else expressions_behind(body, part.expr)
+
+    shared = [
+        replace(part, nan=tuple(gaps[e] for e in gaps.keys() & behind(part))) for part in parts
+    ]
+    found = [
+        replace(part, nan=nans_of([part, more])) for part, more in zip(parts, shared, strict=True)
+    ]
+    w.has_shared_gaps |= any(
+        len(new.nan) > len(old.nan) for new, old in zip(found, parts, strict=True)
+    )
+    return found
 
 
 def as_rows(table: Stream) -> Stream:

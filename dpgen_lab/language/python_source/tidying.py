@@ -58,6 +58,15 @@ def reads(block: t.Block) -> Counter[str]:
     )
 
 
+def expressions_behind(block: t.Block, expr: t.Expr) -> set[t.Expr]:
+    """The parts of an expression, and of all the statements of a block that set what it reads."""
+    found = set(walk.subexpressions(expr))
+    for statement in reversed(block):
+        if any(t.Name(name) in found for name in walk.assigned_in((statement,))):
+            found.update(walk.expressions_in((statement,)))
+    return found
+
+
 def writes(block: t.Block) -> Counter[str]:
     return Counter(s.target for s in walk.statements(block) if isinstance(s, t.Assign | t.Draw))
 
@@ -158,6 +167,41 @@ def _substituted(block: t.Block, name: str, value: t.Expr) -> t.Block:
     if isinstance(value, t.Name):
         return renamed(block, {name: value.name})
     return rewritten(block, lambda expr: value if expr == t.Name(name) else None)
+
+
+def under_guards(body: t.Block) -> t.Block:
+    """Branches on one test are joined, and what only a branch reads is worked out inside it."""
+    read, written = reads(body), writes(body)
+
+    def within(block: t.Block) -> t.Block:
+        result: list[t.Statement] = []
+        for statement in block:
+            if isinstance(statement, t.If) and not statement.otherwise:
+                statement = _joined_to_last(result, statement)
+            result.append(statement)
+        while len(result) > 1 and isinstance(last := result[-1], t.If) and not last.otherwise:
+            name = result[-2].target if isinstance(result[-2], t.Assign) else ""
+            if not name or written[name] != 1 or reads(last.then)[name] != read[name]:
+                break
+            result[-2:] = [replace(last, then=(result[-2], *last.then))]
+        return tuple(result)
+
+    def in_loops(statement: t.Statement) -> t.Block:
+        if not (isinstance(statement, t.While) and statement.is_for):
+            return (statement,)
+        return (replace(statement, body=(*within(statement.body[:-1]), statement.body[-1])),)
+
+    return walk.map_statements(body, in_loops)
+
+
+def _joined_to_last(block: list[t.Statement], branch: t.If) -> t.If:
+    last = block[-1] if block else None
+    if not (isinstance(last, t.If) and last.test == branch.test and not last.otherwise):
+        return branch
+    if walk.names_in(last.test) & walk.assigned_in(last.then):
+        return branch
+    block.pop()
+    return replace(last, then=last.then + branch.then)
 
 
 def coalesced(body: t.Block) -> t.Block:

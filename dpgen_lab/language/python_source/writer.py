@@ -70,6 +70,7 @@ class Writer:
             str, tuple[Hashable, object]
         ] = {}  # by coin: the place and list of its mask
         self.tosses_again = False  # while an element of such a mask is worked out a second time
+        self.has_shared_gaps = False
         self.key_name = ""
         self.view_stems: dict[str, str] = {}  # by the name of a view
         self.taken: set[str] = set()  # the names of the function's own variables

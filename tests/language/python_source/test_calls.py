@@ -151,7 +151,10 @@ np.«percentile|nanpercentile»(a, 80)
 df.age.«quantile([0.25, 0.5])|describe()|cov(df.hours)|corr(df.hours)»
 df[['age', 'hours']].«cov()|corr()|quantile(0.4)|describe()|agg(['min', 'mean'])»
 statistics.«covariance|correlation»(xs, list(b)) if len(xs) > 2 else 0
-np.«cov|corrcoef»(a, b)
+np.«cov|corrcoef»(«a, b|np.c_[a, b], rowvar=False|np.c_[a, b].T»)
+np.apply_along_axis(lambda v: v[0] * v.sum(), 1, np.c_[a, b])
+np.c_[a, b] / np.maximum(1, np.linalg.norm(np.c_[a, b], axis=0, keepdims=True))
+[u + v + sum(rest) for u, *rest, v in [(x, n), (1, 2, 3, x)]]
 np.polyfit(a, b, «1|2») if len(a) > 4 else []
 df.«region|smoker».nunique() + df.hours.clip(0, 9).nunique()
 df.groupby('region', observed=False).age.sum().«nlargest(2)|nsmallest(1)|sort_values()».sum()

@@ -186,3 +186,26 @@ def test_the_totals_of_one_sample_share_its_coins(rest, is_stored):
     text = format_program(lowered(text_of(body), **ROWS))
     assert text.count("Flip(") == 1
     assert ("coin ::" in text) == is_stored
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "t = np.zeros(2); for x in X: t += x / max(1, np.linalg.norm(x)); t",
+        "sum(x * min(1, 1 / np.linalg.norm(x)) for x in X)",
+        "n = np.linalg.norm(X, axis=1, keepdims=True); np.where(n > 1, X / n, X).sum(axis=0)",
+    ],
+)
+def test_a_row_with_a_gap_is_left_out_of_a_sum_that_is_clipped_by_length(body):
+    header = {"precondition": "add_remove(X)", "columns": {"a": float, "b": float}, "bound": "rho"}
+    mechanism = privatize_source(
+        text_of(body, "X: np.ndarray"), AROUND, compare=True, **header
+    ).mechanism
+    assert list(mechanism.scales(rho=0.5).values()) == pytest.approx([1] * len(mechanism.draws))
+    data = np.array([[3, 4], [np.nan, 900]])
+    assert mechanism.release({"X": data}, rho=1e12) == pytest.approx([0.6, 0.8], abs=1e-3)
+
+
+def test_the_normal_equations_as_books_print_them():
+    body = "X = df[['age', 'hours']].clip(0, 9).to_numpy(); np.linalg.inv(X.T @ X) @ X.T @ X[:, 1]"
+    assert without_noise(body, age=[1, 2], hours=[3, 1]) == pytest.approx([0, 1])

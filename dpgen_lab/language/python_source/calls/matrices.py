@@ -14,7 +14,7 @@ from ..scalars import ONE, ZERO, Refusal, Scalar, apply, choice, scalar
 from ..streams import as_array, listed
 from ..values import Library, Stream, Value
 from ..writer import Writer
-from .table import call
+from .table import call, invoke
 from .totals import as_nested, cells_of, reduced, sizes_of, total, transposed
 
 # Only in checking a reading: what is this close to 0 is 0 but for rounding.
@@ -69,6 +69,14 @@ def dot(w: Writer, a: Value, b: Value) -> Value:
     pairs = alignment.aligned(w, [left, right])
     terms = streams.combined(w, pairs, lambda x, y: _product(w, x, y), "array")
     return total(w, replace(terms, inner=right.inner))
+
+
+def product_of_three(w: Writer, first: Value, second: Value, third: Value) -> Value:
+    """In `inv(X.T @ X) @ X.T @ y`, the sum over the rows comes first."""
+    rows = second.transpose if isinstance(second, Stream) else None
+    if rows is not None and w.counts_rows(rows.stop):
+        return dot(w, first, dot(w, second, third))
+    return dot(w, dot(w, first, second), third)
 
 
 def _product(w: Writer, first: Value, second: Value) -> Value:
@@ -219,7 +227,7 @@ def _reshape(w: Writer, a: Value, *shape: Value) -> Value:
     return replace(streams.as_matrix(cells, known), view_of=indexing.viewed(as_stream(w, a)))
 
 
-@call("numpy.column_stack")
+@call("numpy.column_stack numpy.c_")
 def _column_stack(w: Writer, tup: Value) -> Value:
     parts = streams.written_out(w, as_stream(w, tup)).items
     if not parts:
@@ -258,3 +266,12 @@ def _stack(w: Writer, arrays: Value, axis: Value = ZERO) -> Value:
     if any(as_array(w, part).inner for part in parts.items or ()):
         raise Refusal("This stacks vectors here. For matrices, use `np.concatenate`.")
     return as_array(w, parts) if kinds.label_of(axis) == 0 else _column_stack(w, parts)
+
+
+@call("numpy.apply_along_axis")
+def _apply_along_axis(w: Writer, func1d: Value, axis: Value, arr: Value) -> Value:
+    matrix = as_array(w, arr)
+    if len(matrix.inner) != 1 or kinds.label_of(axis) not in (1, -1):
+        raise Refusal("This goes over the rows of a matrix here, with axis 1.")
+    rows = streams.mapped(w, matrix, lambda row: invoke(w, func1d, [row]), "array")
+    return streams.nested(w, replace(rows, at=w.once(rows.at)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,15 +11,16 @@ from .. import alignment, kinds, nonfinite, operators, streams
 from ..alignment import elementwise
 from ..indexing import beside, column
 from ..kinds import as_column, as_real, as_scalar, as_stream
-from ..scalars import ONE, ZERO, Label, Refusal, Scalar, apply, choice, scalar
+from ..scalars import ONE, TRUE, ZERO, Label, Refusal, Scalar, apply, choice, scalar
 from ..streams import as_test, listed
-from ..values import Groups, Stream, Value
+from ..values import Element, Groups, Stream, Value
 from ..writer import Writer
 from .bounds import AS_IT_IS, TINY, Span, in_units, with_values
+from .counting import is_set
 from .matrices import ROUNDING, dot, solution
 from .people import number_of_groups
 from .table import call
-from .totals import as_nested, count, reduced, reduction, total
+from .totals import as_nested, count, reduced, reduction, total, transposed
 
 
 def _times(w: Writer, value: Value, factor: Scalar, shift: Scalar = ZERO) -> Value:
@@ -262,17 +263,31 @@ def _corr(
     return _between(w, data, other, lambda x, y: ONE if x is y else _Pair(w, x, y).correlation())
 
 
+def _variables(w: Writer, m: Value, y: Value, rowvar: Value) -> Stream:
+    """As the columns of a table: two vectors, or the rows or the columns of a matrix."""
+    matrix = streams.as_array(w, m)
+    if y is not None:
+        parts: Sequence[Value] | None = [matrix, streams.as_array(w, y)]
+    else:
+        by_variable = matrix if is_set(w, rowvar) else transposed(w, matrix)
+        parts = streams.written_out(w, by_variable).items if matrix.inner else None
+    if not parts:
+        raise Refusal("This takes two columns, or a matrix of rows with `rowvar=False`.")
+    lined_up = alignment.aligned(w, [as_stream(w, part) for part in parts])
+    cells: dict[Label, Element] = {f"x{at}": each.at for at, each in enumerate(lined_up)}
+    return streams.frame(lined_up[0].stop, cells, lined_up[0].masks)
+
+
 @call("numpy.cov")
-def _cov_matrix(w: Writer, m: Value, y: Value, *, ddof: Value = None) -> Value:
-    pair, lost = _Pair(w, streams.as_array(w, m), streams.as_array(w, y)), _lost(m, ddof, 1)
-    own, shared, other = (pair.covariance(a, b, lost) for a, b in ((0, 0), (0, 1), (1, 1)))
-    return as_nested(w, [own, shared, shared, other], [2, 2])
+def _cov_matrix(
+    w: Writer, m: Value, y: Value = None, rowvar: Value = TRUE, *, ddof: Value = None
+) -> Value:
+    return streams.as_array(w, _cov(w, _variables(w, m, y, rowvar), ddof=ddof))
 
 
 @call("numpy.corrcoef")
-def _corr_matrix(w: Writer, x: Value, y: Value) -> Value:
-    shared = w.named("corr", _Pair(w, streams.as_array(w, x), streams.as_array(w, y)).correlation())
-    return as_nested(w, [ONE, shared, shared, ONE], [2, 2])
+def _corr_matrix(w: Writer, x: Value, y: Value = None, rowvar: Value = TRUE) -> Value:
+    return streams.as_array(w, _corr(w, _variables(w, x, y, rowvar)))
 
 
 @call("numpy.polyfit")

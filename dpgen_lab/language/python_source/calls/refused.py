@@ -39,6 +39,7 @@ for _names, _reason in {
         "makes a new table. Do that beforehand, and pass the table in."
     ),
     ".dt": "is not supported. Make the column beforehand, and declare it in `columns`.",
+    "numpy.linalg.pinv": "is not supported. To fit, write `np.linalg.lstsq(X, y, rcond=None)[0]`.",
     "print": "could show a value that has no noise. Take it out, or return the value.",
     ".pop .remove .insert .clear .reverse": (
         "moves the items of a list. Build a new one, with a slice or a comprehension."

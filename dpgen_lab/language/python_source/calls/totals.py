@@ -106,7 +106,8 @@ def _of_rows(w: Writer, matrix: Stream, amount: Callable[[Value], Scalar], stem:
     shape = sizes_of(matrix.inner)
 
     def amounts(position: Scalar) -> list[Scalar]:
-        return [amount(cell) for cell in cells_of(w, matrix.at(position))]
+        parts = [amount(cell) for cell in cells_of(w, matrix.at(position))]
+        return streams.with_shared_gaps(w, parts)
 
     if not (matrix.masks or w.counts_rows(matrix.stop)) and (
         streams.is_short(matrix) or any(x.of_row for x in w.probe(amounts))
@@ -286,13 +287,15 @@ def _reduced(
             else "This has one axis. For a matrix as the data, declare its `columns`."
         )
 
-    def along(array: Stream, axis: int) -> Value:
+    def along(array: Stream, axis: int, keeps: bool = keeps) -> Value:
         if axis:
-            rows = streams.mapped(w, array, lambda row: along(as_stream(w, row), axis - 1), "array")
+            rows = streams.mapped(
+                w, array, lambda row: along(as_stream(w, row), axis - 1, keeps), "array"
+            )
             return streams.nested(w, replace(rows, at=w.once(rows.at)))
         if array.inner and not takes_rows:
             columns = transposed(w, array)
-            found: Value = along(streams.written_out(w, columns), 1)
+            found: Value = along(streams.written_out(w, columns), 1, False)
         else:
             found = of(array)
         return streams.listed(w, [found], "array") if keeps else found
