@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from fractions import Fraction
 
 from . import terms as T
 from .intervals import enclosure
@@ -208,6 +209,8 @@ def _transcendental(atom: Term) -> list[Term]:
             [enclosed] if atom.op == "exp" else [enclosed, T.equal(atom, _ln_by_factors(x.value))]
         )
     if atom.op == "exp":  # 1 + x <= exp(x), and the same at -x
-        return [T.less(T.ZERO, atom), T.at_most(T.ONE + x, atom), T.at_most(atom - atom * x, T.ONE)]
+        tangents = T.at_most(T.ONE + x, atom), T.at_most(atom - atom * x, T.ONE)
+        chord = T.at_most(atom, T.ONE + T.scaled(x, Fraction(43, 25)))  # e - 1 is below 1.72
+        return [T.less(T.ZERO, atom), *tangents, T.implies(T.between(T.ZERO, x, T.ONE), chord)]
     tangents = T.at_most(atom, x - T.ONE), T.at_most(x - T.ONE, atom * x)
     return [T.implies(T.less(T.ZERO, x), T.all_of(tangents))]

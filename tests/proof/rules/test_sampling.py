@@ -197,3 +197,13 @@ def test_one_coin_for_all_the_rows_is_no_sample():
     text = sampled("c := Flip(0.1); n := c ? len(t) : 0\n" + RELEASE, "1")
     plan = Plan({"e": parse_expression("n")}, shared=frozenset({"c"}), amplifies=True)
     assert [spending.step for spending in attempt(text, plan=plan).spendings] == [None]
+
+
+@pytest.mark.parametrize(
+    ("bound", "most", "holds"),
+    [(0.2, 1, True), (0.172, 1, True), (0.15, 1, False), (0.2, 2, False)],
+)
+def test_a_small_epsilon_shrinks_about_as_the_sample_does(bound, most, holds):
+    body = COUNT + RELEASE.replace("Lap(1)", "Lap(1 / epsilon)")
+    text = sampled(body, f"{bound} * epsilon", f"add_remove(t) and epsilon <= {most}")
+    assert is_verified(text) == holds
