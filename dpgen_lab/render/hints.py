@@ -6,8 +6,9 @@ import math
 from typing import TYPE_CHECKING
 
 from ..language import walk
+from ..language.guarantees import delta_of
 from ..privacy.budgets import BUDGETS, RHO
-from ..privacy.distributions import COIN, GAUSSIAN
+from ..privacy.distributions import COIN, DISTRIBUTIONS, GAUSSIAN, GUMBEL, LAPLACE
 from ..proof.failures import Cause, Failure
 
 if TYPE_CHECKING:
@@ -88,6 +89,11 @@ def _on_accuracy(result: Result, mechanism: Mechanism) -> str | None:
             return None
         if any("len(" in draw.scale for draw in draws):
             return "A scale here grows with the length of the input. Does what it hides grow too?"
+        if _may_gain_by_squares(result, mechanism):
+            return (
+                "Added up one by one, the costs take the whole budget. This bound also lets many "
+                "small costs be added as squares. What scale does that allow?"
+            )
         ways = "Split it another way, or put" if len(draws) > 1 else "Try putting"
         return (
             f"The proof of this program spends the whole budget. {ways} the noise where one "
@@ -95,7 +101,7 @@ def _on_accuracy(result: Result, mechanism: Mechanism) -> str | None:
         )
     if all(draw.distribution == COIN.name for draw in draws):
         return (
-            "The answer is false more often than the bound requires. How far apart may the "
+            "The coins lie more often than the bound requires. How far apart may the "
             "chances of one output be, for two neighbours?"
         )
     scales = list(mechanism.scales(mechanism.typical).values())
@@ -106,6 +112,16 @@ def _on_accuracy(result: Result, mechanism: Mechanism) -> str | None:
         "Part of the budget is never spent. How far can one person move what each draw hides, "
         "and what is the least scale that covers it?"
     )
+
+
+def _may_gain_by_squares(result: Result, mechanism: Mechanism) -> bool:
+    """Under a bound in rho, for Laplace noise whose cost is spread over the items of a list."""
+    program = result.program
+    is_in_rho = BUDGETS[program.guarantee.kind].amount == RHO
+    moves_all = any(each.kind == "all_differ" for each in program.adjacencies)
+    is_laplace = all(draw.distribution == LAPLACE.name for draw in mechanism.draws)
+    is_summed = not mechanism.composition and program.output_type.is_list
+    return is_in_rho and moves_all and is_laplace and is_summed
 
 
 def _on_the_form_of_a_scale(result: Result) -> str | None:
@@ -170,6 +186,11 @@ def _on_growth(result: Result, failure: Failure) -> str | None:
         )
     if use.has_no_cutoff(draw):
         return "Every answer of yes is paid for, and nothing limits how many there can be."
+    noises = (
+        DISTRIBUTIONS[each.distribution] for each in walk.noise_sites(result.program).values()
+    )
+    if result.witness and any(noise.is_one_sided or noise is GUMBEL for noise in noises):
+        return "This noise is lopsided. Does its long tail point the way that wins the test?"
     return None
 
 
@@ -187,6 +208,12 @@ def _on_a_witness(result: Result, failure: Failure) -> str | None:
     if use.shared_draw() is not None:
         return (
             "One draw is added to several numbers. What is left if you subtract one from another?"
+        )
+    if delta_of(result.program) and use.is_compared():
+        return (
+            "If delta is to pay for a rare outcome of the noisy test, that outcome must have a "
+            "chance below delta, for every epsilon and delta. How far past the true value must "
+            "the threshold be?"
         )
     is_partly_exact = result.program.output_type.is_list and failure.cause is Cause.OUTPUT_DIFFERS
     if is_partly_exact and result.witness.neighbour_probability == 0:

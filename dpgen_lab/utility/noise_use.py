@@ -73,6 +73,14 @@ class NoiseUse:
     def is_tested(self, draw: str) -> bool:
         return any(self._tests(draw))
 
+    def is_compared(self) -> bool:
+        """Whether any noisy value is held against a threshold, in a loop or not."""
+        return any(
+            (self._reaching(part.left) | self._reaching(part.right)) & self.draws
+            for part in walk.expressions_in(self._program.body)
+            if isinstance(part, t.Binary) and part.op in ("<", "<=", ">", ">=")
+        )
+
     def exact_rival(self, draw: str) -> str | None:
         """A variable that the noisy value is compared with, and that keeps an exact private one."""
         for _, branch, _ in self._tests(draw):

@@ -25,6 +25,8 @@ ONE = "function F(x: private real) returns out: real\nbound {}\nprecondition dif
 COIN = "function F(b: private bool) returns out: bool\nbound ln(4)\nprecondition differ(b, 1)\nc := Flip({}); out := c ? b : {}"
 ROWS = "function F(t: private list real) returns out: real\nprecondition add_remove(t)\ne := Lap(1 / epsilon); "
 TWO = "function F(a: private real, b: private real) returns out: list real\nprecondition differ(a, 1) and differ(b, 1)\ne := Lap(2 / epsilon); out := [a + e, {}]"
+RARE = "function F(t: private list real) returns out: real\nbound (epsilon, delta)\nprecondition add_remove(t)\ne := Lap(1 / epsilon); out := len(t) > 0 and len(t) + e > 3 ? len(t) + e : 0"
+MANY = "function F(q: private list real) returns out: list real\nbound rho\nprecondition all_differ(q, 1) and len(q) = 50\nfor x in q\n  e := Lap(50 / sqrt(2 * rho)); out := (x + e) :: out"
 
 
 @pytest.mark.parametrize(
@@ -36,6 +38,14 @@ TWO = "function F(a: private real, b: private real) returns out: list real\nprec
         (SVT.replace("true ::", "(q[i] + eta2) ::"), "is also released"),
         (SVT.replace("q[i] + eta2", "q[i]"), "drawn afresh"),
         (BEST, "`best` holds a private value with no noise"),
+        (
+            BEST.replace("Lap", "Exp")
+            .replace("> best", "< best")
+            .replace(":= q[i]", ":= q[i] + eta"),
+            "lopsided",
+        ),
+        (RARE, "chance below delta"),
+        (MANY, "added as squares"),
         (ONE.format("rho", "Gauss(4.5 / rho)"), "form of a variance"),
         (ONE.format("(epsilon, delta)", "Gauss(9 / mu ^ 2)"), "form of a variance"),
         (ONE.format("(1, 1e-6)", "Gauss(9 / mu ^ 2)"), "form of a variance"),
@@ -45,7 +55,7 @@ TWO = "function F(a: private real, b: private real) returns out: list real\nprec
         (ONE.format("epsilon", "Lap(3)"), "never changes"),
         (ONE.format("epsilon", "Lap(3 / epsilon)") + " * 20", "is multiplied"),
         (COIN.format(0.9, "not b"), "honest more often"),
-        (COIN.format(0.6, "not b"), "false more often"),
+        (COIN.format(0.6, "not b"), "lie more often"),
         (COIN.format(0.8, "true"), "Is every output possible"),
         (ROWS + "out := (len(t) + e) / max(len(t), 1)", "number of rows is private"),
         (TWO.format("b + e"), "added to several numbers"),
