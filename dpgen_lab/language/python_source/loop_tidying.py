@@ -93,9 +93,7 @@ class _Fusion:
         is_closed = all(is_provisional(name) and self.written[name] == own[name] for name in own)
         has_draw = any(isinstance(s, t.Draw) for s in walk.statements(later))
         # A count that is only compared stays exact, which one that is released cannot.
-        is_alike = (
-            len({stem_of(next(iter(writes(part)))) == RANKED for part in (earlier, later)}) == 1
-        )
+        is_alike = len({RANKED in map(stem_of, writes(part)) for part in (earlier, later)}) == 1
         return is_closed and is_alike and not has_draw and canonical(earlier) == canonical(later)
 
     def merged(self, block: t.Block) -> t.Block:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -152,17 +152,21 @@ def nested(w: Writer, array: Stream) -> Stream:
     return replace(array, inner=tuple(sizes))
 
 
-def with_shared_gaps(w: Writer, parts: Sequence[Scalar]) -> list[Scalar]:
+def with_shared_gaps(
+    w: Writer, parts: Sequence[Scalar], always: Container[str] = ()
+) -> list[Scalar]:
     """A row's vector, in which a part is left out with any other part whose gap it depends on.
 
     `max(1, NaN)` is 1, so a row with one gap would otherwise add its other cells unclipped.
+    The gaps whose flags are in `always` leave out every part.
     """
     gaps = {gap.expr: gap for part in parts for gap in part.nan if tested_cell(gap.expr)}
     body = tuple(statement for block in w.blocks[1:] for statement in block)
 
     def behind(part: Scalar) -> set[t.Expr]:
         has_all = gaps.keys() <= {gap.expr for gap in part.nan}
-        return set() if has_all else expressions_behind(body, part.expr)
+        chosen = {gap for gap in gaps if getattr(gap, "column", "") in always}
+        return set() if has_all else expressions_behind(body, part.expr) | chosen
 
     shared = [
         replace(part, nan=tuple(gaps[e] for e in gaps.keys() & behind(part))) for part in parts

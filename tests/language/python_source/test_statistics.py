@@ -206,6 +206,19 @@ def test_a_row_with_a_gap_is_left_out_of_a_sum_that_is_clipped_by_length(body):
     assert mechanism.release({"X": data}, rho=1e12) == pytest.approx([0.6, 0.8], abs=1e-3)
 
 
+def test_a_gram_matrix_has_one_total_for_each_pair():
+    rows = "X = df[['age', 'hours']].to_numpy(); "
+    body = rows + "X = X / np.maximum(1, np.linalg.norm(X, axis=1, keepdims=True)); X.T @ X"
+    assert "zeros(3)" in format_program(lowered(text_of(body), **ROWS))
+    assert without_noise(rows + "X.T @ X", age=[1, None, 3], hours=[2, 5, 0]) == [10, 2, 2, 4]
+
+
 def test_the_normal_equations_as_books_print_them():
     body = "X = df[['age', 'hours']].clip(0, 9).to_numpy(); np.linalg.inv(X.T @ X) @ X.T @ X[:, 1]"
     assert without_noise(body, age=[1, 2], hours=[3, 1]) == pytest.approx([0, 1])
+
+
+def test_numpys_nan_functions_skip_the_gaps_of_each_column():
+    body = "np.nanmean(df[['age', 'hours']].clip(0, 9).to_numpy(), axis=0)"
+    assert without_noise(body, age=[1, None, 3], hours=[2, 7, 0]) == [2, 3]
+    assert lowered(text_of(body), **ROWS).python.assumptions == ()

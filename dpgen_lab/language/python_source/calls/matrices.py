@@ -10,7 +10,7 @@ from math import prod
 from .. import alignment, indexing, kinds, nonfinite, operators, streams
 from ..alignment import elementwise
 from ..kinds import as_real, as_scalar, as_stream
-from ..scalars import ONE, ZERO, Refusal, Scalar, apply, choice, scalar
+from ..scalars import ONE, ZERO, Refusal, Scalar, apply, choice, nans_of, scalar
 from ..streams import as_array, listed
 from ..values import Library, Stream, Value
 from ..writer import Writer
@@ -83,8 +83,22 @@ def _product(w: Writer, first: Value, second: Value) -> Value:
     return operators.arithmetic(w, "*", first, second)
 
 
+def _outer_of_a_row(w: Writer, first: list[Value], second: list[Value]) -> Stream:
+    """Equal products are written alike, so that they share a total. A gap spoils them all."""
+    numbers = [as_real(w, cell) for cell in (*first, *second)]
+    named: dict[object, Scalar] = {}
+    for x in numbers:
+        if x.expr not in named:
+            named[x.expr] = replace(w.named("x", x), nan=nans_of(numbers))
+    left, right = (numbers[: len(first)], numbers[len(first) :])
+    cells = [_product(w, named[x.expr], named[y.expr]) for x in left for y in right]
+    return as_nested(w, cells, [len(left), len(right)])
+
+
 def _outer(w: Writer) -> Callable[[Value, Value], Value]:
     def of(first: Value, second: Value) -> Value:
+        if streams.is_of_a_row(first) and isinstance(second, Stream) and not second.inner:
+            return _outer_of_a_row(w, cells_of(w, first), cells_of(w, second))
         return streams.nested(
             w, streams.mapped(w, as_stream(w, first), lambda x: _product(w, x, second), "array")
         )

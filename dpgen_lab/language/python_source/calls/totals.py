@@ -17,6 +17,7 @@ from ..kinds import as_column, as_real, as_scalar, as_stream, value_of
 from ..names import FLAG
 from ..scalars import FALSE, ONE, TRUE, ZERO, Labels, Refusal, Scalar, chain, choice, scalar
 from ..streams import scan, spelt
+from ..tidying import expressions_behind
 from ..values import Groups, Stream, Value
 from ..writer import Writer
 from .counting import is_set
@@ -105,9 +106,17 @@ def _of_rows(w: Writer, matrix: Stream, amount: Callable[[Value], Scalar], stem:
     """The sum of a matrix's rows, in one loop. Parts that are equal share their total."""
     shape = sizes_of(matrix.inner)
 
+    def tested(position: Scalar) -> set[str]:
+        tests = [mask(position).expr for mask in matrix.masks]
+        parts = (part for test in tests for part in expressions_behind(tuple(w.block), test))
+        return {part.column for part in parts if isinstance(part, t.Index)}
+
+    # A row with a gap is in no cluster in particular, so it is left out as a whole.
+    deciding = w.probe(tested)
+
     def amounts(position: Scalar) -> list[Scalar]:
         parts = [amount(cell) for cell in cells_of(w, matrix.at(position))]
-        return streams.with_shared_gaps(w, parts)
+        return streams.with_shared_gaps(w, parts, deciding)
 
     if not (matrix.masks or w.counts_rows(matrix.stop)) and (
         streams.is_short(matrix) or any(x.of_row for x in w.probe(amounts))
@@ -121,7 +130,7 @@ def _of_rows(w: Writer, matrix: Stream, amount: Callable[[Value], Scalar], stem:
             isinstance(side, t.Name) and w.is_a_counter(side.name) for side in sides
         )
     firsts: dict[Hashable, int] = {}
-    owners = [firsts.setdefault(_meaning(x) or at, at) for at, x in enumerate(w.probe(amounts))]
+    owners = [firsts.setdefault(_meaning(x), at) for at, x in enumerate(w.probe(amounts))]
     slots = {owner: slot for slot, owner in enumerate(firsts.values())}
     totals = streams.stored(w, streams.zeros(scalar(len(slots)), "array"), stem)
     with scan(w, matrix, only_adds=True) as position:
@@ -139,11 +148,10 @@ def _of_rows(w: Writer, matrix: Stream, amount: Callable[[Value], Scalar], stem:
 
 
 def _meaning(amount: Scalar) -> Hashable:
-    """Equal for equal amounts, whichever way round a product is. None if it is not known."""
-    value, guard = amount.fixed, nonfinite.is_finite(amount).fixed
-    if isinstance(value, t.Binary) and value.op == "*":
-        return guard and (frozenset([value.left, value.right]), guard)
-    return value and guard and (value, guard)
+    """Equal for equal amounts, whichever way round a product is."""
+    value, guard = amount.fixed or amount.expr, nonfinite.is_finite(amount).expr
+    is_product = isinstance(value, t.Binary) and value.op == "*"
+    return frozenset(walk.children(value)) if is_product else value, guard
 
 
 def size(w: Writer, data: Value) -> Value:
@@ -293,7 +301,7 @@ def _reduced(
                 w, array, lambda row: along(as_stream(w, row), axis - 1, keeps), "array"
             )
             return streams.nested(w, replace(rows, at=w.once(rows.at)))
-        if array.inner and not takes_rows:
+        if array.inner and (not takes_rows or name.startswith("numpy.nan")):
             columns = transposed(w, array)
             found: Value = along(streams.written_out(w, columns), 1, False)
         else:
