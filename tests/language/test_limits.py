@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from dpgen_lab.language import SourceError, format_program, limits, parse, parse_expression
+from dpgen_lab.language import SourceError, format_program, limits, parse, parse_expression, walk
 from dpgen_lab.language.python_source import lower_source
 
 HEADER = "function F(x: real)\nreturns x: real\n"
@@ -69,6 +69,11 @@ def test_parentheses_and_preconditions_add_no_depth():
     assert len(parse(HEADER + "precondition " + " and ".join(["x > 0"] * 500)).facts) == 500
 
 
+def test_a_call_that_reads_its_argument_twice_does_not_double_the_program():
+    program, _ = lower_source(f"def f(x: float) -> float:\n    return {'np.sign(' * 25}x{')' * 25}")
+    assert len(list(walk.expressions_in(program.body))) < 1000
+
+
 @pytest.mark.parametrize(
     "value",
     [
@@ -76,7 +81,6 @@ def test_parentheses_and_preconditions_add_no_depth():
         " + ".join("x" * 5000),
         "-" * 20_000 + "x",
         " and ".join(["x > 0"] * 2000),
-        "np.sign(" * 25 + "x" + ")" * 25,
         "0x" + "f" * 9000,
         "1e999",
     ],

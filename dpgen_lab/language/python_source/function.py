@@ -165,8 +165,9 @@ def lowered(
 
     with quoting(shown):
         definition, beside = parse_definition(module.text.content)
-        if definition.decorator_list and module.function is None:
-            raise module.text.error(definition.decorator_list[0], DECORATED)
+        decorators = [d for d in definition.decorator_list if ast.unparse(d) != "staticmethod"]
+        if decorators and module.function is None:
+            raise module.text.error(decorators[0], DECORATED)
         header = read_header(definition, module.text, keywords, private, columns)
     first = _Lowering(module, definition, beside, header, check)
     first.lessons |= {(Lesson.AS_WRITTEN, None)} if as_written else set()

@@ -147,16 +147,16 @@ WORDINGS = {
     Cause.UNFILLED_LEDGER: _Wording(
         "while-priv is for synthesis to fill in", "write the loop with its ledger"
     ),
-    Cause.UNLIMITED_PERSON: _Wording(
-        "one person may own any number of the rows of {subject}",
-        "limit them first, with a `rows` clause such as `rows kept = first(t, 3)`, or in pandas "
-        "with `groupby` and `head(3)`",
-    ),
     Cause.NEEDS_UTILITY: _Wording(
         "while-priv answers for as long as the budget lasts, so the least noise is no measure of "
         "it",
         "give a utility, such as utility=dpgen_lab.utility.true_positives(example_inputs) in "
         "Python (--utility VARIABLE in a cell, or --utility NAME --examples FILE in a shell)",
+    ),
+    Cause.UNLIMITED_PERSON: _Wording(
+        "one person may own any number of the rows of {subject}",
+        "limit them first, with a `rows` clause such as `rows kept = first(t, 3)`, or in pandas "
+        "with `groupby` and `head(3)`",
     ),
 }
 
