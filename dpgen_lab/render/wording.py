@@ -12,6 +12,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
+from ..language.tree import HIDDEN
 from ..privacy.adjacencies import ADJACENCIES
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def value_text(value: Any, most: int = 8, is_python: bool = False) -> str:
 
 
 def values_text(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {value_text(value)}" for name, value in values.items())
+    return ", ".join(f"{name.lstrip(HIDDEN)} = {value_text(x)}" for name, x in values.items())
 
 
 def distinct_values(program: Program, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -174,7 +174,7 @@ def what_is_hidden(program: t.Program, draw: t.Draw, alignment: str, usage: t.Ex
     public = {parameter.name for parameter in program.parameters if not parameter.private}
     added, _ = added_to(draw, program.body)
     if role.kind == "coin":
-        return "the true answer, as the other could have come from the coins"
+        return "the truth, as the coins could have given either answer"
     if role.kind == "sample":
         return "which values are used"
     if role.kind == "early":

@@ -92,7 +92,7 @@ def _broken(record: ProofRecord, pair: _Pair) -> Trace | None:
         if (step.cost or 0) > found.bound * (1 + 1e-9):
             summary = (
                 f"To hide the difference between these two inputs, the noise has to be shifted "
-                f"by so much that it costs {(step.cost or 0) / found.bound:.3g} times the budget."
+                f"by so much that it costs {(step.cost or 0) / found.bound:.5g} times the budget."
             )
             return replace(found, steps=found.steps[:end], failure="budget", summary=summary)
     return None
