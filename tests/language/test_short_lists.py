@@ -27,7 +27,7 @@ TABLE = {"precondition": "add_remove(data)", "columns": dict.fromkeys("abc", flo
     ],
 )
 def test_only_a_list_that_is_read_in_place_is_split(body, is_split):
-    program, inputs = parse(f"{HEAD}for x in q\n  {body}\n"), {"q": [0.5, 3, -2]}
+    program, inputs = parse(f"{HEAD}  {body}\n"), {"q": [0.5, 3, -2]}
     apart = with_short_lists_apart(program)
     assert (apart != program) == is_split
     assert runtime.sample(apart, inputs) == runtime.sample(program, inputs)

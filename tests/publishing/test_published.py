@@ -116,7 +116,7 @@ def test_bounds_that_were_found_are_stated_and_taken_as_given():
     published = result.mechanism.publish(pd.concat([PEOPLE] * 100), 100.0)
     (name, _, low, high), top = published.to_frame().to_numpy().tolist()
     assert name == "age" and 69.9 < low < high < 70.1 and top[0] == "top, <b>north"
-    assert "bounds were used: age, clipped to between 0 and 512. " in published.statement
+    assert "bounds were used: age, clipped to between 0 and 256. " in published.statement
 
 
 def test_release_and_sample_take_the_table_by_itself_too():
