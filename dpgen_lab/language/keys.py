@@ -238,10 +238,7 @@ def _at_least_one(count: t.Name) -> t.Expr:
 
 
 def _appended(statement: t.Assign) -> tuple[t.Expr, list[t.Expr]]:
-    rest, items = statement.value, list[t.Expr]()
-    while isinstance(rest, t.Append):
-        items.insert(0, rest.item)
-        rest = rest.sequence
+    items, rest = walk.appended(statement.value)
     return rest, items
 
 

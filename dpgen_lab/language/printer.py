@@ -208,19 +208,10 @@ def _written(expr: t.Expr) -> tuple[str, int]:
         case t.Conditional():
             test, then = _operand(expr.test, _OR), _operand(expr.then, _APPEND)
             return f"{test} ? {then} : {format_expression(expr.otherwise)}", _CONDITIONAL
-        case t.Append() if items := _listed(expr):
+        case t.Append() if items := walk.listed(expr):
             return f"[{', '.join(map(format_expression, items))}]", _ATOM
         case t.Append():
             return f"{_operand(expr.item, _SIGN)} :: {_operand(expr.sequence, _APPEND)}", _APPEND
-
-
-def _listed(expr: t.Expr) -> list[t.Expr]:
-    """The items, first to last, of a list that is written out in full."""
-    items = []
-    while isinstance(expr, t.Append):
-        items.append(expr.item)
-        expr = expr.sequence
-    return items[::-1] if isinstance(expr, t.EmptyList) else []
 
 
 def _constant(value: Fraction | bool) -> str:

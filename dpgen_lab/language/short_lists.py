@@ -30,7 +30,7 @@ def with_short_lists_apart(program: t.Program) -> t.Program:
         statement = walk.map_expression(statement, read)
         if not isinstance(statement, t.Assign) or statement.target not in parts:
             return (statement,)
-        pairs = zip(parts[statement.target], _items(statement.value) or (), strict=True)
+        pairs = zip(parts[statement.target], walk.listed(statement.value), strict=True)
         return tuple(t.Assign(name, item, span=statement.span) for name, item in pairs)
 
     return replace(program, body=walk.map_statements(program.body, apart))
@@ -44,24 +44,16 @@ def _short_lists(program: t.Program) -> Iterator[tuple[str, int]]:
         if isinstance(statement, t.Assign) and statement.target in in_loops - {program.output}:
             writes.setdefault(statement.target, []).append(statement.value)
     for name, values in writes.items():
-        sizes = {len(_items(value) or ()) for value in values}
+        sizes = {len(walk.listed(value)) for value in values}
         if len(sizes) == 1 and (size := sizes.pop()) and _is_read_in_place(program, name, size):
             types = variable_types(program)
             if all(_is_plain(value, name, types) for value in values):
                 yield name, size
 
 
-def _items(expr: t.Expr) -> list[t.Expr] | None:
-    """Of a list that is written out."""
-    items: list[t.Expr] = []
-    while isinstance(expr, t.Append):
-        items, expr = [expr.item, *items], expr.sequence
-    return items if isinstance(expr, t.EmptyList) else None
-
-
 def _is_plain(value: t.Expr, name: str, types: Mapping[str, t.Type]) -> bool:
     """A list turns a truth value into a number, and works out all its items before it is set."""
-    kinds = (expression_type(item, types).scalar for item in _items(value) or ())
+    kinds = (expression_type(item, types).scalar for item in walk.listed(value))
     return name not in walk.names_in(value) and "bool" not in kinds
 
 

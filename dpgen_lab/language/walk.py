@@ -219,6 +219,21 @@ def mentioned_in(block: t.Block) -> set[str]:
     return assigned_in(block) | read_in(block)
 
 
+def appended(expr: t.Expr) -> tuple[list[t.Expr], t.Expr]:
+    """The items that an expression adds to a list, in order, and that list."""
+    items: list[t.Expr] = []
+    while isinstance(expr, t.Append):
+        items.insert(0, expr.item)
+        expr = expr.sequence
+    return items, expr
+
+
+def listed(expr: t.Expr) -> list[t.Expr]:
+    """The items of a list that is written out in full, and none for any other expression."""
+    items, start = appended(expr)
+    return items if isinstance(start, t.EmptyList) else []
+
+
 def conjuncts(expr: t.Expr) -> list[t.Expr]:
     """Without recursion, as a precondition is split before its depth is checked."""
     parts, pending = [], [expr]

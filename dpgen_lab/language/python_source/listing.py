@@ -18,7 +18,7 @@ from ..liveness import live_after, live_before
 from ..printer import format_program
 from ..raising import raised
 from ..shapes import leaves, size_of
-from .python_printer import KEYS, Printer, appended, identifier
+from .python_printer import KEYS, Printer, identifier
 from .source import parse_definition
 from .tidying import reads, rewritten
 from .whole_columns import totals_of, view_lines
@@ -414,7 +414,7 @@ def _is_start(statement: t.Statement, name: str) -> bool:
 def _assignment(statement: t.Assign, printer: Printer) -> str:
     place: t.Expr = t.Name(statement.target)
     value, written = statement.value, printer.expression
-    items, rest = appended(value)
+    items, rest = walk.appended(value)
     if len(items) == 1 and rest == place:
         return f"{written(place)}.append({written(items[0])})"
     if isinstance(value, t.Stored):

@@ -10,6 +10,7 @@ from typing import assert_never
 
 from ...privacy.distributions import DISTRIBUTIONS
 from .. import tree as t
+from .. import walk
 from ..lowering import NO_INDEX
 from ..missing import tested_cell
 from ..printer import format_expression
@@ -77,7 +78,7 @@ class Printer:
                 calls = _FUNCTIONS | _ON_ARRAYS if self.counter else _FUNCTIONS
                 return f"{calls.get(function, function)}({', '.join(map(written, arguments))})"
             case t.EmptyList() | t.Append():
-                items, rest = appended(expr)
+                items, rest = walk.appended(expr)
                 listed = f"[{', '.join(map(written, items))}]"
                 return listed if rest == t.EmptyList() else f"[*{written(rest)}, {listed[1:]}"
             case t.Zeros(size):
@@ -106,12 +107,3 @@ class Printer:
         if self.counter and cell.index == t.Name(self.counter):
             return name if cell.sequence in self.arrays else f"np.array({name})"
         return f"{name}[{self._written(cell.index)}]"
-
-
-def appended(expr: t.Expr) -> tuple[list[t.Expr], t.Expr]:
-    """The items that an expression adds to a list, in order, and that list."""
-    items: list[t.Expr] = []
-    while isinstance(expr, t.Append):
-        items.insert(0, expr.item)
-        expr = expr.sequence
-    return items, expr

@@ -18,7 +18,7 @@ from ...language.printer import stated_facts
 from ...language.raising import raised
 from ...privacy.adjacencies import ADJACENCIES
 from ...privacy.budgets import DELTA, MU, TYPICAL
-from .python_expressions import PythonExpressions, appended
+from .python_expressions import PythonExpressions
 from .python_helpers import DRAWS, MODULE_NAMES, preamble
 
 _ANNOTATIONS = {"real": "float", "int": "int", "bool": "bool"}
@@ -250,7 +250,7 @@ class _Writer:
         target, value = statement.target, statement.value
         place: t.Expr = t.Name(target)
         name = self._names[target]
-        start, items = appended(value)
+        items, start = walk.appended(value)
         if start == place and items:
             added = ", ".join(map(self._text, items))
             return f"{name} += [{added}]" if items[1:] else f"{name}.append({added})"

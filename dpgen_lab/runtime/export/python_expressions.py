@@ -25,15 +25,6 @@ _COMPARISONS = {
 }
 
 
-def appended(expr: t.Expr) -> tuple[t.Expr, list[t.Expr]]:
-    """`b :: a :: start` as `start` and the items that follow it, in order."""
-    items: list[t.Expr] = []
-    while isinstance(expr, t.Append):
-        items.insert(0, expr.item)
-        expr = expr.sequence
-    return expr, items
-
-
 class PythonExpressions:
     """`variable` spells a program's name, and `outer` a built-in or helper that the code needs."""
 

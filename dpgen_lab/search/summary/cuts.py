@@ -173,7 +173,9 @@ def on_leaks(editor: Editor, tests: NoisyTests) -> None:
     for statement in _releases(editor.program):
         if isinstance(statement, t.Return) or appends:
             # Noise on one answer matters to another only if that reads the output.
-            rereads = any(output in walk.names_in(item) for item in _items(statement.value)[0])
+            rereads = any(
+                output in walk.names_in(item) for item in walk.appended(statement.value)[0]
+            )
             _on_values(editor, statement, editor.leaks if rereads else leaks)
 
 
@@ -182,16 +184,8 @@ def _releases(program: t.Program) -> list[t.Assign | t.Return]:
     return [s for s in found if isinstance(s, t.Return) or s.target == program.output]
 
 
-def _items(expr: t.Expr) -> tuple[list[t.Expr], t.Expr]:
-    """The values that an expression puts out, and the list that it adds them to, if any."""
-    items: list[t.Expr] = []
-    while isinstance(expr, t.Append):
-        items, expr = [expr.item, *items], expr.sequence
-    return items, expr
-
-
 def _is_built_by_appends(program: t.Program) -> bool:
-    starts = (_items(statement.value)[1] for statement in _releases(program))
+    starts = (walk.appended(statement.value)[1] for statement in _releases(program))
     return program.output_type.is_list and all(
         s in (t.Name(program.output), t.EmptyList()) for s in starts
     )
@@ -222,7 +216,9 @@ def telling_tests(editor: Editor) -> list[int]:
     leaks, program = editor.leaks, editor.program
     groups: list[Marks] = [leaks.at_end, *leaks.returned.values()]
     if _is_built_by_appends(program):
-        groups += [leaks.of(item, s) for s in _releases(program) for item in _items(s.value)[0]]
+        groups += [
+            leaks.of(item, s) for s in _releases(program) for item in walk.appended(s.value)[0]
+        ]
     # A test that only picks among amounts is hidden by their noise.
     telling = {
         m.test for marks in groups for m in marks if m.kind == "course" or AMOUNT not in marks
@@ -231,7 +227,7 @@ def telling_tests(editor: Editor) -> list[int]:
 
 
 def _on_values(editor: Editor, statement: t.Assign | t.Return, leaks: Leaks) -> None:
-    items, start = _items(statement.value)
+    items, start = walk.appended(statement.value)
     is_list = editor.program.output_type.is_list
     is_built = isinstance(start, t.Name) and start.name in walk.assigned_in(editor.program.body)
     is_whole = is_list and is_built and not _is_built_by_appends(editor.program)
